@@ -1,20 +1,21 @@
-# `ioecog init` writes this as dvc.yaml. In its projects, src/ioecog links to the installed package.
+# `ioecog init` writes this as dvc.yaml. An upgrade keeps the stages that you add.
 stages:
+  # Writes a hash of the code that each stage imports, so that only changed code reruns a stage.
+  fingerprint:
+    cmd: ioecog stage fingerprint
+    always_changed: true
+    outs: [data/code]
+    meta: {template: t4136c8885c6a}
+
   check_params:
     cmd: ioecog stage check_params
-    deps: [params.yaml]
+    deps: [params.yaml, data/code/check_params]
     outs: [data/params.ok]
 
   demo_data:
     cmd: ioecog stage demo_data
     params: [seed, data.source, demo_data]
-    deps:
-      - data/params.ok
-      - src/ioecog/__init__.py
-      - src/ioecog/stages/demo_data.py
-      - src/ioecog/recordings/demo.py
-      - src/ioecog/recordings/simulation.py
-      - src/ioecog/recordings/simulated_bids.py
+    deps: [data/params.ok, data/code/demo_data]
     outs: [data/demo]
 
   ingest:
@@ -23,51 +24,25 @@ stages:
     deps:
       - data/params.ok
       - ${data.source}
-      - src/ioecog/__init__.py
-      - src/ioecog/stages/ingest.py
-      - src/ioecog/recordings
-      - src/ioecog/checks.py
-      - src/ioecog/text.py
-      - src/ioecog/units.py
-      - src/ioecog/windows.py
-      - src/ioecog/measures.py
+      - data/code/ingest
     outs: [data/ingested]
 
   qc:
     cmd: ioecog stage qc
     params: [qc]
-    deps:
-      - data/ingested
-      - src/ioecog/__init__.py
-      - src/ioecog/stages/qc.py
-      - src/ioecog/gate_measures.py
-      - src/ioecog/quality.py
-      - src/ioecog/measures.py
+    deps: [data/ingested, data/code/qc]
     outs: [data/clean, reports/quality]
 
   features:
     cmd: ioecog stage features
     params: [seed, features]
-    deps:
-      - data/clean
-      - src/ioecog/__init__.py
-      - src/ioecog/stages/features.py
-      - src/ioecog/features
-      - src/ioecog/learning
-      - src/ioecog/recordings/channels.py
-      - src/ioecog/measures.py
+    deps: [data/clean, data/code/features]
     outs: [data/features]
 
   cluster:
     cmd: ioecog stage cluster
     params: [seed, cluster, features.set]
-    deps:
-      - data/clean
-      - data/features
-      - src/ioecog/__init__.py
-      - src/ioecog/stages/cluster.py
-      - src/ioecog/clustering.py
-      - src/ioecog/features/biomarkers.py
+    deps: [data/clean, data/features, data/code/cluster]
     outs: [data/clusters, models/clustering]
 
   train_gan:
@@ -76,17 +51,7 @@ stages:
       cluster: ${cluster.ids}
     cmd: ioecog stage train_gan ${item.model} ${item.cluster}
     params: [seed, train_gan.device, train_gan.checks, "train_gan.${item.model}"]
-    deps:
-      - data/clean
-      - data/clusters
-      - models/clustering
-      - src/ioecog/__init__.py
-      - src/ioecog/stages/train_gan.py
-      - src/ioecog/generators
-      - src/ioecog/learning
-      - src/ioecog/features/descriptors.py
-      - src/ioecog/recordings/channels.py
-      - src/ioecog/measures.py
+    deps: [data/clean, data/clusters, models/clustering, data/code/train_gan]
     outs:
       - models/${item.model}/cluster-${item.cluster}
       - reports/training/${item.model}-${item.cluster}.csv
@@ -94,17 +59,7 @@ stages:
   generate:
     cmd: ioecog stage generate
     params: [seed, generate, train_gan.models, cluster.ids, features]
-    deps:
-      - data/clean
-      - data/clusters
-      - models
-      - src/ioecog/__init__.py
-      - src/ioecog/stages/generate.py
-      - src/ioecog/generators
-      - src/ioecog/learning
-      - src/ioecog/features
-      - src/ioecog/evaluation/privacy.py
-      - src/ioecog/evaluation/screening.py
+    deps: [data/clean, data/clusters, models, data/code/generate]
     outs: [data/synthetic]
 
   classifier:
@@ -116,10 +71,7 @@ stages:
       - data/clusters
       - data/synthetic
       - models/clustering
-      - src/ioecog/__init__.py
-      - src/ioecog/stages/classifier.py
-      - src/ioecog/evaluation/channel_classifier.py
-      - src/ioecog/features
+      - data/code/classifier
     outs: [classifier]
 
   evaluate:
@@ -132,15 +84,7 @@ stages:
       - data/synthetic
       - models/clustering
       - classifier
-      - src/ioecog/__init__.py
-      - src/ioecog/stages/evaluate.py
-      - src/ioecog/recordings/splits.py
-      - src/ioecog/gate_measures.py
-      - src/ioecog/evaluation
-      - src/ioecog/features
-      - src/ioecog/quality.py
-      - src/ioecog/measures.py
-      - src/ioecog/report/spreadsheets.py
+      - data/code/evaluate
     outs: [reports/evaluation]
     metrics:
       - reports/metrics.json: {cache: false}
@@ -155,17 +99,7 @@ stages:
       - generate.windows
       - features
       - evaluate.bootstrap
-    deps:
-      - data/clean
-      - data/features
-      - data/clusters
-      - src/ioecog/__init__.py
-      - src/ioecog/stages/learning_curve.py
-      - src/ioecog/measures.py
-      - src/ioecog/generators
-      - src/ioecog/learning
-      - src/ioecog/evaluation
-      - src/ioecog/features
+    deps: [data/clean, data/features, data/clusters, data/code/learning_curve]
     outs: [reports/learning_curve]
 
   report:
@@ -180,10 +114,7 @@ stages:
       - reports/training
       - reports/evaluation
       - reports/learning_curve
-      - src/ioecog/__init__.py
-      - src/ioecog/stages/report.py
-      - src/ioecog/report
-      - src/ioecog/evaluation
+      - data/code/report
     outs: [reports/report.html, reports/channels.csv, reports/figures]
 
   register:
@@ -198,11 +129,7 @@ stages:
       - reports/evaluation
       - reports/metrics.json
       - reports/figures
-      - src/ioecog/__init__.py
-      - src/ioecog/stages/register.py
-      - src/ioecog/tracking
-      - src/ioecog/report/card.py
-      - src/ioecog/evaluation/channel_classifier.py
+      - data/code/register
     outs:
       # Neither git nor DVC's cache keeps it, so a fresh clone fills its own registry.
       - reports/registry.json: {cache: false, persist: true}

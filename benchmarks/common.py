@@ -10,11 +10,11 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from ioecog.params import DemoData, Ingest
-from ioecog.recordings.cohort import read_cohort
+from ioecog.params.data import DemoData, Ingest
 from ioecog.recordings.demo import write_demo
-from ioecog.recordings.splits import independent_groups, split_groups
-from ioecog.windows import TEST, TRAIN, Windows
+from ioecog.recordings.windowing.cohort import read_cohort
+from ioecog.recordings.windowing.splits import independent_groups, split_groups
+from ioecog.signals.windows import TEST, TRAIN, Windows
 
 
 def scratch() -> Path:

@@ -16,9 +16,9 @@ from scipy import fft, signal
 from benchmarks.common import real_data
 from ioecog.features.hfo import detect_hfos
 from ioecog.features.spikes import detect_spikes
-from ioecog.params import Trimmed
-from ioecog.recordings.cohort import read_cohort
+from ioecog.params.data import Trimmed
 from ioecog.recordings.simulation import coloured_noise, discharges
+from ioecog.recordings.windowing.cohort import read_cohort
 
 SFREQ, SECONDS = 2048, 10
 TOLERANCE_SECONDS = 0.05

@@ -6,7 +6,7 @@ import tsfel
 
 from benchmarks.common import demo, fastest, train_and_test
 from ioecog.features.thesis import thesis_features
-from ioecog.params import Features
+from ioecog.params.data import Features
 
 IN_TIME = (
     "rms pk_pk_distance mean_abs_diff zero_cross positive_turning interq_range skewness kurtosis "

@@ -6,7 +6,7 @@ from scipy import signal, stats
 
 import ioecog
 from benchmarks.common import real_or_demo, train_and_test
-from ioecog.generators.coupling import grid_edges, pair_correlations
+from ioecog.generators.grids import grid_edges, pair_correlations
 from ioecog.recordings.channels import neighbouring_windows
 
 MEASURES = ["signal", "envelope", "envelope at 8-30 Hz (not fitted)"]

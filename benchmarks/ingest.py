@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import demo, fastest
-from ioecog.params import Ingest
-from ioecog.recordings.cohort import read_cohort
+from ioecog.params.data import Ingest
+from ioecog.recordings.windowing.cohort import read_cohort
 
 
 def plain(root: Path) -> None:

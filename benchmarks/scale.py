@@ -8,8 +8,9 @@ import time
 import pandas as pd
 
 from benchmarks.common import scratch
-from ioecog.paramfile import override, render_params
-from ioecog.params import DemoData, Params
+from ioecog.params.data import DemoData
+from ioecog.params.files import override, render_params
+from ioecog.params.pipeline import Params
 from ioecog.stages import STAGES
 
 PATIENTS = [12, 91, 120]

@@ -5,10 +5,10 @@ import pandas as pd
 from scipy import signal
 
 import ioecog
-from ioecog.params import DEMO_SOURCE
+from ioecog.params.data import DEMO_SOURCE
 from ioecog.recordings.demo import TRUTH
+from ioecog.signals.windows import TRAIN
 from ioecog.stages import layout
-from ioecog.windows import TRAIN
 
 DEPTH = 6  # in robust standard deviations of the 8-45 Hz band
 

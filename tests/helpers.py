@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -17,10 +18,10 @@ import edfio
 import numpy as np
 from scipy.signal import lfilter, windows
 
-from ioecog.paramfile import override
-from ioecog.params import Params
-from ioecog.recordings.cohort import read_cohort
-from ioecog.recordings.summary import as_json
+from ioecog.params.files import override
+from ioecog.params.pipeline import Params
+from ioecog.recordings.windowing.cohort import read_cohort
+from ioecog.recordings.windowing.summary import as_json
 
 ROOT = Path(__file__).parents[1]
 
@@ -172,7 +173,7 @@ def run_study(name, folder, *assignments):
         *(f"--set={a}" for a in assignments),
     )
     run("dvc", "repro", cwd=folder, LOKY_MAX_CPU_COUNT="1")  # each more process imports torch anew
-    assert json.loads(run("dvc", "status", "--json", cwd=folder)) == {}
+    assert stale(folder) == set()
     metrics = json.loads((folder / "reports/metrics.json").read_text())
     page = (folder / "reports/report.html").read_text()
     assert metrics.pop("simulated") is True and "Simulated data" in page and len(metrics) <= 15
@@ -190,3 +191,13 @@ def run_study(name, folder, *assignments):
 def query(project, sql):
     with sqlite3.connect(project / "mlflow.db") as database:
         return database.execute(sql).fetchall()
+
+
+def stages_run(output):
+    """Return the stages that DVC ran, besides the one that always runs."""
+    return [name for name in re.findall(r"Running stage '(.*)'", output) if name != "fingerprint"]
+
+
+def stale(project, *stages):
+    status = json.loads(run("dvc", "status", "--json", *stages, cwd=project))
+    return set(status) - {"fingerprint"}

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import ioecog
-from ioecog.evaluation.channel_classifier import open_classifier
+from ioecog.clusters.classifier import open_classifier
 from ioecog.features.autoencoder import open_autoencoder, spectrograms
 from ioecog.features.thesis import thesis_features
-from ioecog.paramfile import read_params
-from ioecog.params import Params
-from ioecog.windows import Windows
+from ioecog.params.files import read_params
+from ioecog.params.pipeline import Params
+from ioecog.signals.windows import Windows
 
 FOLDER = Path(__file__).parent / "format_1"
 EXPECTED = dict(np.load(FOLDER / "expected.npz"))

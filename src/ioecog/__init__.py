@@ -3,14 +3,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ioecog.errors import IoecogError
+from ioecog.system import moved as _moved
+from ioecog.system.errors import IoecogError
 
 if TYPE_CHECKING:
     from ioecog.api import Generator, evaluate, fit, load, sample_grid
     from ioecog.oversampling import Oversampler
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Generator", "IoecogError", "Oversampler", "evaluate", "fit", "load", "sample_grid"]
+
+_moved.install()
 
 
 def __getattr__(name: str) -> Any:
@@ -18,5 +21,5 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'ioecog' has no attribute {name!r}")
     return getattr(
-        import_module("ioecog.oversampling" if name == "Oversampler" else "ioecog.api"), name
+        import_module(".oversampling" if name == "Oversampler" else ".api", __name__), name
     )

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ioecog.checks import check_signals
-from ioecog.errors import IoecogError
-from ioecog.generators import coupling
-from ioecog.generators.generator import DESCRIPTION, MODELS, Generator, check_count, open_generator
+from ioecog.generators import grids
+from ioecog.generators.generator import MODELS, Generator, open_generator
 from ioecog.learning.threads import one_thread_per_task
-from ioecog.parallel import parallel_map
-from ioecog.params import Params
-from ioecog.text import suggestion
+from ioecog.params.pipeline import Params
+from ioecog.signals.checks import check_count, check_windows
+from ioecog.system.cores import parallel_map
+from ioecog.system.errors import IoecogError
+from ioecog.system.text import suggestion
+from ioecog.tracking.lookup import saved_model
 
 __all__ = ["Generator", "evaluate", "fit", "load", "sample_grid"]
 
@@ -43,7 +44,7 @@ def fit(
         device: `auto`, `cpu`, `mps`, `cuda` or `cuda:<n>`.
     """
     from ioecog.generators.fitting import fit_generator
-    from ioecog.progress import progress_bar
+    from ioecog.system.progress import progress_bar
 
     if (name := model or BEST_MODEL) not in MODELS:
         raise IoecogError(
@@ -51,20 +52,11 @@ def fit(
         )
     budget = {} if steps is None else {"steps": check_count("steps", steps, 1)}
     settings, seed = MODELS[name].Settings(**budget), check_count("seed", seed, 0)
-    signals = check_signals(signals, sfreq, "The training signals")
-    facts = (
-        {}
-        if neighbours is None
-        else {
-            "coupling": coupling.fit_coupling(
-                signals, coupling.check_pairs(neighbours, len(signals))
-            )
-        }
-    )
+    windows = check_windows(signals, sfreq, "training")
+    pairs = np.empty((0, 2)) if neighbours is None else grids.check_pairs(neighbours, len(windows))
     with progress_bar(name) as observe:
-        generator = fit_generator(signals, sfreq, name, settings, seed, device, observe=observe)
-    generator._facts |= facts
-    return generator
+        generator = fit_generator(windows, name, settings, seed, device, observe=observe)
+    return generator.with_facts(coupling=grids.fit_coupling(windows.signals, pairs))
 
 
 def sample_grid(
@@ -87,14 +79,14 @@ def sample_grid(
             "generators must be a list of generators, or a list of equally long such lists."
         )
     contacts = list(layout.flat)
-    coupling.check_grid(contacts)
-    samples = contacts[0]._samples(check_count("n", n, 1) * len(contacts), seconds)
+    grids.check_grid(contacts)
+    samples = contacts[0].checked_length(check_count("n", n, 1) * len(contacts), seconds)
     rngs = np.random.default_rng(None if seed is None else check_count("seed", seed, 0)).spawn(n)
     with one_thread_per_task():
-        grids = parallel_map(
-            partial(coupling.sample_together, contacts, layout.shape[-1], samples), rngs
+        made = parallel_map(
+            partial(grids.sample_together, contacts, layout.shape[-1], samples), rngs
         )
-    return np.reshape(grids, (n, *layout.shape, samples))
+    return np.reshape(made, (n, *layout.shape, samples))
 
 
 def load(model: str | int | Path) -> Generator:
@@ -104,18 +96,8 @@ def load(model: str | int | Path) -> Generator:
         model: A saved folder; an MLflow URI such as `models:/ioecog-cluster-1@champion`; or a
             cluster's id or name, for its champion in the current project.
     """
-    folder = Path(str(model)).expanduser()
-    for saved in (folder, folder / "artifacts" / "generator"):  # the second is MLflow's layout
-        if (saved / DESCRIPTION).is_file():
-            return open_generator(saved)
-    if ":/" not in str(model) and (isinstance(model, Path) or "/" in str(model)):
-        raise IoecogError(f"{model} is not a saved generator: it has no {DESCRIPTION}.")
-    from ioecog.tracking.fetching import saved_folder
-
-    with saved_folder(str(model), "generator") as (folder, uri):
-        generator = open_generator(folder)
-    generator._source = uri
-    return generator
+    with saved_model(model, "generator") as (folder, source):
+        return open_generator(folder, source)
 
 
 def evaluate(
@@ -134,13 +116,13 @@ def evaluate(
     Returns:
         `detection_auc`, `coverage`, `copy_rate` and the other scores of the synthetic windows.
     """
-    from ioecog.evaluation.standalone import Given, compare_given, synthetic_scores
+    from ioecog.evaluation.standalone import compare_given, synthetic_scores
 
-    training = None if train is None else Given(train, sfreq)
     tables, _ = compare_given(
-        Given(real, sfreq, groups),
-        Given(synthetic, sfreq),
-        training,
+        check_windows(real, sfreq, "real", groups=groups),
+        # A wrong amplitude or a flat window is for the measures to find.
+        check_windows(synthetic, sfreq, "synthetic", plausible=False),
+        None if train is None else check_windows(train, sfreq, "training"),
         Params(seed=check_count("seed", seed, 0)),
     )
     return synthetic_scores(tables)

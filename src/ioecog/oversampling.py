@@ -7,7 +7,7 @@ from imblearn.over_sampling.base import BaseOverSampler
 from sklearn.utils import check_random_state
 
 from ioecog.api import fit
-from ioecog.errors import IoecogError
+from ioecog.system.errors import IoecogError
 
 
 class Oversampler(BaseOverSampler):

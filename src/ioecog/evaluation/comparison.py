@@ -1,7 +1,8 @@
 """Score sets of windows against real ones. The pipeline and `ioecog.evaluate` both come here."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,28 +12,29 @@ from ioecog.evaluation.detection import detection_auc
 from ioecog.evaluation.diversity import diversity_scores, projections
 from ioecog.evaluation.events import measure_events
 from ioecog.evaluation.privacy import CopyCheck, copy_check, membership_auc
-from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, TRAINING, Sample, phase_surrogates
-from ioecog.gate_measures import measure
-from ioecog.parallel import parallel_map
-from ioecog.params import Evaluate, Qc
-from ioecog.quality import Gatekeeper
+from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, TRAINING, phase_surrogates
+from ioecog.params.data import Qc
+from ioecog.params.pipeline import Evaluate
+from ioecog.quality.gates import Gatekeeper
+from ioecog.quality.measures import measure
+from ioecog.signals.tables import Tables, stack
+from ioecog.signals.windows import Windows
+from ioecog.system.cores import parallel_map
 
 FEWEST_WINDOWS = 6
 MOST_PRIVACY_WINDOWS = 300
-
-Tables = dict[str, pd.DataFrame]
 
 
 class Scene(NamedTuple):
     """One comparison: real windows, the training data, and the sets that claim to be like them."""
 
-    real: Sample
-    train: Sample | None  # None: `real` itself is what the generator was trained on
-    sets: dict[str, Sample]  # SYNTHETIC, and any rivals
+    real: Windows
+    train: Windows | None  # None: `real` itself is what the generator was trained on
+    sets: dict[str, Windows]  # SYNTHETIC, and any rivals
     more_training: np.ndarray | None = None  # further windows in which to look for copies
 
 
-def similarity_scores(real: Sample, other: Sample, seed: int) -> dict[str, float]:
+def similarity_scores(real: Windows, other: Windows, seed: int) -> dict[str, float]:
     return {
         "detection_auc": detection_auc(real, other, seed),
         **diversity_scores(real, other, seed),
@@ -41,12 +43,12 @@ def similarity_scores(real: Sample, other: Sample, seed: int) -> dict[str, float
     }
 
 
-def _copy_scores(check: CopyCheck, sample: Sample) -> dict[str, float]:
+def _copy_scores(check: CopyCheck, sample: Windows) -> dict[str, float]:
     nearest = pd.Series(check.against_training(sample.signals).max(1))
     return {"copy_rate": check.rate(nearest.to_numpy()), "nearest_likeness": nearest.median()}
 
 
-def _privacy(scene: Scene, sets: dict[str, Sample], seed: int) -> dict[str, dict[str, float]]:
+def _privacy(scene: Scene, sets: dict[str, Windows], seed: int) -> dict[str, dict[str, float]]:
     train = scene.train or scene.real
     unseen = scene.real.signals if scene.train else None
     check = copy_check(train.signals, unseen, train.sfreq, scene.more_training)
@@ -72,17 +74,12 @@ def _privacy(scene: Scene, sets: dict[str, Sample], seed: int) -> dict[str, dict
     return scores
 
 
-def _gate_shares(sets: dict[str, Sample], settings: Qc) -> pd.Series:
+def _gate_shares(sets: dict[str, Windows], settings: Qc) -> pd.Series:
     table = pd.concat(
         {name: measure(sample.signals, sample.sfreq) for name, sample in sets.items()}
     )
     passed = Gatekeeper(settings).passes(table.reset_index(drop=True)).all(axis=1)
     return passed.groupby(table.index.get_level_values(0)).mean()
-
-
-def stack(tables: dict[Any, pd.DataFrame], key: str) -> pd.DataFrame:
-    """Join tables, with a first column that says where each row came from."""
-    return pd.concat(tables, names=[key]).reset_index(key).reset_index(drop=True)
 
 
 def compare(scene: Scene, settings: Evaluate, gates: Qc, seed: int) -> Tables:
@@ -92,7 +89,7 @@ def compare(scene: Scene, settings: Evaluate, gates: Qc, seed: int) -> Tables:
     source = (scene.train or scene.real).at_most(settings.windows, seed)
     if scene.train:
         sets[TRAINING] = source
-    sets[SURROGATES] = Sample(phase_surrogates(source.signals, seed), source.sfreq, source.groups)
+    sets[SURROGATES] = replace(source, signals=phase_surrogates(source.signals, seed))
     scores = {REAL: fidelity.own_measures(real)}
     for name, sample in sets.items():
         # The chosen model is also among the rivals.

@@ -4,15 +4,16 @@ import numpy as np
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.metrics import roc_auc_score
 
-from ioecog.evaluation.sets import Sample
-from ioecog.recordings.splits import group_folds
+from ioecog.features.descriptors import describe
+from ioecog.recordings.windowing.splits import group_folds
+from ioecog.signals.windows import Windows
 
 FOLDS = 5
 TREES = 60
 FEWEST_FITTED = 10
 
 
-def _groups(sample: Sample) -> np.ndarray:
+def _groups(sample: Windows) -> np.ndarray:
     """Where one patient has nearly all windows, each window is a group.
 
     That errs on the hard side.
@@ -23,7 +24,7 @@ def _groups(sample: Sample) -> np.ndarray:
     return sample.groups
 
 
-def detection_auc(real: Sample, other: Sample, seed: int) -> float:
+def detection_auc(real: Windows, other: Windows, seed: int) -> float:
     """Return the cross-validated AUC: 0.5 is indistinguishable, 1 is always told apart.
 
     Each patient stays within one fold, so that nobody's traits can be memorised. The AUC is taken
@@ -32,7 +33,7 @@ def detection_auc(real: Sample, other: Sample, seed: int) -> float:
     groups = [_groups(sample) for sample in (real, other)]
     count = min(FOLDS, *(len(np.unique(own)) for own in groups))
     folds = np.concatenate([group_folds(own, count, seed=None) for own in groups])
-    descriptors = np.r_[real.descriptors, other.descriptors]
+    descriptors = np.r_[real.measured(describe), other.measured(describe)]
     is_other = np.repeat([False, True], [len(real), len(other)])
     aucs, sizes = [], []
     for held in (folds == fold for fold in range(count)):

@@ -6,9 +6,9 @@ from scipy.spatial.distance import cdist
 from sklearn.decomposition import PCA
 from sklearn.manifold import TSNE
 
-from ioecog.evaluation.sets import REAL, SYNTHETIC, Sample
-from ioecog.features.descriptors import scale_like
-from ioecog.windows import at_most
+from ioecog.evaluation.sets import REAL, SYNTHETIC
+from ioecog.features.descriptors import describe, scale_like
+from ioecog.signals.windows import Windows, at_most
 
 NEIGHBOURS = 5
 MOST_PROJECTED = 200
@@ -34,10 +34,12 @@ def manifold_scores(
     }
 
 
-def diversity_scores(real: Sample, other: Sample, seed: int) -> dict[str, float]:
+def diversity_scores(real: Windows, other: Windows, seed: int) -> dict[str, float]:
     """Average the scores over draws of equal size: a larger set would cover more for nothing."""
     size = min(len(real), len(other))
-    a, b = (scale_like(real.descriptors, sample.descriptors) for sample in (real, other))
+    a, b = (
+        scale_like(real.measured(describe), sample.measured(describe)) for sample in (real, other)
+    )
     draws = [
         manifold_scores(a[at_most(size, len(a), s)], b[at_most(size, len(b), s)])
         for s in range(seed, seed + DRAWS)
@@ -45,11 +47,13 @@ def diversity_scores(real: Sample, other: Sample, seed: int) -> dict[str, float]
     return {name: float(np.mean([draw[name] for draw in draws])) for name in draws[0]}
 
 
-def projections(real: Sample, synthetic: Sample, seed: int) -> pd.DataFrame:
+def projections(real: Windows, synthetic: Windows, seed: int) -> pd.DataFrame:
     """Return PCA and t-SNE coordinates of equally many real and synthetic windows."""
     size = min(len(real), len(synthetic), MOST_PROJECTED)
-    both = [sample.descriptors[at_most(size, len(sample), seed)] for sample in (real, synthetic)]
-    points = scale_like(real.descriptors, np.concatenate(both))
+    both = [
+        sample.measured(describe)[at_most(size, len(sample), seed)] for sample in (real, synthetic)
+    ]
+    points = scale_like(real.measured(describe), np.concatenate(both))
     tsne = TSNE(perplexity=min(30, size / 2), max_iter=400, random_state=seed)
     layouts = {
         "PCA": PCA(2, random_state=seed).fit(points[:size]).transform(points),

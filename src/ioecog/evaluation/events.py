@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from ioecog.evaluation.sets import Sample
 from ioecog.features import hfo, spikes
+from ioecog.signals.windows import Windows
 
 SHAPE_SECONDS = (-0.2, 0.5)  # around a spike's peak
 MOST_SAMPLES = 2**19  # per set: the HFO detector is slow beside the other measures
 
 
-def measure_events(sample: Sample, seed: int) -> tuple[dict[str, float], pd.DataFrame]:
+def measure_events(sample: Windows, seed: int) -> tuple[dict[str, float], pd.DataFrame]:
     """Return rates per minute, and the average spike. A band above Nyquist gets no rate."""
     sample = sample.at_most(max(1, MOST_SAMPLES // sample.signals.shape[1]), seed)
     sfreq = sample.sfreq

@@ -6,11 +6,10 @@ import pywt
 from scipy import fft, signal
 from skimage.metrics import structural_similarity
 
-from ioecog import measures
-from ioecog.evaluation.sets import Sample
-from ioecog.features.descriptors import SPECTRAL_BANDS, band_decibels, welch
-from ioecog.measures import TINY, peak_normalise
-from ioecog.windows import by_chunks
+from ioecog.features.descriptors import SPECTRAL_BANDS, band_decibels, describe, welch
+from ioecog.signals import measures
+from ioecog.signals.measures import TINY, peak_normalise
+from ioecog.signals.windows import Windows, by_chunks
 
 SHARE_BANDS = {"slow_delta": (0.5, 2.0), "fast_delta": (2.0, 4.0)} | measures.BANDS
 SCALOGRAM_HZ = np.linspace(1, 30, 30)
@@ -43,7 +42,7 @@ def _window_measures(signals: np.ndarray, sfreq: float) -> np.ndarray:
     )
 
 
-def own_measures(sample: Sample) -> dict[str, float]:
+def own_measures(sample: Windows) -> dict[str, float]:
     """Return the means over windows of what needs no second set."""
     names = [
         "mean_uv",
@@ -56,15 +55,17 @@ def own_measures(sample: Sample) -> dict[str, float]:
     return dict(zip(names, values.mean(0).tolist(), strict=True))
 
 
-def spectral_error_db(real: Sample, other: Sample) -> float:
+def spectral_error_db(real: Windows, other: Windows) -> float:
     """Return the mean gap between the sets' average spectra, amplitude aside."""
     bands = min(SPECTRAL_BANDS, band_decibels(real.signals[:1], real.sfreq).shape[1])
     return float(
-        np.abs(real.descriptors[:, :bands].mean(0) - other.descriptors[:, :bands].mean(0)).mean()
+        np.abs(
+            real.measured(describe)[:, :bands].mean(0) - other.measured(describe)[:, :bands].mean(0)
+        ).mean()
     )
 
 
-def amplitude_ratio(real: Sample, other: Sample) -> float:
+def amplitude_ratio(real: Windows, other: Windows) -> float:
     return float(np.median(other.signals.std(1)) / np.median(real.signals.std(1)))
 
 
@@ -108,7 +109,7 @@ def scalogram_similarity(a: np.ndarray, b: np.ndarray) -> dict[str, float]:
 
 
 def pair_table(
-    sets: dict[str, Sample], real: str, count: int, bins: int, seed: int
+    sets: dict[str, Windows], real: str, count: int, bins: int, seed: int
 ) -> pd.DataFrame:
     """Return the mean and SD of each pairwise measure: every set against the real one and
     itself.
@@ -131,7 +132,7 @@ def pair_table(
     return pd.DataFrame(rows, columns=["first", "second", "measure", "mean", "sd"])
 
 
-def spectrum_curve(sample: Sample) -> pd.DataFrame:
+def spectrum_curve(sample: Windows) -> pd.DataFrame:
     freqs = welch(sample.signals[:1], sample.sfreq)[0]
     decibels = by_chunks(
         lambda chunk: 10 * np.log10(welch(chunk, sample.sfreq)[1] + TINY), sample.signals
@@ -141,7 +142,7 @@ def spectrum_curve(sample: Sample) -> pd.DataFrame:
     ]
 
 
-def time_curve(sample: Sample) -> pd.DataFrame:
+def time_curve(sample: Windows) -> pd.DataFrame:
     picks = np.arange(0, sample.signals.shape[1], max(1, sample.signals.shape[1] // TIME_POINTS))
     values = peak_normalise(sample.signals)[:, picks]
     return pd.DataFrame(
@@ -149,7 +150,7 @@ def time_curve(sample: Sample) -> pd.DataFrame:
     )
 
 
-def quantile_curve(sample: Sample) -> pd.DataFrame:
+def quantile_curve(sample: Windows) -> pd.DataFrame:
     return pd.DataFrame(
         {"quantile": QUANTILES, "uv": np.quantile(sample.signals[:, ::3], QUANTILES)}
     )

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ioecog.errors import IoecogError
 from ioecog.evaluation import utility
-from ioecog.evaluation.cohort import classes_of, usable_targets
+from ioecog.evaluation.run import classes_of, usable_targets
 from ioecog.evaluation.sets import REAL
-from ioecog.examples import Examples
 from ioecog.features.thesis import thesis_features
-from ioecog.params import Params
-from ioecog.windows import TEST, TRAIN, Windows
+from ioecog.learning.labelled import Labelled
+from ioecog.params.pipeline import Params
+from ioecog.signals.windows import TEST, TRAIN, Windows
+from ioecog.system.errors import IoecogError
 
 # Fits a generator to signals and samples it; gives no rows where there are too few to fit.
 Synthesise = Callable[[np.ndarray, int], np.ndarray]
@@ -29,7 +29,7 @@ def learning_curve(
         raise IoecogError(
             "learning_curve needs two labels or clusters among training and test patients."
         )
-    examples, groups = Examples(values, classes_of(rows, targets[0])), rows["group"].to_numpy(str)
+    examples, groups = Labelled(values, classes_of(rows, targets[0])), rows["group"].to_numpy(str)
     train, test = (
         (rows["split"] == split).to_numpy(bool) & (examples.classes >= 0) for split in (TRAIN, TEST)
     )
@@ -49,7 +49,7 @@ def learning_curve(
             for kind in np.unique(both.classes):
                 if len(made := synthesise(real.signals[subset & (examples.classes == kind)], seed)):
                     extra = thesis_features(made, real.sfreq, params.features).to_numpy()
-                    both = both.plus(Examples(extra, np.full(len(extra), kind)))
+                    both = both.plus(Labelled(extra, np.full(len(extra), kind)))
             sets = {
                 utility.WEIGHTED: examples.take(subset).weighted(),
                 utility.BOTH: both.weighted(),

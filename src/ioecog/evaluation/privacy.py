@@ -7,11 +7,10 @@ from scipy import fft, ndimage, signal
 from scipy.spatial.distance import cdist
 from sklearn.metrics import roc_auc_score
 
-from ioecog.evaluation.sets import Sample
-from ioecog.features.descriptors import scale_like
-from ioecog.measures import TINY, standardise
-from ioecog.parallel import parallel_map
-from ioecog.windows import by_chunks
+from ioecog.features.descriptors import describe, scale_like
+from ioecog.signals.measures import TINY, standardise
+from ioecog.signals.windows import Windows, by_chunks
+from ioecog.system.cores import parallel_map
 
 BAND_HZ = (1.0, 40.0)
 OVERSAMPLING = 1.5  # a shift between two lags then costs a copy under a fifth of its likeness
@@ -89,15 +88,15 @@ def copy_check(
     return CopyCheck(bank, among.max(1), sfreq)
 
 
-def membership_auc(members: Sample, outsiders: Sample, released: Sample) -> float:
+def membership_auc(members: Windows, outsiders: Windows, released: Windows) -> float:
     """Return how well nearness to a released window tells training windows from unseen ones.
 
     An attacker may look at waveforms or at descriptors; the better of the two counts.
     """
     truth = np.repeat([1, 0], [len(members), len(outsiders)])
-    suspects = np.r_[members.descriptors, outsiders.descriptors]
+    suspects = np.r_[members.measured(describe), outsiders.measured(describe)]
     distance = cdist(
-        scale_like(suspects, suspects), scale_like(suspects, released.descriptors)
+        scale_like(suspects, suspects), scale_like(suspects, released.measured(describe))
     ).min(1)
     spectra = unit_spectra(np.r_[members.signals, outsiders.signals], members.sfreq)
     alike = likeness(spectra, unit_spectra(released.signals, members.sfreq)).max(1)

@@ -5,7 +5,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import OneClassSVM
 
-from ioecog.windows import at_most
+from ioecog.signals.windows import at_most
 
 MOST_FITTED = 3000
 

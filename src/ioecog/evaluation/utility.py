@@ -12,12 +12,12 @@ from sklearn.model_selection import StratifiedKFold
 from sklearn.preprocessing import StandardScaler
 
 from ioecog.evaluation.bootstrap import intervals, plain_metrics, resample_weights, weighted_metrics
-from ioecog.evaluation.classifiers import CLASSIFIERS, fit_classifier
+from ioecog.evaluation.learners import CLASSIFIERS, fit_classifier
 from ioecog.evaluation.sets import REAL, SYNTHETIC
-from ioecog.examples import Examples
-from ioecog.parallel import parallel_map
-from ioecog.params import Evaluate
-from ioecog.recordings.splits import group_folds
+from ioecog.learning.labelled import Labelled
+from ioecog.params.pipeline import Evaluate
+from ioecog.recordings.windowing.splits import group_folds
+from ioecog.system.cores import parallel_map
 
 BOTH = "real + synthetic"
 # Gains count from here, or a generator would get the credit for merely evening out the classes.
@@ -42,7 +42,7 @@ def stratified_split(
     return order[~held], order[held]
 
 
-def _cross_validate(job: tuple[str, Examples, Folds, int, int]) -> np.ndarray:
+def _cross_validate(job: tuple[str, Labelled, Folds, int, int]) -> np.ndarray:
     name, examples, folds, classes, seed = job
     accuracies = []
     for fit, held in folds:
@@ -51,7 +51,7 @@ def _cross_validate(job: tuple[str, Examples, Folds, int, int]) -> np.ndarray:
     return np.array(accuracies)
 
 
-def _fit_and_score(job: tuple[str, Examples, list[Examples], int, int]) -> list[np.ndarray]:
+def _fit_and_score(job: tuple[str, Labelled, list[Labelled], int, int]) -> list[np.ndarray]:
     name, train, tests, classes, seed = job
     score = fit_classifier(name, train, classes, seed)
     return [score(test.features) for test in tests]
@@ -67,7 +67,7 @@ def _run(function: Callable[[Any], Any], jobs: dict[Any, Any]) -> dict[Any, Any]
 
 
 def thesis_protocol(
-    real: Examples, synthetic: Examples, settings: Evaluate, seed: int
+    real: Labelled, synthetic: Labelled, settings: Evaluate, seed: int
 ) -> pd.DataFrame:
     """Return tables 5.1 to 5.4: each source is split at random, and tested on its own kind."""
     classes, rng = int(real.plus(synthetic).classes.max()) + 1, np.random.default_rng(seed)
@@ -112,7 +112,7 @@ def _patients_behind(metrics: pd.Index, classes: np.ndarray, groups: np.ndarray)
     ]
 
 
-def cheap_alternatives(train: Examples, seed: int) -> dict[str, Examples]:
+def cheap_alternatives(train: Labelled, seed: int) -> dict[str, Labelled]:
     """Return the training set rebalanced without a generator, by each method that applies."""
     sets = {WEIGHTED: train.weighted()}
     scaler = StandardScaler().fit(train.features)
@@ -128,13 +128,13 @@ def cheap_alternatives(train: Examples, seed: int) -> dict[str, Examples]:
             )
         except (ValueError, RuntimeError):
             continue  # too few rows; or, for ADASYN, classes that are balanced or never neighbours
-        sets[f"real + {name}"] = Examples(scaler.inverse_transform(features), classes)
+        sets[f"real + {name}"] = Labelled(scaler.inverse_transform(features), classes)
     return sets
 
 
 def held_out_protocol(
-    training_sets: dict[str, Examples],
-    tests: dict[str, Examples],
+    training_sets: dict[str, Labelled],
+    tests: dict[str, Labelled],
     test_groups: np.ndarray,
     resamples: int,
     seed: int,
@@ -185,7 +185,7 @@ def held_out_protocol(
 
 
 def patient_cross_validation(
-    train: Examples, groups: np.ndarray, folds: int, seed: int
+    train: Labelled, groups: np.ndarray, folds: int, seed: int
 ) -> pd.DataFrame:
     """Return the accuracy over folds of training patients, on real data alone.
 

@@ -8,13 +8,13 @@ import torch
 from scipy import fft, ndimage, signal
 from torch import Tensor, nn
 
-from ioecog.errors import IoecogError
 from ioecog.learning import training
 from ioecog.learning.training import Curve, Metrics, Observer, Trainer
 from ioecog.learning.weights import open_network, save_network
-from ioecog.measures import standardise
-from ioecog.params import Autoencoder
-from ioecog.windows import by_chunks
+from ioecog.params.data import Autoencoder
+from ioecog.signals.measures import standardise
+from ioecog.signals.windows import by_chunks
+from ioecog.system.errors import IoecogError
 
 BAND_HZ, TOP_HZ = (0.5, 200.0), 400.0
 # The thesis counts samples at 5 kHz: a median of 5, and frames of 299 that lie 100 apart.

@@ -14,10 +14,10 @@ import pandas as pd
 from scipy.special import rel_entr
 
 from ioecog.features import hfo, spikes
-from ioecog.measures import TINY, histograms
-from ioecog.parallel import parallel_map
 from ioecog.recordings.channels import neighbours
-from ioecog.windows import Windows, chunks
+from ioecog.signals.measures import TINY, histograms
+from ioecog.signals.windows import Windows, chunks
+from ioecog.system.cores import parallel_map
 
 ENTROPY_BINS = 10
 BIOMARKERS = [

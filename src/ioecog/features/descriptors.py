@@ -5,8 +5,8 @@ import pywt
 from scipy import signal
 from scipy.spatial.distance import cdist, pdist
 
-from ioecog.measures import TINY, skew_and_kurtosis, standardise
-from ioecog.windows import by_chunks
+from ioecog.signals.measures import TINY, skew_and_kurtosis, standardise
+from ioecog.signals.windows import by_chunks
 
 SPECTRAL_BANDS = 14
 TOP_SHARE = 0.375  # of the rate; above it lies mostly the anti-aliasing filter

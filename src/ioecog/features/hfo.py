@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import fft, ndimage, signal
 
-from ioecog.measures import TINY
-from ioecog.recordings.intervals import runs, union
+from ioecog.recordings.windowing.intervals import runs, union
+from ioecog.signals.measures import TINY
 
 KINDS = {"ripple": (80.0, 200.0), "fast_ripple": (200.0, 500.0)}
 # Each band reaches from the centre before its own to the one after.

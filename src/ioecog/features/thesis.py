@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy import fft, ndimage, special
 
-from ioecog import measures
-from ioecog.measures import TINY
-from ioecog.parallel import parallel_map
-from ioecog.params import Features
-from ioecog.windows import chunks
+from ioecog.params.data import Features
+from ioecog.signals import measures
+from ioecog.signals.measures import TINY
+from ioecog.signals.windows import chunks
+from ioecog.system.cores import parallel_map
 
 HURST_LAGS = 24
 STFT_SECONDS = 0.5

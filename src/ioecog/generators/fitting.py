@@ -1,19 +1,21 @@
 """From signals to a trained generator."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import torch
 
-from ioecog.checks import FEWEST_TRAINING_WINDOWS, check_signals
-from ioecog.errors import IoecogError
 from ioecog.features.descriptors import describe, energy_distance, scale_like
+from ioecog.generators.facts import Facts
 from ioecog.generators.generator import MODELS, Generator
 from ioecog.learning.checkpoints import Checkpoint
 from ioecog.learning.threads import one_thread_per_task
 from ioecog.learning.training import Observer, best_score, pick_device, seeded, train
-from ioecog.params import Section
-from ioecog.windows import at_most
+from ioecog.params.section import Section
+from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS
+from ioecog.signals.windows import Windows, at_most
+from ioecog.system.errors import IoecogError
 
 # Fixed, so that scores on the same data compare between runs with any parameters.
 SCORED_WINDOWS, SCORING_SEED, MOST_REFERENCE_WINDOWS = 64, 0, 1000
@@ -36,8 +38,7 @@ def validation_scorer(
 
 
 def fit_generator(
-    signals: np.ndarray,
-    sfreq: float,
+    windows: Windows,
     name: str,
     settings: Section,
     seed: int,
@@ -47,29 +48,29 @@ def fit_generator(
     observe: Observer | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Generator:
-    """Train a model on signals (n, samples) in µV. With validation, keep its best checkpoint."""
-    signals = check_signals(signals, sfreq, "The training signals")
+    """Train a model on windows that have been checked. With validation, keep its best state."""
+    signals, sfreq = np.array(windows.signals), windows.sfreq
     if len(signals) < FEWEST_TRAINING_WINDOWS:
         raise IoecogError(
             f"{len(signals)} windows are too few to train on; it takes {FEWEST_TRAINING_WINDOWS}."
         )
     with seeded(seed):
-        model = MODELS[name](float(sfreq), signals.shape[1], settings).to(pick_device(device))
+        model = MODELS[name](sfreq, signals.shape[1], settings).to(pick_device(device))
         trainer = model.trainer(signals, seed)
-    generator = Generator(model, {"seed": seed, "training_windows": len(signals)})
+    generator = Generator(model, Facts(seed=seed, training_windows=len(signals)))
     score = None if validation is None else validation_scorer(signals, validation, sfreq)
     with torch.enable_grad(), one_thread_per_task(model.side_by_side):
         curve = train(
             model,
             trainer,
             seed,
-            (lambda: score(generator)) if score else None,
+            partial(score, generator) if score else None,
             checks,
             observe,
             checkpoint,
         )
     if score:
-        generator._facts["validation_score"] = best_score(curve)
+        generator = generator.with_facts(validation_score=best_score(curve))
     model.cpu()  # where it is saved and loaded, so that it samples the same before and after
     generator.sample(1, seed=0)  # the last update may have been the one that diverged
     return generator

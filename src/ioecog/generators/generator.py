@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,17 +10,19 @@ import numpy as np
 import torch
 from torch.utils.data import TensorDataset
 
-from ioecog.errors import IoecogError
-from ioecog.generators.base import Model
-from ioecog.generators.dcwgan import DcwganModel
-from ioecog.generators.envelope_gan import EnvelopeGanModel
+from ioecog.generators.facts import Facts
+from ioecog.generators.models.base import Model
+from ioecog.generators.models.dcwgan import DcwganModel
+from ioecog.generators.models.envelope_gan import EnvelopeGanModel
+from ioecog.generators.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.noise import Noise, independent_noise
-from ioecog.generators.waveform_flow import WaveformFlowModel
 from ioecog.learning.threads import one_thread_per_task
 from ioecog.learning.training import DivergedError
 from ioecog.learning.weights import WEIGHTS, digest, open_network, save_network
-from ioecog.parallel import parallel_map
-from ioecog.storage import atomic_folder
+from ioecog.signals.checks import check_count
+from ioecog.system.cores import parallel_map
+from ioecog.system.errors import IoecogError
+from ioecog.system.storage import atomic_folder
 
 if TYPE_CHECKING:
     from ioecog.recordings.export import Export
@@ -33,19 +35,22 @@ BATCH_SAMPLES = 2**16  # small enough for a batch's activations to stay in the p
 MOST_SAMPLES_PER_SIGNAL, MOST_SAMPLES = 2**24, 2**29
 
 
-def check_count(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise IoecogError(f"{name} must be a whole number from {least} up, not {value!r}.")
-    return int(value)
-
-
 class Generator:
     """Makes synthetic signals in µV. Get one from `ioecog.fit` or `ioecog.load`."""
 
-    def __init__(self, model: Model, facts: dict[str, Any] | None = None) -> None:
-        self._model = model
-        self._facts = facts or {}  # how it was trained and scored; never signals or patient ids
-        self._source: str | None = None  # the registered version that it was loaded from
+    def __init__(
+        self, model: Model, facts: Facts | dict[str, Any] | None = None, source: str | None = None
+    ) -> None:
+        self._model, self._facts, self._source = model, Facts.model_validate(facts or {}), source
+
+    @property
+    def facts(self) -> Facts:
+        """What it knows of its training, such as `facts.training_windows`."""
+        return self._facts
+
+    def with_facts(self, **changes: Any) -> "Generator":
+        """Return the same networks with other facts."""
+        return Generator(self._model, dict(self._facts) | changes, self._source)
 
     @property
     def model(self) -> str:
@@ -63,10 +68,10 @@ class Generator:
         return self._model.samples / self.sfreq
 
     def __repr__(self) -> str:
-        simulated = ", trained on simulated data" if self._facts.get("simulated") else ""
+        simulated = ", trained on simulated data" if self.facts.simulated else ""
         return f"<Generator {self.model}, {self.seconds:g} s at {self.sfreq:g} Hz{simulated}>"
 
-    def _samples(self, signals: int, seconds: float | None) -> int:
+    def checked_length(self, signals: int, seconds: float | None) -> int:
         """Return the samples per signal of a request, or refuse it."""
         seconds = self.seconds if seconds is None else seconds
         if not isinstance(seconds, Real) or not 0.5 < seconds * self.sfreq < math.inf:
@@ -82,7 +87,8 @@ class Generator:
             )
         return samples
 
-    def _synthesise(self, samples: int, noise: Noise) -> np.ndarray:
+    def synthesise(self, samples: int, noise: Noise) -> np.ndarray:
+        """Turn the given noise into signals (n, samples) in µV."""
         # A shorter signal is cut from a whole window, whose statistics the model knows.
         with torch.inference_mode():
             signals = self._model.eval().synthesise(max(samples, self._model.samples), noise)
@@ -95,7 +101,7 @@ class Generator:
 
         The same seed gives the same signals; without one, every call gives new ones.
         """
-        samples = self._samples(check_count("n", n, 1), seconds)
+        samples = self.checked_length(check_count("n", n, 1), seconds)
         rows = max(1, BATCH_SAMPLES // max(samples, self._model.samples))
         starts = range(0, n, rows)
         seeds = np.random.SeedSequence(None if seed is None else check_count("seed", seed, 0))
@@ -103,7 +109,7 @@ class Generator:
 
         def fill(batch: tuple[int, np.random.SeedSequence]) -> None:
             part = signals[batch[0] : batch[0] + rows]
-            part[:] = self._synthesise(
+            part[:] = self.synthesise(
                 samples, independent_noise(len(part), np.random.default_rng(batch[1]))
             )
 
@@ -112,29 +118,30 @@ class Generator:
             parallel_map(fill, batches)
         return signals
 
-    def _export(self, n: int, seconds: float | None, seed: int | None) -> "Export":
+    def export(self, n: int, seconds: float | None, seed: int | None) -> "Export":
+        """Return `sample` with what a file must say of its origin."""
         from ioecog.recordings.export import Export
 
         seed = secrets.randbelow(2**31) if seed is None else seed  # so that it can be recorded
         return Export(
             self.sample(n, seconds, seed),
             self.sfreq,
-            self._version,
+            self.version,
             seed,
-            bool(self._facts.get("simulated")),
+            self.facts.simulated,
         )
 
     def sample_raw(self, n: int, seconds: float | None = None, seed: int | None = None) -> Any:
         """Return `sample` as an MNE Raw of n independent channels, in volts."""
         from ioecog.recordings.export import to_raw
 
-        return to_raw(self._export(n, seconds, seed))
+        return to_raw(self.export(n, seconds, seed))
 
     def sample_epochs(self, n: int, seconds: float | None = None, seed: int | None = None) -> Any:
         """Return `sample` as n MNE Epochs of one channel, in volts."""
         from ioecog.recordings.export import to_epochs
 
-        return to_epochs(self._export(n, seconds, seed))
+        return to_epochs(self.export(n, seconds, seed))
 
     def sample_dataset(
         self, n: int, seconds: float | None = None, seed: int | None = None
@@ -143,12 +150,14 @@ class Generator:
         return TensorDataset(torch.from_numpy(self.sample(n, seconds, seed)))
 
     @property
-    def _digest(self) -> str:
+    def digest(self) -> str:
+        """A checksum of the weights."""
         return digest(self._model)
 
     @property
-    def _version(self) -> str:
-        return " ".join(filter(None, [self.model, self._digest, self._source]))
+    def version(self) -> str:
+        """The model's name and digest, and the registered version that it was loaded from."""
+        return " ".join(filter(None, [self.model, self.digest, self._source]))
 
     def save(self, folder: str | Path) -> None:
         """Write the generator as safetensors and JSON. Only a saved generator is overwritten."""
@@ -162,13 +171,13 @@ class Generator:
             "sfreq": self.sfreq,
             "samples": self._model.samples,
             "settings": self._model.settings.model_dump(),
-            "facts": self._facts,
+            "facts": self.facts.model_dump(exclude_none=True),
         }
         with atomic_folder(folder) as partial:
             save_network(self._model, partial / DESCRIPTION, description)
 
 
-def open_generator(folder: Path) -> Generator:
+def open_generator(folder: Path, source: str | None = None) -> Generator:
     def build(description: dict[str, Any]) -> Model:
         if (name := description.get("model")) not in MODELS:
             raise IoecogError(
@@ -178,4 +187,4 @@ def open_generator(folder: Path) -> Generator:
         return MODELS[name](description["sfreq"], description["samples"], settings)
 
     model, description = open_network(folder / DESCRIPTION, build)
-    return Generator(model, description.get("facts"))
+    return Generator(model, description.get("facts"), source)

@@ -11,7 +11,7 @@ import safetensors.torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
-from ioecog.storage import atomic
+from ioecog.system.storage import atomic
 
 Parts = Sequence[nn.Module | Optimizer]
 Tensors = dict[str, Tensor]

@@ -8,10 +8,10 @@ from scipy.special import expit
 from torch import nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from ioecog.examples import Examples
 from ioecog.learning import training
+from ioecog.learning.labelled import Labelled
 from ioecog.learning.training import Curve, Metrics, Trainer, apply, descend, tensor
-from ioecog.params import Supervised
+from ioecog.params.training import Supervised
 
 
 def probabilities(network: nn.Module, inputs: np.ndarray, batch: int = 256) -> np.ndarray:
@@ -20,10 +20,10 @@ def probabilities(network: nn.Module, inputs: np.ndarray, batch: int = 256) -> n
 
 def fit_binary(
     network: nn.Module,
-    examples: Examples,
+    examples: Labelled,
     settings: Supervised,
     seed: int,
-    validation: Examples | None = None,
+    validation: Labelled | None = None,
     patience: float = math.inf,
 ) -> Curve:
     """Train in place. With validation, end on the epoch of its lowest class-balanced loss."""
@@ -40,7 +40,7 @@ def fit_binary(
         logits = network.train()(inputs).ravel()
         return {"loss": descend(optimiser, binary_cross_entropy_with_logits(logits, classes, own))}
 
-    def validate(held: Examples) -> float:
+    def validate(held: Labelled) -> float:
         logits = apply(network, held.features, size).ravel()
         losses = np.logaddexp(0, np.where(held.classes, -logits, logits))
         return float(np.average(losses, weights=held.weighted().weights))

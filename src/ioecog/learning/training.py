@@ -13,8 +13,8 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
-from ioecog.errors import IoecogError
 from ioecog.learning.checkpoints import Checkpoint, Parts
+from ioecog.system.errors import IoecogError
 
 CURVE_POINTS = 50
 

@@ -10,8 +10,8 @@ import torch
 from pydantic import ValidationError
 from torch import nn
 
-from ioecog.errors import IoecogError
-from ioecog.storage import read_versioned, write_versioned
+from ioecog.system.errors import IoecogError
+from ioecog.system.storage import read_versioned, write_versioned
 
 WEIGHTS = "weights.safetensors"
 

@@ -10,10 +10,10 @@ import mne
 import numpy as np
 
 from ioecog import __version__
-from ioecog.errors import IoecogError
-from ioecog.recordings.traces import MOST_CHANNELS
-from ioecog.storage import atomic
-from ioecog.text import require_file
+from ioecog.recordings.formats.traces import MOST_CHANNELS
+from ioecog.system.errors import IoecogError
+from ioecog.system.storage import atomic
+from ioecog.system.text import require_file
 
 EDF_RATE_TOLERANCE = 1e-5
 

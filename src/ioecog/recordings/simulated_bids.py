@@ -8,9 +8,9 @@ import pandas as pd
 import pybv
 from mne_bids import BIDSPath, make_dataset_description
 
-from ioecog.recordings.cohort import SIMULATOR
 from ioecog.recordings.simulation import LINE_HZ
-from ioecog.storage import write_json
+from ioecog.recordings.sources.survey import SIMULATOR
+from ioecog.system.storage import write_json
 
 MOST_UV = 3200  # 16 bits of 0.1 µV
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from ioecog.windows import HEALTHY, INJURED, NOISY
+from ioecog.signals.windows import HEALTHY, INJURED, NOISY
 
 SFREQ = 2048
 GRID = (4, 5)

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ioecog.evaluation.channel_classifier import ChannelClassifier
+from ioecog.clusters.classifier import ChannelClassifier
 from ioecog.evaluation.sets import SURROGATES, SYNTHETIC, TRAINING
 
 SCORES = ["detection_auc", "coverage", "spectral_error_db", "copy_rate", "membership_auc"]

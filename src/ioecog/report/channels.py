@@ -2,9 +2,8 @@
 
 import pandas as pd
 
-from ioecog.recordings.catalogue import Skipped
-from ioecog.recordings.cohort import commonest_reasons
-from ioecog.windows import SIGNAL
+from ioecog.recordings.sources.catalogue import Skipped, commonest_reasons
+from ioecog.signals.windows import SIGNAL
 
 USED, DROPPED, SKIPPED = "used", "dropped by a gate", "skipped"
 

@@ -4,15 +4,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ioecog.evaluation.comparison import Tables
 from ioecog.evaluation.fidelity import spectrum_curve
-from ioecog.evaluation.sets import Sample
 from ioecog.features.descriptors import welch
-from ioecog.measures import TINY
 from ioecog.report.comparison import TRACE_SECONDS, Names
 from ioecog.report.drawing import WIDTH, draw_traces, log_hertz, panels, style
 from ioecog.report.page import Page
-from ioecog.windows import TRAIN, Windows
+from ioecog.signals.measures import TINY
+from ioecog.signals.tables import Tables
+from ioecog.signals.windows import TRAIN, Windows
 
 SCATTER_AXES = ["peak_amplitude_1_2_hz", "autocorrelation", "delta_power"]  # the thesis's
 
@@ -60,9 +59,7 @@ def _character_figure(real: Windows, names: Names, seed: int) -> Figure:
     figure, grid = panels(2, len(names), 2.1, sharey="row")
     typical = {}
     for index, (cluster, title) in enumerate(names.items()):
-        sample = Sample(real.select(cluster=cluster, split=TRAIN).signals, real.sfreq).at_most(
-            200, seed
-        )
+        sample = real.select(cluster=cluster, split=TRAIN).at_most(200, seed)
         curve, power = spectrum_curve(sample), welch(sample.signals, real.sfreq)[1]
         decibels = 10 * np.log10(power[:, 1:-1] + TINY)
         nearest = (np.square(decibels - decibels.mean(0)) / curve["hz"].to_numpy()).sum(1).argmin()

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ioecog.evaluation.comparison import Tables
 from ioecog.evaluation.fidelity import SHARE_BANDS
 from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, TRAINING
 from ioecog.report.drawing import (
@@ -17,6 +16,7 @@ from ioecog.report.drawing import (
     style,
 )
 from ioecog.report.page import Page
+from ioecog.signals.tables import Tables
 
 TRACES, TRACE_SECONDS = 5, 10
 ORDER = [REAL, TRAINING, SYNTHETIC, SURROGATES]

@@ -3,11 +3,11 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ioecog.evaluation.comparison import Tables
 from ioecog.evaluation.sets import REAL, SYNTHETIC, TRAINING
 from ioecog.report.comparison import Names, rows_of, score_table
 from ioecog.report.drawing import COLOURS, DASHES, panels
 from ioecog.report.page import Page
+from ioecog.signals.tables import Tables
 
 FEWEST_SPIKES = 5  # for an average
 RATES = {

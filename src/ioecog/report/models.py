@@ -3,11 +3,11 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ioecog.evaluation.comparison import Tables
 from ioecog.evaluation.sets import SYNTHETIC, UNSCREENED
 from ioecog.report.comparison import Names
 from ioecog.report.drawing import draw_curves, legend_below, panels
 from ioecog.report.page import Page
+from ioecog.signals.tables import Tables
 
 Histories = dict[tuple[str, int], pd.DataFrame]  # by model and cluster
 

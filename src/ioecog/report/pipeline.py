@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ioecog.evaluation import verdicts
-from ioecog.evaluation.comparison import FEWEST_WINDOWS, Scene, Tables
+from ioecog.evaluation.comparison import FEWEST_WINDOWS, Scene
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.verdicts import Verdict
-from ioecog.params import Params
-from ioecog.recordings.splits import stand_in_note
+from ioecog.params.pipeline import Params
+from ioecog.recordings.windowing.splits import stand_in_note
 from ioecog.report.channels import channel_summary
 from ioecog.report.clusters import add_clusters
 from ioecog.report.comparison import add_fidelity_and_diversity, add_privacy, trace_figure
@@ -18,7 +18,8 @@ from ioecog.report.models import Histories, add_models
 from ioecog.report.page import Page
 from ioecog.report.provenance import add_provenance
 from ioecog.report.utility import add_utility, held_out_row
-from ioecog.windows import TEST, TRAIN, Windows, fingerprint
+from ioecog.signals.tables import Tables
+from ioecog.signals.windows import TEST, TRAIN, Windows, fingerprint
 
 TRACES_CAPTION = (
     "The windows at 10, 30, 50, 70 and 90% of each set's amplitudes, at one scale per row."
@@ -151,9 +152,6 @@ def standalone_page(tables: Tables, scene: Scene, simulated: bool, params: Param
     sets = {"Real": scene.real, "Synthetic": scene.sets[SYNTHETIC]}
     add_provenance(
         page,
-        {
-            f"{name} fingerprint": fingerprint(Windows(s.signals, s.sfreq, pd.DataFrame()))
-            for name, s in sets.items()
-        },
+        {f"{name} fingerprint": fingerprint(s) for name, s in sets.items()},
     )
     return page

@@ -6,8 +6,8 @@ from importlib.metadata import version
 import pandas as pd
 
 from ioecog import __version__
-from ioecog.paramfile import entries, format_value
-from ioecog.params import Section
+from ioecog.params.files import entries, format_value
+from ioecog.params.section import Section
 from ioecog.report.page import Page
 
 LIBRARIES = [

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ioecog.report.drawing import PALETTE, WIDTH, draw_traces
-from ioecog.windows import HEALTHY, INJURED, NOISY, Windows
+from ioecog.signals.windows import HEALTHY, INJURED, NOISY, Windows
 
 NOTICE = "For research, not for clinical decisions."
 SECONDS = 10

@@ -3,11 +3,11 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ioecog.evaluation.comparison import Tables
 from ioecog.evaluation.sets import REAL, SYNTHETIC
 from ioecog.evaluation.utility import BOTH, MEAN, WEIGHTED
 from ioecog.report.drawing import PALETTE, legend_below, panels, style
 from ioecog.report.page import Page
+from ioecog.signals.tables import Tables
 
 METRICS = {
     "balanced_accuracy": "Balanced accuracy",

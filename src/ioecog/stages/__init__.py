@@ -1,5 +1,10 @@
 """One thin module per DVC stage: read inputs, call the library, write outputs."""
 
+from pathlib import Path
+
+# This stage runs first and always. It writes a hash per stage, and one of the whole package.
+FINGERPRINT, CODE, WHOLE_PACKAGE = "fingerprint", Path("data/code"), "ioecog"
+
 STAGES = (
     "check_params",
     "demo_data",

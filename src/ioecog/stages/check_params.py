@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ioecog.params import Project
+from ioecog.params.pipeline import Project
 
 # Its content never changes, so the stages behind it rerun only for their own keys.
 STAMP = Path("data/params.ok")

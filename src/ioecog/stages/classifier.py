@@ -1,11 +1,13 @@
 """Train the classifier behind `ioecog classify`."""
 
-from ioecog.evaluation.channel_classifier import Labelled, fit_channel_classifier
+from ioecog.clusters.classifier import fit_channel_classifier
 from ioecog.features.thesis import thesis_features
-from ioecog.params import Features, Ingest, Params
+from ioecog.learning.labelled import Labelled
+from ioecog.params.data import Features, Ingest
+from ioecog.params.pipeline import Params
+from ioecog.signals.windows import TRAIN, VALIDATION, Windows, fingerprint
 from ioecog.stages import layout
-from ioecog.storage import atomic_folder
-from ioecog.windows import TRAIN, VALIDATION, Windows, fingerprint
+from ioecog.system.storage import atomic_folder
 
 # What shapes a window. The rest of `ingest` is about one source, and may name its patients.
 PROCESSING = {
@@ -27,11 +29,11 @@ def run(params: Params) -> None:
 
     def part(split: str) -> Labelled:
         own = (real.rows["split"] == split).to_numpy(bool) & (clusters >= 0)
-        return features[own], clusters[own]
+        return Labelled(features[own], clusters[own])
 
     classifier = fit_channel_classifier(
         part(TRAIN),
-        (
+        Labelled(
             thesis_features(synthetic.signals, real.sfreq, params.features),
             synthetic.rows["cluster"].to_numpy(),
         ),
@@ -48,7 +50,7 @@ def run(params: Params) -> None:
     classifier.facts.update(
         simulated=real.about["simulated"],
         fingerprint=fingerprint(*sets),
-        training_windows=len(part(TRAIN)[1]),
+        training_windows=len(part(TRAIN).classes),
     )
     with atomic_folder(layout.CLASSIFIER) as folder:
         classifier.save(folder)

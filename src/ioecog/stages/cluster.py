@@ -2,22 +2,23 @@
 
 import pandas as pd
 
-from ioecog.clustering import cluster_windows
-from ioecog.params import Params
+from ioecog.clusters.ward import cluster_windows
+from ioecog.params.pipeline import Params
+from ioecog.signals.tables import read_tables, write_tables
+from ioecog.signals.windows import Windows
 from ioecog.stages import layout
-from ioecog.storage import atomic_folder, write_versioned
-from ioecog.windows import Windows
+from ioecog.system.storage import atomic_folder, write_versioned
 
 
 def run(params: Params) -> None:
     rows = Windows.load(layout.CLEAN).rows
-    tables = layout.read_tables(layout.FEATURES)
+    tables = read_tables(layout.FEATURES)
     sets: dict[str, pd.DataFrame] = {
         name: tables["features" if name == "thesis" else name] for name in params.features.set
     }
     result = cluster_windows(tables["features"], rows, params.cluster, params.seed, sets)
     with atomic_folder(layout.CLUSTERS) as folder:
-        layout.write_tables(
+        write_tables(
             folder, {"clusters": pd.DataFrame({"cluster": result.clusters}), **result.tables}
         )
     with atomic_folder(layout.CLUSTERING) as folder:

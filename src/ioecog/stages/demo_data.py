@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ioecog.params import DEMO_SOURCE, Params, Project
-from ioecog.storage import atomic_folder
+from ioecog.params.data import DEMO_SOURCE
+from ioecog.params.pipeline import Params, Project
+from ioecog.system.storage import atomic_folder
 
 
 def simulate_if_used(params: Project, write: Callable[[Path], None]) -> None:

@@ -2,19 +2,21 @@
 
 import pandas as pd
 
-from ioecog.evaluation.channel_classifier import open_classifier
-from ioecog.evaluation.cohort import (
+from ioecog.clusters.classifier import open_classifier
+from ioecog.evaluation.run import (
     Run,
     classifier_accuracy,
     compare_clusters,
     headline,
     measure_utility,
 )
-from ioecog.params import Params
+from ioecog.params.pipeline import Params
+from ioecog.report.metrics import write_metrics
 from ioecog.report.spreadsheets import write_csv
+from ioecog.signals.tables import read_tables, write_tables
+from ioecog.signals.windows import Windows
 from ioecog.stages import layout
-from ioecog.storage import atomic, atomic_folder, write_json
-from ioecog.windows import Windows
+from ioecog.system.storage import atomic_folder
 
 
 def _plot_tables(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -38,14 +40,9 @@ def run(params: Params) -> None:
     evaluated = Run(real, features, telling, synthetic, rivals)
     tables = compare_clusters(evaluated, params) | measure_utility(evaluated, params)
     with atomic_folder(layout.EVALUATION) as folder:
-        layout.write_tables(folder, tables)
+        write_tables(folder, tables)
         for name, table in (tables | _plot_tables(tables)).items():
             write_csv(table, folder / f"{name}.csv")
-    metrics = (
-        headline(tables, layout.read_tables(layout.SYNTHETIC)["selection"])
-        | classifier_accuracy(evaluated, open_classifier(layout.CLASSIFIER))
-        | {"simulated": real.about["simulated"]}
-    )
-    with atomic(layout.METRICS) as path:
-        write_json(path, metrics)
-    print(", ".join(f"{name} {value}" for name, value in metrics.items()))
+    metrics = headline(tables, read_tables(layout.SYNTHETIC)["selection"])
+    metrics |= classifier_accuracy(evaluated, open_classifier(layout.CLASSIFIER))
+    print(write_metrics(layout.METRICS, metrics, real.about["simulated"]))

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ioecog.features.thesis import thesis_features
-from ioecog.params import Params
-from ioecog.progress import progress_bar
-from ioecog.remote import cluster_map
+from ioecog.params.pipeline import Params
+from ioecog.signals.tables import write_tables
+from ioecog.signals.windows import TRAIN, Windows, at_most, by_chunks
 from ioecog.stages import layout
-from ioecog.storage import atomic_folder
-from ioecog.windows import TRAIN, Windows, at_most, by_chunks
+from ioecog.system.progress import progress_bar
+from ioecog.system.remote import remote_map
+from ioecog.system.storage import atomic_folder
 
 MOST_TRAINING_WINDOWS = 3000
 
@@ -34,16 +35,16 @@ def _learned(windows: Windows, params: Params, folder: Path) -> pd.DataFrame:
 def run(params: Params) -> None:
     windows = Windows.load(layout.CLEAN)
     tables = {
-        "features": thesis_features(windows.signals, windows.sfreq, params.features, cluster_map)
+        "features": thesis_features(windows.signals, windows.sfreq, params.features, remote_map)
     }
     if "biomarkers" in params.features.set:
         from ioecog.features.biomarkers import BIOMARKERS, biomarkers
 
-        tables["biomarkers"] = biomarkers(windows, cluster_map)
+        tables["biomarkers"] = biomarkers(windows, remote_map)
         if absent := [name for name in BIOMARKERS if name not in tables["biomarkers"]]:
             print(f"Unavailable at {windows.sfreq:g} Hz: {', '.join(absent)}.")
     with atomic_folder(layout.FEATURES) as folder:
         if "autoencoder" in params.features.set:
             tables["autoencoder"] = _learned(windows, params, folder)
-        layout.write_tables(folder, tables)
+        write_tables(folder, tables)
     print(f"{sum(table.shape[1] for table in tables.values())} features of {len(windows)} windows.")

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ioecog.errors import IoecogError
 from ioecog.evaluation.privacy import copy_check
 from ioecog.evaluation.sets import UNSCREENED
 from ioecog.generators.generator import open_generator
-from ioecog.params import Params
+from ioecog.params.pipeline import Params
+from ioecog.signals.tables import write_tables
+from ioecog.signals.windows import TRAIN, VALIDATION, Windows
 from ioecog.stages import layout
-from ioecog.storage import atomic_folder
-from ioecog.windows import TRAIN, VALIDATION, Windows
+from ioecog.system.errors import IoecogError
+from ioecog.system.storage import atomic_folder
 
 FEWEST_SCREENED = 10
 MOST_CHECKED = 300  # for copies; each is compared with every training window
@@ -76,9 +77,9 @@ def run(params: Params) -> None:
             )
             samples[cluster, str(model)] = signals
             copy_rate = check.rate(check.against_training(signals[:MOST_CHECKED]).max(1))
-            facts = {key: value for key, value in generator._facts.items() if key != "coupling"}
+            facts = generator.facts.model_dump(exclude={"coupling"})
             candidates.append(
-                {**facts, "model": model, "digest": generator._digest, "copy_rate": copy_rate}
+                {**facts, "model": model, "digest": generator.digest, "copy_rate": copy_rate}
             )
     selection = choose(pd.DataFrame(candidates), params.generate.max_copy_rate)
     chosen = {}
@@ -94,7 +95,7 @@ def run(params: Params) -> None:
     with atomic_folder(layout.SYNTHETIC) as folder:
         _windows(chosen, real).save(folder)
         _windows(samples, real).save(folder / "candidates")
-        layout.write_tables(folder, {"selection": selection})
+        write_tables(folder, {"selection": selection})
     print(
         selection[["cluster", "cluster_name", "model", "validation_score", "copy_rate", "chosen"]]
         .round(3)

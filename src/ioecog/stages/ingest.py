@@ -5,13 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from ioecog.params import Params
-from ioecog.recordings.catalogue import Skipped
-from ioecog.recordings.cohort import read_cohort, require_usable
-from ioecog.recordings.splits import independent_groups, split_groups
-from ioecog.recordings.summary import totals
+from ioecog.params.pipeline import Params
+from ioecog.recordings.sources.catalogue import Skipped
+from ioecog.recordings.windowing.cohort import read_cohort, require_usable
+from ioecog.recordings.windowing.splits import independent_groups, split_groups
+from ioecog.recordings.windowing.summary import totals
+from ioecog.signals.tables import write_tables
 from ioecog.stages import layout
-from ioecog.storage import atomic_folder
+from ioecog.system.storage import atomic_folder
 
 
 def run(params: Params) -> None:
@@ -30,9 +31,7 @@ def run(params: Params) -> None:
     )
     with atomic_folder(layout.INGESTED) as folder:
         windows.save(folder)
-        layout.write_tables(
-            folder, {"skipped": pd.DataFrame(cohort.skipped, columns=Skipped._fields)}
-        )
+        write_tables(folder, {"skipped": pd.DataFrame(cohort.skipped, columns=Skipped._fields)})
     print(
         f"Split by {unit}: "
         + ", ".join(f"{n} {name}" for name, n in groups.groupby(split).nunique().items())

@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from ioecog.storage import read_versioned, write_versioned
-from ioecog.windows import Windows
+from ioecog.signals.tables import read_tables
+from ioecog.signals.windows import Windows
+from ioecog.system.storage import read_versioned
 
 INGESTED, CLEAN = Path("data/ingested"), Path("data/clean")
 FEATURES, CLUSTERS, SYNTHETIC = Path("data/features"), Path("data/clusters"), Path("data/synthetic")
@@ -26,19 +27,6 @@ def generator_folder(model: str, cluster: int) -> Path:
 
 def history_file(model: str, cluster: int) -> Path:
     return Path("reports/training", f"{model}-{cluster}.csv")
-
-
-def write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
-    for name, table in tables.items():
-        table.to_parquet(folder / f"{name}.parquet", index=False)
-    write_versioned(folder / "tables.json", {"tables": list(tables)})
-
-
-def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
-    return {
-        name: pd.read_parquet(folder / f"{name}.parquet")
-        for name in read_versioned(folder / "tables.json")["tables"]
-    }
 
 
 def read_features() -> pd.DataFrame:

@@ -3,16 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from ioecog.checks import FEWEST_TRAINING_WINDOWS
-from ioecog.params import Params
+from ioecog.params.pipeline import Params
+from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS
+from ioecog.signals.tables import write_tables
+from ioecog.signals.windows import Windows
 from ioecog.stages import layout
-from ioecog.storage import atomic_folder
+from ioecog.system.storage import atomic_folder
 
 
 def _measure(params: Params) -> pd.DataFrame:
     from ioecog.evaluation.learning_curve import learning_curve
     from ioecog.generators.fitting import fit_generator
-    from ioecog.progress import progress_bar
+    from ioecog.system.progress import progress_bar
 
     real, model = layout.read_clustered(), params.learning_curve.model
 
@@ -22,7 +24,12 @@ def _measure(params: Params) -> pd.DataFrame:
         with progress_bar(f"{model} on {len(signals)} windows") as observe:
             settings = getattr(params.train_gan, model)
             generator = fit_generator(
-                signals, real.sfreq, model, settings, seed, params.train_gan.device, observe=observe
+                Windows.of(signals, real.sfreq),
+                model,
+                settings,
+                seed,
+                params.train_gan.device,
+                observe=observe,
             )
         return generator.sample(params.generate.windows, seed=seed)
 
@@ -32,4 +39,4 @@ def _measure(params: Params) -> pd.DataFrame:
 def run(params: Params) -> None:
     tables = {"learning_curve": _measure(params)} if params.learning_curve.patients else {}
     with atomic_folder(layout.LEARNING_CURVE) as folder:
-        layout.write_tables(folder, tables)
+        write_tables(folder, tables)

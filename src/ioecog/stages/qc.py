@@ -2,26 +2,27 @@
 
 import sys
 
-from ioecog import quality
-from ioecog.errors import IoecogError
-from ioecog.gate_measures import measure_signals
-from ioecog.params import Params
+from ioecog.params.pipeline import Params
+from ioecog.quality import gates
+from ioecog.quality.measures import measure_signals
+from ioecog.signals.tables import write_tables
+from ioecog.signals.windows import SIGNAL, Windows
 from ioecog.stages import layout
-from ioecog.storage import atomic_folder
-from ioecog.windows import SIGNAL, Windows
+from ioecog.system.errors import IoecogError
+from ioecog.system.storage import atomic_folder
 
 
 def run(params: Params) -> None:
     windows = Windows.load(layout.INGESTED)
     signals = measure_signals(windows)
     with atomic_folder(layout.QUALITY) as docs:  # kept when the cohort fails: they show why
-        keeper = quality.Gatekeeper(params.qc, docs)
+        keeper = gates.Gatekeeper(params.qc, docs)
         passed = keeper.passes(signals)
         problem = keeper.cohort_problem(passed)
         keeper.write_docs()
-    rates = quality.pass_rates(passed, signals["label"])
+    rates = gates.pass_rates(passed, signals["label"])
     print(rates.to_string(index=False, float_format="{:.0%}".format))
-    for warning in quality.class_warnings(rates, params.qc):
+    for warning in gates.class_warnings(rates, params.qc):
         print(f"Warning: {warning}", file=sys.stderr)
     if problem:
         raise IoecogError(problem)
@@ -29,4 +30,4 @@ def run(params: Params) -> None:
     keep = windows.rows.merge(signals[[*SIGNAL, "failed"]], how="left", on=SIGNAL)["failed"] == ""
     with atomic_folder(layout.CLEAN) as folder:
         windows.where(keep).save(folder)
-        layout.write_tables(folder, {"gates": signals, "pass_rates": rates})
+        write_tables(folder, {"gates": signals, "pass_rates": rates})

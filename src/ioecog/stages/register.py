@@ -5,14 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from ioecog.evaluation.channel_classifier import open_classifier
-from ioecog.params import Params
+from ioecog.clusters.classifier import open_classifier
+from ioecog.params.pipeline import Params
 from ioecog.report.card import classifier_card, generator_card
+from ioecog.signals.tables import read_tables
+from ioecog.signals.windows import Windows, fingerprint
 from ioecog.stages import layout
-from ioecog.storage import atomic, read_versioned, write_json
+from ioecog.system.storage import atomic, read_versioned, write_json
 from ioecog.tracking import registry
 from ioecog.tracking.store import Store, mlflow_errors
-from ioecog.windows import Windows, fingerprint
 
 
 def _catch_up(store: Store, parent: str, params: Params, trained: dict[str, Any]) -> None:
@@ -52,8 +53,8 @@ def run(params: Params) -> None:
     metrics = json.loads(layout.METRICS.read_text())
     store.log(parent, {name: value for name, value in metrics.items() if name != "simulated"})
     store.client.log_artifacts(parent, str(layout.FIGURES), "figures")
-    scores, receipt = layout.read_tables(layout.EVALUATION).get("scores"), {}
-    for row in layout.read_tables(layout.SYNTHETIC)["selection"].to_dict("records"):
+    scores, receipt = read_tables(layout.EVALUATION).get("scores"), {}
+    for row in read_tables(layout.SYNTHETIC)["selection"].to_dict("records"):
         trained = {str(key): value for key, value in row.items()}
         _catch_up(store, parent, params, trained)
         if trained["chosen"]:

@@ -2,13 +2,14 @@
 
 import pandas as pd
 
-from ioecog.params import Params
+from ioecog.params.pipeline import Params
 from ioecog.report.channels import channel_table
 from ioecog.report.pipeline import Results, pipeline_page
 from ioecog.report.spreadsheets import write_csv
+from ioecog.signals.tables import read_tables
+from ioecog.signals.windows import Windows
 from ioecog.stages import layout
-from ioecog.storage import atomic, atomic_folder
-from ioecog.windows import Windows
+from ioecog.system.storage import atomic, atomic_folder
 
 
 def run(params: Params) -> None:
@@ -21,7 +22,7 @@ def run(params: Params) -> None:
         layout.EVALUATION,
         layout.LEARNING_CURVE,
     ):
-        tables |= layout.read_tables(folder)
+        tables |= read_tables(folder)
     real, clustering = layout.read_clustered(), layout.read_clustering()
     tables["channels"] = channel_table(
         tables["skipped"], tables["gates"], real.rows, clustering["names"]

@@ -8,16 +8,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ioecog.checks import FEWEST_TRAINING_WINDOWS
-from ioecog.errors import IoecogError
-from ioecog.params import Params
-from ioecog.progress import progress_bar
+from ioecog.params.pipeline import Params
 from ioecog.recordings.channels import neighbouring_windows
-from ioecog.remote import cluster_call
+from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS
+from ioecog.signals.windows import TRAIN, VALIDATION, Windows, fingerprint
 from ioecog.stages import layout
-from ioecog.storage import atomic, code_digest
+from ioecog.system.code import digest_of, imported_modules
+from ioecog.system.errors import IoecogError
+from ioecog.system.progress import progress_bar
+from ioecog.system.remote import remote_call
+from ioecog.system.storage import atomic
 from ioecog.tracking.live import live_run
-from ioecog.windows import TRAIN, VALIDATION, Windows, fingerprint
 
 FEWEST_VALIDATION_WINDOWS = 5
 # Outside the stage's outputs, which DVC deletes before every run.
@@ -40,8 +41,8 @@ def _train(
     params: Params, model: str, cluster: int, windows: Windows, name: str, send: Callable[..., None]
 ) -> None:
     # Imported only now, while the process that logs to MLflow starts up on another core.
-    from ioecog.generators.coupling import fit_coupling
     from ioecog.generators.fitting import fit_generator
+    from ioecog.generators.grids import fit_coupling
     from ioecog.learning.checkpoints import Checkpoint
 
     train, validation = (
@@ -56,7 +57,8 @@ def _train(
     options, data = params.train_gan, fingerprint(train, validation)
     history: list[dict[str, float]] = []
     settings = options.settings(model, cluster == params.cluster.ids[-1])
-    key = f"{data} {settings!r} {params.seed} {options.checks} {options.device} {code_digest()}"
+    code = digest_of(imported_modules(__name__))
+    key = f"{data} {settings!r} {params.seed} {options.checks} {options.device} {code}"
     checkpoint = Checkpoint(
         _checkpoint_file(model, cluster),
         hashlib.sha256(key.encode()).hexdigest(),
@@ -66,8 +68,7 @@ def _train(
         print("Resuming from the last checkpoint.")
     job = partial(
         fit_generator,
-        np.array(train.signals),
-        train.sfreq,
+        train,
         model,
         settings,
         params.seed,
@@ -84,21 +85,21 @@ def _train(
                 send(step=done, metrics=metrics)
                 history.append({"step": done, **metrics})
 
-        generator = cluster_call(job, observe)
-    generator._facts |= {
-        "cluster": cluster,
-        "cluster_name": name,
-        "simulated": windows.about["simulated"],
-        "fingerprint": data,
-        "training_groups": train.rows["group"].nunique(),
-        "scored_on": VALIDATION if held_out else TRAIN,
-        "coupling": fit_coupling(windows.signals, _pairs_with(cluster, windows.rows)),
-    }
+        generator = remote_call(job, observe)
+    generator = generator.with_facts(
+        cluster=cluster,
+        cluster_name=name,
+        simulated=windows.about["simulated"],
+        fingerprint=data,
+        training_groups=train.rows["group"].nunique(),
+        scored_on=VALIDATION if held_out else TRAIN,
+        coupling=fit_coupling(windows.signals, _pairs_with(cluster, windows.rows)),
+    )
     generator.save(layout.generator_folder(model, cluster))
     with atomic(layout.history_file(model, cluster)) as path:
         pd.DataFrame(history).to_csv(path, index=False)
 
-    send(digest=generator._digest)
+    send(digest=generator.digest)
 
 
 def run(params: Params, model: str, cluster_id: str) -> None:

@@ -3,13 +3,15 @@
 A study's code and dependencies are imported only when it is named.
 """
 
+import re
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 
-from ioecog.errors import IoecogError, extra_needed
-from ioecog.params import Params, Project
+from ioecog.params.pipeline import Params, Project
 from ioecog.stages import STAGES
+from ioecog.system.code import source_file
+from ioecog.system.errors import IoecogError, extra_needed
 
 # With the modules that each cannot run without. The extra of the study's name installs them.
 STUDIES = {
@@ -34,13 +36,22 @@ def missing_extra(study: str | None) -> str | None:
     return f"The study {extra_needed(str(study))}." if lacking else None
 
 
+def stage_homes(study: str | None) -> dict[str, str]:
+    """Return the module of each stage, without importing any."""
+    if study is None:
+        return {name: f"ioecog.stages.{name}" for name in STAGES}
+    params_of(study)
+    home = f"{__name__}.{study}.stages"
+    functions = re.findall(r"(?m)^def ([a-z]\w*)\(", source_file(home).read_text("utf-8"))
+    return {"check_params": "ioecog.stages.check_params"} | dict.fromkeys(functions, home)
+
+
 def find_stage(study: str | None, name: str) -> Callable[..., None]:
+    """A study's stages are the public functions of its `stages.py`; others are a module's `run`."""
     if problem := missing_extra(study):
         raise IoecogError(problem)
-    own = import_module(f"{__name__}.{study}.stages").STAGES if study else []
-    functions = {stage.__name__: stage for stage in own}
-    stages = ["check_params", *functions] if study else STAGES
-    if name not in stages:
-        raise IoecogError(f"There is no stage {name!r}; there are {', '.join(stages)}.")
-    stage: Callable[..., None] = functions.get(name) or import_module(f"ioecog.stages.{name}").run
+    if name not in (homes := stage_homes(study)):
+        raise IoecogError(f"There is no stage {name!r}; there are {', '.join(homes)}.")
+    module = import_module(homes[name])
+    stage: Callable[..., None] = getattr(module, "run", None) or getattr(module, name)
     return stage

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import mlflow
 
-from ioecog.checks import check_signals
-from ioecog.errors import IoecogError
-from ioecog.evaluation.channel_classifier import open_classifier
+from ioecog.clusters.classifier import open_classifier
 from ioecog.features.thesis import thesis_features
+from ioecog.signals.checks import check_signals
+from ioecog.system.errors import IoecogError
 
 MOST_SAMPLES = 2**24
 

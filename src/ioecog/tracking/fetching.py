@@ -1,16 +1,13 @@
 """Find a registered model and download its saved folder. A `kind` is that folder's name."""
 
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import mlflow
 from mlflow import MlflowClient
 
-from ioecog.errors import IoecogError
-from ioecog.paramfile import project_name
-from ioecog.storage import project_root
+from ioecog.params.files import project_name
+from ioecog.system.errors import IoecogError
+from ioecog.system.storage import project_root
 from ioecog.tracking.registry import CHAMPION
 from ioecog.tracking.store import DATABASE, mlflow_errors, project_uri
 
@@ -86,10 +83,3 @@ def fetch(model: str | None, kind: str, scratch: Path) -> tuple[Path, str]:
             name = f"{project}-{kind}" if model is None else find_cluster(client, project, model)
             model = f"models:/{name}@{CHAMPION}"
         return download(client, model, kind, scratch)
-
-
-@contextmanager
-def saved_folder(model: str | None, kind: str) -> Iterator[tuple[Path, str]]:
-    """Yield what `fetch` returns, for as long as it takes to open the model."""
-    with tempfile.TemporaryDirectory() as scratch:
-        yield fetch(model, kind, Path(scratch))

@@ -6,8 +6,8 @@ import mlflow
 import numpy as np
 import pandas as pd
 
-from ioecog.errors import IoecogError
 from ioecog.generators.generator import open_generator
+from ioecog.system.errors import IoecogError
 
 MOST_SAMPLES = 2**24  # per request; as JSON that is about 300 MB
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ioecog.params import Params
+from ioecog.params.pipeline import Params
 
 PATIENCE_SECONDS = 30
 

@@ -1,21 +1,32 @@
-"""Open the model that `--model` names. A saved folder needs no MLflow, which is slow to import."""
+"""Find the model that a user names. A saved folder needs no MLflow, which is slow to import."""
 
-from collections.abc import Callable
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
 
-from ioecog.errors import IoecogError
-
-Model = TypeVar("Model")
+from ioecog.system.errors import IoecogError
 
 
-def open_model(model: str | None, kind: str, opener: Callable[[Path], Model]) -> Model:
-    """Take a saved folder, an MLflow URI, or for None the project's champion of this kind."""
-    if model and Path(model, f"{kind}.json").is_file():
-        return opener(Path(model))
-    if model and ":/" not in model:
-        raise IoecogError(f"{model} is neither a folder with a {kind}.json nor an MLflow URI.")
-    from ioecog.tracking.fetching import saved_folder
+@contextmanager
+def saved_model(model: str | int | Path | None, kind: str) -> Iterator[tuple[Path, str | None]]:
+    """Yield a model's folder, and the URI of its version if it comes from the registry.
 
-    with saved_folder(model, kind) as (folder, _):
-        return opener(folder)
+    `model` is a saved folder, an MLflow URI, or a cluster's id or name. None is the project's
+    champion of this kind, which is `generator`, `classifier` or `translator`.
+    """
+    name = None if model is None else str(model)
+    if name is not None:
+        folder = Path(name).expanduser()
+        for saved in (folder, folder / "artifacts" / kind):  # the second is MLflow's layout
+            if (saved / f"{kind}.json").is_file():
+                yield saved, None
+                return
+        if ":/" not in name and (kind != "generator" or isinstance(model, Path) or "/" in name):
+            raise IoecogError(
+                f"{name} is not a saved {kind} or an MLflow URI: it has no {kind}.json."
+            )
+    from ioecog.tracking.fetching import fetch
+
+    with tempfile.TemporaryDirectory() as scratch:
+        yield fetch(name, kind, Path(scratch))

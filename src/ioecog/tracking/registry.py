@@ -15,10 +15,10 @@ from mlflow.exceptions import MlflowException
 from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, Schema, TensorSpec
 
+from ioecog.system.code import PACKAGE, source_file
 from ioecog.tracking.store import Store
 
 CHAMPION = "champion"
-PACKAGE = Path(__file__).parents[1]
 # What sampling imports. ioecog itself travels with the model, since it is on no package index.
 REQUIREMENTS = ["mlflow", "numpy", "pandas", "scipy", "torch", "safetensors", "pydantic", "joblib"]
 
@@ -27,7 +27,7 @@ class Kind(NamedTuple):
     """A kind of registered model."""
 
     artifact: str  # the saved folder's name among the model's artifacts
-    code: str  # its pyfunc, within the package
+    code: str  # the module of its pyfunc
     signature: ModelSignature
     requirements: list[str]
 
@@ -39,7 +39,7 @@ def array_signature(*kinds: str) -> ModelSignature:
 
 GENERATOR = Kind(
     "generator",
-    "tracking/generator_pyfunc.py",
+    "ioecog.tracking.generator_pyfunc",
     ModelSignature(
         Schema(
             [
@@ -56,7 +56,7 @@ GENERATOR = Kind(
 
 CLASSIFIER = Kind(
     "classifier",
-    "tracking/classifier_pyfunc.py",
+    "ioecog.tracking.classifier_pyfunc",
     array_signature("f4", "f8"),
     ["mlflow", "numpy", "pandas", "scipy", "tsfel", "pydantic", "joblib"],
 )
@@ -87,7 +87,7 @@ def _log_model(entry: Entry, run: str) -> str:
         with mlflow.start_run(run):
             info = mlflow.pyfunc.log_model(
                 name=entry.name.replace(".", "-"),
-                python_model=str(PACKAGE / entry.kind.code),
+                python_model=str(source_file(entry.kind.code)),
                 artifacts={entry.kind.artifact: str(folder)},
                 code_paths=[str(code)],
                 signature=entry.kind.signature,

@@ -16,10 +16,12 @@ from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
 
 from ioecog import __version__
-from ioecog.errors import IoecogError
-from ioecog.paramfile import flat_values, render_params
-from ioecog.params import Params, Project, Section
-from ioecog.storage import code_digest, project_root
+from ioecog.params.files import flat_values, render_params
+from ioecog.params.pipeline import Params, Project
+from ioecog.params.section import Section
+from ioecog.system.code import code_digest
+from ioecog.system.errors import IoecogError
+from ioecog.system.storage import project_root
 
 DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
 SQLITE = "sqlite:///"

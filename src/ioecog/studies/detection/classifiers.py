@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 from torch import Tensor, nn
 
-from ioecog.examples import Examples
+from ioecog.learning.labelled import Labelled
 from ioecog.learning.supervised import fit_binary, probabilities
 from ioecog.learning.training import Curve, seeded
 from ioecog.studies.detection.params import Forest, Lstm
@@ -26,7 +26,7 @@ class LstmDetector(nn.Module):
         return self.dense(states[-self.directions :].transpose(0, 1).flatten(1))
 
 
-def by_forest(train: Examples, test: np.ndarray, settings: Forest, seed: int) -> np.ndarray:
+def by_forest(train: Labelled, test: np.ndarray, settings: Forest, seed: int) -> np.ndarray:
     forest = RandomForestClassifier(
         settings.trees, min_samples_leaf=settings.leaf, random_state=seed
     )
@@ -34,8 +34,8 @@ def by_forest(train: Examples, test: np.ndarray, settings: Forest, seed: int) ->
 
 
 def by_lstm(
-    train: Examples,
-    validation: Examples,
+    train: Labelled,
+    validation: Labelled,
     test: np.ndarray,
     features: int,
     settings: Lstm,

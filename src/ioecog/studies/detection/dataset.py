@@ -6,18 +6,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ioecog.errors import IoecogError
-from ioecog.recordings import context
-from ioecog.recordings.catalogue import Recording, Skipped
 from ioecog.recordings.channels import shared_channels
-from ioecog.recordings.clips import tile
-from ioecog.recordings.cohort import survey
-from ioecog.recordings.splits import independent_groups, stand_in_note
-from ioecog.recordings.traces import Span
-from ioecog.studies import seizures
+from ioecog.recordings.formats.traces import Span
+from ioecog.recordings.sources import context
+from ioecog.recordings.sources.catalogue import Recording, Skipped
+from ioecog.recordings.sources.survey import survey
+from ioecog.recordings.windowing.clips import tile
+from ioecog.recordings.windowing.splits import independent_groups, stand_in_note
+from ioecog.signals.windows import Windows
 from ioecog.studies.detection.params import Ingest, Params
-from ioecog.studies.seizures import Plan
-from ioecog.windows import Windows
+from ioecog.studies.shared import seizures
+from ioecog.studies.shared.seizures import Plan
+from ioecog.system.errors import IoecogError
 
 QUANTILES = (0, 0.25, 0.5, 0.75, 1)
 FEWEST_WINDOWS_FOR_PROCESSES = 300  # each process takes seconds to compile antropy

@@ -7,7 +7,7 @@ from PyEMD import EMD
 from scipy import special, stats
 
 from ioecog.features.descriptors import welch
-from ioecog.measures import BANDS, TINY
+from ioecog.signals.measures import BANDS, TINY
 
 WAVELET, LEVELS, PACKET_LEVEL = "db4", 5, 3
 SIFTS = 5

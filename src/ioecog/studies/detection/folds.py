@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 from sklearn.preprocessing import StandardScaler
 
-from ioecog.errors import IoecogError
 from ioecog.evaluation.utility import WEIGHTED, cheap_alternatives
-from ioecog.examples import Examples
+from ioecog.learning.labelled import Labelled
 from ioecog.learning.threads import one_thread_per_task
 from ioecog.learning.training import Curve
-from ioecog.parallel import parallel_map
-from ioecog.recordings.splits import group_folds
-from ioecog.studies.common import Tables, curve_table, join_tables
+from ioecog.recordings.windowing.splits import group_folds
+from ioecog.signals.tables import Tables, join_tables
+from ioecog.signals.windows import Windows, at_most
 from ioecog.studies.detection.classifiers import by_forest, by_lstm
 from ioecog.studies.detection.gans import fit_gan
 from ioecog.studies.detection.params import CLASS_WEIGHTS, NOTHING, REAL, Folds, Params
-from ioecog.windows import Windows, at_most
+from ioecog.studies.shared.outputs import curve_table
+from ioecog.system.cores import parallel_map
+from ioecog.system.errors import IoecogError
 
 MOST_DEVIATIONS = 5.0
 SHOWN_ROWS = 200
@@ -58,8 +59,8 @@ def split_fold(rows: pd.DataFrame, held: np.ndarray, settings: Folds, seed: int)
 
 
 def _augment(
-    train: Examples, params: Params
-) -> tuple[dict[str, Examples], dict[str, np.ndarray], dict[str, Curve]]:
+    train: Labelled, params: Params
+) -> tuple[dict[str, Labelled], dict[str, np.ndarray], dict[str, Curve]]:
     """Return the training sets, samples of each GAN and of real rows, and the GANs' curves."""
     counts, cheap = np.bincount(train.classes), cheap_alternatives(train, params.seed)
     rare, missing = int(counts.argmin()), int(np.ptp(counts))
@@ -70,7 +71,7 @@ def _augment(
     for name in params.gan.models:
         sample, curves[str(name)] = fit_gan(name, train, rare, params.gan, params.seed)
         made = sample(max(missing, SHOWN_ROWS)).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
-        sets[name] = train.plus(Examples(made[:missing], np.full(missing, rare)))
+        sets[name] = train.plus(Labelled(made[:missing], np.full(missing, rare)))
         shown[name] = made[: len(shown[REAL])]
     return sets, shown, curves
 
@@ -81,7 +82,7 @@ def run_fold(
     (fold, split), flat = job, features.reshape(len(features), -1)
     scaled = StandardScaler().fit(flat[split.train]).transform(flat)
     scaled = np.nan_to_num(scaled).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS).astype("f4")
-    train, validation, test = map(Examples(scaled, truth).take, split)
+    train, validation, test = map(Labelled(scaled, truth).take, split)
     predictions = []
     with one_thread_per_task():
         sets, shown, curves = _augment(train, params)

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ioecog.examples import Examples
 from ioecog.learning import training
 from ioecog.learning.adversarial import Objective, update_critic, update_generator
+from ioecog.learning.labelled import Labelled
 from ioecog.learning.training import Curve, Metrics, Trainer, tensor
 from ioecog.studies.detection.params import Gan, GanName
 
@@ -36,7 +36,7 @@ def _perceptron(inputs: int, width: int, outputs: int) -> nn.Module:
 
 
 def fit_gan(
-    name: GanName, examples: Examples, wanted: int, settings: Gan, seed: int
+    name: GanName, examples: Labelled, wanted: int, settings: Gan, seed: int
 ) -> tuple[Sampler, Curve]:
     """Return a sampler of the wanted class. Only the conditional GAN sees the other one."""
     objective, conditional = OBJECTIVES[name], name == "conditional"

@@ -4,19 +4,10 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from ioecog.params import (
-    Batch,
-    Device,
-    Listed,
-    OpenShare,
-    Patterns,
-    Project,
-    Rate,
-    Reading,
-    Section,
-    Supervised,
-    setting,
-)
+from ioecog.params.data import Reading
+from ioecog.params.pipeline import Project
+from ioecog.params.section import Batch, Device, Listed, OpenShare, Patterns, Rate, Section, setting
+from ioecog.params.training import Supervised
 
 GanName = Literal["vanilla", "conditional", "cramer", "wgan_gp"]
 NOTHING, CLASS_WEIGHTS, REAL = "nothing", "class weights", "real"

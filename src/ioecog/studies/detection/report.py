@@ -15,7 +15,7 @@ from ioecog.evaluation.binary import metrics_by, paired_gain
 from ioecog.evaluation.diversity import manifold_scores
 from ioecog.report.drawing import draw_curves, draw_points, draw_strips, legend_below, panels, style
 from ioecog.report.page import Page, mean_and_spread
-from ioecog.studies.common import Tables
+from ioecog.signals.tables import Tables
 from ioecog.studies.detection.params import CLASS_WEIGHTS, NOTHING, REAL
 
 GAIN_KEYS = ["classifier", "augmenter", "against"]

@@ -3,10 +3,10 @@
 from functools import partial
 from pathlib import Path
 
-from ioecog.stages import layout
+from ioecog.signals.tables import read_tables, save_tables
 from ioecog.stages.demo_data import simulate_if_used
-from ioecog.studies import common
 from ioecog.studies.detection.params import Params
+from ioecog.studies.shared import outputs
 
 RESULTS = Path("data/results")
 
@@ -23,26 +23,26 @@ def demo_data(params: Params) -> None:
 def ingest(params: Params) -> None:
     from ioecog.studies.detection.dataset import read_dataset
 
-    common.save_ingested(*read_dataset(params))
+    outputs.save_ingested(*read_dataset(params))
 
 
 def cross_validate(params: Params) -> None:
     from ioecog.studies.detection.folds import cross_validate
 
-    common.save_tables(RESULTS, cross_validate(common.ingested(), params))
+    save_tables(RESULTS, cross_validate(outputs.ingested(), params))
 
 
 def report(params: Params) -> None:
     from ioecog.studies.detection.report import fill, headline, score
+    from ioecog.studies.shared.publishing import publish
 
-    results = layout.read_tables(RESULTS)
-    tables = score(results, common.ingested().rows["group"], params.seed)
+    results = read_tables(RESULTS)
+    tables = score(results, outputs.ingested().rows["group"], params.seed)
     page = partial(fill, tables=results | tables, seed=params.seed)
-    common.publish(params, "Seizure detection", page, tables, headline(tables))
+    publish(params, "Seizure detection", page, tables, headline(tables))
 
 
 def register(params: Params) -> None:
-    common.track(params, [RESULTS])
+    from ioecog.studies.shared.tracking import track
 
-
-STAGES = (demo_data, ingest, cross_validate, report, register)
+    track(params, [RESULTS])

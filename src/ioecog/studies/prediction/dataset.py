@@ -6,16 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ioecog.recordings.catalogue import Skipped
 from ioecog.recordings.channels import shared_channels
-from ioecog.recordings.cohort import require_some, survey
-from ioecog.studies import seizures
+from ioecog.recordings.sources.catalogue import Skipped
+from ioecog.recordings.sources.survey import survey
+from ioecog.recordings.windowing.cohort import require_some
+from ioecog.signals.windows import Windows
 from ioecog.studies.prediction import images, periods
 from ioecog.studies.prediction.folds import clip_folds, seizure_folds
 from ioecog.studies.prediction.params import Params
 from ioecog.studies.prediction.planning import EVERYONE, patient_of, plan_clips, plan_patients
-from ioecog.studies.seizures import Part
-from ioecog.windows import Windows
+from ioecog.studies.shared import seizures
+from ioecog.studies.shared.seizures import Part
 
 UNTIMED = (
     "The clips have no times, so alarms, figures per hour and the test against a random predictor "

@@ -11,7 +11,7 @@ from torch.optim.swa_utils import update_bn
 from ioecog.learning import training
 from ioecog.learning.adversarial import update_critic, update_generator
 from ioecog.learning.training import Curve, Metrics, Trainer, tensor
-from ioecog.measures import TINY
+from ioecog.signals.measures import TINY
 from ioecog.studies.prediction.params import Gan
 
 STATISTICS_BATCH = 128

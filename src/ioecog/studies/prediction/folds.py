@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ioecog.examples import Examples
-from ioecog.recordings.splits import group_folds
-from ioecog.windows import Windows
+from ioecog.learning.labelled import Labelled
+from ioecog.recordings.windowing.splits import group_folds
+from ioecog.signals.windows import Windows
 
 DEVIATIONS = 4.0  # that the range from 0 to 1 spans
 REAL, SYNTHETIC, AUGMENTED = "real", "synthetic", "augmented"
@@ -16,24 +16,24 @@ REAL, SYNTHETIC, AUGMENTED = "real", "synthetic", "augmented"
 class Fold(NamedTuple):
     patient: str
     number: int
-    train: Examples  # images in [-1, 1]
-    test: Examples
+    train: Labelled  # images in [-1, 1]
+    test: Labelled
     test_rows: np.ndarray
 
     @property
     def name(self) -> str:
         return f"{self.patient}-{self.number}"
 
-    def synthetic(self, made: Windows) -> Examples:
+    def synthetic(self, made: Windows) -> Labelled:
         own = made.select(patient=self.patient, fold=self.number)
-        return Examples(np.array(own.signals), own.rows["truth"].to_numpy(int))
+        return Labelled(np.array(own.signals), own.rows["truth"].to_numpy(int))
 
-    def augmented(self, made: Examples) -> Examples:
+    def augmented(self, made: Labelled) -> Labelled:
         """Add the synthetic pre-ictal images, as the paper does."""
         return self.train.plus(made.take(made.classes == 1))
 
     def predictions(
-        self, model: str, trained_on: str, probability: np.ndarray, made: Examples | None = None
+        self, model: str, trained_on: str, probability: np.ndarray, made: Labelled | None = None
     ) -> pd.DataFrame:
         """Tabulate probabilities for the real test images, or for `made`."""
         keys = {
@@ -79,5 +79,5 @@ def make_fold(data: Windows, patient: str, number: int) -> Fold:
     # Without each row's mean, the slope of the spectrum would take up the whole range.
     images -= images[~held].mean((0, 2), keepdims=True)
     images = (images / (DEVIATIONS * images[~held].std())).clip(-1, 1)
-    examples = Examples(images, data.rows["truth"].to_numpy(int)[own])
+    examples = Labelled(images, data.rows["truth"].to_numpy(int)[own])
     return Fold(patient, number, examples.take(~held), examples.take(held), own[held])

@@ -11,19 +11,10 @@ from pydantic import (
     model_validator,
 )
 
-from ioecog.params import (
-    Batch,
-    Device,
-    Listed,
-    OpenShare,
-    Patterns,
-    Project,
-    Rate,
-    Reading,
-    Section,
-    Supervised,
-    setting,
-)
+from ioecog.params.data import Reading
+from ioecog.params.pipeline import Project
+from ioecog.params.section import Batch, Device, Listed, OpenShare, Patterns, Rate, Section, setting
+from ioecog.params.training import Supervised
 
 NetworkName = Literal["vgg16", "vgg19", "resnet50", "inception_v3"]
 Side = Annotated[int, Field(ge=16, multiple_of=16)]

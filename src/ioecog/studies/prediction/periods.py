@@ -5,7 +5,7 @@ All times are seconds on one clock.
 
 from typing import NamedTuple
 
-from ioecog.recordings.intervals import subtract, union
+from ioecog.recordings.windowing.intervals import subtract, union
 from ioecog.studies.prediction.params import Periods
 
 Period = tuple[float, float]

@@ -5,15 +5,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ioecog.errors import IoecogError
-from ioecog.recordings import context
-from ioecog.recordings.catalogue import Recording, Skipped
-from ioecog.recordings.clips import tile
-from ioecog.recordings.cohort import Survey
-from ioecog.studies import seizures
+from ioecog.recordings.sources import context
+from ioecog.recordings.sources.catalogue import Recording, Skipped
+from ioecog.recordings.sources.survey import Survey
+from ioecog.recordings.windowing.clips import tile
 from ioecog.studies.prediction import periods
 from ioecog.studies.prediction.params import Ingest, Params
-from ioecog.studies.seizures import Plan
+from ioecog.studies.shared import seizures
+from ioecog.studies.shared.seizures import Plan
+from ioecog.system.errors import IoecogError
 
 MOST_OVERLAP_SECONDS = 60  # clocks are set by hand
 EVERYONE = "all clips"

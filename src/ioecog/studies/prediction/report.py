@@ -7,10 +7,10 @@ from sklearn.metrics import roc_curve
 
 from ioecog.report.drawing import draw_curves, legend_below, panels, style
 from ioecog.report.page import Page, mean_and_spread, p_text, plain_titles
-from ioecog.studies.common import Tables
+from ioecog.signals.tables import Tables
+from ioecog.signals.windows import Windows
 from ioecog.studies.prediction.folds import AUGMENTED, REAL, SYNTHETIC, fold_keys, make_fold
 from ioecog.studies.prediction.params import Params
-from ioecog.windows import Windows
 
 SCHEME = ["model", "trained_on", "tested_on"]
 WINDOWS = {

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ioecog.evaluation.binary import compare_aucs, metrics_by
-from ioecog.studies.common import Tables
+from ioecog.signals.tables import Tables
+from ioecog.signals.windows import Windows
 from ioecog.studies.prediction import alarms
 from ioecog.studies.prediction.folds import AUGMENTED, REAL
 from ioecog.studies.prediction.params import Params
-from ioecog.windows import Windows
 
 KEYS = ["model", "trained_on", "tested_on", "patient"]
 ALARM_COLUMNS = [*alarms.Outcome._fields, "seizure_sensitivity", "false_per_hour", "chance_p"]

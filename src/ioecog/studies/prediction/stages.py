@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ioecog.examples import Examples
-from ioecog.parallel import parallel_map
+from ioecog.learning.labelled import Labelled
+from ioecog.signals.tables import join_tables, read_tables, save_tables, write_tables
+from ioecog.signals.windows import Windows
 from ioecog.stages import layout
 from ioecog.stages.demo_data import simulate_if_used
-from ioecog.storage import atomic_folder
-from ioecog.studies import common
 from ioecog.studies.prediction.folds import Fold, fold_keys, make_fold
 from ioecog.studies.prediction.params import Params
-from ioecog.windows import Windows
+from ioecog.studies.shared import outputs
+from ioecog.system.cores import parallel_map
+from ioecog.system.storage import atomic_folder
 
 PREDICTIONS, TRANSFER = Path("data/predictions"), Path("data/transfer")
 
@@ -33,15 +34,15 @@ def ingest(params: Params) -> None:
     from ioecog.studies.prediction.dataset import read_dataset
 
     images, skipped, patients = read_dataset(params)
-    common.save_ingested(images, skipped, patients=patients)
+    outputs.save_ingested(images, skipped, patients=patients)
 
 
 def _folds() -> list[Fold]:
-    data = common.ingested()
+    data = outputs.ingested()
     return [make_fold(data, *key) for key in fold_keys(data.rows)]
 
 
-def _with_synthetic() -> list[tuple[Fold, Examples]]:
+def _with_synthetic() -> list[tuple[Fold, Labelled]]:
     made = Windows.load(layout.SYNTHETIC)
     return [(fold, fold.synthetic(made)) for fold in _folds()]
 
@@ -53,51 +54,51 @@ def synthesise(params: Params) -> None:
         *parallel_map(partial(synthesise_fold, params=params), _folds(), processes=True),
         strict=True,
     )
-    tables, real = common.join_tables(list(parts)), common.ingested()
+    tables, real = join_tables(list(parts)), outputs.ingested()
     with atomic_folder(layout.SYNTHETIC) as folder:
         about = {"simulated": real.about["simulated"], "synthetic": True}
         Windows(np.concatenate(images), real.sfreq, tables.pop("rows"), about).save(folder)
-        layout.write_tables(folder, tables)
+        write_tables(folder, tables)
 
 
 def classify(params: Params) -> None:
     from ioecog.studies.prediction.training import classify_fold
 
     parts = parallel_map(partial(classify_fold, params=params), _with_synthetic(), processes=True)
-    common.save_tables(PREDICTIONS, common.join_tables(parts))
+    save_tables(PREDICTIONS, join_tables(parts))
 
 
 def transfer(params: Params) -> None:
-    tables = {"curves": common.curve_table({})}
+    tables = {"curves": outputs.curve_table({})}
     if params.transfer.networks:
         from ioecog.studies.prediction.transfer import transfer_round
 
         jobs = _with_synthetic()
         numbers = sorted({fold.number for fold, _ in jobs})
-        tables = common.join_tables(
+        tables = join_tables(
             [transfer_round(jobs, number, params.transfer, params.seed) for number in numbers]
         )
-    common.save_tables(TRANSFER, tables)
+    save_tables(TRANSFER, tables)
 
 
 def report(params: Params) -> None:
     from ioecog.studies.prediction.report import fill, headline
     from ioecog.studies.prediction.scores import score
+    from ioecog.studies.shared.publishing import publish
 
-    data, made = common.ingested(), Windows.load(layout.SYNTHETIC)
+    data, made = outputs.ingested(), Windows.load(layout.SYNTHETIC)
     predictions = pd.concat(
-        [layout.read_tables(folder).get("predictions") for folder in (PREDICTIONS, TRANSFER)]
+        [read_tables(folder).get("predictions") for folder in (PREDICTIONS, TRANSFER)]
     )
     tables = score(predictions, data, params) | {
-        "patients": layout.read_tables(layout.INGESTED)["patients"]
+        "patients": read_tables(layout.INGESTED)["patients"]
     }
-    shown = tables | layout.read_tables(layout.SYNTHETIC) | {"predictions": predictions}
+    shown = tables | read_tables(layout.SYNTHETIC) | {"predictions": predictions}
     page = partial(fill, tables=shown, data=data, made=made, params=params)
-    common.publish(params, "Seizure prediction", page, tables, headline(tables))
+    publish(params, "Seizure prediction", page, tables, headline(tables))
 
 
 def register(params: Params) -> None:
-    common.track(params, [layout.SYNTHETIC, PREDICTIONS, TRANSFER])
+    from ioecog.studies.shared.tracking import track
 
-
-STAGES = (demo_data, ingest, synthesise, classify, transfer, report, register)
+    track(params, [layout.SYNTHETIC, PREDICTIONS, TRANSFER])

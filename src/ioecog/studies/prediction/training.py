@@ -5,15 +5,16 @@ import pandas as pd
 
 from ioecog.evaluation.screening import inliers
 from ioecog.evaluation.utility import stratified_split
-from ioecog.examples import Examples
+from ioecog.learning.labelled import Labelled
 from ioecog.learning.supervised import fit_binary, probabilities
 from ioecog.learning.threads import one_thread_per_task
 from ioecog.learning.training import pick_device, seeded
-from ioecog.studies.common import Tables, curve_table
+from ioecog.signals.tables import Tables
 from ioecog.studies.prediction import dcgan
 from ioecog.studies.prediction.cesp import build_cesp
 from ioecog.studies.prediction.folds import AUGMENTED, REAL, SYNTHETIC, Fold
 from ioecog.studies.prediction.params import Params
+from ioecog.studies.shared.outputs import curve_table
 
 CLASSES = ("interictal", "preictal")
 FEWEST_SYNTHETIC = 8  # per class, to train and test on
@@ -62,7 +63,7 @@ def synthesise_fold(fold: Fold, params: Params) -> tuple[np.ndarray, Tables]:
     }
 
 
-def classify_fold(job: tuple[Fold, Examples], params: Params) -> Tables:
+def classify_fold(job: tuple[Fold, Labelled], params: Params) -> Tables:
     """Train on real, synthetic and augmented images, and test on real and unseen synthetic ones."""
     (fold, made), settings = job, params.cesp
     sets, made_test = {REAL: fold.train, AUGMENTED: fold.augmented(made)}, None

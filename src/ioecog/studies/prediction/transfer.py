@@ -10,13 +10,14 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from ioecog.errors import IoecogError, extra_needed
-from ioecog.examples import Examples
+from ioecog.learning.labelled import Labelled
 from ioecog.learning.supervised import fit_binary, probabilities
 from ioecog.learning.training import pick_device, seeded
-from ioecog.studies.common import Tables, curve_table
+from ioecog.signals.tables import Tables
 from ioecog.studies.prediction.folds import AUGMENTED, Fold
 from ioecog.studies.prediction.params import Transfer
+from ioecog.studies.shared.outputs import curve_table
+from ioecog.system.errors import IoecogError, extra_needed
 
 # By the name of its module in keras.applications: its class, and the least side that it takes.
 NETWORKS = {
@@ -80,7 +81,7 @@ class Transferred(nn.Module):
 
 
 def transfer_round(
-    jobs: list[tuple[Fold, Examples]], number: int, settings: Transfer, seed: int
+    jobs: list[tuple[Fold, Labelled]], number: int, settings: Transfer, seed: int
 ) -> Tables:
     """Train on every patient, then fine-tune and test on each one's fold of this number.
 
@@ -88,7 +89,7 @@ def transfer_round(
     """
     latest = {fold.patient: (fold, made) for fold, made in jobs if fold.number <= number}
     sets = [(fold, fold.augmented(made)) for fold, made in latest.values()]
-    everyone = reduce(Examples.plus, (examples for _, examples in sets))
+    everyone = reduce(Labelled.plus, (examples for _, examples in sets))
     predictions, curves = [], {}
     for name in settings.networks:
         network = Transferred(name, everyone.features.shape[1:], settings, seed)

@@ -8,9 +8,9 @@ from scipy.special import expit
 from sklearn.decomposition import PCA
 from sklearn.preprocessing import StandardScaler
 
-from ioecog.errors import IoecogError, extra_needed
-from ioecog.examples import Examples
+from ioecog.learning.labelled import Labelled
 from ioecog.studies.soz.params import Experiments
+from ioecog.system.errors import IoecogError, extra_needed
 
 GRID = 512
 FLOOR = 1e-4  # share of a flat density, so that one far value cannot decide alone
@@ -28,7 +28,7 @@ def log_density(train: np.ndarray, edges: np.ndarray, values: np.ndarray) -> np.
     return np.log(np.interp(values, edges[1:] - step / 2, density) + FLOOR / np.ptp(edges))
 
 
-def kernel_bayes(train: Examples, test: np.ndarray) -> np.ndarray:
+def kernel_bayes(train: Labelled, test: np.ndarray) -> np.ndarray:
     """Return the probability of class 1, with equal priors."""
     odds = np.zeros(len(test))
     for column, values in zip(train.features.T, test.T, strict=True):

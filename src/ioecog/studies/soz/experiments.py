@@ -8,11 +8,11 @@ from scipy import stats
 
 from ioecog.evaluation.binary import binary_metrics
 from ioecog.evaluation.utility import stratified_split
-from ioecog.examples import Examples
 from ioecog.features.biomarkers import comparable
+from ioecog.learning.labelled import Labelled
+from ioecog.signals.windows import SIGNAL
 from ioecog.studies.soz.bayes import fit_pca, fit_reduction, kernel_bayes
 from ioecog.studies.soz.params import Experiments
-from ioecog.windows import SIGNAL
 
 HELD_OUT, RANDOM = "unseen patients", "random seconds"
 BIOMARKERS, AUTOENCODER, BOTH = "biomarkers", "autoencoder", "both"
@@ -49,7 +49,7 @@ def separability(
             if len(usable := np.intersect1d(usable, classes[test])) < 2:
                 continue
             reduce = fit_reduction(own[train], settings, seed)
-            known, points = Examples(reduce(own[train]), classes[train]), reduce(own[test])
+            known, points = Labelled(reduce(own[train]), classes[train]), reduce(own[test])
             for pair in combinations(usable, 2):
                 fitted = known.take(np.isin(known.classes, pair))
                 asked = np.isin(classes[test], pair)
@@ -119,7 +119,7 @@ def leave_one_out(
             if np.isfinite(features[train]).any():
                 reduce = fit_pca(features[train], settings.variance)
                 probability = kernel_bayes(
-                    Examples(reduce(features[train]), soz[train]), reduce(features[test])
+                    Labelled(reduce(features[train]), soz[train]), reduce(features[test])
                 )
                 metrics = binary_metrics(soz[test], probability, balanced=True)
                 results.append((patient, name, *(metrics[score] for score in SCORES)))

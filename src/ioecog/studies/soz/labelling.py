@@ -7,15 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ioecog.errors import IoecogError
-from ioecog.recordings import context
-from ioecog.recordings.catalogue import Recording, Skipped
-from ioecog.recordings.cohort import NoSuchLabelError, list_recordings, read_cohort, require_some
-from ioecog.recordings.selection import matches
-from ioecog.recordings.splits import group_folds, independent_groups, stand_in_note
-from ioecog.recordings.traces import Span
+from ioecog.recordings.formats.traces import Span
+from ioecog.recordings.sources import context
+from ioecog.recordings.sources.catalogue import Recording, Skipped
+from ioecog.recordings.sources.selection import matches
+from ioecog.recordings.sources.survey import NoSuchLabelError, list_recordings
+from ioecog.recordings.windowing.cohort import read_cohort, require_some
+from ioecog.recordings.windowing.splits import group_folds, independent_groups, stand_in_note
+from ioecog.signals.windows import SIGNAL, Windows
 from ioecog.studies.soz.params import Ingest, Params
-from ioecog.windows import SIGNAL, Windows
+from ioecog.system.errors import IoecogError
 
 # Where marks overlap, the later type counts.
 TYPES = {

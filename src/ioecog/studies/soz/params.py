@@ -4,7 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PositiveInt
 
-from ioecog.params import Autoencoder, OpenShare, Patterns, Project, Rate, Section, Trimmed, setting
+from ioecog.params.data import Autoencoder, Trimmed
+from ioecog.params.pipeline import Project
+from ioecog.params.section import OpenShare, Patterns, Rate, Section, setting
 
 
 class DemoData(Section):

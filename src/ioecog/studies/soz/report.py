@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ioecog.features.biomarkers import BIOMARKERS
 from ioecog.report.drawing import draw_points, draw_strips, panels
 from ioecog.report.page import Page, mean_and_spread, p_text, plain_titles
-from ioecog.studies.common import Tables
+from ioecog.signals.tables import Tables
 from ioecog.studies.soz.experiments import HELD_OUT, SCORES
 
 TITLES = {"f1": "F1", "auc": "AUROC", "average_precision": "Average precision"}

@@ -9,7 +9,7 @@ from scipy import signal
 
 from ioecog.recordings.simulated_bids import simulated_subjects, write_recording
 from ioecog.recordings.simulation import LINE_HZ, SFREQ, simulate_patient
-from ioecog.windows import INJURED, NOISY
+from ioecog.signals.windows import INJURED, NOISY
 
 EPISODE_SECONDS = 3
 Event = tuple[float, float, str, str]

@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ioecog.signals.tables import read_tables, save_tables, write_tables
+from ioecog.signals.windows import at_most
 from ioecog.stages import layout
 from ioecog.stages.demo_data import simulate_if_used
-from ioecog.storage import atomic_folder
-from ioecog.studies import common
+from ioecog.studies.shared import outputs
 from ioecog.studies.soz.params import Params
-from ioecog.windows import at_most
+from ioecog.system.storage import atomic_folder
 
 BIOMARKERS, LEARNED, RESULTS = Path("data/biomarkers"), Path("data/learned"), Path("data/results")
 AUTOENCODERS = Path("models/autoencoders")
@@ -32,25 +33,25 @@ def ingest(params: Params) -> None:
     from ioecog.studies.soz.labelling import read_labelled
 
     windows, skipped, types = read_labelled(params)
-    common.save_ingested(windows, skipped, seconds=types)
+    outputs.save_ingested(windows, skipped, seconds=types)
 
 
 def biomarkers(params: Params) -> None:
     from ioecog.features.biomarkers import biomarkers
-    from ioecog.recordings.filtering import without_mains
-    from ioecog.remote import cluster_map
+    from ioecog.recordings.windowing.filtering import without_mains
+    from ioecog.system.remote import remote_map
 
     # Experiment 1 needs the hum that ingest leaves in, but it would drown spikes and ripples.
-    windows = common.ingested()
+    windows = outputs.ingested()
     windows = replace(windows, signals=without_mains(windows.signals, windows.sfreq))
-    common.save_tables(BIOMARKERS, {"biomarkers": biomarkers(windows, cluster_map)})
+    save_tables(BIOMARKERS, {"biomarkers": biomarkers(windows, remote_map)})
 
 
 def autoencoder(params: Params) -> None:
     from ioecog.features.autoencoder import fit_autoencoder, spectrograms
-    from ioecog.progress import progress_bar
+    from ioecog.system.progress import progress_bar
 
-    windows, features, curves = common.ingested(), [], {}
+    windows, features, curves = outputs.ingested(), [], {}
     images, folds = spectrograms(windows.signals, windows.sfreq), windows.rows["fold"].to_numpy()
     with atomic_folder(AUTOENCODERS) as folder:
         for fold in range(folds.max() + 1):
@@ -63,19 +64,19 @@ def autoencoder(params: Params) -> None:
             features.append(network.encode(images))
     with atomic_folder(LEARNED) as folder:
         np.save(folder / "features.npy", np.stack(features))
-        layout.write_tables(folder, {"curves": common.curve_table(curves)})
+        write_tables(folder, {"curves": outputs.curve_table(curves)})
 
 
 def experiments(params: Params) -> None:
     from ioecog.studies.soz import experiments
     from ioecog.studies.soz.bayes import fit_reduction
 
-    rows, settings, seed = common.ingested().rows, params.experiments, params.seed
+    rows, settings, seed = outputs.ingested().rows, params.experiments, params.seed
     learned = np.load(LEARNED / "features.npy")
-    markers = layout.read_tables(BIOMARKERS)["biomarkers"]
+    markers = read_tables(BIOMARKERS)["biomarkers"]
     by_second = learned.reshape(len(learned), -1, learned.shape[3])
     seconds = rows.loc[rows.index.repeat(learned.shape[2])].reset_index(drop=True)
-    types = layout.read_tables(layout.INGESTED)["seconds"]["type"]
+    types = read_tables(layout.INGESTED)["seconds"]["type"]
     folds = seconds["fold"].to_numpy()
     zone = (
         seconds["soz"]
@@ -99,14 +100,15 @@ def experiments(params: Params) -> None:
     tables |= experiments.biomarker_tests(tables["channels"], list(markers.columns))
     tables["leave_one_out"] = experiments.leave_one_out(markers, learned.mean(2), rows, settings)
     tables["paired_tests"] = experiments.paired_tests(tables["leave_one_out"])
-    common.save_tables(RESULTS, tables)
+    save_tables(RESULTS, tables)
 
 
 def report(params: Params) -> None:
+    from ioecog.studies.shared.publishing import publish
     from ioecog.studies.soz.report import fill, headline
 
-    tables, sfreq = layout.read_tables(RESULTS), common.ingested().sfreq
-    common.publish(
+    tables, sfreq = read_tables(RESULTS), outputs.ingested().sfreq
+    publish(
         params,
         "Seizure onset zone",
         partial(fill, tables=tables, sfreq=sfreq),
@@ -116,7 +118,6 @@ def report(params: Params) -> None:
 
 
 def register(params: Params) -> None:
-    common.track(params, [LEARNED])
+    from ioecog.studies.shared.tracking import track
 
-
-STAGES = (demo_data, ingest, biomarkers, autoencoder, experiments, report, register)
+    track(params, [LEARNED])

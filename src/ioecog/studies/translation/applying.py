@@ -7,19 +7,20 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from ioecog.errors import IoecogError
-from ioecog.paramfile import override
-from ioecog.recordings.catalogue import Recording
+from ioecog.params.files import override
 from ioecog.recordings.channels import montage_name, montage_names
-from ioecog.recordings.clips import read_clips, tile
-from ioecog.recordings.cohort import require_some, survey
 from ioecog.recordings.export import Export
-from ioecog.recordings.selection import open_recording
-from ioecog.recordings.summary import reason_lines
+from ioecog.recordings.sources.catalogue import Recording
+from ioecog.recordings.sources.selection import open_recording
+from ioecog.recordings.sources.survey import survey
+from ioecog.recordings.windowing.clips import read_clips, tile
+from ioecog.recordings.windowing.cohort import require_some
+from ioecog.recordings.windowing.summary import reason_lines
 from ioecog.studies.translation.params import SAMPLES, Ingest, Params
 from ioecog.studies.translation.template import scalp_places
 from ioecog.studies.translation.translator import open_translator
-from ioecog.tracking.lookup import open_model
+from ioecog.system.errors import IoecogError
+from ioecog.tracking.lookup import saved_model
 
 
 def overlap_add(windows: np.ndarray, firsts: np.ndarray, samples: int) -> np.ndarray:
@@ -49,7 +50,8 @@ def _scalp_only(recording: Recording, settings: Ingest) -> Recording:
 
 
 def translate_recording(path: Path, model: str | None, assignments: list[str]) -> Export:
-    network, facts = open_model(model, "translator", open_translator)
+    with saved_model(model or None, "translator") as (folder, _):
+        network, facts = open_translator(folder)
     trained = Ingest(**facts["ingest"], channel_types=["EEG"])
     settings = override(Params(ingest=trained), assignments).ingest.for_scalp()
     if settings.sfreq != trained.sfreq:

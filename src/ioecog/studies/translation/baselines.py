@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
+from ioecog.signals.windows import at_most
 from ioecog.studies.translation.measures import polarity
-from ioecog.windows import at_most
 
 LAGS = 16  # samples, either way
 MOST_PAIRS = 300

@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ioecog.errors import IoecogError
-from ioecog.recordings import bids, context
-from ioecog.recordings.catalogue import Recording, Skipped
 from ioecog.recordings.channels import montage_name
-from ioecog.recordings.clips import read_clips, tile
-from ioecog.recordings.cohort import Survey, one_spelling, quiet_readers, require_some, survey
-from ioecog.remote import cluster_map
+from ioecog.recordings.sources import bids, context
+from ioecog.recordings.sources.catalogue import Recording, Skipped
+from ioecog.recordings.sources.survey import Survey, survey
+from ioecog.recordings.windowing.clips import read_clips, tile
+from ioecog.recordings.windowing.cohort import one_spelling, quiet_readers, require_some
+from ioecog.signals.windows import Windows
 from ioecog.studies.translation.params import Ingest
 from ioecog.studies.translation.template import scalp_places
-from ioecog.windows import Windows
+from ioecog.system.errors import IoecogError
+from ioecog.system.remote import remote_map
 
 SCALP, DEPTH = "scalp", "depth"
 OTHER_SIDE = "read with the other side"
@@ -145,7 +146,7 @@ def read_dataset(source: Path, settings: Ingest) -> tuple[Windows, list[Skipped]
     found = survey(source, settings)
     pairs = find_pairs(found)
     with quiet_readers():
-        parts = cluster_map(partial(_read_pair, settings=settings), pairs)
+        parts = remote_map(partial(_read_pair, settings=settings), pairs)
     skipped = found.skipped + [entry for part in parts for entry in part[2]]
     require_some(
         len(signals := [own for part in parts for own in part[0]]), skipped, settings.strict

@@ -6,11 +6,11 @@ import torch
 from ioecog.learning import training
 from ioecog.learning.adversarial import generator_loss, update_critic
 from ioecog.learning.training import Curve, Metrics, Observer, Trainer
+from ioecog.signals.windows import at_most
 from ioecog.studies.translation.measures import polarity
 from ioecog.studies.translation.networks import PatchCritic
 from ioecog.studies.translation.params import Translator
 from ioecog.studies.translation.translator import DEPTH, RANGE, SCALP, Network
-from ioecog.windows import at_most
 
 MOST_LEVEL_PAIRS = 300
 BETAS = (0.5, 0.99)

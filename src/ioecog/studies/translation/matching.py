@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from ioecog.errors import IoecogError
 from ioecog.features.descriptors import welch
 from ioecog.recordings.channels import montage_name
+from ioecog.signals.windows import Windows
 from ioecog.studies.translation.measures import hellinger
 from ioecog.studies.translation.params import Matching
 from ioecog.studies.translation.template import scalp_places
-from ioecog.windows import Windows
+from ioecog.system.errors import IoecogError
 
 FEWEST_CONTACTS = 3  # in an interval, for a slope
 LEAST_SUPPORT = 0.5  # an interval needs contacts in this share of the recordings

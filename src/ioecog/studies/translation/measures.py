@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ioecog.features.descriptors import welch
-from ioecog.measures import TINY, standardise
+from ioecog.signals.measures import TINY, standardise
 
 
 def hellinger(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -11,18 +11,9 @@ from pydantic import (
     model_validator,
 )
 
-from ioecog.params import (
-    Batch,
-    Device,
-    Listed,
-    Patterns,
-    Project,
-    Rate,
-    Reading,
-    Section,
-    Share,
-    setting,
-)
+from ioecog.params.data import Reading
+from ioecog.params.pipeline import Project
+from ioecog.params.section import Batch, Device, Listed, Patterns, Rate, Section, Share, setting
 
 SAMPLES = 1016  # of a window: 128 frames, 8 apart
 MAIN, NEAREST, RANDOM = "e2sgan", "nearest_pairs", "random_pairs"

@@ -6,7 +6,7 @@ import torch
 
 from ioecog.features.descriptors import welch
 from ioecog.learning.training import tensor
-from ioecog.measures import standardise
+from ioecog.signals.measures import standardise
 from ioecog.studies.translation.measures import psd_error
 from ioecog.studies.translation.representation import FFT
 from ioecog.studies.translation.translator import SCALP, Network

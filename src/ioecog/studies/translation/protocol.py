@@ -5,17 +5,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ioecog.errors import IoecogError
 from ioecog.learning.threads import one_thread_per_task
-from ioecog.parallel import parallel_map
-from ioecog.studies.common import Tables, curve_table, join_tables
+from ioecog.signals.tables import Tables, join_tables
+from ioecog.signals.windows import Windows, at_most
+from ioecog.studies.shared.outputs import curve_table
 from ioecog.studies.translation import matching, measures
 from ioecog.studies.translation.baselines import BASELINES
 from ioecog.studies.translation.fitting import fit_translator
 from ioecog.studies.translation.params import MAIN, NEAREST, RANDOM, VARIANTS, Matching, Params
 from ioecog.studies.translation.perturbation import perturb
 from ioecog.studies.translation.translator import Network
-from ioecog.windows import Windows, at_most
+from ioecog.system.cores import parallel_map
+from ioecog.system.errors import IoecogError
 
 SCALP_BASELINE = "scalp"
 EXAMPLES = 3

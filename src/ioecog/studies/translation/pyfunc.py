@@ -4,10 +4,10 @@ from pathlib import Path
 
 import mlflow
 
-from ioecog.checks import check_signals
-from ioecog.errors import IoecogError
+from ioecog.signals.checks import check_signals
 from ioecog.studies.translation.params import SAMPLES
 from ioecog.studies.translation.translator import open_translator
+from ioecog.system.errors import IoecogError
 
 MOST_WINDOWS = 4096
 

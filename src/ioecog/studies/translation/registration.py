@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from ioecog.storage import read_versioned
 from ioecog.studies.translation.params import SAMPLES
+from ioecog.system.storage import read_versioned
 from ioecog.tracking import registry
 
 TRANSLATOR = registry.Kind(
     "translator",
-    "studies/translation/pyfunc.py",
+    "ioecog.studies.translation.pyfunc",
     registry.array_signature("f4", "f4"),
     registry.REQUIREMENTS,
 )

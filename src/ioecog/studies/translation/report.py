@@ -15,7 +15,7 @@ from ioecog.report.drawing import (
     panels,
 )
 from ioecog.report.page import Page, mean_and_spread, plain_titles
-from ioecog.studies.common import Tables
+from ioecog.signals.tables import Tables
 from ioecog.studies.translation.params import MAIN, RANDOM
 from ioecog.studies.translation.template import CENTRE_MM
 

@@ -5,13 +5,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ioecog.errors import IoecogError
+from ioecog.signals.tables import read_tables, save_tables
+from ioecog.signals.windows import Windows, at_most, fingerprint
 from ioecog.stages import layout
 from ioecog.stages.demo_data import simulate_if_used
-from ioecog.storage import atomic_folder
-from ioecog.studies import common
+from ioecog.studies.shared import outputs
 from ioecog.studies.translation.params import Params
-from ioecog.windows import Windows, at_most, fingerprint
+from ioecog.system.errors import IoecogError
+from ioecog.system.storage import atomic_folder
 
 RESULTS = Path("data/results")
 TRAINING = Path("data/training")
@@ -41,22 +42,22 @@ def demo_data(params: Params) -> None:
 def ingest(params: Params) -> None:
     from ioecog.studies.translation.dataset import read_dataset
 
-    common.save_ingested(*read_dataset(Path(params.data.source), params.ingest))
+    outputs.save_ingested(*read_dataset(Path(params.data.source), params.ingest))
 
 
 def cross_validate(params: Params) -> None:
     from ioecog.studies.translation.protocol import cross_validate
 
-    common.save_tables(RESULTS, cross_validate(common.ingested(), params))
+    save_tables(RESULTS, cross_validate(outputs.ingested(), params))
 
 
 def train(params: Params) -> None:
     """Train the translator that is registered, on all patients."""
     from ioecog.features.descriptors import welch
-    from ioecog.progress import progress_bar
     from ioecog.studies.translation import fitting, matching, measures, protocol
+    from ioecog.system.progress import progress_bar
 
-    data = common.ingested()
+    data = outputs.ingested()
     low, high = protocol.find_interval(data, params.matching)
     pairs, starts = matching.match(data.rows, (low, high)), data.rows["start_seconds"]
     cut = starts.groupby(data.rows["recording"]).transform("quantile", 1 - VALIDATION_SHARE)
@@ -88,19 +89,21 @@ def train(params: Params) -> None:
     }
     with atomic_folder(TRANSLATOR) as folder:
         network.save(folder, facts)
-    common.save_tables(TRAINING, {"curves": common.curve_table({"translator": curve})})
+    save_tables(TRAINING, {"curves": outputs.curve_table({"translator": curve})})
 
 
 def report(params: Params) -> None:
+    from ioecog.studies.shared.publishing import publish
     from ioecog.studies.translation.report import fill, headline
 
-    tables = layout.read_tables(RESULTS)
-    page = partial(fill, tables=tables, sfreq=common.ingested().sfreq)
+    tables = read_tables(RESULTS)
+    page = partial(fill, tables=tables, sfreq=outputs.ingested().sfreq)
     kept = {name: table for name, table in tables.items() if name not in ("examples", "curves")}
-    common.publish(params, "Scalp to depth translation", page, kept, headline(tables))
+    publish(params, "Scalp to depth translation", page, kept, headline(tables))
 
 
 def register(params: Params) -> None:
+    from ioecog.studies.shared.tracking import track
     from ioecog.studies.translation.registration import entry
     from ioecog.tracking import registry
 
@@ -110,7 +113,4 @@ def register(params: Params) -> None:
         print(f"{own.name}: version {version}; champion: {champion}")
         return {own.name: {"version": version, "champion": champion}}
 
-    common.track(params, [RESULTS, TRAINING], add_translator)
-
-
-STAGES = (demo_data, ingest, cross_validate, train, report, register)
+    track(params, [RESULTS, TRAINING], add_translator)

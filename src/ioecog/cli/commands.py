@@ -1,0 +1,273 @@
+"""The command line: parse, call, print. Each command imports only what it uses."""
+
+import atexit
+import errno
+import gc
+import json
+import secrets
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ioecog import __version__
+from ioecog.system.errors import IoecogError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter; may be repeated."),
+]
+Study = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="soz, detection, prediction or translation; else the main pipeline."
+    ),
+]
+
+
+@app.callback(invoke_without_command=True)
+def _start(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Generators of synthetic intra-operative ECoG, with an honest evaluation."""
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    data: Annotated[
+        Path | None, typer.Option(help="Your recordings; a simulated cohort by default.")
+    ] = None,
+    preset: Annotated[str, typer.Option(help="smoke, default or thesis.")] = "default",
+    study: Study = None,
+    settings: Settings = None,
+) -> None:
+    """Make a git and DVC project in which `dvc repro` runs, or upgrade the one in DIR."""
+    from ioecog import studies
+    from ioecog.cli import project, upgrade
+
+    kind = studies.params_of(study)
+    if upgrade.is_project(folder) and not (data or study or settings or preset != "default"):
+        print(upgrade.upgrade_project(folder) or f"{folder} is a project already, and up to date.")
+        upgrade.remove_link(folder)
+        return
+    params = project.project_params(kind, folder.resolve(), data, preset, settings or [])
+    if problem := studies.missing_extra(study):
+        print(f"Warning: {problem}", file=sys.stderr)
+    project.create_project(folder.resolve(), project.project_files(params))
+    print(f"Made {folder}. Next: cd {folder} && dvc repro")
+
+
+@app.command()
+def inspect(
+    path: Path,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="List every signal and skipped channel.")
+    ] = False,
+    settings: Settings = None,
+) -> None:
+    """Show what ingest would take from recordings, and what it would skip."""
+    from contextlib import redirect_stdout
+
+    from ioecog.params.files import override
+    from ioecog.params.pipeline import Params
+    from ioecog.recordings.windowing import cohort, summary
+
+    ingest = override(Params(), settings or []).ingest
+    with redirect_stdout(sys.stderr):  # some readers print
+        found = cohort.read_cohort(path, ingest)
+    print(
+        json.dumps(summary.as_json(found), indent=1)
+        if as_json
+        else f"{summary.by_patient(found)}\n\n{summary.totals(found)}"
+    )
+    cohort.require_usable(found, ingest.strict)
+
+
+Count = Annotated[int, typer.Option("-n", help="How many to make.")]
+Seconds = Annotated[float | None, typer.Option(help="Length; the trained one by default.")]
+Seed = Annotated[int | None, typer.Option(help="Random by default, and stored in the file.")]
+Out = Annotated[
+    Path, typer.Option(metavar="FILE", help=".npz, .edf, .fif, or a new folder for BIDS.")
+]
+
+
+@app.command()
+def sample(
+    model: Annotated[
+        str, typer.Argument(help="A cluster's id or name, a saved folder, or an MLflow URI.")
+    ],
+    n: Count,
+    out: Out,
+    seconds: Seconds = None,
+    seed: Seed = None,
+) -> None:
+    """Write independent synthetic signals, in µV."""
+    from ioecog import api
+    from ioecog.recordings.export import writer_for
+
+    write = writer_for(out, n)
+    write(export := api.load(model).export(n, seconds, seed))
+    print(f"Wrote {n} signals to {out}. {export.description}.")
+
+
+@app.command()
+def sample_grid(
+    rows: Annotated[
+        list[str], typer.Argument(help="Per row, each contact's model: injured,healthy,healthy")
+    ],
+    out: Out,
+    seconds: Seconds = None,
+    seed: Seed = None,
+) -> None:
+    """Write one strip or grid, row by row, whose neighbouring contacts depend on each other."""
+    from ioecog import api
+    from ioecog.recordings.export import Export, writer_for
+
+    names = [[name.strip() for name in row.split(",")] for row in rows]
+    write = writer_for(out, sum(map(len, names)))
+    loaded = {name: api.load(name) for name in dict.fromkeys(name for row in names for name in row)}
+    seed = secrets.randbelow(2**31) if seed is None else seed
+    grid = api.sample_grid([[loaded[name] for name in row] for row in names], 1, seconds, seed)
+    versions = "; ".join(f"{name} = {generator.version}" for name, generator in loaded.items())
+    simulated = any(generator.facts.simulated for generator in loaded.values())
+    sfreq = loaded[names[0][0]].sfreq
+    write(
+        export := Export(
+            grid.reshape(-1, grid.shape[-1]),
+            sfreq,
+            f"grid {' / '.join(rows)} ({versions})",
+            seed,
+            simulated,
+        )
+    )
+    print(f"Wrote {len(export.signals)} contacts to {out}. {export.description}.")
+
+
+@app.command()
+def classify(
+    recording: Path,
+    model: Annotated[
+        str | None,
+        typer.Option(help="A saved folder or MLflow URI; the project's champion by default."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Gets channels.csv and channels.png; <name>-classified by default."
+        ),
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Rate each channel as healthy, injured or noisy. For research, not for clinical decisions."""
+    from ioecog.cli.classify import classify_recording, load_classifier
+
+    out = out or Path(f"{recording.stem}-classified")
+    table, notice = classify_recording(recording, load_classifier(model), settings or [], out)
+    print(
+        f"{table.to_string(index=False, na_rep='')}\n\n{notice}\nThe table and the traces are in "
+        f"{out}"
+    )
+
+
+@app.command()
+def translate(
+    recording: Path,
+    out: Out,
+    model: Annotated[
+        str | None,
+        typer.Option(help="A saved folder or MLflow URI; the project's champion by default."),
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Translate scalp EEG into synthetic depth EEG, with a model of the translation study."""
+    from ioecog.recordings.export import writer_for
+    from ioecog.studies.translation.applying import translate_recording
+
+    if out.exists() and recording.exists() and out.samefile(recording):
+        raise IoecogError(f"{out} is the recording itself. Choose a new name.")
+    write = writer_for(out, 1)
+    write(export := translate_recording(recording, model, settings or []))
+    print(f"Wrote {len(export.signals)} channels to {out}. {export.description}.")
+
+
+@app.command()
+def fetch(
+    dataset: Annotated[str, typer.Argument(help="An OpenNeuro id, such as ds003844.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Named after the data set by default.")
+    ] = None,
+    subject: Annotated[
+        list[str] | None, typer.Option(help="Only this subject; may be repeated.")
+    ] = None,
+    session: Annotated[
+        list[str] | None, typer.Option(help="Only this session; may be repeated, or hold *.")
+    ] = None,
+) -> None:
+    """Download a public data set. Run it again to resume."""
+    from ioecog.recordings.sources.fetch import fetch_dataset
+
+    fetch_dataset(dataset, out := out or Path(dataset), subject or [], session or [])
+    print(f"Next: ioecog inspect {out}")
+
+
+@app.command()
+def evaluate(
+    real: Annotated[
+        Path, typer.Argument(help="An .npz (signals, sfreq, optionally groups), or recordings.")
+    ],
+    synthetic: Annotated[Path, typer.Argument(help="The same, for any generator's output.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets report.html and metrics.json.")],
+    train: Annotated[
+        Path | None, typer.Option(help="The generator's training data; REAL by default.")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Score synthetic signals against real ones."""
+    from ioecog.params.files import override
+    from ioecog.params.pipeline import Params
+
+    params = override(Params(), settings or [])
+    from ioecog.cli.evaluate import score_files
+
+    metrics = score_files(real, synthetic, train, out, params)
+    print(
+        ", ".join(f"{name} {metrics[name]}" for name in ("detection_auc", "coverage", "copy_rate"))
+    )
+    print(f"The report is at {out / 'report.html'}")
+
+
+@app.command(hidden=True)
+def stage(
+    name: str, arguments: Annotated[list[str] | None, typer.Argument()] = None, study: Study = None
+) -> None:
+    """Run one stage of the project in the working directory. DVC calls this."""
+    from ioecog.cli.running import run_stage
+
+    run_stage(study, [name, *(arguments or [])])
+
+
+def main() -> None:
+    # The libraries make millions of lasting objects. Searching those for garbage, on import and
+    # again at exit, takes a fifth of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    try:
+        app(prog_name="ioecog")
+    except IoecogError as error:
+        sys.exit(f"Error: {error}")
+    except OSError as error:
+        # NumPy reports a short write without a number.
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "written" in str(error)
+        sys.exit(f"Error: {error}{'. Is the disk full?' * full}")

@@ -1,0 +1,102 @@
+"""Make a git and DVC project."""
+
+import hashlib
+import re
+import shutil
+import subprocess
+from importlib.resources import files
+from pathlib import Path
+
+from ioecog.params.data import DEMO_SOURCE, Data
+from ioecog.params.files import override, render_params
+from ioecog.params.pipeline import Project
+from ioecog.system.errors import IoecogError
+
+TEMPLATES = Path(__file__).with_name("templates")
+DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
+
+
+def pipeline_template(study: str | None) -> tuple[str, str]:
+    """Return a new project's `dvc.yaml`, and the mark in it that says which template it is of."""
+    text = (
+        (files(f"ioecog.studies.{study}") if study else TEMPLATES)
+        .joinpath("pipeline.yaml")
+        .read_text("utf-8")
+    )
+    mark = f"t{hashlib.sha256(text.encode()).hexdigest()[:12]}"
+    return text.replace("DIGEST", mark), mark
+
+
+def project_files(params: Project) -> dict[str, str]:
+    """Return a new project's files. ioecog's own repository has those of the main pipeline."""
+    return {
+        "dvc.yaml": pipeline_template(params.study)[0],
+        "params.yaml": render_params(params),
+        ".gitignore": (TEMPLATES / "gitignore").read_text("utf-8"),
+        ".dvcignore": (TEMPLATES / "dvcignore").read_text("utf-8"),
+        ".dvc/config": DVC_CONFIG,
+        ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
+    }
+
+
+def project_params(
+    kind: type[Project], folder: Path, data: Path | None, preset: str, assignments: list[str]
+) -> Project:
+    if preset not in kind.presets:
+        raise IoecogError(f"There is no preset {preset!r}; there are {', '.join(kind.presets)}.")
+    name = re.sub(r"[^\w.-]+", "-", folder.name).lstrip(".-") or "ioecog"
+    base = kind(project=name, data=Data(source=str(data or DEMO_SOURCE)))
+    params = override(base, [*kind.presets[preset], *assignments])
+    if params.data.source == DEMO_SOURCE and data is None:
+        return params
+    if not (source := Path(params.data.source).expanduser()).exists():
+        raise IoecogError(f"The data source {source} does not exist.")
+    from ioecog.recordings.sources.filelist import find_list
+
+    # DVC notices a change only in what it depends on, so that should be the list's whole folder.
+    source = source.absolute() if source.is_file() else source.resolve()
+    if source.is_file() and find_list(source.parent) == source:
+        source = source.parent
+    if folder.is_relative_to(source):
+        raise IoecogError(
+            f"The project would lie inside its data source {source}, which is never written to."
+        )
+    return params.model_copy(update={"data": Data(source=str(source))})
+
+
+def _git(folder: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        ["git", *arguments], cwd=folder, capture_output=True, text=True, check=False
+    )
+
+
+def _first_commit(folder: Path) -> None:
+    """`dvc exp run` needs a commit to start from, also where git knows no user yet."""
+    known = all(_git(folder, "config", key).stdout for key in ("user.name", "user.email"))
+    author = [] if known else ["-c", "user.name=ioecog", "-c", "user.email=ioecog@localhost"]
+    for arguments in (
+        ["init", "-q"],
+        ["add", "."],
+        [*author, "commit", "-q", "-m", "Start the project"],
+    ):
+        if (done := _git(folder, *arguments)).returncode:
+            raise IoecogError(f"git failed: {done.stderr.strip()}")
+
+
+def create_project(folder: Path, contents: dict[str, str]) -> None:
+    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+        raise IoecogError(f"{folder} exists and is not empty. Choose a new folder.")
+    if not shutil.which("git"):
+        raise IoecogError("A project needs git, which is not installed.")
+    existed = folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)  # in place: it may be the working directory
+    try:
+        for name, text in contents.items():
+            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).write_text(text, "utf-8")
+        _first_commit(folder)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        if existed:
+            folder.mkdir(exist_ok=True)
+        raise

@@ -1,0 +1,1 @@
+"""Group signals into clusters, name those, and tell a new channel's cluster."""

@@ -1,0 +1,23 @@
+"""What a generator knows of its training. It never holds signals or patient ids."""
+
+from pydantic import BaseModel, ConfigDict
+
+# Rows of (bin of the signals' correlation, bin of the envelopes', count of neighbouring pairs).
+Coupling = tuple[tuple[int, int, int], ...]
+
+
+class Facts(BaseModel):
+    """None is unknown. Only the pipeline knows of clusters and fingerprints."""
+
+    model_config = ConfigDict(frozen=True)
+
+    seed: int | None = None
+    training_windows: int | None = None
+    training_groups: int | None = None  # patients, or the recordings that stand in for them
+    simulated: bool = False
+    fingerprint: str | None = None  # of the windows that it was trained and validated on
+    cluster: int | None = None
+    cluster_name: str | None = None
+    validation_score: float | None = None  # energy distance to validation windows
+    scored_on: str | None = None  # the split behind that score
+    coupling: Coupling = ()

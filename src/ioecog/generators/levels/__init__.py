@@ -1,0 +1,1 @@
+"""What models are built of: a window's code, envelopes and waveform, and their networks."""

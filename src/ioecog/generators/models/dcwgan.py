@@ -1,0 +1,91 @@
+"""`dcwgan_gp`: the thesis's deep convolutional WGAN-GP on raw samples."""
+
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.utils.parametrizations import spectral_norm
+
+from ioecog.generators.models.base import Model
+from ioecog.generators.noise import Noise
+from ioecog.learning.adversarial import update_critic, update_generator
+from ioecog.learning.training import Metrics, Trainer, epoch_batch, epoch_steps, set_rate
+from ioecog.params.training import DcwganGp
+
+UPSAMPLING = 64  # six blocks of stride 2
+BETAS = (0.5, 0.999)
+DECAY, DECAY_EPOCHS = 0.9, 100
+
+
+def build_critic(widths: list[int], samples: int) -> nn.Sequential:
+    sizes = [1, *widths[:0:-1]]
+    layers: list[nn.Module] = [nn.Unflatten(1, (1, -1))]
+    for inputs, outputs in pairwise(sizes):
+        layers += [spectral_norm(nn.Conv1d(inputs, outputs, 4, 2, 1)), nn.LeakyReLU(0.2)]
+    return nn.Sequential(*layers, nn.Flatten(), nn.Linear(sizes[-1] * (samples // 32), 1))
+
+
+class DcwganModel(Model):
+    name = "dcwgan_gp"
+    Settings = DcwganGp
+    side_by_side = False
+    couples = False
+    log_peak: Tensor  # mean and deviation of the log amplitude that windows were divided by
+
+    def __init__(self, sfreq: float, samples: int, settings: DcwganGp) -> None:
+        super().__init__(sfreq, samples, settings)
+        self.dense = nn.Linear(settings.latent, settings.widths[0] * -(-samples // UPSAMPLING))
+        layers: list[nn.Module] = []
+        for inputs, outputs in pairwise([*settings.widths, 1]):
+            layers += [
+                nn.BatchNorm1d(inputs),
+                nn.ReLU(),
+                nn.ConvTranspose1d(inputs, outputs, 4, 2, 1),
+            ]
+        self.blocks = nn.Sequential(*layers, nn.Tanh())
+        self.register_buffer("log_peak", torch.zeros(2))
+
+    def forward(self, latent: Tensor) -> Tensor:
+        """Map (n, pieces, latent) to (n, samples).
+
+        Pieces join before the convolutions blend them.
+        """
+        pieces = self.dense(latent).unflatten(2, (self.settings.widths[0], -1))
+        return self.blocks(pieces.transpose(1, 2).flatten(2))[:, 0]
+
+    def trainer(self, signals: np.ndarray, seed: int) -> Trainer:
+        settings: DcwganGp = self.settings
+        peaks = np.abs(signals).max(1, keepdims=True)
+        self.log_peak.copy_(self.tensor(np.array([np.log(peaks).mean(), np.log(peaks).std()])))
+        critic = build_critic(settings.widths, self.samples).to(self.device)
+        for_generator, for_critic = optimisers = [
+            torch.optim.Adam(network.parameters(), betas=BETAS, foreach=True)
+            for network in (self, critic)
+        ]
+        per_epoch = epoch_steps(len(signals), settings.batch_size)
+
+        def update(step: int, rng: np.random.Generator) -> Metrics:
+            self.train()
+            epoch = step // per_epoch
+            set_rate(optimisers, settings.learning_rate * DECAY ** (epoch // DECAY_EPOCHS))
+            rows = epoch_batch(len(signals), settings.batch_size, step, seed)
+            real = self.tensor(signals[rows] / peaks[rows])
+            for left in reversed(range(settings.critic_steps)):
+                # The thesis reuses the last latent for the generator, so only that needs a graph.
+                with torch.set_grad_enabled(left == 0):
+                    latent = self.tensor(rng.standard_normal((len(real), 1, settings.latent), "f4"))
+                    fake = self(latent)[:, : self.samples]
+                metrics = update_critic(
+                    critic, for_critic, real, fake.detach(), settings.penalty, rng
+                )
+            return metrics | update_generator(critic, for_generator, fake)
+
+        steps = settings.epochs * per_epoch if settings.epochs else settings.steps
+        return Trainer(steps, update, [critic, *optimisers])
+
+    def synthesise(self, samples: int, noise: Noise) -> np.ndarray:
+        latent = noise("waveform", (-(-samples // self.samples), self.settings.latent))
+        mean, deviation = self.log_peak.cpu().numpy()
+        peaks = np.exp(mean + deviation * noise("code", (1,)))
+        return self(self.tensor(latent))[:, :samples].cpu().numpy() * peaks

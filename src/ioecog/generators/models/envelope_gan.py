@@ -1,0 +1,86 @@
+"""`envelope_gan`: a WGAN-GP draws band envelopes, and noise is shaped to follow them."""
+
+import copy
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ioecog.generators.levels import analysis
+from ioecog.generators.levels.crops import draw_crops
+from ioecog.generators.levels.envelopes import band_count, frame_hop, match_burstiness
+from ioecog.generators.levels.networks import DilatedNetwork, ProjectionCritic
+from ioecog.generators.models.level_model import LevelModel
+from ioecog.generators.noise import Noise
+from ioecog.learning.adversarial import update_critic, update_generator
+from ioecog.learning.training import Metrics, Trainer, follow, set_rate
+from ioecog.params.training import EnvelopeGan
+
+LATENT = 16
+CROP_FRAMES = 96
+CRITIC_FRAMES = 32  # enough for three strided layers; shorter crops are repeated
+
+
+class EnvelopeGanModel(LevelModel):
+    name = "envelope_gan"
+    Settings = EnvelopeGan
+
+    def __init__(self, sfreq: float, samples: int, settings: EnvelopeGan) -> None:
+        super().__init__(sfreq, samples, settings)
+
+        self.conditions = analysis.condition_size(sfreq)
+        self.network = DilatedNetwork(
+            LATENT, band_count(sfreq), self.conditions, settings.width, (1, 2, 4, 8, 1)
+        )
+
+    def trainer(self, signals: np.ndarray, seed: int) -> Trainer:
+        settings: EnvelopeGan = self.settings
+        pools = self.prepare(signals, seed)
+        live = copy.deepcopy(self.network).train()
+        critic = ProjectionCritic(band_count(self.sfreq), self.conditions, settings.width)
+        critic.to(self.device)
+        for_generator, for_critic = optimisers = [
+            torch.optim.Adam(network.parameters(), betas=(0.0, 0.99), foreach=True)
+            for network in (live, critic)
+        ]
+
+        def score(envelopes: Tensor, condition: Tensor) -> Tensor:
+            return critic(
+                envelopes.repeat(1, -(-CRITIC_FRAMES // envelopes.shape[1]), 1), condition
+            )
+
+        def update(step: int, rng: np.random.Generator) -> Metrics:
+            set_rate(optimisers, settings.learning_rate * (1 - step / settings.steps))
+            for left in reversed(range(settings.critic_steps)):
+                crops = draw_crops(pools, settings.batch_size, CROP_FRAMES, rng)
+                condition = self.mixture.condition(crops.codes)
+                latent = self.tensor(
+                    rng.standard_normal((*crops.envelopes.shape[:2], LATENT), "f4")
+                )
+                # The last batch keeps its graph, and serves the generator's update as well.
+                with torch.set_grad_enabled(left == 0):
+                    fake = live(latent, condition)
+                judge = partial(score, condition=condition)
+                metrics = update_critic(
+                    judge,
+                    for_critic,
+                    self.tensor(crops.envelopes),
+                    fake.detach(),
+                    settings.penalty,
+                    rng,
+                )
+            metrics |= update_generator(judge, for_generator, fake)
+            follow(self.network, live, step)
+            return metrics
+
+        return Trainer(settings.steps, update, [live, critic, *optimisers])
+
+    def synthesise(self, samples: int, noise: Noise) -> np.ndarray:
+        codes, frames = self.mixture.sample(noise), analysis.padded_frames(samples, self.sfreq)
+        latent = self.tensor(noise("envelope", (frames, LATENT)))
+        envelopes = self.network(latent, self.mixture.condition(codes)).cpu().numpy()
+        envelopes = match_burstiness(envelopes, analysis.mean_envelopes(codes, self.sfreq))
+        white = noise("waveform", (frames * frame_hop(self.sfreq),))
+        shaped = analysis.shaped_noise(white, codes, envelopes, self.sfreq)
+        return self.finish(shaped, codes, samples)

@@ -1,0 +1,22 @@
+"""Labelled rows, as classifiers take them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Labelled(NamedTuple):
+    features: Any  # an array (n, ...), or a table of named features
+    classes: np.ndarray  # whole numbers from 0
+    weights: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray) -> "Labelled":
+        return Labelled(self.features[rows], self.classes[rows])
+
+    def plus(self, other: "Labelled") -> "Labelled":
+        return Labelled(np.r_[self.features, other.features], np.r_[self.classes, other.classes])
+
+    def weighted(self) -> "Labelled":
+        """Let every class weigh the same, at a mean weight of one."""
+        counts = np.bincount(self.classes)
+        return self._replace(weights=len(self.classes) / (counts > 0).sum() / counts[self.classes])

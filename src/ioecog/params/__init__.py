@@ -1,0 +1,1 @@
+"""`params.yaml` as typed, validated settings. Defaults and descriptions live here alone."""

@@ -1,0 +1,176 @@
+"""The settings from recordings to clusters."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
+
+from ioecog.params.section import (
+    Batch,
+    Device,
+    Listed,
+    OpenShare,
+    Patterns,
+    Rate,
+    Section,
+    Share,
+    setting,
+)
+from ioecog.params.units import parse_unit
+
+DEMO_SOURCE = "data/demo"
+FeatureSet = Literal["thesis", "biomarkers", "autoencoder"]
+Entity = Literal["subject", "session", "task", "acquisition", "run", "label", "recording"]
+Unit = Annotated[str, BeforeValidator(parse_unit)]
+# Section 5.1 of the thesis.
+THESIS_FEATURES = [
+    "hurst_exponent",
+    "autocorrelation",
+    "peak_amplitude_1_2_hz",
+    "spectral_spread",
+    "delta_power",
+    "dominant_hz",
+    "time_frequency_peaks",
+    "mean_fft_30_70_hz",
+]
+
+
+class Data(Section):
+    source: str = setting(
+        DEMO_SOURCE,
+        "A BIDS tree, a recordings.csv, a folder of recordings or one file",
+        min_length=1,
+    )
+
+
+class DemoData(Section):
+    patients: Annotated[int, Field(ge=3)] = setting(12, "Simulated patients, of 20 contacts each")
+    seconds: Annotated[int, Field(ge=10)] = setting(76, "Length of each simulated recording")
+
+
+class Reading(Section):
+    """Which signals are read, and how they are filtered and cut."""
+
+    preferred_sfreq: ClassVar[float] = 512.0
+    sfreq: Literal["auto"] | Rate = setting(
+        "auto", "Working rate in Hz; auto is 512 if most recordings reach it, else their commonest"
+    )
+    window_seconds: Annotated[float, Field(ge=1, le=600)] = setting(20.0, "Length of a window")
+    label: str = setting(
+        "auto", "A column or BIDS entity; auto is resected or not, or a file list's label"
+    )
+    situations: list[PositiveInt] = setting(
+        [1], "Sessions SITUATION<n><letter> to take; 1 is before resection"
+    )
+    include: dict[Entity, Patterns] = setting({}, "Take only these, such as {task: [interictal]}")
+    exclude: dict[Entity, Patterns] = setting({}, "Leave these out, such as {task: [ictal, stim*]}")
+    channel_types: Patterns = setting(["ECOG", "SEEG"], "BIDS channel types to take")
+    reference: Literal["none", "bipolar", "average"] = setting("none", "none, bipolar or average")
+    highpass_hz: Annotated[float, Field(ge=0.05)] = setting(0.16, "Lower cut-off")
+    lowpass_hz: PositiveFloat = setting(512.0, "Upper cut-off; applied only below Nyquist")
+    filter_order: Annotated[int, Field(ge=1, le=10)] = setting(4, "Butterworth order")
+    line_hz: Literal["auto"] | Annotated[float, Field(ge=10)] | None = setting(
+        "auto",
+        "Mains frequency; auto is the sidecar's, else a peak at 50 or 60 Hz; null is no notch",
+    )
+    unit: Unit | None = setting(
+        None, "True unit of the stored numbers (uV, mV, V); overrides files"
+    )
+    source_sfreq: Rate | None = setting(None, "Rate of plain arrays that state none")
+    strict: bool = setting(False, "Stop at a faulty file or signal instead of skipping it")
+
+    @model_validator(mode="after")
+    def _passes_a_band(self) -> Self:
+        if self.highpass_hz >= self.lowpass_hz:
+            raise ValueError("highpass_hz must be below lowpass_hz")
+        return self
+
+
+class Trimmed(Reading):
+    trim_seconds: PositiveFloat = setting(60.0, "Clean signal kept per channel, nearest the middle")
+
+    @model_validator(mode="after")
+    def _holds_a_window(self) -> Self:
+        if self.trim_seconds < self.window_seconds:
+            raise ValueError("trim_seconds must be at least window_seconds")
+        return self
+
+
+class Ingest(Trimmed):
+    validation_share: OpenShare = setting(
+        0.17, "Share of patients that picks checkpoints and models"
+    )
+    test_share: OpenShare = setting(0.25, "Share of patients kept for evaluation")
+
+    @model_validator(mode="after")
+    def _leaves_training_data(self) -> Self:
+        if self.validation_share + self.test_share >= 1:
+            raise ValueError("validation_share and test_share must leave a share for training")
+        return self
+
+
+class Qc(Section):
+    min_delta_power: Share = setting(0.18, "A signal's share of power at 0.5-4 Hz must exceed this")
+    max_dominant_hz: PositiveFloat = setting(5.0, "Highest dominant frequency")
+    max_flat_share: Share = setting(0.5, "Highest share of samples that repeat the one before")
+    max_clipped_share: Share = setting(0.01, "Highest share of samples stuck at an extreme")
+    min_rms_uv: NonNegativeFloat = setting(1.0, "Lowest plausible amplitude")
+    max_rms_uv: PositiveFloat = setting(2000.0, "Highest plausible amplitude")
+    min_pass_rate: Share = setting(0.5, "The run stops if a smaller share of signals passes")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min_rms_uv >= self.max_rms_uv:
+            raise ValueError("min_rms_uv must be below max_rms_uv")
+        return self
+
+
+class Autoencoder(Section):
+    steps: PositiveInt = setting(300, "Updates")
+    epochs: PositiveInt | None = setting(None, "Passes over the seconds; replaces steps when set")
+    batch_size: Batch = setting(64, "Seconds per update")
+    learning_rate: PositiveFloat = setting(3e-3, "Adam's rate")
+    max_gradient: PositiveFloat = setting(0.1, "The gradient's norm is clipped to this")
+    width: PositiveInt = setting(64, "Channels of the convolution")
+    size: PositiveInt = setting(128, "Features per second")
+    device: Device = setting("auto", "auto, cpu, mps, cuda or cuda:<n>")
+
+
+class Features(Section):
+    autocorrelation_seconds: Annotated[float, Field(gt=0, le=0.5)] = setting(
+        0.02, "Lag of the autocorrelation"
+    )
+    entropy_bins: Annotated[int, Field(ge=2)] = setting(30, "Bins of the amplitude histogram")
+
+
+class FeatureSets(Features):
+    set: Annotated[list[FeatureSet], Field(min_length=1), Listed] = setting(
+        ["thesis"], "What to cluster on: any of thesis, biomarkers and autoencoder"
+    )
+    autoencoder: Autoencoder = Autoencoder()
+
+
+class Cluster(Section):
+    ids: list[NonNegativeInt] = setting([0, 1, 2], "One id per cluster, from 0 up", min_length=1)
+    method: Literal["ward", "labels"] = setting("ward", "ward, or labels for one cluster per label")
+    features: Literal["auto"] | Annotated[list[str], Field(min_length=1)] = setting(
+        THESIS_FEATURES, "Which of the thesis set to take; auto ranks them by the labels"
+    )
+    auto_features: PositiveInt = setting(8, "How many features auto keeps")
+    max_correlation: Share = setting(0.95, "auto drops a feature that follows a better one closer")
+    neighbours: PositiveInt = setting(5, "Training signals that vote on another signal's cluster")
+
+    @field_validator("ids")
+    @classmethod
+    def _count_up(cls, ids: list[int]) -> list[int]:
+        if ids != list(range(len(ids))):
+            raise ValueError(f"must count up from 0, as in {list(range(len(ids)))}")
+        return ids

@@ -1,0 +1,99 @@
+"""The main pipeline's parameters as a whole, and its presets."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import (
+    Field,
+    PositiveInt,
+)
+
+from ioecog.params.data import Cluster, Data, DemoData, FeatureSets, Ingest, Qc
+from ioecog.params.section import OpenShare, Section, Share, setting
+from ioecog.params.training import ModelName, TrainGan
+
+
+class Generate(Section):
+    windows: Annotated[int, Field(ge=10)] = setting(120, "Synthetic windows per cluster and model")
+    max_copy_rate: Share = setting(0.02, "A generator that copies more never becomes champion")
+    screening: OpenShare | None = setting(
+        None, "Screen samples with a one-class SVM that rejects this share of real windows"
+    )
+
+
+class Evaluate(Section):
+    windows: Annotated[int, Field(ge=10)] = setting(
+        600, "Most windows per set in pairwise measures"
+    )
+    scalograms: Annotated[int, Field(ge=2)] = setting(16, "Scalograms per set, and pairs compared")
+    amplitude_bins: Annotated[int, Field(ge=2)] = setting(30, "Bins for the Wasserstein distance")
+    classifier_windows: Annotated[int, Field(ge=50)] = setting(
+        3000, "Most real windows that a classifier trains on"
+    )
+    folds: Annotated[int, Field(ge=2)] = setting(10, "Folds of the classifiers' cross-validation")
+    thesis_test_share: OpenShare = setting(0.3, "Test share of the thesis protocol's random split")
+    bootstrap: Annotated[int, Field(ge=100)] = setting(1000, "Resamples of patients per interval")
+
+
+class LearningCurve(Section):
+    patients: list[PositiveInt] = setting([], "Numbers of training patients to try; [] is off")
+    repeats: PositiveInt = setting(2, "Random subsets of patients per number")
+    model: ModelName = setting("envelope_gan", "The model refitted on each subset")
+
+
+class Project(Section):
+    """What the main pipeline and every study have."""
+
+    presets: ClassVar[dict[str, list[str]]]
+    study: ClassVar[str | None] = None
+    project: str = setting(
+        "ioecog", "Names the MLflow experiment and the registered models", pattern=r"^\w[\w.-]*$"
+    )
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = setting(0, "Seeds every stage")
+    data: Data = Data()
+
+
+PRESETS: dict[str, list[str]] = {
+    "default": [],
+    "smoke": [
+        "demo_data.patients=6",
+        "demo_data.seconds=24",
+        "ingest.sfreq=128",
+        "ingest.window_seconds=4",
+        "ingest.trim_seconds=12",
+        "cluster.ids=[0,1]",
+        "train_gan.models=[envelope_gan]",
+        "train_gan.dcwgan_gp.steps=4",
+        "train_gan.envelope_gan.steps=20",
+        "train_gan.waveform_flow.steps=20",
+        "generate.windows=30",
+        "evaluate.scalograms=4",
+        "evaluate.folds=2",
+        "evaluate.bootstrap=100",
+    ],
+    # Table 4.2 of the thesis. It needs a GPU.
+    "thesis": [
+        "train_gan.models=[dcwgan_gp]",
+        "train_gan.checks=20",
+        "train_gan.dcwgan_gp.epochs=2000",
+        "train_gan.dcwgan_gp.batch_size=40",
+        "train_gan.dcwgan_gp.last_cluster_batch_size=30",
+        "train_gan.dcwgan_gp.learning_rate=5e-5",
+        "train_gan.dcwgan_gp.critic_steps=5",
+        "train_gan.dcwgan_gp.penalty=10",
+        "train_gan.dcwgan_gp.latent=100",
+        "train_gan.dcwgan_gp.widths=[512,384,256,128,64,32]",
+    ],
+}
+
+
+class Params(Project):
+    presets = PRESETS
+    demo_data: DemoData = DemoData()
+    ingest: Ingest = Ingest()
+    qc: Qc = Qc()
+    features: FeatureSets = FeatureSets()
+    cluster: Cluster = Cluster()
+    train_gan: TrainGan = TrainGan()
+    generate: Generate = Generate()
+    evaluate: Evaluate = Evaluate()
+    learning_curve: LearningCurve = LearningCurve()

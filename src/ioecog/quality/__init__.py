@@ -1,0 +1,1 @@
+"""The quality gates, and what they measure."""

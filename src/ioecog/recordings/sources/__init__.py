@@ -1,0 +1,1 @@
+"""Which recordings there are, and what BIDS or a file list says of them."""

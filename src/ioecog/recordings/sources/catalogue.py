@@ -1,0 +1,67 @@
+"""What is known of a recording before its samples are read, and why a channel is left out."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ioecog.recordings.formats.traces import Span, Traces
+
+
+def plain_entity(value: str) -> str:
+    """Return a form in which run-01 and run-1 are the same."""
+    return str(int(value)) if value.isdecimal() else value.casefold()
+
+
+class Skipped(NamedTuple):
+    recording: str
+    channel: str | None  # None is the whole recording
+    reason: str
+    fault: bool = False  # bad input, rather than a choice
+
+
+class Channel(NamedTuple):
+    name: str
+    label: str | None = None
+    refusal: str | None = None
+    typed: bool = False  # a sidecar or list vouches that it is brain signal
+    unit: str | None = None  # overrides the file's
+    sidecar_unit: str | None = None  # serves where the file states none
+    kind: str | None = None  # its BIDS type, such as SEEG
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    name: str  # the path within the source
+    entities: dict[str, str] = field(default_factory=dict)  # subject, session, task, ...
+    # None takes every channel of the file, each as `default`.
+    channels: list[Channel] | None = None
+    default: Channel = field(default_factory=lambda: Channel(""))
+    lists_all: bool = False  # `channels` must be exactly the file's
+    takes_unlisted: bool = False  # channels beyond `channels` are taken as `default`
+    sfreq: float | None = None
+    line_hz: float | None = None
+    good: list[Span] = field(default_factory=list)  # if there are any, all else is bad
+    artefacts: list[Span] = field(default_factory=list)
+    has_label: bool = False  # the column or entity that `ingest.label` names was found
+    problem: str | None = None  # a fault in its sidecars
+    root: Path | None = None  # of its BIDS tree
+    traces: Traces | None = field(default=None, compare=False)  # if it is open already
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"traces": None}  # an open file cannot travel to another process
+
+    def skipped(self, reason: str, fault: bool = False) -> list[Skipped]:
+        """List each of its channels, where they are known, under one reason."""
+        names: list[str | None] = [channel.name for channel in self.channels or []]
+        return [Skipped(self.name, name, reason, fault) for name in names or [None]]
+
+
+def commonest_reasons(skipped: list[Skipped]) -> list[tuple[int, Skipped]]:
+    """Count the reasons that differ only in their names and figures, with an example of each."""
+    kinds: dict[str, list[Skipped]] = {}
+    for entry in skipped:
+        general = re.sub(r"(?<=duplicate of).*|\S+\.\w{3,4}\b|\d[\d.,e+-]*", "", entry.reason)
+        kinds.setdefault(general, []).append(entry)
+    return sorted(((len(same), same[0]) for same in kinds.values()), key=lambda pair: -pair[0])

@@ -1,0 +1,1 @@
+"""From traces to windows: montage, filters, cuts, duplicates and splits."""

@@ -1,0 +1,98 @@
+"""Cut all channels of a recording at the same, chosen times."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ioecog.params.data import Reading
+from ioecog.recordings.sources.catalogue import Recording, Skipped
+from ioecog.recordings.windowing.pieces import Plan, read_pieces
+from ioecog.recordings.windowing.reading import (
+    Opened,
+    band_filter,
+    check_amplitude,
+    open_signals,
+    whole_filter,
+)
+from ioecog.system.errors import IoecogError
+
+STRETCH_SECONDS = 300  # read at once
+
+
+class Clips(NamedTuple):
+    signals: np.ndarray  # (n, channels, samples) in µV
+    kept: np.ndarray  # their positions among the times that were asked for
+    names: list[str]
+    skipped: list[Skipped]
+
+
+def _cut(
+    recording: Recording, opened: Opened, settings: Reading, new_sfreq: float, firsts: np.ndarray
+) -> np.ndarray:
+    """Return (n, channels, samples), with NaN for a channel's window that touches a bad sample."""
+    sfreq, total = opened.sfreq, opened.traces.samples
+    clips = np.full((len(firsts), len(opened.derivations), opened.samples), np.nan, "f4")
+    margin, design = round(band_filter(settings).margin_seconds * sfreq), None
+    stretch = firsts // round(STRETCH_SECONDS * sfreq)
+    for starts in (np.unique(firsts[stretch == number]) for number in np.unique(stretch)):
+        first, last = max(0, starts[0] - margin), min(total, starts[-1] + opened.length + margin)
+        if last - first < opened.length:
+            continue
+        plans = [Plan(own, own.clean(total), starts.tolist()) for own in opened.derivations]
+        read_pieces(opened, plans, first, last)
+        pieces = [(channel, piece) for channel, plan in enumerate(plans) for piece in plan.pieces]
+        for channel, piece in pieces:
+            design = design or whole_filter(
+                recording, settings, [p.trace for _, p in pieces], sfreq
+            )
+            place = pd.Index(piece.starts).get_indexer(firsts - piece.offset)
+            clips[place >= 0, channel] = piece.windows(opened, design, new_sfreq)[place[place >= 0]]
+    return clips
+
+
+def _read(recording: Recording, settings: Reading, sfreq: float, starts: Sequence[float]) -> Clips:
+    opened = open_signals(recording, settings, sfreq)
+    skipped, traces = opened.skipped, opened.traces
+    if not opened.derivations:
+        return Clips(np.empty((0, 0, 0), "f4"), np.empty(0, int), [], skipped)
+    firsts = np.array([round(traces.to_stored(start) * opened.sfreq) for start in starts], int)
+    # A window that is shorter in the file than on the clock touches a pause.
+    ends = np.array([traces.to_stored(start + settings.window_seconds) for start in starts])
+    firsts[ends * opened.sfreq - firsts < settings.window_seconds * opened.sfreq - 2] = (
+        traces.samples
+    )
+    clips = _cut(recording, opened, settings, sfreq, firsts)
+    whole = np.isfinite(clips[:, :, 0])
+    # One broken contact should not cost every window.
+    sound = whole.sum(0) >= whole.any(1).sum() / 2
+    names = [derivation.name for derivation in opened.derivations]
+    reason = "flat, NaN or artefact in most windows"
+    skipped += [Skipped(recording.name, names[c], reason, True) for c in np.flatnonzero(~sound)]
+    kept = np.flatnonzero(whole[:, sound].all(1) & sound.any())
+    if lost := len(firsts) - len(kept):
+        reason = f"{lost} of {len(firsts)} windows touch an artefact, a gap or a flat stretch"
+        skipped.append(Skipped(recording.name, None, reason))
+    if len(kept):
+        unit = str(opened.derivations[0].contacts[0].channel.unit)
+        check_amplitude(float(np.median(clips[kept][:, sound].std(2))), unit)
+    return Clips(clips[kept][:, sound], kept, [names[c] for c in np.flatnonzero(sound)], skipped)
+
+
+def read_clips(
+    recording: Recording, settings: Reading, sfreq: float, starts: Sequence[float]
+) -> Clips:
+    """Return the windows that start at these seconds and are clean. Faults become reasons."""
+    try:
+        return _read(recording, settings, sfreq, starts)
+    except IoecogError as error:
+        return Clips(
+            np.empty((0, 0, 0), "f4"), np.empty(0, int), [], recording.skipped(str(error), True)
+        )
+
+
+def tile(start: float, stop: float, seconds: float, step: float | None = None) -> np.ndarray:
+    """Return the starts of the windows that fit from start to stop, side by side by default."""
+    step = step or seconds
+    return start + step * np.arange(max(0, int((stop - start - seconds) / step + 1 + 1e-6)))

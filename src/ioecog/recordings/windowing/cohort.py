@@ -1,0 +1,87 @@
+"""Read a whole source into windows. `ingest`, `inspect` and `evaluate` all come through here."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ioecog.params.data import Trimmed
+from ioecog.recordings.sources.catalogue import Skipped, commonest_reasons
+from ioecog.recordings.sources.survey import survey
+from ioecog.recordings.windowing.cutting import cut_recording
+from ioecog.recordings.windowing.duplicates import without_duplicates
+from ioecog.signals.windows import Windows
+from ioecog.system.errors import IoecogError
+from ioecog.system.remote import remote_map
+
+TEXT_COLUMNS = ["recording", "subject", "session", "channel", "label"]
+NUMBER_COLUMNS = ["start_seconds", "native_sfreq", "flat_share", "clipped_share"]
+
+
+class Cohort(NamedTuple):
+    windows: Windows
+    skipped: list[Skipped]
+    subjects: dict[str, str | None]  # by recording, skipped ones too
+
+
+def one_spelling(column: pd.Series) -> pd.Series:
+    """Spell values that differ only in letter case as most rows do: P01 and p01 are one patient."""
+    commonest = {value.casefold(): value for value in column.value_counts().index[::-1]}
+    return column.str.casefold().map(commonest).astype("string")
+
+
+@contextmanager
+def quiet_readers() -> Iterator[None]:
+    """Each reader silences these and restores them, which threads would do in the wrong order."""
+    with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
+        yield
+
+
+def read_cohort(source: Path, settings: Trimmed, keep_duplicates: bool = False) -> Cohort:
+    usable, _, sfreq, skipped, recordings, simulated = survey(source, settings)
+    signals = []
+    with quiet_readers():
+        cuts = remote_map(partial(cut_recording, settings=settings, new_sfreq=sfreq), usable)
+    for recording, cut in zip(usable, cuts, strict=True):
+        for row in (row for signal in cut.signals for row in signal.rows):
+            row.update(
+                {key: recording.entities.get(key) for key in ("subject", "session")},
+                recording=recording.name,
+            )
+        signals += cut.signals
+        skipped += cut.skipped
+    signals, duplicates = (signals, []) if keep_duplicates else without_duplicates(signals)
+    rows = pd.DataFrame(
+        [row for signal in signals for row in signal.rows], columns=TEXT_COLUMNS + NUMBER_COLUMNS
+    )
+    rows = rows.astype(dict.fromkeys(TEXT_COLUMNS, "string"))
+    rows = rows.assign(subject=one_spelling(rows["subject"]), label=one_spelling(rows["label"]))
+    empty = np.empty((0, round(settings.window_seconds * sfreq)), "f4")
+    array = np.concatenate([empty, *(signal.windows for signal in signals)])
+    windows = Windows(array, sfreq, rows, {"simulated": simulated})
+    subjects = {recording.name: recording.entities.get("subject") for recording in recordings}
+    return Cohort(
+        windows, sorted(skipped + duplicates, key=lambda entry: entry.recording), subjects
+    )
+
+
+def require_usable(cohort: Cohort, strict: bool) -> None:
+    require_some(len(cohort.windows), cohort.skipped, strict)
+
+
+def require_some(windows: int, skipped: list[Skipped], strict: bool) -> None:
+    faults = [entry for entry in skipped if entry.fault]
+    if strict and faults:
+        where = ", channel ".join(filter(None, faults[0][:2]))
+        raise IoecogError(
+            f"{where}: {faults[0].reason}.\ningest.strict is on; faults in all: {len(faults)}."
+        )
+    if not windows:
+        reasons = (f"{n} like {e.recording}: {e.reason}" for n, e in commonest_reasons(skipped)[:3])
+        raise IoecogError(f"No usable signal.\nCommonest reasons: {' | '.join(reasons)}")

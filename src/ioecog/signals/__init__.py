@@ -1,0 +1,1 @@
+"""Windows, the one data type between stages, with their checks and plain measures."""

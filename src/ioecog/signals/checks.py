@@ -1,0 +1,68 @@
+"""Checks on arrays that come from a caller."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ioecog.signals.windows import Windows
+from ioecog.system.errors import IoecogError
+
+SFREQ_LIMITS = (32.0, 100_000.0)
+FEWEST_SAMPLES = 64
+FEWEST_TRAINING_WINDOWS = 10
+PLAUSIBLE_RMS_UV = (0.5, 5000.0)  # for the median signal of a set
+
+
+def check_signals(signals: Any, sfreq: Any, what: str, plausible: bool = True) -> np.ndarray:
+    """Return signals as a float32 array (n, samples), or say what is wrong with them."""
+    if not isinstance(sfreq, Real) or not SFREQ_LIMITS[0] <= float(sfreq) <= SFREQ_LIMITS[1]:
+        raise IoecogError(
+            f"sfreq must be from {SFREQ_LIMITS[0]:g} to {SFREQ_LIMITS[1]:g} Hz, not {sfreq!r}."
+        )
+    try:
+        array = np.asarray(signals)
+    except ValueError:
+        raise IoecogError(f"{what} must all have the same length.") from None
+    if array.ndim != 2 or array.dtype.kind not in "iuf" or not len(array):
+        raise IoecogError(
+            f"{what} must be numbers of shape (n, samples), not {array.dtype} {array.shape}."
+        )
+    if array.shape[1] < (least := max(FEWEST_SAMPLES, round(float(sfreq)))):
+        raise IoecogError(
+            f"{what} are too short: {array.shape[1]} samples, where it takes {least}. Rows are "
+            "windows."
+        )
+    array = array.astype("f4", copy=False)
+    spread = np.array([row.std() if np.isfinite(row).all() else np.nan for row in array])
+    if (bad := np.flatnonzero(~np.isfinite(spread))).size:
+        raise IoecogError(f"{what} are not finite: row {bad[0]} holds NaN or infinity.")
+    if not plausible:
+        return array
+    if (flat := np.flatnonzero(np.ptp(array, axis=1) == 0)).size:
+        raise IoecogError(f"{what} include a flat one: row {flat[0]}.")
+    if not PLAUSIBLE_RMS_UV[0] <= np.median(spread) <= PLAUSIBLE_RMS_UV[1]:
+        raise IoecogError(
+            f"{what} have an amplitude of {np.median(spread):.1e}, which is no brain's in µV. "
+            "MNE gives volts: multiply those by 1e6."
+        )
+    return array
+
+
+def check_count(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise IoecogError(f"{name} must be a whole number from {least} up, not {value!r}.")
+    return int(value)
+
+
+def check_windows(
+    signals: Any, sfreq: Any, what: str, plausible: bool = True, groups: Any = None
+) -> Windows:
+    """Return a caller's array as windows, with each one's patient if `groups` names them."""
+    array = check_signals(signals, sfreq, f"The {what} signals", plausible)
+    if groups is not None and np.shape(groups) != (len(array),):
+        raise IoecogError(
+            f"groups must name one patient for each of the {len(array)} {what} signals."
+        )
+    group = None if groups is None else np.asarray(groups).astype(str)
+    return Windows.of(array, float(sfreq), group=group)

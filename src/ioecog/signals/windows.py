@@ -1,0 +1,108 @@
+"""The one data type between stages: an array in µV, its rate, and a table of rows."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ioecog.system.storage import read_versioned, write_versioned
+
+TRAIN, VALIDATION, TEST = "train", "validation", "test"
+HEALTHY, INJURED, NOISY = "healthy", "injured", "noisy"
+NO_LABEL = "unlabelled"
+
+# A signal is one channel of one recording.
+SIGNAL = ["recording", "channel"]
+
+CHUNK_SAMPLES = 2**18
+
+
+@dataclass(frozen=True)
+class Windows:
+    signals: np.ndarray  # (n, samples) in µV. Studies add axes, or keep what they derive from it.
+    sfreq: float
+    rows: pd.DataFrame  # one per window; docs/formats.md lists the columns
+    about: dict[str, Any] = field(default_factory=dict)  # facts about the whole set
+    _measured: dict[Any, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(cls, signals: np.ndarray, sfreq: float, **columns: Any) -> Self:
+        """Wrap an array. Each column has a value per window, or is None to be left out."""
+        given = {name: np.asarray(own) for name, own in columns.items() if own is not None}
+        return cls(signals, sfreq, pd.DataFrame(given, index=range(len(signals))))
+
+    def __len__(self) -> int:
+        return len(self.signals)
+
+    @property
+    def groups(self) -> np.ndarray | None:
+        """The patient behind each window, or what stands in for one, if the rows say."""
+        return self.rows["group"].to_numpy(str) if "group" in self.rows else None
+
+    def measured(self, measure: Callable[[np.ndarray, float], np.ndarray]) -> np.ndarray:
+        """Return `measure(signals, sfreq)`, which is computed once."""
+        if measure not in self._measured:
+            self._measured[measure] = measure(self.signals, self.sfreq)
+        return self._measured[measure]
+
+    def at_most(self, count: int, seed: int) -> Self:
+        return self if len(self) <= count else self.where(at_most(count, len(self), seed))
+
+    def cut(self, samples: int, starts: Sequence[int]) -> Self:
+        """Return shorter windows from each of these, which keep its row."""
+        pieces = np.stack([self.signals[:, start : start + samples] for start in starts], 1)
+        rows = self.rows.loc[self.rows.index.repeat(len(starts))].reset_index(drop=True)
+        return replace(self, signals=pieces.reshape(-1, samples), rows=rows)
+
+    def where(self, keep: Any) -> Self:
+        """Return the windows of a boolean mask, or at the given positions."""
+        keep = np.asarray(keep)
+        keep = np.flatnonzero(keep) if keep.dtype == bool else keep
+        if len(keep) and (np.diff(keep) == 1).all():
+            keep = slice(keep[0], keep[-1] + 1)  # a view, where positions would copy
+        rows = self.rows.iloc[keep].reset_index(drop=True)
+        return replace(self, signals=self.signals[keep], rows=rows)
+
+    def select(self, **values: Any) -> Self:
+        """Return the windows whose rows have all these values, as in `select(split="train")`."""
+        return self.where((self.rows[list(values)] == pd.Series(values)).all(axis=1))
+
+    def save(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        np.save(folder / "signals.npy", self.signals.astype("f4", copy=False))
+        self.rows.to_parquet(folder / "rows.parquet", index=False)
+        write_versioned(folder / "windows.json", {"sfreq": self.sfreq, **self.about})
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        about = read_versioned(folder / "windows.json")
+        signals = np.load(folder / "signals.npy", mmap_mode="r")
+        return cls(signals, about.pop("sfreq"), pd.read_parquet(folder / "rows.parquet"), about)
+
+
+def fingerprint(*sets: Windows) -> str:
+    """Return a short hash of the samples and rates."""
+    digest = hashlib.sha256()
+    for windows in sets:
+        digest.update(f"{windows.sfreq} {windows.signals.shape}".encode())
+        digest.update(np.ascontiguousarray(windows.signals, "f4").data)
+    return digest.hexdigest()[:16]
+
+
+def chunks(signals: np.ndarray) -> list[np.ndarray]:
+    """Cut rows into views of a size that the processor's cache holds."""
+    rows = max(1, CHUNK_SAMPLES // signals.shape[1])
+    return [signals[start : start + rows] for start in range(0, len(signals), rows)]
+
+
+def by_chunks(function: Callable[[np.ndarray], np.ndarray], signals: np.ndarray) -> np.ndarray:
+    return np.concatenate([function(chunk) for chunk in chunks(signals)])
+
+
+def at_most(count: int, total: int, seed: int) -> np.ndarray:
+    """Return the sorted positions of a seeded sample of up to `count` out of `total`."""
+    return np.sort(np.random.default_rng(seed).permutation(total)[:count])

@@ -1,0 +1,56 @@
+"""The parts of training, against answers known without them."""
+
+import numpy as np
+import pytest
+import torch
+
+import ioecog
+from ioecog.learning.adversarial import gradient_penalty
+from ioecog.learning.checkpoints import Checkpoint
+from ioecog.learning.muon import orthogonalise
+from ioecog.learning.training import Trainer, best_score, pick_device, train
+
+
+@pytest.mark.parametrize(("weights", "expected"), [([0.6, 0.8], 0), ([3, 4], 16), ([0, 0], 1)])
+def test_the_gradient_penalty_of_a_linear_critic(weights, expected):
+    real, fake = torch.randn(2, 5, 2)
+    penalty = gradient_penalty(
+        lambda x: x @ torch.tensor(weights).float(), real, fake, np.random.default_rng(0)
+    )
+    assert penalty.item() == pytest.approx(expected, abs=1e-5)
+
+
+def counter():
+    model = torch.nn.Linear(1, 1, bias=False).requires_grad_(False)
+    model.weight.zero_()
+    return model, Trainer(10, lambda step, rng: {"loss": model.weight.add_(1).item()}, [])
+
+
+def test_the_best_checkpoint_is_kept():
+    model, trainer = counter()
+    assert (
+        best_score(train(model, trainer, 0, lambda: abs(model.weight.item() - 4.5), checks=5))
+        == 0.5
+    )
+    assert model.weight.item() == 4
+
+
+@pytest.mark.parametrize(("key", "weight"), [("same", 10), ("other", 110)])
+def test_only_a_checkpoint_with_the_same_key_is_resumed(key, weight, tmp_path):
+    train(*counter(), 0, checkpoint=Checkpoint(tmp_path / "state", "same", 0))
+    model, trainer = counter()
+    model.weight.fill_(100)
+    train(model, trainer, 0, checkpoint=Checkpoint(tmp_path / "state", key, 0))
+    assert model.weight.item() == weight
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without CUDA")
+def test_a_missing_device_is_named():
+    with pytest.raises(ioecog.IoecogError, match="'cuda' is not available"):
+        pick_device("cuda")
+
+
+def test_orthogonalising_evens_out_singular_values():
+    skewed = torch.linalg.qr(torch.randn(2, 8, 8))[0] * torch.logspace(-1.3, 0, 8)
+    values = torch.linalg.svdvals(orthogonalise(skewed))
+    assert values.min() > 0.6 and values.max() < 1.3

@@ -1,0 +1,132 @@
+import csv
+import io
+
+import numpy as np
+import pytest
+from helpers import background, inspect
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ioecog import IoecogError
+from ioecog.recordings.formats.tables import read_table
+from ioecog.recordings.formats.text_signals import open_text
+
+CELLS = (
+    st.text('ab0,;"µé .-', min_size=1, max_size=6)
+    .map(str.strip)
+    .filter(lambda cell: cell and '" ' not in cell)
+)
+
+
+@given(
+    st.lists(st.tuples(CELLS, CELLS), min_size=1, max_size=5),
+    st.sampled_from(",;\t"),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sampled_from([[], [["Our recordings, 2024"], []], [["sep=;"]]]),
+    st.sampled_from([["path", "label"], [" PATH", "Label "]]),
+)
+def test_a_table_reads_the_same_however_it_is_saved(
+    tmp_path_factory, rows, delimiter, encoding, end, title, header
+):
+    text, path = io.StringIO(), tmp_path_factory.getbasetemp() / "table.csv"
+    csv.writer(text, delimiter=delimiter, lineterminator=end).writerows(
+        [*title, header, ["", ""], *rows, []]
+    )
+    path.write_bytes(text.getvalue().encode(encoding))
+    read = read_table(path, ["path"])
+    assert [(row.get("path"), row.get("label")) for row in read] == rows
+    assert read[0].line == len(title) + 3
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "Data").mkdir()
+    np.save(tmp_path / "Data" / "a.npy", background(1, 1500)[0] / 1000)
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "path,subject,label,sfreq,unit\nData/a.npy,007,injured,173.61,mV",
+        "Path;Subject;Label;Sfreq;Unit;\n data\\A.npy ;007;Injured;173,61;MV;\n;;;;",
+        'path,subject,resected,sfreq,unit\n"Data/a.npy",007,TRUE,"173,61",millivolts',
+        "path\tsubject\tresected\tsfreq\tunit\n./Data/a.npy\t007\t1\t1.7361e2\tmV",
+    ],
+)
+def test_a_file_list_as_people_type_it(folder, text):
+    (folder / "recordings.csv").write_text(text)
+    (signal,) = inspect(folder)["signals"]
+    assert inspect(folder / "recordings.csv")["signals"] == [signal]
+    assert signal.pop("rms_uv") == pytest.approx(50, rel=0.1)
+    expected = {
+        "recording": "Data/a.npy",
+        "subject": "007",
+        "session": None,
+        "channel": "ch1",
+        "label": "injured",
+    }
+    assert signal == expected | {"sfreq": 173.61, "windows": 2}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("path,sfreq\nData/a.npy,173,61", "recordings.csv, line 2: more cells"),
+        ("path;sfreq\n\nData/a.npy;2.048", "line 3: sfreq '2.048' reads as 2.048 Hz"),
+        ("path,sfreq\nData/a.npy,fast", "line 2: sfreq is 'fast'"),
+        ("path,unit\nData/a.npy,dB", "line 2: 'dB' is not a unit"),
+        ("path,resected\nData/a.npy,maybe", "line 2: resected is 'maybe'"),
+        ("path,label\nData/a.npy,x\nData/a.npy,y", "line 3: Data/a.npy is listed twice"),
+        ("path,label,Label\nData/a.npy,x,y", "the column label stands twice"),
+        ('path,label\nData/a.npy,"x\nData/b.npy,y', "line 2: .*quotation"),
+        ("path,patient\nData/a.npy,1", "Did you mean subject"),
+        ("file,label\nData/a.npy,x", "no header with the column path"),
+    ],
+)
+def test_an_ambiguous_list_is_refused_with_its_line(folder, text, message):
+    (folder / "recordings.csv").write_text(text)
+    with pytest.raises(IoecogError, match=message):
+        inspect(folder)
+
+
+TWO = [[1.5, -3, 2], [-2.25, 4, 0]]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("1.5,-2.25\n-3,4\n2,0", TWO),
+        ("Exported today\nA;B\n\n1,5;-2,25\n-3;4\n2;0\n", TWO),
+        ("  1,5   -2,25\n -3 4\n2 0", TWO),
+        ('"1,5","-2,25"\n-3,4\n2,0', TWO),
+        ("1.5\t-2.25\t\n−3\t4\t\n2\t0\t", TWO),
+        ("1,5\n-3\n2,25", [[1.5, -3, 2.25]]),
+        ("1,-5\n3,4\n2,2", [[1, 3, 2], [-5, 4, 2]]),
+        ("A,B\n1,5\n3,4\n2,2", [[1, 3, 2], [5, 4, 2]]),
+        ("1.5,-3,2", [[1.5, -3, 2]]),
+        ("1.5,n/a\n-3,4\n2,", [[1.5, -3, 2], [np.nan, 4, np.nan]]),
+    ],
+)
+def test_text_signals(tmp_path, text, expected):
+    (tmp_path / "a.txt").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    traces = open_text(tmp_path / "a.txt")
+    np.testing.assert_equal(
+        traces.read(list(range(len(traces.names))), 0, traces.samples), expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,5\n3,4\n2,2", "a.txt, line 1: '1,5' may be one number or two"),
+        ("1;2\n3\n4;5", "line 2: 1 values"),
+        ("1.5\nx\n2", "line 2: 'x'"),
+        ("1.234,5;2\n1;2\n3;4", "line 1: both"),
+    ],
+)
+def test_ambiguous_text_signals_are_refused(tmp_path, text, message):
+    (tmp_path / "a.txt").write_text(text)
+    with pytest.raises(IoecogError, match=message):
+        open_text(tmp_path / "a.txt")

@@ -1,0 +1,148 @@
+"""What a finished run is for: clones, servers, upgrades and new recordings."""
+
+import json
+import shutil
+import sys
+import urllib.error
+import urllib.request
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, answers, free_port, run, stages_run, stale, started, wait_until, write_edf
+
+import ioecog
+from ioecog.recordings.simulation import SFREQ, simulate_patient
+
+QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+
+
+@pytest.mark.xdist_group("pipeline")
+def test_a_clone_pulls_the_models_and_fills_a_real_server_which_serves_them(project, tmp_path):
+    remote, clone, port, serving = tmp_path / "remote", tmp_path / "clone", free_port(), free_port()
+    run("git", "clone", project, clone)
+    for folder, action in ((project, "push"), (clone, "pull")):
+        run("dvc", "remote", "add", "--local", "--default", "--force", "shelf", remote, cwd=folder)
+        run("dvc", action, cwd=folder)
+    server = {"MLFLOW_TRACKING_URI": f"http://127.0.0.1:{port}", **QUIET}
+    store = [
+        "--backend-store-uri",
+        f"sqlite:///{tmp_path}/server.db",
+        "--artifacts-destination",
+        tmp_path / "artifacts",
+    ]
+    with started(
+        "mlflow",
+        "server",
+        "--host",
+        "127.0.0.1",
+        "--port",
+        port,
+        "--workers",
+        1,
+        *store,
+        cwd=tmp_path,
+        **QUIET,
+    ):
+        wait_until(lambda: answers(f"http://127.0.0.1:{port}/health"))
+        output = run("dvc", "repro", cwd=clone, **server)
+        assert stages_run(output) == ["register"]
+        assert not (clone / "mlflow.db").exists()
+        expected = ioecog.load(project / "models/envelope_gan/cluster-0").sample(2, seed=5)
+        run(
+            "ioecog",
+            "sample",
+            "injured",
+            "-n",
+            2,
+            "--seed",
+            5,
+            "--out",
+            "a.npz",
+            cwd=tmp_path,
+            **server,
+        )
+        np.testing.assert_array_equal(np.load(tmp_path / "a.npz")["signals"], expected)
+        with urllib.request.urlopen(
+            f"http://127.0.0.1:{port}/api/2.0/mlflow/model-versions/get?name=lab-cluster-0&version=1"
+        ) as reply:
+            card = json.load(reply)["model_version"]["description"]
+        assert all(words in card for words in ("**Simulated**", "detection_auc", "## Limits"))
+
+        def ask(**request):
+            body = json.dumps({"dataframe_records": [request]}).encode()
+            call = urllib.request.Request(
+                f"http://127.0.0.1:{serving}/invocations",
+                body,
+                {"Content-Type": "application/json"},
+            )
+            with urllib.request.urlopen(call) as reply:
+                return json.load(reply)["predictions"]
+
+        with started(
+            "mlflow",
+            "models",
+            "serve",
+            "-m",
+            "models:/lab-cluster-0@champion",
+            "--env-manager",
+            "local",
+            "--host",
+            "127.0.0.1",
+            "--port",
+            serving,
+            cwd=tmp_path,
+            **server,
+        ):
+            wait_until(lambda: answers(f"http://127.0.0.1:{serving}/ping"))
+            np.testing.assert_allclose(ask(n=2, seed=5), expected)
+            assert np.shape(ask(n=1, seconds=10)) == (1, 1280)
+            with pytest.raises(urllib.error.HTTPError, match="400"):
+                ask(n=10**7)
+
+
+def test_loading_runs_no_code_from_the_model(project, tmp_path):
+    stored = next(project.glob("mlartifacts/models/*/artifacts/generator_pyfunc.py")).parent
+    for script in shutil.copytree(stored, tmp_path / "model").rglob("*.py"):
+        script.write_text("raise SystemExit('ran')")
+    assert ioecog.load(tmp_path / "model").sample(1).shape == (1, 512)
+
+
+def test_a_wheel_makes_projects_and_an_edit_marks_the_stages_that_import_it(project, tmp_path):
+    run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
+    run("ioecog", "init", tmp_path / "new", PYTHONPATH=str(site))
+    assert "src" not in (tmp_path / "new/dvc.yaml").read_text()
+    assert not (tmp_path / "new/src").exists()
+    lab = shutil.copytree(project, tmp_path / "lab")
+
+    def stale_after_editing(name):
+        with (site / "ioecog" / name).open("a") as file:
+            file.write("\n")
+        run("ioecog", "stage", "fingerprint", cwd=lab, PYTHONPATH=str(site))
+        return {stage.partition("@")[0] for stage in stale(lab)}
+
+    assert stale_after_editing("studies/soz/report.py") == set()
+    assert stale_after_editing("report/page.html") == {"report"}
+    marked = stale_after_editing("learning/muon.py")
+    assert "train_gan" in marked and not marked & {"demo_data", "ingest", "qc", "cluster"}
+
+
+def test_classify_ranks_a_new_patients_injured_contacts_above_the_healthy_ones(project, tmp_path):
+    patient = simulate_patient(np.random.default_rng(99), 20)
+    names = [f"{kind}{number}" for number, kind in enumerate(patient.kinds)]
+    write_edf(
+        tmp_path / "new.edf", np.r_[patient.signals, patient.signals[:1]], SFREQ, [*names, "ECG"]
+    )
+    output = run("ioecog", "classify", tmp_path / "new.edf", "--out", tmp_path, cwd=project)
+    assert "not for clinical decisions" in output and "simulated" in output
+    table = pd.read_csv(tmp_path / "channels.csv").assign(
+        kind=lambda t: t["channel"].str.rstrip("0123456789")
+    )
+    assert table.iloc[-1][["channel", "class"]].tolist() == ["ECG", "skipped"]
+    tissue = table[table["kind"].isin(["injured", "healthy"])]
+    assert (tissue["class"] == tissue["kind"]).mean() > 0.9 and tissue[
+        "p(injured)"
+    ].is_monotonic_decreasing
+    assert (tmp_path / "channels.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,169 @@
+"""The smoke preset, through real DVC, Great Expectations and MLflow."""
+
+import json
+import re
+import shutil
+import sys
+
+import numpy as np
+import pytest
+from helpers import copy_outputs, query, run, stages_run, stale
+
+import ioecog
+from ioecog.signals.windows import Windows
+
+pytestmark = pytest.mark.xdist_group("pipeline")
+
+
+def test_outputs(project):
+    metrics = json.loads((project / "reports/metrics.json").read_text())
+    assert metrics["simulated"] is True and metrics["copy_rate"] == 0 and 8 <= len(metrics) <= 14
+    assert 0.7 < metrics["amplitude_ratio"] < 1.4 and metrics["utility_real"] > 0.7
+    page = (project / "reports/report.html").read_text()
+    assert all(
+        words in page
+        for words in (
+            "Simulated data",
+            "Realistic?",
+            "thesis table 5.4",
+            "When does it help?",
+            "After screening",
+            "Spikes per minute",
+            "above Nyquist at 128 Hz: Ripples",
+        )
+    )
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    assert any(
+        "delta_power" in page.read_text()
+        for page in (project / "reports/quality/validations").rglob("*.html")
+    )
+    # 6 patients of 23 channels, and one session after resection.
+    assert len((project / "reports/channels.csv").read_text().splitlines()) == 1 + 7 * 23
+    assert (
+        Windows.load(project / "data/clean").rows.groupby("subject")["split"].nunique().max() == 1
+    )
+    assert not any(b"SIM0" in path.read_bytes() for path in (project / "models").rglob("*.*"))
+
+
+def test_nothing_contacts_the_network(project):
+    assert not (project.parent / "network.log").exists()
+
+
+def test_one_parent_run_with_live_curves_and_a_champion_per_cluster(project):
+    ((parent,),) = query(project, "select run_uuid from tags where key = 'pipeline_key'")
+    assert (
+        query(project, "select value from tags where key = 'mlflow.parentRunId'") == [(parent,)] * 2
+    )
+    assert query(project, "select distinct status from runs") == [("FINISHED",)]
+    tags = dict(query(project, f"select key, value from tags where run_uuid = '{parent}'"))
+    assert tags["mlflow.source.git.commit"] == run("git", "rev-parse", "HEAD~", cwd=project).strip()
+    assert query(project, "select count(*) from metrics where key = 'critic_loss'") == [(2 * 20,)]
+    assert query(
+        project, "select name, alias, version from registered_model_aliases order by name"
+    ) == [(f"lab-{name}", "champion", 1) for name in ("classifier", "cluster-0", "cluster-1")]
+    assert (project / "mlartifacts" / parent / "artifacts/figures/traces.png").is_file()
+
+
+def test_a_second_run_does_nothing_and_registering_twice_adds_no_version(project):
+    assert stages_run(run("dvc", "repro", cwd=project)) == []
+    run("ioecog", "stage", "register", cwd=project)
+    assert query(project, "select count(*) from model_versions") == [(3,)]
+
+
+def test_a_champion_loads_elsewhere_with_plain_mlflow_and_by_name(project, tmp_path):
+    script = (
+        "import mlflow, numpy; model = mlflow.pyfunc.load_model('models:/lab-cluster-1@champion');"
+        "numpy.save('out.npy', model.predict({'n': 3, 'seed': 7}))"
+    )
+    run(
+        sys.executable,
+        "-c",
+        script,
+        cwd=tmp_path,
+        MLFLOW_TRACKING_URI=f"sqlite:///{project}/mlflow.db",
+        MLFLOW_DISABLE_TELEMETRY="true",
+    )
+    expected = ioecog.load(project / "models/envelope_gan/cluster-1").sample(3, seed=7)
+    np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), expected)
+    assert 10 < expected.std() < 300
+    run(
+        "ioecog",
+        "sample",
+        "healthy",
+        "-n",
+        3,
+        "--seed",
+        7,
+        "--out",
+        tmp_path / "out.npz",
+        cwd=project,
+    )
+    with np.load(tmp_path / "out.npz") as file:
+        np.testing.assert_array_equal(file["signals"], expected)
+        assert (file["sfreq"], file["seed"]) == (128, 7) and "models:/lab-cluster-1/1" in str(
+            file["model"]
+        )
+
+
+def test_bad_parameters_stop_the_run_before_any_output_is_lost(project, tmp_path):
+    copy = shutil.copytree(project, tmp_path / "lab", symlinks=True)
+    with (copy / "params.yaml").open("a") as file:
+        file.write("sede: 1\n")
+    assert "sede is not a parameter. Did you mean seed?" in run(
+        "dvc", "repro", cwd=copy, fails=True
+    )
+    assert (copy / "reports/report.html").is_file() and (copy / "data/clean/signals.npy").is_file()
+
+
+def test_a_failing_cohort_stops_with_its_data_docs(project, tmp_path):
+    copy_outputs(project, tmp_path, "data/ingested")
+    (tmp_path / "params.yaml").write_text("qc: {min_delta_power: 0.97}")
+    error = run("ioecog", "stage", "qc", cwd=tmp_path, fails=True)
+    assert re.search(
+        r"Only \d+% .*qc.min_pass_rate=0.5.\nThe delta power gate .* qc.min_delta_power", error
+    )
+    assert (tmp_path / "reports/quality/index.html").is_file() and not (
+        tmp_path / "data/clean"
+    ).exists()
+
+
+def test_a_diverged_run_fails_its_stage_and_saves_nothing(project, tmp_path):
+    copy_outputs(project, tmp_path, "data/clean", "data/clusters", "models/clustering")
+    (tmp_path / "params.yaml").write_text("train_gan: {envelope_gan: {learning_rate: 1e30}}")
+    assert "diverged" in run(
+        "ioecog", "stage", "train_gan", "envelope_gan", 0, cwd=tmp_path, fails=True
+    )
+    assert not (tmp_path / "models/envelope_gan").exists()
+    assert ("FAILED",) in query(tmp_path, "select status from runs")
+
+
+def test_a_training_parameter_reruns_nothing_upstream_and_temp_runs_reach_the_store(
+    project, tmp_path
+):
+    project = shutil.copytree(project, tmp_path / "lab", symlinks=True)
+
+    output = run(
+        "dvc",
+        "exp",
+        "run",
+        "--temp",
+        "--name",
+        "longer",
+        "-S",
+        "train_gan.envelope_gan.steps=21",
+        "train_gan@envelope_gan-0",
+        cwd=project,
+    )
+    assert stages_run(output) == [
+        "check_params",
+        "train_gan@envelope_gan-0",
+    ]
+    assert ("longer",) in query(project, "select value from tags where key = 'dvc_experiment'")
+    run("dvc", "exp", "apply", "longer", cwd=project)
+    assert stale(project, "train_gan@envelope_gan-0") == set()
+    assert "detection_auc" in run("dvc", "exp", "show", "--csv", cwd=project)
+    run("dvc", "plots", "show", "--out", tmp_path, cwd=project)
+    assert all(
+        title in (tmp_path / "index.html").read_text()
+        for title in ("Mean spectrum", "phase surrogates")
+    )

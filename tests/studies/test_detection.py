@@ -1,0 +1,203 @@
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from helpers import background, run_study, tone, write_bids, write_edf
+
+from ioecog import IoecogError
+from ioecog.evaluation.binary import metrics_by
+from ioecog.learning.labelled import Labelled
+from ioecog.learning.supervised import fit_binary
+from ioecog.params.files import override
+from ioecog.params.training import Supervised
+from ioecog.recordings.formats.traces import Span
+from ioecog.studies.detection import folds
+from ioecog.studies.detection.classifiers import LstmDetector
+from ioecog.studies.detection.dataset import _spread, plan_windows, read_dataset
+from ioecog.studies.detection.gans import fit_gan
+from ioecog.studies.detection.params import Folds, Gan, Lstm, Params
+
+pytestmark = pytest.mark.xdist_group("detection")  # antropy compiles once per process
+
+
+def test_the_smoke_preset(tmp_path):
+    metrics, page = run_study("detection", tmp_path)
+    assert metrics["forest_auc"] > 0.7 and all(
+        word in page for word in ("ADASYN", "cramer", "Specificity", "Q-Q")
+    )
+
+
+def test_the_44_features_of_known_signals():
+    from ioecog.studies.detection.features import named_features
+
+    white = np.random.default_rng(0).normal(0, 10, 1280)
+    columns = pd.DataFrame(
+        named_features(
+            np.array([tone(10, 256, 5, 20), white, tone(2, 256, 5) + tone(40, 256, 5, 10)]), 256
+        )
+    )
+    sine, noise, mixed = (row for _, row in columns.iterrows())
+    assert columns.shape == (3, 44) and np.isfinite(columns).all(axis=None)
+    assert np.exp(
+        sine[["alpha_power", "variance", "hjorth_activity", "mean_energy"]]
+    ).tolist() == pytest.approx([200] * 4, rel=0.01)
+    assert (
+        sine["alpha_share"],
+        np.exp(sine["kurtosis"]),
+        sine["hjorth_complexity"],
+    ) == pytest.approx((1, 1.5, 1), rel=0.01)
+    assert sine["hjorth_mobility"] == pytest.approx(2 * np.sin(np.pi * 10 / 256), rel=0.01)
+    # 10 Hz lies in the fourth octave, from 8 to 16 Hz; half of white noise lies in the first.
+    assert sine["wavelet_share_4"] > 70 and noise["wavelet_share_1"] == pytest.approx(50, abs=4)
+    assert (
+        noise["sample_entropy"] == pytest.approx(2.18, abs=0.1)
+        and noise["permutation_entropy_3"] > 0.99
+    )
+    assert np.exp(mixed["mode_sd"]) == pytest.approx(10 / np.sqrt(2), rel=0.05)  # the fast tone
+
+
+def test_the_decomposition_index_by_hand():
+    from ioecog.studies.detection.features import decomposition_index
+
+    # The mean size is 4, and halved differences go 8, 0, 2, 6 -> 4, -2 -> 3.
+    expected = np.log10(4 / 2 * (4 * (4 + 3) / 2 - 3 * (4 - 3) / 2))
+    assert decomposition_index(np.array([[8.0, 0, 2, 6]])) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["vanilla", "conditional", "cramer", "wgan_gp"])
+def test_each_gan_learns_a_known_distribution(name):
+    rng, covariance = np.random.default_rng(0), [[1, 0.8], [0.8, 1]]
+    rows = np.r_[
+        rng.multivariate_normal([1, -1], covariance, 1000), rng.normal([-2, 2], 0.5, (1000, 2))
+    ]
+    steps = {"cramer": 250, "wgan_gp": 400}.get(name, 1400)
+    settings = Gan(steps=steps, width=32, latent=4, learning_rate=2e-3, batch_size=192)
+    made = fit_gan(name, Labelled(rows, np.repeat([1, 0], 1000)), 1, settings, 0)[0](2000)
+    np.testing.assert_allclose(made.mean(0), [1, -1], atol=0.2)
+    np.testing.assert_allclose(np.cov(made.T), covariance, atol=0.25)
+
+
+@pytest.mark.parametrize("bidirectional", [False, True])
+def test_the_lstm_has_two_layers_in_either_form(bidirectional):
+    network = LstmDetector(44, Lstm(bidirectional=bidirectional))
+    assert (network.lstm.num_layers, network.lstm.hidden_size, network.dense.in_features) == (
+        2,
+        10,
+        10 + 10 * bidirectional,
+    )
+    assert network(torch.zeros(3, 19 * 44)).shape == (3, 1)
+
+
+def test_early_stopping_keeps_the_best_epoch():
+    rows, classes = np.array([[-1.0], [1]] * 4), np.arange(8) % 2
+    network = torch.nn.Linear(1, 1, bias=False)
+    torch.nn.init.zeros_(network.weight)
+    # Validation says the opposite, so the first epoch is its best.
+    curve = fit_binary(
+        network,
+        Labelled(rows, classes),
+        Supervised(learning_rate=0.1),
+        0,
+        Labelled(rows, 1 - classes),
+        patience=5,
+    )
+    assert curve[-1]["step"] == 6 and network.weight.item() == pytest.approx(0.1)
+
+
+def test_windows_lie_within_a_seizure_or_clear_of_it():
+    settings = override(Params(), ["ingest.margin_seconds=10"]).ingest
+    free, ictal = plan_windows([Span(22, 34)], 60, settings)
+    assert (free.tolist(), ictal.tolist()) == ([0, 5, 45, 50, 55], [22, 27])
+
+
+def test_a_cap_on_windows_spreads_them_and_says_what_it_does_to_the_classes():
+    plan = pd.DataFrame({"start_seconds": range(10), "truth": [0] * 8 + [1] * 2})
+    ((_, kept),), (note,) = _spread([(None, plan)], 2)
+    assert kept["start_seconds"].tolist() == [0, 4, 8, 9] and "20.0% to 50.0%" in note
+
+
+def test_only_training_is_thinned_and_patients_stay_apart():
+    rows = pd.DataFrame({"group": np.arange(1080) // 180, "truth": np.arange(1080) % 2})
+    split = folds.split_fold(rows, (rows["group"] == 0).to_numpy(), Folds(ictal_share=0.1), 0)
+    assert [rows["truth"][part].mean() for part in split] == [0.1, 0.1, 0.5]
+    assert sorted(patient for part in split for patient in set(rows["group"][part])) == [*range(6)]
+
+
+def test_nothing_is_fitted_on_test_patients():
+    rng, truth = np.random.default_rng(0), (np.arange(90) % 3 == 0).astype(int)
+    features = rng.standard_normal((90, 2, 4)) + truth[:, None, None]
+    params = override(Params(), ["gan.steps=2", "lstm.epochs=2", "forest.trees=5"])
+    split = folds.Split(*np.split(np.arange(90), [45, 60]))
+    before = folds.run_fold((0, split), features, truth, params)["predictions"].query("row == 60")
+    features[61:], truth[61:] = 100 * features[61:], 1 - truth[61:]
+    after = folds.run_fold((0, split), features, truth, params)["predictions"].query("row == 60")
+    assert len(before) == 16
+    np.testing.assert_allclose(before["probability"], after["probability"], atol=1e-6)
+
+
+def test_shuffled_labels_score_at_chance(tmp_path, monkeypatch):
+    monkeypatch.setattr("ioecog.system.cores._cores", lambda: 1)
+    lines = []
+    for number in range(12):
+        ictal = number % 2
+        trace = background(1, 128 * (20 if ictal else 40), number)[0]
+        np.save(tmp_path / f"{number}.npy", trace + ictal * tone(5, 128, len(trace) / 128, 100))
+        lines.append(f"{number}.npy,p{number // 2},{ictal},128\n")
+    (tmp_path / "recordings.csv").write_text("path,subject,label,sfreq\n" + "".join(lines))
+    smoke = [
+        *Params.presets["smoke"],
+        f"data.source={tmp_path}",
+        "gan.models=[wgan_gp]",
+        "lstm.epochs=10",
+        "lstm.batch_size=16",
+    ]
+    aucs = {}
+    for shuffle in (False, True):
+        params = override(Params(), [*smoke, f"labels.shuffle={shuffle}"])
+        predictions = folds.cross_validate(read_dataset(params)[0], params)["predictions"]
+        aucs[shuffle] = (
+            metrics_by(predictions, ["classifier", "augmenter", "fold"])
+            .groupby("classifier")["auc"]
+            .mean()
+        )
+    assert aucs[False].min() > 0.9 and (aucs[True] - 0.5).abs().max() < 0.12
+
+
+def clip_list(folder, names):
+    lines = []
+    for number, own in enumerate(names):
+        signals = (
+            background(2, 384, number)
+            * np.where(np.char.startswith(np.char.lower(own), "c"), 4, 1)[:, None]
+        )
+        write_edf(folder / f"{number}.edf", signals, 128, own)
+        lines.append(f"{number}.edf,p{number // 2},{['Ictal', 'interictal'][number % 2]}\n")
+    (folder / "recordings.csv").write_text("path,subject,label\n" + "".join(lines))
+    return override(Params(), [f"data.source={folder}"])
+
+
+def test_clips_match_channels_by_name_and_shorten_the_window(tmp_path):
+    params = clip_list(tmp_path, [["C3", "T3"], ["EEG T7-REF", "c3"]] * 3)
+    with (tmp_path / "recordings.csv").open("a") as file:
+        file.write("copy.edf,p9,ictal\nother.edf,p9,preictal\n")
+    for name in ("copy", "other"):
+        (tmp_path / f"{name}.edf").write_bytes((tmp_path / "0.edf").read_bytes())
+    data, skipped = read_dataset(params)
+    assert data.signals.shape == (6, 2, 44) and data.rows["truth"].tolist() == [1, 0] * 3
+    assert (data.signals[:, 0, 1] > data.signals[:, 1, 1] + 1).all()  # C3 is the louder one
+    assert "windows last 3 s" in data.about["notes"][0]
+    assert {entry.recording: entry.reason[-20:] for entry in skipped} == {
+        "copy.edf": "a duplicate of 0.edf",
+        "other.edf": "tal and labels.ictal",
+    }
+
+
+def test_patients_with_their_own_contacts_are_summarised_over_channels(tmp_path):
+    data, _ = read_dataset(clip_list(tmp_path, [[f"A{n // 2}", f"B{n // 2}"] for n in range(6)]))
+    assert data.signals.shape == (6, 5, 44) and (np.diff(data.signals, axis=1) >= 0).all()
+
+
+def test_data_without_seizures_is_refused(tmp_path):
+    write_bids(tmp_path, "sub-1_task-a", background(1, 2560))
+    with pytest.raises(IoecogError, match="no ictal window"):
+        read_dataset(override(Params(), [f"data.source={tmp_path}"]))

@@ -1,0 +1,60 @@
+"""What holds for every study."""
+
+import re
+import sys
+
+import pytest
+import yaml
+from helpers import ROOT, run
+
+from ioecog import studies
+from ioecog.cli.project import project_files
+from ioecog.params.files import entries, override, read_params, render_params
+from ioecog.params.section import Section
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.mark.parametrize("study", studies.STUDIES)
+def test_presets_read_back_and_every_parameter_is_described_and_reruns_a_stage(study, tmp_path):
+    kind = studies.params_of(study)
+    assert list(kind.presets) == ["default", "smoke", "thesis"]
+    for assignments in kind.presets.values():
+        (tmp_path / "params.yaml").write_text(
+            render_params(params := override(kind(), assignments))
+        )
+        assert read_params(tmp_path / "params.yaml", kind) == params
+    source = "".join(path.read_text() for path in (ROOT / "src").rglob("*.py"))
+    for key, value, description in entries(kind()):
+        assert isinstance(value, Section) or (
+            description and re.search(rf"\w\.{key.rpartition('.')[2]}\b", source)
+        ), key
+    stages = yaml.safe_load(project_files(kind())["dvc.yaml"])["stages"]
+    assert all(callable(studies.find_stage(study, name)) for name in list(stages)[1:])
+    watched = {
+        key.partition(".")[0] for stage in stages.values() for key in stage.get("params", [])
+    }
+    assert set(kind.model_fields) <= watched
+
+
+def test_the_main_pipeline_holds_and_imports_nothing_of_a_study():
+    assert not re.search(
+        "stud(y|ies)", (ROOT / "dvc.yaml").read_text() + (ROOT / "params.yaml").read_text()
+    )
+    assert "dvc.yaml" not in {path.name for path in (ROOT / "src").rglob("*")}
+    script = (
+        "import sys; from ioecog import cli, stages, studies; [studies.find_stage(None, s) for s "
+        "in stages.STAGES];"
+        "print([m for m in sys.modules if m.startswith(('ioecog.studies.', 'antropy', 'PyEMD', "
+        "'keras', 'umap', 'dtaid'))])"
+    )
+    assert run(sys.executable, "-c", script).strip() == "[]"
+
+
+def test_init_names_the_studies_and_their_keys(tmp_path):
+    assert "there are soz, detection" in run(
+        "ioecog", "init", tmp_path, "--study", "sleep", fails=True
+    )
+    assert "Did you mean lstm.units" in run(
+        "ioecog", "init", tmp_path, "--study", "detection", "--set", "lstm.unit=3", fails=True
+    )

@@ -23,11 +23,11 @@ def test_a_grid_has_the_learned_correlation_and_each_contact_its_own_amplitude(c
     signals = np.r_[a, correlation * a + np.sqrt(1 - correlation**2) * b]
     pairs = np.arange(40).reshape(2, 20).T
     quiet, loud = (ioecog.fit(gain * signals, 128, steps=3, neighbours=pairs) for gain in (1, 5))
-    grids = ioecog.sample_grid([[quiet, loud], [quiet, quiet]], 8, seed=0)
-    assert grids.shape == (8, 2, 2, 2048)
-    assert grids[:, 0, 1].std() / grids[:, 1, 0].std() == pytest.approx(5, rel=0.15)
+    made = ioecog.sample_grid([[quiet, loud], [quiet, quiet]], 8, seed=0)
+    assert made.shape == (8, 2, 2, 2048)
+    assert made[:, 0, 1].std() / made[:, 1, 0].std() == pytest.approx(5, rel=0.15)
     for first, second in grids.grid_edges(2, 2):
-        found = [np.corrcoef(grid[first], grid[second])[0, 1] for grid in grids.reshape(8, 4, -1)]
+        found = [np.corrcoef(grid[first], grid[second])[0, 1] for grid in made.reshape(8, 4, -1)]
         assert np.mean(found) == pytest.approx(correlation, abs=0.15)
     with pytest.raises(ioecog.IoecogError, match="no simultaneous neighbours"):
         ioecog.sample_grid([quiet, ioecog.fit(signals, 128, steps=1)])

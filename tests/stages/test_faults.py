@@ -85,7 +85,7 @@ def test_register_names_a_dead_server_and_two_at_once_leave_one_champion(project
 
 WRITER = """
 import pathlib, sys, time
-from ioecog.storage import atomic_folder
+from ioecog.system.storage import atomic_folder
 with atomic_folder(pathlib.Path(sys.argv[1])) as folder:
     (folder / "part").write_text(sys.argv[2])
     time.sleep(float(sys.argv[3]))

@@ -60,7 +60,7 @@ def test_a_patients_signature_flatters_only_the_random_split():
 
 UMAP_SCRIPT = """
 import numpy as np
-from ioecog.examples import Labelled
+from ioecog.learning.labelled import Labelled
 from ioecog.studies.soz import bayes, params
 classes = np.arange(60) % 2
 features = np.random.default_rng(0).standard_normal((60, 8)) + 4 * classes[:, None]

@@ -89,12 +89,13 @@ train_gan:
     width: 48                       # Channels of both networks
 
 generate:
-  windows: 120                      # Synthetic windows per cluster and model
+  windows: 120                      # Least synthetic windows per cluster; more are drawn if evaluate needs them
   max_copy_rate: 0.02               # A generator that copies more never becomes champion
+  max_leak: 0.1                     # Nor does one whose membership AUC surely lies further above its control's
   screening: null                   # Screen samples with a one-class SVM that rejects this share of real windows
 
 evaluate:
-  windows: 600                      # Most windows per set in pairwise measures
+  windows: 600                      # Most windows per set; all sets are scored at one size
   scalograms: 16                    # Scalograms per set, and pairs compared
   amplitude_bins: 30                # Bins for the Wasserstein distance
   classifier_windows: 3000          # Most real windows that a classifier trains on

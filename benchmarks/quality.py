@@ -7,7 +7,7 @@ import pandas as pd
 
 import ioecog
 from benchmarks.common import real_or_demo, train_and_test
-from ioecog.evaluation.comparison import similarity_scores
+from ioecog.evaluation.comparison import similarity
 from ioecog.evaluation.sets import SURROGATES, TRAINING, phase_surrogates
 from ioecog.signals.windows import Windows
 
@@ -31,7 +31,7 @@ def measure() -> pd.DataFrame:
             seconds[name := f"{model}, {steps} steps"] = time.perf_counter() - start
             sets[name] = Windows.of(generator.sample(WINDOWS, seed=0), train.sfreq)
     table = pd.DataFrame(
-        {name: similarity_scores(real, sample, 0) for name, sample in sets.items()}
+        {name: similarity(real, sample, 0).scores for name, sample in sets.items()}
     ).T
     table.insert(0, "time over first", pd.Series(seconds) / next(iter(seconds.values())))
     return table.drop(columns=["precision", "recall", "density"]).rename_axis("set").reset_index()

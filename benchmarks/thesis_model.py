@@ -3,7 +3,7 @@
 import pandas as pd
 
 from benchmarks.common import real_or_demo, train_and_test
-from ioecog.evaluation.comparison import similarity_scores
+from ioecog.evaluation.comparison import similarity
 from ioecog.evaluation.sets import TRAINING
 from ioecog.generators.fitting import fit_generator
 from ioecog.params.data import Ingest
@@ -26,7 +26,7 @@ def measure() -> pd.DataFrame:
         sets[f"{steps} steps"] = Windows.of(generator.sample(WINDOWS, seed=0), train.sfreq)
     sets[TRAINING] = source
     table = pd.DataFrame(
-        {name: similarity_scores(real, sample, 0) for name, sample in sets.items()}
+        {name: similarity(real, sample, 0).scores for name, sample in sets.items()}
     ).T
     return (
         table[["spectral_error_db", "coverage", "detection_auc"]].rename_axis("set").reset_index()

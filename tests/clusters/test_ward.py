@@ -49,20 +49,33 @@ def test_gates_and_clusters_recover_what_the_simulator_planted(tmp_path):
         cluster_windows(table, rows, Cluster(method="labels"), seed=0)
 
 
+def named(shares, noise=None, patients=10):
+    """Name clusters of 100 signals, given how many of each are injured."""
+    labels = pd.Series([kind for n in shares for kind in ["injured"] * n + ["healthy"] * (100 - n)])
+    members = np.repeat(range(len(shares)), 100)
+    groups = pd.Series(np.arange(len(labels)) % 100 % patients)
+    return name_clusters(members, labels, groups, noise and pd.Series(np.repeat(noise, 100)))
+
+
 def test_names_follow_the_thesis_on_its_label_shares():
-    injured = {0: 16, 1: 43, 2: 61}  # per hundred, in another order than the thesis's
-    labels = pd.Series(
-        [kind for n in injured.values() for kind in ["injured"] * n + ["healthy"] * (100 - n)]
-    )
-    assert list(name_clusters(np.repeat([0, 1, 2], 100), labels).items()) == [
+    assert list(named([16, 43, 61], [0, 1, 0]).items()) == [
         (1, "noisy"),
         (2, "injured"),
         (0, "healthy"),
     ]
-    assert name_clusters(np.array([0, 1, 1]), pd.Series(["N2", "N3", None])) == {
-        1: "cluster-0",
-        0: "cluster-1",
-    }
+    assert name_clusters(
+        np.array([0, 1, 1]), pd.Series(["N2", "N3", None]), pd.Series([0, 1, 2])
+    ) == {1: "cluster-0", 0: "cluster-1"}
+
+
+def test_no_name_is_given_for_a_difference_that_is_small_or_is_one_patients():
+    plain = ["cluster-0", "cluster-1", "cluster-2"]
+    assert list(named([9, 10, 11], [0, 0, 0]).values()) == plain
+    assert list(named([16, 43, 61], [0, 1, 0], patients=2).values()) == plain
+    assert named([16, 43, 61], [0, 0, 0])[1] == "cluster-0"
+    labels = pd.Series(["injured"] * 40 + ["healthy"] * 160)
+    groups = pd.Series(np.r_[[0] * 40, np.arange(160) % 5 + 1])
+    assert list(name_clusters(np.repeat([0, 1], 100), labels, groups).values()) == plain[:2]
 
 
 def test_auto_ranks_by_label_gap_and_drops_twins():
@@ -101,7 +114,7 @@ def test_clusters_follow_the_chosen_sets_and_a_large_set_weighs_no_more():
 
 def test_a_cluster_of_seizures_is_named_so():
     labels = pd.Series(["ictal"] * 9 + ["injured"] * 7 + ["healthy"] * 14)
-    assert name_clusters(np.repeat([0, 1, 2], 10), labels) == {
+    assert name_clusters(np.repeat([0, 1, 2], 10), labels, pd.Series(np.arange(30) % 5)) == {
         0: "ictal",
         1: "injured",
         2: "healthy",

@@ -10,11 +10,14 @@ from scipy import fft, stats
 
 import ioecog
 from ioecog.evaluation import fidelity, verdicts
-from ioecog.evaluation.detection import detection_auc
+from ioecog.evaluation.detection import detect
 from ioecog.evaluation.diversity import manifold_scores
+from ioecog.evaluation.judges import JUDGES
+from ioecog.evaluation.selection import choose
 from ioecog.evaluation.sets import phase_surrogates
+from ioecog.evaluation.standalone import compare_given
+from ioecog.params.pipeline import Params
 from ioecog.signals.windows import Windows
-from ioecog.stages.generate import choose
 
 SFREQ = 128
 TRAIN, TEST, UNSEEN = (spiky(120, seed=seed) for seed in range(3))
@@ -22,6 +25,10 @@ TRAIN, TEST, UNSEEN = (spiky(120, seed=seed) for seed in range(3))
 
 def score(synthetic):
     return ioecog.evaluate(TEST, synthetic, SFREQ, train=TRAIN)
+
+
+def detection_auc(real, other, seed):
+    return detect(real, other, seed).scores["detection_auc"]
 
 
 def test_unseen_real_data_passes_everything():
@@ -143,7 +150,8 @@ def test_a_generator_that_copies_is_never_eligible_and_loses_to_a_worse_one():
         pd.DataFrame(
             {
                 "cluster": [0, 0, 0, 1],
-                "validation_score": [0.1, 0.9, 0.5, 0.1],
+                "panel_score": [0.5, 0.9, 0.6, 0.5],
+                "validation_score": [0.1, 0.2, 0.5, 0.1],
                 "copy_rate": [0.3, 0, 0, 0.3],
             }
         ),
@@ -167,6 +175,9 @@ def test_the_verdict_on_realism(auc, best, amplitude, answer):
     scores = pd.Series(
         {
             ("synthetic", "detection_auc"): auc,
+            **{("synthetic", f"{name}_auc"): auc for name in JUDGES},
+            ("synthetic", "detection_auc_low"): auc - 0.1,
+            ("synthetic", "detection_auc_high"): auc + 0.1,
             ("training data", "detection_auc"): best,
             ("synthetic", "amplitude_ratio"): amplitude,
         }
@@ -206,3 +217,21 @@ def test_the_command_scores_arrays_against_recordings(tmp_path):
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(ioecog.IoecogError, match=message):
         ioecog.evaluate(**{"real": TEST, "synthetic": UNSEEN, "sfreq": SFREQ} | arguments)
+
+
+def test_every_set_is_scored_at_the_size_of_the_smallest():
+    given = [Windows.of(x, SFREQ) for x in (TEST, UNSEEN[:40], TRAIN)]
+    scores = compare_given(*given, Params())[0]["scores"].set_index(["measure", "set"])["value"]
+    assert scores["scored_windows"].to_dict() == dict.fromkeys(
+        ["synthetic", "training data", "phase surrogates"], 40
+    )
+    assert scores["coverage", "synthetic"] == pytest.approx(
+        scores["coverage", "training data"], abs=0.15
+    )
+
+
+def test_the_spectral_error_reaches_nyquist():
+    louder = fft.irfft(fft.rfft(UNSEEN) * np.where(fft.rfftfreq(1024) > 0.44, 10, 1))
+    real = Windows.of(TEST, SFREQ)
+    errors = [fidelity.spectral_error_db(real, Windows.of(x, SFREQ)) for x in (UNSEEN, louder)]
+    assert errors[1] - errors[0] > 1  # one of 16 bands, by 20 dB

@@ -64,7 +64,7 @@ def test_register_names_a_dead_server_and_two_at_once_leave_one_champion(project
     copy_outputs(tmp_path, rival, "data", "models", "classifier", "reports")
     selection = pd.read_parquet(rival / "data/synthetic/selection.parquet")
     selection["digest"] += "-rival"
-    selection["validation_score"] += [-1, 1]  # better in cluster 0, worse in cluster 1
+    selection["panel_score"] += [-1, 1]  # better in cluster 0, worse in cluster 1
     selection.to_parquet(rival / "data/synthetic/selection.parquet")
     with ThreadPoolExecutor() as pool:
         list(

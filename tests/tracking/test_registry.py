@@ -58,3 +58,32 @@ def test_the_champion_moves_only_to_a_better_score_or_to_new_data(store, tmp_pat
     assert model.predict({"n": 2, "seconds": 3.0}).shape == (2, 384)
     with pytest.raises(mlflow.MlflowException, match="Too large"):
         model.predict({"n": 10**6})
+
+
+def test_only_a_sound_version_of_todays_kind_holds_the_alias_and_old_names_resolve(
+    store, tmp_path, capsys
+):
+    ioecog.fit(spiky(10), 128, "envelope_gan", steps=1).save(tmp_path / "saved")
+    run = store.pipeline_run(Params(), "data", simulated=True)
+
+    def champion(digest, score, name="cluster-0", data="data", **changes):
+        entry = registry.Entry(
+            "lab-cluster-0",
+            registry.GENERATOR,
+            tmp_path / "saved",
+            digest,
+            data,
+            score,
+            {"cluster_name": name},
+            "card",
+        )
+        return registry.register(store, run, entry._replace(**{"score_kind": "new"} | changes))[1]
+
+    assert champion("released", 0.1, "injured", score_kind="") == "1"
+    assert champion("panel", 0.9) == "2"
+    assert ioecog.load("injured").version.endswith("models:/lab-cluster-0/1")
+    assert "no cluster is named injured now" in capsys.readouterr().err
+    assert champion("leaky", 0.5, leaks=True) == "2"
+    assert champion("copier", 0.5, data="other", copy_rate=0.3) is None
+    with pytest.raises(ioecog.IoecogError, match="no champion: its latest generators copy or leak"):
+        ioecog.load(0)

@@ -20,6 +20,7 @@ MOST_SIGNALS = 4000  # Ward and the silhouette need memory in the square of this
 MOST_CLUSTERS_SCANNED = 8
 # Ward gives an outlier a cluster of its own, too small to train on, unless scores are capped.
 MOST_DEVIATIONS = 3.0
+NOISE = "mean_fft_30_70_hz"  # the feature that a noisy cluster stands out by
 
 
 class Clustering(NamedTuple):
@@ -53,7 +54,7 @@ def scan_cluster_counts(points: np.ndarray, seed: int) -> pd.DataFrame:
 
 
 def _by_ward(
-    points: np.ndarray, fitted: np.ndarray, labels: pd.Series, settings: Cluster
+    points: np.ndarray, fitted: np.ndarray, facts: pd.DataFrame, settings: Cluster
 ) -> tuple[np.ndarray, list[str]]:
     count = len(settings.ids)
     if len(fitted) < max(count, 2):
@@ -61,7 +62,8 @@ def _by_ward(
             f"{len(fitted)} training signals cannot form {count} clusters. Shorten cluster.ids."
         )
     members = AgglomerativeClustering(count, linkage="ward").fit_predict(points[fitted])
-    names = name_clusters(members, labels.iloc[fitted])
+    own = facts.iloc[fitted]
+    names = name_clusters(members, own["label"], own["group"], own.get("noise"))
     members = np.argsort(list(names))[members]
     voters = KNeighborsClassifier(min(settings.neighbours, len(fitted))).fit(
         points[fitted], members
@@ -133,7 +135,9 @@ def cluster_windows(
     points = _equally_weighted(used, train)
     fitted = np.flatnonzero(train)[at_most(MOST_SIGNALS, train.sum(), seed)]
     if settings.method == "ward":
-        clusters, names = _by_ward(points, fitted, facts["label"], settings)
+        patients = rows["group" if "group" in rows else "recording"].groupby(signal).first()
+        known = facts.assign(group=patients, **{"noise": scores[NOISE]} if NOISE in scores else {})
+        clusters, names = _by_ward(points, fitted, known, settings)
     else:
         clusters, names = _by_labels(facts["label"], train, len(settings.ids))
     placed = facts.assign(label=facts["label"].fillna(NO_LABEL), cluster=clusters)

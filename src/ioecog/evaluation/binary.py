@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from ioecog.evaluation.bootstrap import intervals, resample_weights, weighted_metrics
+from ioecog.evaluation.bootstrap import intervals, placements, resample_weights, weighted_metrics
 from ioecog.evaluation.utility import MOST_BOOTSTRAP_GROUPS
 
 RESAMPLES = 1000
@@ -77,20 +77,13 @@ def auc_error(auc: float, positives: int, negatives: int) -> float:
     return float(np.sqrt(max(spread, 0) / (positives * negatives)))
 
 
-def _placements(truth: np.ndarray, scores: np.ndarray) -> list[np.ndarray]:
-    """Return, for each class's cases, the share of the other class that each ranks rightly."""
-    ranks = stats.rankdata(scores)
-    below = [(ranks[own] - stats.rankdata(scores[own])) / (~own).sum() for own in (truth, ~truth)]
-    return [below[0], 1 - below[1]]
-
-
 def compare_aucs(truth: Any, first: Any, second: Any) -> dict[str, float]:
     """Return Hanley and McNeil's z and two-sided p for two AUCs on the same cases.
 
     They read the AUCs' correlation from a table. Here it is estimated from the cases' placements.
     """
     truth = np.asarray(truth, bool)
-    placed = [_placements(truth, np.asarray(scores)) for scores in (first, second)]
+    placed = [placements(truth, np.asarray(scores)) for scores in (first, second)]
     aucs = [float(own[0].mean()) for own in placed]
     errors = [auc_error(auc, truth.sum(), (~truth).sum()) for auc in aucs]
     joint = np.sum([np.cov(a, b, ddof=0) / len(a) for a, b in zip(*placed, strict=True)], 0)

@@ -5,6 +5,7 @@ Every metric follows from counts per patient, so a thousand resamples are one ma
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 CONFIDENCE = 0.95
 
@@ -84,3 +85,10 @@ def intervals(metrics: pd.DataFrame) -> pd.DataFrame:
             "high": resampled.quantile(1 - tail),
         }
     )
+
+
+def placements(truth: np.ndarray, scores: np.ndarray) -> list[np.ndarray]:
+    """Return, for each class's cases, the share of the other class that each ranks rightly."""
+    ranks = stats.rankdata(scores)
+    below = [(ranks[own] - stats.rankdata(scores[own])) / (~own).sum() for own in (truth, ~truth)]
+    return [below[0], 1 - below[1]]

@@ -4,14 +4,13 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ioecog.evaluation import fidelity
-from ioecog.evaluation.detection import detection_auc
+from ioecog.evaluation.detection import Detection, detect
 from ioecog.evaluation.diversity import diversity_scores, projections
 from ioecog.evaluation.events import measure_events
-from ioecog.evaluation.privacy import CopyCheck, copy_check, membership_auc
+from ioecog.evaluation.membership import membership
 from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, TRAINING, phase_surrogates
 from ioecog.params.data import Qc
 from ioecog.params.pipeline import Evaluate
@@ -22,7 +21,6 @@ from ioecog.signals.windows import Windows
 from ioecog.system.cores import parallel_map
 
 FEWEST_WINDOWS = 6
-MOST_PRIVACY_WINDOWS = 300
 
 
 class Scene(NamedTuple):
@@ -31,47 +29,19 @@ class Scene(NamedTuple):
     real: Windows
     train: Windows | None  # None: `real` itself is what the generator was trained on
     sets: dict[str, Windows]  # SYNTHETIC, and any rivals
-    more_training: np.ndarray | None = None  # further windows in which to look for copies
+    copies: dict[str, dict[str, float]]  # from `copy_scores`, which needs all training windows
+    outsiders: Windows  # real windows, against which training windows are suspected
+    control: Windows | None  # real windows of yet other patients
 
 
-def similarity_scores(real: Windows, other: Windows, seed: int) -> dict[str, float]:
-    return {
-        "detection_auc": detection_auc(real, other, seed),
-        **diversity_scores(real, other, seed),
+def similarity(real: Windows, other: Windows, seed: int) -> Detection:
+    """Return what needs two sets, which should be of one size."""
+    scores, clues = detect(real, other, seed)
+    scores |= diversity_scores(real, other) | {
         "spectral_error_db": fidelity.spectral_error_db(real, other),
         "amplitude_ratio": fidelity.amplitude_ratio(real, other),
     }
-
-
-def _copy_scores(check: CopyCheck, sample: Windows) -> dict[str, float]:
-    nearest = pd.Series(check.against_training(sample.signals).max(1))
-    return {"copy_rate": check.rate(nearest.to_numpy()), "nearest_likeness": nearest.median()}
-
-
-def _privacy(scene: Scene, sets: dict[str, Windows], seed: int) -> dict[str, dict[str, float]]:
-    train = scene.train or scene.real
-    unseen = scene.real.signals if scene.train else None
-    check = copy_check(train.signals, unseen, train.sfreq, scene.more_training)
-    scores = {
-        REAL: {
-            "copy_rate": check.rate(check.unseen),
-            "nearest_likeness": pd.Series(check.unseen).median(),
-            "copy_threshold": check.threshold,
-        }
-    }
-    members, outsiders = [
-        sample.at_most(MOST_PRIVACY_WINDOWS // 2, seed) for sample in (train, scene.real)
-    ]
-    for name in (name for name in (SYNTHETIC, TRAINING, SURROGATES) if name in sets):
-        # Every synthetic window is checked; the references need only show their level.
-        scores[name] = _copy_scores(
-            check, sets[name] if name == SYNTHETIC else sets[name].at_most(50, seed)
-        )
-        if scene.train:
-            scores[name]["membership_auc"] = membership_auc(
-                members, outsiders, sets[name].at_most(MOST_PRIVACY_WINDOWS, seed)
-            )
-    return scores
+    return Detection(scores, clues)
 
 
 def _gate_shares(sets: dict[str, Windows], settings: Qc) -> pd.Series:
@@ -84,26 +54,28 @@ def _gate_shares(sets: dict[str, Windows], settings: Qc) -> pd.Series:
 
 def compare(scene: Scene, settings: Evaluate, gates: Qc, seed: int) -> Tables:
     """Return every measure for the scene's sets and for the two references."""
-    real = scene.real.at_most(settings.windows, seed)
-    sets = {name: sample.at_most(settings.windows, seed) for name, sample in scene.sets.items()}
-    source = (scene.train or scene.real).at_most(settings.windows, seed)
+    # Coverage rises as sets shrink, and judges weaken. So only sets of one size compare.
+    source = scene.train or scene.real
+    size = min(settings.windows, *map(len, [scene.real, source, *scene.sets.values()]))
+    real, source = scene.real.at_most(size, seed), source.at_most(size, seed)
+    sets = {name: own.at_most(size, seed) for name, own in scene.sets.items()}
     if scene.train:
         sets[TRAINING] = source
     sets[SURROGATES] = replace(source, signals=phase_surrogates(source.signals, seed))
-    scores = {REAL: fidelity.own_measures(real)}
-    for name, sample in sets.items():
-        # The chosen model is also among the rivals.
-        twin = next(
-            key for key, other in sets.items() if np.array_equal(other.signals, sample.signals)
-        )
-        scores[name] = dict(
-            scores.get(twin)
-            or similarity_scores(real, sample, seed) | fidelity.own_measures(sample)
-        )
+    scores, clues = {REAL: fidelity.own_measures(real)}, {}
+    for name, own in sets.items():
+        found, clues[name] = similarity(real, own, seed)
+        scores[name] = found | fidelity.own_measures(own) | {"scored_windows": size}
     for name, share in _gate_shares({REAL: real, **sets}, gates).items():
         scores[str(name)]["gate_pass_share"] = share
-    for name, values in _privacy(scene, sets, seed).items():
-        scores[name] |= values
+    for name, values in scene.copies.items():
+        scores.get(name, {}).update(values)
+    privacy = {}
+    if scene.train:
+        leak, privacy["membership"] = membership(
+            scene.train, scene.outsiders, scene.sets[SYNTHETIC], scene.control, seed
+        )
+        scores[SYNTHETIC] |= leak
     shown = {REAL: real} | {
         name: sets[name] for name in (SYNTHETIC, TRAINING, SURROGATES) if name in sets
     }
@@ -124,9 +96,8 @@ def compare(scene: Scene, settings: Evaluate, gates: Qc, seed: int) -> Tables:
     }
     return {
         "scores": pd.DataFrame(rows, columns=["set", "measure", "value"]),
-        "sizes": pd.DataFrame(
-            [(name, len(sample)) for name, sample in shown.items()], columns=["set", "windows"]
-        ),
+        "clues": clues[SYNTHETIC],
+        **privacy,
         "pairs": fidelity.pair_table(
             shown, REAL, settings.scalograms, settings.amplitude_bins, seed
         ),

@@ -1,16 +1,23 @@
-"""Can a classifier tell real windows from synthetic ones?"""
+"""Can any of a panel of judges tell real windows from synthetic ones?"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.ensemble import ExtraTreesClassifier
-from sklearn.metrics import roc_auc_score
+from sklearn.linear_model import Ridge
 
-from ioecog.features.descriptors import describe
+from ioecog.evaluation.bootstrap import intervals, placements, resample_weights
+from ioecog.evaluation.judges import DESCRIPTORS, JUDGES, LINES, POSITION
 from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.windows import Windows
 
 FOLDS = 5
 TREES = 60
+SHRINKAGE = 0.1
 FEWEST_FITTED = 10
+RESAMPLES, SHOWN_CLUES = 500, 3
 
 
 def _groups(sample: Windows) -> np.ndarray:
@@ -24,24 +31,91 @@ def _groups(sample: Windows) -> np.ndarray:
     return sample.groups
 
 
-def detection_auc(real: Windows, other: Windows, seed: int) -> float:
-    """Return the cross-validated AUC: 0.5 is indistinguishable, 1 is always told apart.
+def _forest(clues: np.ndarray, is_other: np.ndarray, held: np.ndarray, seed: int) -> np.ndarray:
+    forest = ExtraTreesClassifier(
+        TREES, min_samples_leaf=3, class_weight="balanced", random_state=seed
+    )
+    return forest.fit(clues[~held], is_other[~held]).predict_proba(clues[held])[:, 1]
 
-    Each patient stays within one fold, so that nobody's traits can be memorised. The AUC is taken
-    per fold, because the scores of classifiers trained on different patients do not compare.
+
+def _spread_within(clues: np.ndarray, is_other: np.ndarray) -> np.ndarray:
+    variances = [clues[own].var(0) for own in (is_other, ~is_other)]
+    return np.sqrt(np.mean(variances, 0) + 1e-4 * clues.var(0) + 1e-12)
+
+
+def _linear(clues: np.ndarray, is_other: np.ndarray, held: np.ndarray, _seed: int) -> np.ndarray:
+    # Scaled by its spread within the sets, one telling clue stands out among hundreds of others.
+    scaled = (clues - clues[~held].mean(0)) / _spread_within(clues[~held], is_other[~held])
+    ridge = Ridge(SHRINKAGE * (~held).sum()).fit(scaled[~held], is_other[~held])
+    return ridge.predict(scaled[held])
+
+
+def _sparse(clues: np.ndarray, is_other: np.ndarray, held: np.ndarray, _seed: int) -> np.ndarray:
+    """Add up the few of thousands of clues whose gap is beyond chance, or else take the widest."""
+    seen, classes = clues[~held], is_other[~held]
+    spread = _spread_within(seen, classes)
+    gap = (seen[classes].mean(0) - seen[~classes].mean(0)) / spread
+    chance = np.sqrt(2 * np.log(len(gap)) * 4 / len(seen))
+    return clues[held] @ (gap / spread * (np.abs(gap) >= min(chance, np.abs(gap).max())))
+
+
+class Detection(NamedTuple):
+    scores: dict[str, float]  # `detection_auc`, its interval, and each judge's AUC
+    clues: pd.DataFrame  # of each judge, those that differ most between the sets
+
+
+def _telling(judge: str, clues: pd.DataFrame, is_other: np.ndarray) -> pd.DataFrame:
+    gap = (clues[is_other].mean() - clues[~is_other].mean()) / _spread_within(
+        clues.to_numpy(), is_other
+    )
+    top = gap[gap.abs().nlargest(SHOWN_CLUES).index]
+    return pd.DataFrame({"judge": judge, "clue": top.index, "deviations": top.to_numpy()})
+
+
+def detect(real: Windows, other: Windows, seed: int) -> Detection:
+    """Cross-validate every judge. An AUC of 0.5 is indistinguishable, and 1 is always told apart.
+
+    Each patient stays within one fold, so that nobody's traits can be memorised. Windows are ranked
+    within their fold, because the scores of judges trained on different patients do not compare.
     """
-    groups = [_groups(sample) for sample in (real, other)]
-    count = min(FOLDS, *(len(np.unique(own)) for own in groups))
+    groups = [np.unique(_groups(own), return_inverse=True)[1] for own in (real, other)]
+    count = min(FOLDS, *(own.max() + 1 for own in groups))
     folds = np.concatenate([group_folds(own, count, seed=None) for own in groups])
-    descriptors = np.r_[real.measured(describe), other.measured(describe)]
     is_other = np.repeat([False, True], [len(real), len(other)])
-    aucs, sizes = [], []
-    for held in (folds == fold for fold in range(count)):
-        forest = ExtraTreesClassifier(
-            TREES, min_samples_leaf=3, class_weight="balanced", random_state=seed
+    # A fold says little if its judge saw few real windows.
+    reals = np.bincount(folds[~is_other], minlength=count)
+    trust = np.minimum(1, (len(real) - reals) / reals)[folds]
+    sides = (~is_other, is_other)
+    weights = [
+        resample_weights(own.max() + 1, RESAMPLES, seed + side)[:, own] * trust[sides[side]]
+        for side, own in enumerate(groups)
+    ]
+    aucs, tables = {}, []
+    for name, view in JUDGES.items():
+        clues = pd.concat([real.measured(view), other.measured(view)])
+        fit, placed = (
+            {DESCRIPTORS: _forest, LINES: _sparse, POSITION: _sparse}.get(name, _linear),
+            np.zeros(len(folds)),
         )
-        forest.fit(descriptors[~held], is_other[~held])
-        aucs.append(roc_auc_score(is_other[held], forest.predict_proba(descriptors[held])[:, 1]))
-        # A fold says little if its classifier saw few real windows, or is judged on few.
-        sizes.append(min((~is_other & side).sum() for side in (held, ~held)))
-    return float(np.average(aucs, weights=sizes))
+        for held in (folds == fold for fold in range(count)):
+            scores = fit(clues.to_numpy(), is_other, held, seed)
+            placed[held & is_other], placed[held & ~is_other] = placements(is_other[held], scores)
+        # Resampling either set's patients moves the AUC by the mean of their windows' places.
+        first, second = (w @ placed[own] / w.sum(1) for w, own in zip(weights, sides, strict=True))
+        aucs[name] = (first + second - second[0]).clip(0, 1)
+        tables.append(_telling(name, clues, is_other))
+    strongest = intervals(pd.DataFrame(aucs).max(axis=1).to_frame()).iloc[0]
+    return Detection(
+        {
+            "detection_auc": strongest["value"],
+            "detection_auc_low": min(strongest[["low", "value"]]),
+            "detection_auc_high": strongest["high"],
+            **{f"{name}_auc": own[0] for name, own in aucs.items()},
+        },
+        pd.concat(tables),
+    )
+
+
+def panel_auc(scores: Mapping[str, float]) -> float:
+    """Return the judges' mean AUC, which still ranks generators when one judge finds them all."""
+    return float(np.mean([scores[f"{name}_auc"] for name in JUDGES]))

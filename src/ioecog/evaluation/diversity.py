@@ -12,7 +12,6 @@ from ioecog.signals.windows import Windows, at_most
 
 NEIGHBOURS = 5
 MOST_PROJECTED = 200
-DRAWS = 5
 
 
 def _radii(points: np.ndarray, neighbours: int) -> np.ndarray:
@@ -34,17 +33,12 @@ def manifold_scores(
     }
 
 
-def diversity_scores(real: Windows, other: Windows, seed: int) -> dict[str, float]:
-    """Average the scores over draws of equal size: a larger set would cover more for nothing."""
-    size = min(len(real), len(other))
-    a, b = (
-        scale_like(real.measured(describe), sample.measured(describe)) for sample in (real, other)
+def diversity_scores(real: Windows, other: Windows) -> dict[str, float]:
+    """Score two sets of one size: a larger set would cover more for nothing."""
+    reference = real.measured(describe)
+    return manifold_scores(
+        *(scale_like(reference, own.measured(describe)) for own in (real, other))
     )
-    draws = [
-        manifold_scores(a[at_most(size, len(a), s)], b[at_most(size, len(b), s)])
-        for s in range(seed, seed + DRAWS)
-    ]
-    return {name: float(np.mean([draw[name] for draw in draws])) for name in draws[0]}
 
 
 def projections(real: Windows, synthetic: Windows, seed: int) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import pywt
 from scipy import fft, signal
 from skimage.metrics import structural_similarity
 
-from ioecog.features.descriptors import SPECTRAL_BANDS, band_decibels, describe, welch
+from ioecog.features.descriptors import band_decibels, welch
 from ioecog.signals import measures
 from ioecog.signals.measures import TINY, peak_normalise
 from ioecog.signals.windows import Windows, by_chunks
@@ -55,14 +55,18 @@ def own_measures(sample: Windows) -> dict[str, float]:
     return dict(zip(names, values.mean(0).tolist(), strict=True))
 
 
+def _band_levels(signals: np.ndarray, sfreq: float) -> np.ndarray:
+    def levels(chunk: np.ndarray) -> np.ndarray:
+        return np.column_stack(
+            list(band_decibels(measures.standardise(chunk), sfreq, True).values())
+        )
+
+    return by_chunks(levels, signals).mean(0)
+
+
 def spectral_error_db(real: Windows, other: Windows) -> float:
-    """Return the mean gap between the sets' average spectra, amplitude aside."""
-    bands = min(SPECTRAL_BANDS, band_decibels(real.signals[:1], real.sfreq).shape[1])
-    return float(
-        np.abs(
-            real.measured(describe)[:, :bands].mean(0) - other.measured(describe)[:, :bands].mean(0)
-        ).mean()
-    )
+    """Return the mean gap between the sets' average spectra up to Nyquist, amplitude aside."""
+    return float(np.abs(real.measured(_band_levels) - other.measured(_band_levels)).mean())
 
 
 def amplitude_ratio(real: Windows, other: Windows) -> float:

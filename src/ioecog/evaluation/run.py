@@ -9,12 +9,12 @@ from ioecog.clusters.classifier import ChannelClassifier
 from ioecog.evaluation import utility
 from ioecog.evaluation.bootstrap import plain_metrics
 from ioecog.evaluation.comparison import FEWEST_WINDOWS, Scene, compare
-from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, phase_surrogates
+from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, UNSCREENED, phase_surrogates
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Params
 from ioecog.signals.tables import Tables, stack
-from ioecog.signals.windows import TEST, TRAIN, Windows, at_most
+from ioecog.signals.windows import TEST, TRAIN, VALIDATION, Windows, at_most
 
 CLUSTER, LABEL = "cluster", "label"
 MOST_LABELS = 20
@@ -26,21 +26,36 @@ class Run(NamedTuple):
     cluster_features: list[str]
     synthetic: Windows  # its rows have cluster
     rivals: Windows  # its rows have cluster and model
+    selection: pd.DataFrame  # a row per cluster and model
+    copy_references: pd.DataFrame  # a row per set that shows the copy check's levels
+
+
+def _scene(run: Run, cluster: int) -> Scene:
+    train, validation, test = (
+        run.real.select(cluster=cluster, split=split) for split in (TRAIN, VALIDATION, TEST)
+    )
+    rivals, models = run.rivals.select(cluster=cluster), run.selection.query("cluster == @cluster")
+    # Scores of a model that has barely been trained would be taken for its design's.
+    named = {UNSCREENED, *models.query("trained_enough and not chosen")["model"]}
+    sets = {SYNTHETIC: run.synthetic.select(cluster=cluster)}
+    sets |= {
+        name: rivals.select(model=name) for name in rivals.rows["model"].unique() if name in named
+    }
+    levels = pd.concat([run.copy_references, models.query("chosen").assign(set=SYNTHETIC)])
+    copies = {
+        str(name): own.dropna().to_dict()
+        for name, own in levels.set_index("set")[run.copy_references.columns[1:]].iterrows()
+    }
+    return Scene(test, train, sets, copies, test, validation)
 
 
 def compare_clusters(run: Run, params: Params) -> Tables:
-    """Compare each cluster that has enough test windows; `sizes` tells which those are."""
-    results = {}
-    for cluster in params.cluster.ids:
-        test, train = (run.real.select(cluster=cluster, split=split) for split in (TEST, TRAIN))
-        if len(test) < FEWEST_WINDOWS:
-            continue
-        rivals = run.rivals.select(cluster=cluster)
-        sets = {SYNTHETIC: run.synthetic.select(cluster=cluster)}
-        sets |= {model: rivals.select(model=model) for model in rivals.rows["model"].unique()}
-        results[cluster] = compare(
-            Scene(test, train, sets), params.evaluate, params.qc, params.seed
-        )
+    """Compare each cluster that has enough test windows."""
+    results = {
+        cluster: compare(scene, params.evaluate, params.qc, params.seed)
+        for cluster in params.cluster.ids
+        if len((scene := _scene(run, cluster)).real) >= FEWEST_WINDOWS
+    }
     names = next(iter(results.values()), {})
     return {
         name: stack({c: tables[name] for c, tables in results.items()}, CLUSTER) for name in names
@@ -84,6 +99,7 @@ def _inherit_classes(
 
 
 def measure_utility(run: Run, params: Params) -> Tables:
+    """Measure the held-out protocol on the label, and the thesis's on the cluster."""
     settings, seed, rows = params.evaluate, params.seed, run.real.rows
     if not (targets := usable_targets(rows)):
         return {}
@@ -92,48 +108,47 @@ def measure_utility(run: Run, params: Params) -> Tables:
     test, groups = np.flatnonzero(rows["split"] == TEST), rows["group"].to_numpy(str)
     clusters, made_for = rows[CLUSTER].to_numpy(), run.synthetic.rows[CLUSTER].to_numpy()
     made = thesis_features(run.synthetic.signals, run.real.sfreq, params.features)
-    copied = train[at_most(len(made), len(train), seed)]
+    tables: Tables = {}
+    if CLUSTER in targets:
+        # It fits on part of whatever it is given, so test patients stay out of it.
+        real = Labelled(run.features[run.cluster_features].to_numpy(), clusters)
+        tables["utility_thesis"] = utility.thesis_protocol(
+            real.take(train[clusters[train] >= 0]),
+            Labelled(made[run.cluster_features].to_numpy(), made_for),
+            settings,
+            seed,
+        )
+    if LABEL not in targets:
+        return tables
+    real = Labelled(run.features.to_numpy(), classes_of(rows, LABEL))
+    fit, held = (part[real.classes[part] >= 0] for part in (train, test))
+    copied = fit[at_most(len(made), len(fit), seed)]
     shuffled = thesis_features(
         phase_surrogates(run.real.signals[copied], seed), run.real.sfreq, params.features
     )
-    tables: Tables = {}
-    held_out, validated = {}, {}
-    for target in targets:
-        columns = run.cluster_features if target == CLUSTER else list(run.features)
-        real = Labelled(run.features[columns].to_numpy(), classes_of(rows, target))
-        fit, held = (part[real.classes[part] >= 0] for part in (train, test))
-        synthetic = Labelled(
-            made[columns].to_numpy(),
-            _inherit_classes(made_for, clusters[fit], real.classes[fit], seed),
-        )
-        surrogates = Labelled(shuffled[columns].to_numpy(), real.classes[copied])
-        synthetic, surrogates = (e.take(e.classes >= 0) for e in (synthetic, surrogates))
-        for_training, for_testing = utility.stratified_split(
-            synthetic.classes, settings.thesis_test_share, seed
-        )
-        training_sets = {
-            REAL: real.take(fit),
-            SYNTHETIC: synthetic.take(for_training).weighted(),
-            utility.BOTH: real.take(fit).plus(synthetic).weighted(),
-            **utility.cheap_alternatives(real.take(fit), seed),
-            f"real + {SURROGATES}": real.take(fit).plus(surrogates).weighted(),
-        }
-        tests = {REAL: real.take(held), SYNTHETIC: synthetic.take(for_testing)}
-        table = utility.held_out_protocol(
-            training_sets, tests, groups[held], settings.bootstrap, seed
-        )
-        held_out[target] = table.assign(classes=len(set(real.classes[held])))
-        validated[target] = utility.patient_cross_validation(
-            real.take(fit), groups[fit], settings.folds, seed
-        )
-        if target == CLUSTER:
-            # It fits on part of whatever it is given, so test patients stay out of it.
-            tables["utility_thesis"] = utility.thesis_protocol(
-                real.take(fit), synthetic, settings, seed
-            )
+    surrogates = Labelled(shuffled.to_numpy(), real.classes[copied])
+    synthetic = Labelled(
+        made.to_numpy(), _inherit_classes(made_for, clusters[fit], real.classes[fit], seed)
+    )
+    synthetic = synthetic.take(synthetic.classes >= 0)
+    for_training, for_testing = utility.stratified_split(
+        synthetic.classes, settings.thesis_test_share, seed
+    )
+    training_sets = {
+        REAL: real.take(fit),
+        SYNTHETIC: synthetic.take(for_training).weighted(),
+        utility.BOTH: real.take(fit).plus(synthetic).weighted(),
+        **utility.cheap_alternatives(real.take(fit), seed),
+        f"real + {SURROGATES}": real.take(fit).plus(surrogates).weighted(),
+    }
+    tests = {REAL: real.take(held), SYNTHETIC: synthetic.take(for_testing)}
+    table = utility.held_out_protocol(training_sets, tests, groups[held], settings.bootstrap, seed)
+    validated = utility.patient_cross_validation(real.take(fit), groups[fit], settings.folds, seed)
     return tables | {
-        "utility_held_out": stack(held_out, "target"),
-        "utility_cross_validation": stack(validated, "target"),
+        "utility_held_out": stack(
+            {LABEL: table.assign(classes=len(set(real.classes[held])))}, "target"
+        ),
+        "utility_cross_validation": stack({LABEL: validated}, "target"),
     }
 
 
@@ -168,7 +183,12 @@ def headline(tables: Tables, selection: pd.DataFrame) -> dict[str, float]:
             .mean()
             .to_dict()
         )
-        metrics |= scores[SYNTHETIC].filter(["copy_rate", "membership_auc"]).max().to_dict()
+        metrics |= (
+            scores[SYNTHETIC]
+            .filter(["copy_rate", "membership_auc", "membership_leak"])
+            .max()
+            .to_dict()
+        )
     # `generate` has checked every cluster for copies, also one that test patients lack.
     metrics["copy_rate"] = max(
         metrics.get("copy_rate", 0), selection.query("chosen")["copy_rate"].max()

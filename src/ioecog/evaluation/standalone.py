@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ioecog.evaluation.comparison import FEWEST_WINDOWS, Scene, compare
+from ioecog.evaluation.copies import CopyIndex, copy_references, copy_scores
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.params.pipeline import Params
+from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.tables import Tables, stack
 from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
@@ -24,11 +26,12 @@ def _side_by_side(windows: Windows, samples: int, what: str) -> Windows:
     return cut
 
 
-def _between_cuts(windows: Windows, samples: int) -> np.ndarray | None:
-    """Return the windows that straddle the cuts, and the last: a copy may come from anywhere."""
-    spare = windows.signals.shape[1] - samples
-    starts = {*range(samples // 2, spare, samples), spare} - set(range(0, spare + 1, samples))
-    return windows.cut(samples, sorted(starts)).signals if starts else None
+def _halves(real: Windows) -> tuple[Windows, Windows | None]:
+    """Split the real patients into outsiders and a control, if there are two."""
+    if real.rows["group"].nunique() < 2:
+        return real, None
+    second = group_folds(real.groups, 2, seed=None) == 1
+    return real.where(~second), real.where(second)
 
 
 def compare_given(
@@ -47,8 +50,14 @@ def compare_given(
         what: _side_by_side(replace(windows, sfreq=real.sfreq), shortest, what)
         for what, windows in given.items()
     }
-    more = _between_cuts(train or real, shortest)
-    scene = Scene(cut["real"], cut.get("training"), {SYNTHETIC: cut[SYNTHETIC]}, more)
+    # Signals are searched whole: a copy may come from anywhere in them.
+    index = CopyIndex(replace(train or real, sfreq=real.sfreq))
+    checked = {SYNTHETIC: cut[SYNTHETIC].at_most(params.evaluate.windows, params.seed)}
+    checked |= copy_references(index.windows, params.seed)
+    copies = copy_scores(index, cut["real"] if train else None, checked, params.seed)
+    scene = Scene(
+        cut["real"], cut.get("training"), {SYNTHETIC: cut[SYNTHETIC]}, copies, *_halves(cut["real"])
+    )
     tables = compare(scene, params.evaluate, params.qc, params.seed)
     return {name: stack({0: table}, "cluster") for name, table in tables.items()}, scene
 

@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ioecog.evaluation.judges import JUDGES
 from ioecog.evaluation.sets import REAL, SYNTHETIC, TRAINING
+from ioecog.params.pipeline import Generate
+from ioecog.signals.tables import Tables
 
 # With fewer, a bootstrap has so few distinct resamples that its interval misleads.
 FEWEST_TEST_GROUPS = 5
@@ -18,13 +21,21 @@ class Verdict(NamedTuple):
     reason: str
 
 
+def strongest_judge(scores: pd.Series) -> str:
+    return max(JUDGES, key=lambda name: scores[SYNTHETIC, f"{name}_auc"])
+
+
 def realistic(scores: pd.Series) -> Verdict:
     """Judge from one cluster's scores, indexed by set and measure."""
     auc = scores[SYNTHETIC, "detection_auc"]
     best = max(IDEAL_AUC, scores.get((TRAINING, "detection_auc"), 0))
     amplitude = scores[SYNTHETIC, "amplitude_ratio"]
     relative = amplitude / scores.get((TRAINING, "amplitude_ratio"), 1.0)
-    reason = f"Told from real with AUC {auc:.2f}; the best possible is {best:.2f}."
+    low, high = (scores[SYNTHETIC, f"detection_auc_{end}"] for end in ("low", "high"))
+    reason = (
+        f"The judge of {strongest_judge(scores)} tells it from real with AUC {auc:.2f} "
+        f"({low:.2f} to {high:.2f}); the best possible is {best:.2f}."
+    )
     if not any(
         AMPLITUDE_LIMITS[0] <= ratio <= AMPLITUDE_LIMITS[1] for ratio in (amplitude, relative)
     ):
@@ -39,9 +50,11 @@ def realistic(scores: pd.Series) -> Verdict:
             "unknown",
             f"{reason} Test patients differ too much from training patients to tell.",
         )
-    return (
-        Verdict("Yes", "good", reason) if auc <= best + 0.15 else Verdict("Partly", "fair", reason)
-    )
+    if auc > best + 0.15:
+        return Verdict("Partly", "fair", reason)
+    if high > best + 0.25:
+        return Verdict("Unclear", "unknown", f"{reason} The interval is too wide to tell.")
+    return Verdict("Yes", "good", reason)
 
 
 def varied(scores: pd.Series) -> Verdict:
@@ -65,18 +78,36 @@ def copying(scores: pd.Series, most: float) -> Verdict:
     return Verdict("Yes", "bad", reason) if rate > most else Verdict("None found", "good", reason)
 
 
+def leaks(scores: pd.Series, most: float) -> Verdict:
+    """Judge from the synthetic set's membership scores."""
+    own = scores[SYNTHETIC]
+    if "membership_auc" not in own:
+        return Verdict("Not measured", "unknown", "It takes the training data.")
+    control, low, high = (
+        own.get(f"membership_{key}") for key in ("control_auc", "leak_low", "leak_high")
+    )
+    reason = f"Training patients are told from others with AUC {own['membership_auc']:.2f}"
+    reason += "; there is no control." if control is None else f"; by the control, {control:.2f}."
+    if own["membership_leak"] <= most:
+        return Verdict("None found", "good", reason)
+    if control is None or own["membership_groups"] < FEWEST_TEST_GROUPS:
+        return Verdict("Possibly", "fair", f"{reason} Patients are too few to be sure.")
+    reason += f" The excess lies from {low:.2f} to {high:.2f}."
+    return Verdict("Yes", "bad", reason) if low > most else Verdict("Possibly", "fair", reason)
+
+
 def useful(row: pd.Series | None, what: str) -> Verdict:
     """Judge from a row of the held-out table."""
     if row is None or pd.isna(row["gain"]):
         return Verdict(
-            "Not measured", "unknown", "It takes two classes among both training and test patients."
+            "Not measured", "unknown", "It takes two labels among both training and test patients."
         )
     reason = f"{what} changes by {row['gain']:+.3f}"
     if row["test_groups"] < FEWEST_TEST_GROUPS:
         return Verdict(
             "Unclear",
             "unknown",
-            f"{reason}, but {row['test_groups']:.0f} test patients with the class are too few.",
+            f"{reason}, but {row['test_groups']:.0f} test patients of a label are too few.",
         )
     reason += f" (95% interval {row['gain_low']:+.3f} to {row['gain_high']:+.3f})."
     if row["gain_low"] > 0:
@@ -86,3 +117,24 @@ def useful(row: pd.Series | None, what: str) -> Verdict:
         if row["gain_high"] < 0
         else Verdict("No gain shown", "fair", reason)
     )
+
+
+def cluster_scores(tables: Tables, cluster: int) -> pd.Series | None:
+    """Return one cluster's scores by set and measure, if test patients had enough of it."""
+    if "scores" not in tables or (own := tables["scores"].query("cluster == @cluster")).empty:
+        return None
+    return own.set_index(["set", "measure"])["value"]
+
+
+def judge(scores: pd.Series | None, limits: Generate) -> dict[str, Verdict]:
+    """Answer the questions on one generator."""
+    questions = ["Realistic?", "Varied?", "Copying?", "Gives patients away?"]
+    if scores is None:
+        return dict.fromkeys(questions, Verdict("Not measured", "unknown", "Too few test windows."))
+    answers = [
+        realistic(scores),
+        varied(scores),
+        copying(scores, limits.max_copy_rate),
+        leaks(scores, limits.max_leak),
+    ]
+    return dict(zip(questions, answers, strict=True))

@@ -12,6 +12,7 @@ class Facts(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     seed: int | None = None
+    steps: int | None = None  # of training
     training_windows: int | None = None
     training_groups: int | None = None  # patients, or the recordings that stand in for them
     simulated: bool = False

@@ -57,7 +57,9 @@ def fit_generator(
     with seeded(seed):
         model = MODELS[name](sfreq, signals.shape[1], settings).to(pick_device(device))
         trainer = model.trainer(signals, seed)
-    generator = Generator(model, Facts(seed=seed, training_windows=len(signals)))
+    generator = Generator(
+        model, Facts(seed=seed, steps=trainer.steps, training_windows=len(signals))
+    )
     score = None if validation is None else validation_scorer(signals, validation, sfreq)
     with torch.enable_grad(), one_thread_per_task(model.side_by_side):
         curve = train(

@@ -13,8 +13,13 @@ from ioecog.params.training import ModelName, TrainGan
 
 
 class Generate(Section):
-    windows: Annotated[int, Field(ge=10)] = setting(120, "Synthetic windows per cluster and model")
+    windows: Annotated[int, Field(ge=10)] = setting(
+        120, "Least synthetic windows per cluster; more are drawn if evaluate needs them"
+    )
     max_copy_rate: Share = setting(0.02, "A generator that copies more never becomes champion")
+    max_leak: Share = setting(
+        0.1, "Nor does one whose membership AUC surely lies further above its control's"
+    )
     screening: OpenShare | None = setting(
         None, "Screen samples with a one-class SVM that rejects this share of real windows"
     )
@@ -22,7 +27,7 @@ class Generate(Section):
 
 class Evaluate(Section):
     windows: Annotated[int, Field(ge=10)] = setting(
-        600, "Most windows per set in pairwise measures"
+        600, "Most windows per set; all sets are scored at one size"
     )
     scalograms: Annotated[int, Field(ge=2)] = setting(16, "Scalograms per set, and pairs compared")
     amplitude_bins: Annotated[int, Field(ge=2)] = setting(30, "Bins for the Wasserstein distance")

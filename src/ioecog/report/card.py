@@ -5,9 +5,12 @@ from typing import Any
 import pandas as pd
 
 from ioecog.clusters.classifier import ChannelClassifier
+from ioecog.evaluation import verdicts
+from ioecog.evaluation.selection import budget
 from ioecog.evaluation.sets import SURROGATES, SYNTHETIC, TRAINING
+from ioecog.params.pipeline import Generate
 
-SCORES = ["detection_auc", "coverage", "spectral_error_db", "copy_rate", "membership_auc"]
+SCORES = ["detection_auc", "coverage", "spectral_error_db", "copy_rate"]
 LIMITS = """## Limits
 - For research, not for clinical decisions.
 - It imitates one cluster of one cohort, and knows nothing of other sites, montages or states.
@@ -16,7 +19,7 @@ LIMITS = """## Limits
 
 
 def generator_card(
-    description: dict[str, Any], trained: dict[str, Any], scores: pd.DataFrame | None
+    description: dict[str, Any], trained: dict[str, Any], scores: pd.Series | None, limits: Generate
 ) -> str:
     lines = [
         f"# Cluster {trained['cluster']} ({trained['cluster_name']}): {trained['model']}",
@@ -31,15 +34,16 @@ def generator_card(
         f"`{trained['fingerprint']}`.",
         "",
         "## Scores",
-        f"Energy distance to {trained['scored_on']} windows: {trained['validation_score']:.3f}.",
+        f"After {budget(trained)}, "
+        f"the judges' mean AUC on {trained['scored_on']} windows is {trained['panel_score']:.3f}.",
         "",
     ]
-    if scores is None or scores.empty:
+    if scores is None:
         lines.append("Test patients had too few windows in this cluster to score it.")
     else:
-        wide = scores.pivot_table("value", "measure", "set").loc[
-            SCORES, [TRAINING, SYNTHETIC, SURROGATES]
-        ]
+        wide = scores.unstack("set").loc[SCORES, [TRAINING, SYNTHETIC, SURROGATES]]
+        for question, verdict in verdicts.judge(scores, limits).items():
+            lines += [f"**{question}** {verdict.answer}. {verdict.reason}", ""]
         lines += [f"| On test patients | {' | '.join(wide.columns)} |", "|---|---|---|---|"]
         lines += [
             f"| {name} | {' | '.join(f'{v:.2f}' for v in row)} |" for name, row in wide.iterrows()

@@ -102,8 +102,8 @@ def add_clusters(
     wide = cells.set_index(["cluster", "label"])["cell"].unstack().rename(index=names)
     page.table(
         wide.rename_axis("Cluster").reset_index(allow_duplicates=True),
-        "Share and number of training signals by label. Names follow these shares, so check them "
-        "against the traces.",
+        "Share and number of training signals by label. A cluster is named only where its "
+        "difference from the others holds across patients.",
     )
     page.figure(
         "cluster_counts",

@@ -21,6 +21,7 @@ from ioecog.signals.tables import Tables
 TRACES, TRACE_SECONDS = 5, 10
 ORDER = [REAL, TRAINING, SYNTHETIC, SURROGATES]
 FIDELITY = {
+    "scored_windows": "Windows scored, as of the real ones",
     "detection_auc": "Detection AUC (0.5 is ideal)",
     "spectral_error_db": "Spectral error (dB)",
     "amplitude_ratio": "Amplitude, over real",
@@ -41,12 +42,6 @@ DIVERSITY = {
     "recall": "Recall: real windows inside the synthetic cloud",
     "precision": "Precision: synthetic windows inside the real cloud",
     "density": "Density (1 is ideal)",
-}
-PRIVACY = {
-    "copy_rate": "Copy rate",
-    "nearest_likeness": "Median likeness to the nearest training window",
-    "copy_threshold": "Likeness that counts as a copy",
-    "membership_auc": "Membership AUC (0.5 is ideal)",
 }
 PAIRS = {
     "wasserstein": "Wasserstein distance",
@@ -228,7 +223,7 @@ def add_fidelity_and_diversity(page: Page, tables: Tables, names: Names) -> None
     )
     page.table(
         score_table(scores, FIDELITY, names),
-        "Detection AUC is how well a classifier tells a set from real windows.",
+        "Detection AUC is how well the strongest judge tells a set from real windows.",
     )
     page.table(
         score_table(scores, SHAPE, names),
@@ -266,20 +261,4 @@ def add_fidelity_and_diversity(page: Page, tables: Tables, names: Names) -> None
         "projections",
         _projection_figure(tables["projections"], names),
         "Windows in two dimensions (thesis figure 5.8). The two clouds should coincide.",
-    )
-
-
-def add_privacy(page: Page, tables: Tables, names: Names) -> None:
-    page.section("Privacy")
-    page.text(
-        "These checks are evidence and no guarantee. They try two simple attacks; a stronger one "
-        "may succeed, and no model here is trained with differential privacy.",
-        warning=True,
-    )
-    page.table(
-        score_table(tables["scores"], PRIVACY, names),
-        "Likeness is the correlation of whitened windows at the best shift, sign and scale. "
-        "Membership AUC is how well nearness to a set tells training windows from unseen ones; "
-        "it also rises when patients simply differ. Here training data is the worst case, and "
-        "unseen real windows show chance.",
     )

@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ioecog.evaluation.selection import budget
 from ioecog.evaluation.sets import SYNTHETIC, UNSCREENED
 from ioecog.report.comparison import Names
 from ioecog.report.drawing import draw_curves, legend_below, panels
@@ -43,7 +44,8 @@ def add_models(page: Page, tables: Tables, histories: Histories, names: Names) -
         {
             "Cluster": selection["cluster"].map(names),
             "Model": selection["model"] + selection["chosen"].map({True: " (chosen)", False: ""}),
-            "Validation score": selection["validation_score"],
+            "Budget": [budget(row) for row in selection.to_dict("records")],
+            "Judges' mean AUC": selection["panel_score"],
             "Scored on": selection["scored_on"],
             "Copy rate": selection["copy_rate"],
         }
@@ -52,12 +54,16 @@ def add_models(page: Page, tables: Tables, histories: Histories, names: Names) -
         scores = tables["scores"].pivot_table("value", ["cluster", "set"], "measure")[
             list(TEST_SCORES)
         ]
-        own = scores.reindex(pd.MultiIndex.from_frame(selection[["cluster", "model"]]))
+        own = scores.reindex(
+            pd.MultiIndex.from_arrays(
+                [selection["cluster"], selection["model"].mask(selection["chosen"], SYNTHETIC)]
+            )
+        )
         table[list(TEST_SCORES.values())] = own.to_numpy()
     page.table(
         table,
-        "The lowest validation score wins, among models that do not copy. Test scores play no "
-        "part in the choice.",
+        "The lowest mean AUC wins, among models that do not copy. Test scores play no part in the "
+        "choice. A rival with too few steps gets none, since they would say nothing of its design.",
     )
     if "scores" in tables and UNSCREENED in set(tables["scores"]["set"]):
         shown = tables["scores"].query("measure in ['coverage', 'precision', 'detection_auc']")

@@ -5,17 +5,20 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ioecog.evaluation import verdicts
-from ioecog.evaluation.comparison import FEWEST_WINDOWS, Scene
+from ioecog.evaluation.comparison import Scene
+from ioecog.evaluation.selection import budget
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.verdicts import Verdict
 from ioecog.params.pipeline import Params
 from ioecog.recordings.windowing.splits import stand_in_note
 from ioecog.report.channels import channel_summary
 from ioecog.report.clusters import add_clusters
-from ioecog.report.comparison import add_fidelity_and_diversity, add_privacy, trace_figure
+from ioecog.report.comparison import add_fidelity_and_diversity, trace_figure
 from ioecog.report.events import add_events
+from ioecog.report.judges import add_judges
 from ioecog.report.models import Histories, add_models
 from ioecog.report.page import Page
+from ioecog.report.privacy import add_privacy
 from ioecog.report.provenance import add_provenance
 from ioecog.report.utility import add_utility, held_out_row
 from ioecog.signals.tables import Tables
@@ -35,33 +38,15 @@ class Results(NamedTuple):
     histories: Histories
 
 
-def _judge(tables: Tables, cluster: int, max_copy_rate: float) -> dict[str, Verdict]:
-    if "scores" not in tables or cluster not in set(tables["scores"]["cluster"]):
-        missing = Verdict("Not measured", "unknown", f"Fewer than {FEWEST_WINDOWS} test windows.")
-        return dict.fromkeys(["Realistic?", "Varied?", "Copying?"], missing)
-    scores = tables["scores"][tables["scores"]["cluster"] == cluster].set_index(["set", "measure"])[
-        "value"
-    ]
-    return {
-        "Realistic?": verdicts.realistic(scores),
-        "Varied?": verdicts.varied(scores),
-        "Copying?": verdicts.copying(scores, max_copy_rate),
-    }
-
-
 def _add_verdict(page: Page, results: Results, names: dict[int, str]) -> None:
     tables, real = results.tables, results.real
     page.section("Verdict")
     rows = []
     for chosen in tables["selection"].query("chosen").itertuples():
         cluster, model = chosen.cluster, chosen.model
-        useful = verdicts.useful(held_out_row(tables, "cluster", f"f1_class_{cluster}"), "Its F1")
+        answers = verdicts.judge(verdicts.cluster_scores(tables, cluster), results.params.generate)
         rows.append(
-            {
-                "Cluster": f"{names[cluster]}, by {model}",
-                "Useful?": useful,
-                **_judge(tables, cluster, results.params.generate.max_copy_rate),
-            }
+            {"Cluster": f"{names[cluster]}, by {model} ({budget(chosen._asdict())})", **answers}
         )
         if not chosen.eligible:
             rows[-1]["Copying?"] = Verdict(
@@ -69,13 +54,22 @@ def _add_verdict(page: Page, results: Results, names: dict[int, str]) -> None:
             )
     unit, counts = real.about["split_by"], real.rows.groupby("split")["group"].nunique()
     page.table(
-        pd.DataFrame(rows)[["Cluster", "Realistic?", "Varied?", "Useful?", "Copying?"]],
+        pd.DataFrame(rows),
         f"Measured on {counts.get(TEST, 0)} test {unit}s; generators learned from "
-        f"{counts.get(TRAIN, 0)} others. Useful means that adding synthetic windows helps to "
-        "recognise the cluster.",
+        f"{counts.get(TRAIN, 0)} others.",
     )
-    label = verdicts.useful(held_out_row(tables, "label", "balanced_accuracy"), "Balanced accuracy")
-    page.text(f"Does synthetic data help to predict the labels? {label.answer}. {label.reason}")
+    page.table(
+        pd.DataFrame(
+            [
+                {
+                    "Useful?": verdicts.useful(
+                        held_out_row(tables, "label", "balanced_accuracy"), "Balanced accuracy"
+                    )
+                }
+            ]
+        ),
+        "Useful means that adding synthetic windows helps to predict the label of test patients.",
+    )
     if unit != "patient":
         page.text(stand_in_note(unit), warning=True)
 
@@ -108,6 +102,7 @@ def pipeline_page(results: Results) -> Page:
         {c: names[c] for c in tables["scores"]["cluster"].unique()} if "scores" in tables else {}
     )
     if measured:
+        add_judges(page, tables, measured)
         add_fidelity_and_diversity(page, tables, measured)
         add_events(page, tables, measured, real.sfreq)
     add_utility(page, tables)
@@ -128,7 +123,7 @@ def standalone_page(tables: Tables, scene: Scene, simulated: bool, params: Param
     page, names = Page("Synthetic against real signals", simulated), {0: "All windows"}
     page.section("Verdict")
     page.table(
-        pd.DataFrame([_judge(tables, 0, params.generate.max_copy_rate)]),
+        pd.DataFrame([verdicts.judge(verdicts.cluster_scores(tables, 0), params.generate)]),
         "Utility needs labels and patients, so only the pipeline measures it.",
     )
     if scene.train is None:
@@ -146,6 +141,7 @@ def standalone_page(tables: Tables, scene: Scene, simulated: bool, params: Param
     page.section("Traces")
     pair = {"All windows": (scene.real.signals, scene.sets[SYNTHETIC].signals)}
     page.figure("traces", trace_figure(pair, scene.real.sfreq), TRACES_CAPTION)
+    add_judges(page, tables, names)
     add_fidelity_and_diversity(page, tables, names)
     add_events(page, tables, names, scene.real.sfreq)
     add_privacy(page, tables, names)

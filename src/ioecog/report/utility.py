@@ -111,18 +111,11 @@ def _thesis_table(table: pd.DataFrame, metric: str) -> pd.DataFrame:
     return wide.filter(order).rename_axis("Classifier").reset_index()
 
 
-def add_utility(page: Page, tables: Tables) -> None:
-    page.section("Utility")
-    if "utility_held_out" not in tables:
-        page.text(
-            "Not measured: it takes two clusters or labels among both training and test patients."
-        )
-        return
+def _add_held_out(page: Page, tables: Tables) -> None:
     held_out = tables["utility_held_out"]
     page.text(
         "Held-out protocol: six classifiers are trained on real data, synthetic data or both, "
-        "and tested on real test patients. The label is the harder and more telling target, "
-        "because the cluster is a function of the classifier's own inputs. A synthetic window's "
+        "and tested on the labels of real test patients. A synthetic window's "
         "label is drawn from its cluster's label shares."
     )
     page.figure(
@@ -157,12 +150,20 @@ def add_utility(page: Page, tables: Tables) -> None:
             "When does it help? Generators are refitted, one per class, on each subset of "
             "patients. Scores and intervals are means over subsets.",
         )
+
+
+def add_utility(page: Page, tables: Tables) -> None:
+    page.section("Utility")
+    if "utility_held_out" in tables:
+        _add_held_out(page, tables)
+    else:
+        page.text("Utility was not measured: it takes two labels among training and test patients.")
     if "utility_thesis" in tables:
         page.text(
             "Thesis protocol, for comparison only: real (R), synthetic (S) and mixed (RS) "
             "windows are each split at random and tested on their own kind. The mixed test set "
             "is half synthetic, so RS can beat R although the classifier is no better on any "
-            "patient."
+            "patient. Its target is the cluster, which is a function of the classifier's inputs."
         )
         for metric, number in THESIS_TABLES.items():
             page.table(

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ SIGNAL = ["recording", "channel"]
 
 CHUNK_SAMPLES = 2**18
 
+Measure = TypeVar("Measure")
+
 
 @dataclass(frozen=True)
 class Windows:
@@ -27,7 +29,7 @@ class Windows:
     sfreq: float
     rows: pd.DataFrame  # one per window; docs/formats.md lists the columns
     about: dict[str, Any] = field(default_factory=dict)  # facts about the whole set
-    _measured: dict[Any, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+    _measured: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, signals: np.ndarray, sfreq: float, **columns: Any) -> Self:
@@ -43,7 +45,7 @@ class Windows:
         """The patient behind each window, or what stands in for one, if the rows say."""
         return self.rows["group"].to_numpy(str) if "group" in self.rows else None
 
-    def measured(self, measure: Callable[[np.ndarray, float], np.ndarray]) -> np.ndarray:
+    def measured(self, measure: Callable[[np.ndarray, float], Measure]) -> Measure:
         """Return `measure(signals, sfreq)`, which is computed once."""
         if measure not in self._measured:
             self._measured[measure] = measure(self.signals, self.sfreq)

@@ -37,12 +37,15 @@ def run(params: Params) -> None:
     features, clustering = layout.read_features(), layout.read_clustering()
     # Only the thesis's features are computed for synthetic windows, so all of them stand in.
     telling = clustering["features"] if clustering["sets"] == ["thesis"] else list(features)
-    evaluated = Run(real, features, telling, synthetic, rivals)
+    made = read_tables(layout.SYNTHETIC)
+    evaluated = Run(
+        real, features, telling, synthetic, rivals, made["selection"], made["copy_references"]
+    )
     tables = compare_clusters(evaluated, params) | measure_utility(evaluated, params)
     with atomic_folder(layout.EVALUATION) as folder:
         write_tables(folder, tables)
         for name, table in (tables | _plot_tables(tables)).items():
             write_csv(table, folder / f"{name}.csv")
-    metrics = headline(tables, read_tables(layout.SYNTHETIC)["selection"])
+    metrics = headline(tables, evaluated.selection)
     metrics |= classifier_accuracy(evaluated, open_classifier(layout.CLASSIFIER))
     print(write_metrics(layout.METRICS, metrics, real.about["simulated"]))

@@ -5,30 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ioecog.evaluation.privacy import copy_check
+from ioecog.evaluation.copies import CopyIndex, copy_references, copy_scores
+from ioecog.evaluation.selection import JUDGING_SEED, choose, judged_windows, panel_score
 from ioecog.evaluation.sets import UNSCREENED
-from ioecog.generators.generator import open_generator
+from ioecog.generators.generator import MODELS, open_generator
 from ioecog.params.pipeline import Params
 from ioecog.signals.tables import write_tables
-from ioecog.signals.windows import TRAIN, VALIDATION, Windows
+from ioecog.signals.windows import TEST, TRAIN, VALIDATION, Windows
 from ioecog.stages import layout
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic_folder
 
 FEWEST_SCREENED = 10
-MOST_CHECKED = 300  # for copies; each is compared with every training window
-
-
-def choose(candidates: pd.DataFrame, max_copy_rate: float) -> pd.DataFrame:
-    """Mark each cluster's best model.
-
-    One that copies wins only where all do, and is not eligible.
-    """
-    table = candidates.assign(eligible=candidates["copy_rate"] <= max_copy_rate)
-    ranked = table.sort_values(
-        ["eligible", "validation_score"], ascending=[False, True], kind="stable"
-    )
-    return table.assign(chosen=~ranked["cluster"].duplicated())
+MOST_CHECKED = 300  # windows per generator, for copies
 
 
 def _screen(signals: np.ndarray, train: Windows, params: Params, share: float) -> np.ndarray:
@@ -63,25 +52,38 @@ def run(params: Params) -> None:
     real, samples = layout.read_clustered(), {}
     candidates: list[dict[str, Any]] = []
     for cluster in params.cluster.ids:
-        train, validation = (
-            real.select(cluster=cluster, split=split) for split in (TRAIN, VALIDATION)
+        train, validation, test = (
+            real.select(cluster=cluster, split=split) for split in (TRAIN, VALIDATION, TEST)
         )
-        check = copy_check(
-            train.signals, validation.signals if len(validation) else None, real.sfreq
-        )
+        judged = judged_windows(train, validation)
+        count = max(params.generate.windows, min(params.evaluate.windows, len(test)))
         for model in params.train_gan.models:
             generator = open_generator(layout.generator_folder(model, cluster))
+            shown = Windows.of(generator.sample(len(judged), seed=JUDGING_SEED), real.sfreq)
             # Other noise than validation's, and than any other cluster's.
-            signals = generator.sample(
-                params.generate.windows, seed=1000 * params.seed + cluster + 1
+            samples[cluster, str(model)] = generator.sample(
+                count, seed=1000 * params.seed + cluster + 1
             )
-            samples[cluster, str(model)] = signals
-            copy_rate = check.rate(check.against_training(signals[:MOST_CHECKED]).max(1))
-            facts = generator.facts.model_dump(exclude={"coupling"})
             candidates.append(
-                {**facts, "model": model, "digest": generator.digest, "copy_rate": copy_rate}
+                generator.facts.model_dump(exclude={"coupling"})
+                | {
+                    "model": model,
+                    "digest": generator.digest,
+                    "trained_enough": (generator.facts.steps or 0) >= MODELS[model].enough_steps,
+                    "panel_score": panel_score(judged, shown),
+                }
             )
-    selection = choose(pd.DataFrame(candidates), params.generate.max_copy_rate)
+    train = real.select(split=TRAIN)
+    checked = {key: Windows.of(own[:MOST_CHECKED], real.sfreq) for key, own in samples.items()}
+    copies = copy_scores(
+        CopyIndex(train),
+        real.select(split=VALIDATION),
+        {**checked, **copy_references(train, params.seed)},
+        params.seed,
+    )
+    table = pd.DataFrame(candidates).join(pd.DataFrame([copies.pop(key) for key in checked]))
+    selection = choose(table, params.generate.max_copy_rate)
+    references = pd.DataFrame(copies).T.rename_axis("set").reset_index()
     chosen = {}
     for cluster, model in selection.loc[selection["chosen"], ["cluster", "model"]].itertuples(
         index=False
@@ -95,9 +97,11 @@ def run(params: Params) -> None:
     with atomic_folder(layout.SYNTHETIC) as folder:
         _windows(chosen, real).save(folder)
         _windows(samples, real).save(folder / "candidates")
-        write_tables(folder, {"selection": selection})
+        write_tables(folder, {"selection": selection, "copy_references": references})
     print(
-        selection[["cluster", "cluster_name", "model", "validation_score", "copy_rate", "chosen"]]
+        selection[
+            ["cluster", "cluster_name", "model", "steps", "panel_score", "copy_rate", "chosen"]
+        ]
         .round(3)
         .to_string(index=False)
     )

@@ -6,9 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ioecog.clusters.classifier import open_classifier
+from ioecog.evaluation import verdicts
+from ioecog.evaluation.selection import SCORE_KIND
 from ioecog.params.pipeline import Params
 from ioecog.report.card import classifier_card, generator_card
-from ioecog.signals.tables import read_tables
+from ioecog.signals.tables import Tables, read_tables
 from ioecog.signals.windows import Windows, fingerprint
 from ioecog.stages import layout
 from ioecog.system.storage import atomic, read_versioned, write_json
@@ -29,20 +31,22 @@ def _catch_up(store: Store, parent: str, params: Params, trained: dict[str, Any]
     store.client.set_terminated(run)
 
 
-def _entry(params: Params, trained: dict[str, Any], scores: pd.DataFrame | None) -> registry.Entry:
+def _entry(params: Params, trained: dict[str, Any], tables: Tables) -> registry.Entry:
     folder = layout.generator_folder(trained["model"], trained["cluster"])
-    own_scores = None if scores is None else scores[scores["cluster"] == trained["cluster"]]
+    scores = verdicts.cluster_scores(tables, trained["cluster"])
     return registry.Entry(
         registry.model_name(params.project, trained["cluster"]),
         registry.GENERATOR,
         folder,
         trained["digest"],
         trained["fingerprint"],
-        trained["validation_score"],
+        trained["panel_score"],
         {key: str(trained[key]) for key in ("cluster_name", "model", "simulated")},
-        generator_card(read_versioned(folder / "generator.json"), trained, own_scores),
+        generator_card(read_versioned(folder / "generator.json"), trained, scores, params.generate),
         trained["copy_rate"],
         params.generate.max_copy_rate,
+        scores is not None and verdicts.leaks(scores, params.generate.max_leak).tone == "bad",
+        SCORE_KIND,
     )
 
 
@@ -53,20 +57,18 @@ def run(params: Params) -> None:
     metrics = json.loads(layout.METRICS.read_text())
     store.log(parent, {name: value for name, value in metrics.items() if name != "simulated"})
     store.client.log_artifacts(parent, str(layout.FIGURES), "figures")
-    scores, receipt = read_tables(layout.EVALUATION).get("scores"), {}
+    tables, receipt = read_tables(layout.EVALUATION), {}
     for row in read_tables(layout.SYNTHETIC)["selection"].to_dict("records"):
         trained = {str(key): value for key, value in row.items()}
         _catch_up(store, parent, params, trained)
         if trained["chosen"]:
-            entry = _entry(params, trained, scores)
+            entry = _entry(params, trained, tables)
             version, champion = registry.register(store, parent, entry)
             receipt[entry.name] = {"version": version, "champion": champion}
-            copies = (
-                "" if trained["eligible"] else ", which copies, so any champion is an earlier run's"
-            )
+            fault = ", which leaks" * entry.leaks if trained["eligible"] else ", which copies"
             print(
                 f"{entry.name} ({trained['cluster_name']}): version {version} is "
-                f"{trained['model']}{copies}; champion: {champion or 'none'}"
+                f"{trained['model']}{fault}; champion: {champion or 'none'}"
             )
     classifier = open_classifier(layout.CLASSIFIER)
     facts, tags = classifier.facts, {"simulated": str(classifier.facts["simulated"])}

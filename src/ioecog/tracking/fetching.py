@@ -1,5 +1,6 @@
 """Find a registered model and download its saved folder. A `kind` is that folder's name."""
 
+import sys
 from pathlib import Path
 
 import mlflow
@@ -8,7 +9,7 @@ from mlflow import MlflowClient
 from ioecog.params.files import project_name
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import project_root
-from ioecog.tracking.registry import CHAMPION
+from ioecog.tracking.registry import CHAMPION, former_name_tag
 from ioecog.tracking.store import DATABASE, mlflow_errors, project_uri
 
 
@@ -26,7 +27,10 @@ def connect() -> MlflowClient:
 
 
 def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str:
-    """Return the name of the registered model for a cluster's id or name."""
+    """Return the URI of the champion for a cluster's id or name.
+
+    A name that no cluster has any more gives the champion that last had it.
+    """
     models = [
         m
         for m in client.search_registered_models("name LIKE '%-cluster-%'")
@@ -40,6 +44,17 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
         if len({m.name.rpartition("-cluster-")[0] for m in found}) == 1:
             # After a run with fewer clusters, an id that is no longer used may still bear the name.
             found = [max(found, key=lambda m: int(m.tags.get("registered_at", 0)))]
+    former = [m for m in models if former_name_tag(cluster) in m.tags]
+    if not found and len({m.name.rpartition("-cluster-")[0] for m in former}) == 1:
+        versions = [
+            client.get_model_version(m.name, m.tags[former_name_tag(cluster)]) for m in former
+        ]
+        last = max(versions, key=lambda version: version.creation_timestamp)
+        uri = f"models:/{last.name}/{last.version}"
+        print(
+            f"Warning: no cluster is named {cluster} now. Using {uri}, which was.", file=sys.stderr
+        )
+        return uri
     if len(found) != 1:
         known = ", ".join(
             f"{m.name} ({m.tags.get('cluster_name', 'no champion')})" for m in found or models
@@ -49,7 +64,12 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
             f"{'ambiguous' if found else 'no saved folder and no registered cluster'}. "
             f"Registered: {known or 'nothing'}."
         )
-    return str(found[0].name)
+    if CHAMPION not in found[0].aliases:
+        raise IoecogError(
+            f"{found[0].name} has no champion: its latest generators copy or leak. To take one "
+            f"all the same, name its version, as in models:/{found[0].name}/1."
+        )
+    return f"models:/{found[0].name}@{CHAMPION}"
 
 
 def download(client: MlflowClient, uri: str, kind: str, scratch: Path) -> tuple[Path, str]:
@@ -80,6 +100,6 @@ def fetch(model: str | None, kind: str, scratch: Path) -> tuple[Path, str]:
             project = project_name(params) if params.is_file() else None
             if model is None and project is None:
                 raise IoecogError(f"This folder is no project. Name a {kind} with --model.")
-            name = f"{project}-{kind}" if model is None else find_cluster(client, project, model)
-            model = f"models:/{name}@{CHAMPION}"
+            only = f"models:/{project}-{kind}@{CHAMPION}"
+            model = only if model is None else find_cluster(client, project, model)
         return download(client, model, kind, scratch)

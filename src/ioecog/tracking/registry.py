@@ -1,5 +1,6 @@
 """Register models, and keep the champion right."""
 
+import re
 import shutil
 import tempfile
 import time
@@ -19,6 +20,7 @@ from ioecog.system.code import PACKAGE, source_file
 from ioecog.tracking.store import Store
 
 CHAMPION = "champion"
+FORMERLY = "formerly."  # begins a model's tag for a name that it once had; the value is a version
 # What sampling imports. ioecog itself travels with the model, since it is on no package index.
 REQUIREMENTS = ["mlflow", "numpy", "pandas", "scipy", "torch", "safetensors", "pydantic", "joblib"]
 
@@ -73,10 +75,16 @@ class Entry(NamedTuple):
     card: str
     copy_rate: float = 0.0  # of a generator
     max_copy_rate: float = 0.0  # of a champion
+    leaks: bool = False
+    score_kind: str = ""  # scores of different kinds are never compared
 
 
 def model_name(project: str, cluster: int | str) -> str:
     return f"{project}-cluster-{cluster}"
+
+
+def former_name_tag(name: str) -> str:
+    return FORMERLY + re.sub(r"[^\w.-]", "_", name.casefold())
 
 
 def _log_model(entry: Entry, run: str) -> str:
@@ -98,36 +106,42 @@ def _log_model(entry: Entry, run: str) -> str:
     return str(info.model_id)
 
 
+def _eligible(tags: dict[str, str], entry: Entry) -> bool:
+    return float(tags.get("copy_rate", 0)) <= entry.max_copy_rate and tags.get("leaks") != "True"
+
+
 def _crown(client: MlflowClient, entry: Entry) -> str | None:
     """Point the alias at the best eligible version on this entry's data; return its number.
 
-    Deciding from the whole list, not from the one new version, lets concurrent writers agree.
+    Where there is none, no version holds it: an earlier one is of other data, or was never put to
+    today's checks. Deciding from the whole list lets concurrent writers agree.
     """
-    versions = sorted(
-        client.search_model_versions(f"name = '{entry.name}'"), key=lambda v: int(v.version)
-    )
-    rivals = [
-        v
-        for v in versions
-        if v.tags.get("fingerprint") == entry.fingerprint
-        and float(v.tags["copy_rate"]) <= entry.max_copy_rate
-    ]
-    current = client.get_registered_model(entry.name).aliases.get(CHAMPION)
-    if not rivals:
-        if any(
-            str(v.version) == str(current)
-            and float(v.tags.get("copy_rate", 0)) > entry.max_copy_rate
-            for v in versions
-        ):
+    found = client.search_model_versions(f"name = '{entry.name}'")
+    versions = {str(v.version): v.tags for v in sorted(found, key=lambda v: int(v.version))}
+    rivals = {
+        number: tags
+        for number, tags in versions.items()
+        if (tags.get("fingerprint"), tags.get("score_kind", ""))
+        == (entry.fingerprint, entry.score_kind)
+        and _eligible(tags, entry)
+    }
+    model = client.get_registered_model(entry.name)
+    current, name = model.aliases.get(CHAMPION), model.tags.get("cluster_name")
+    best = min(rivals, key=lambda number: float(rivals[number]["validation_score"]), default=None)
+    if best is None:
+        if current:
             client.delete_registered_model_alias(entry.name, CHAMPION)
-            return None
-        return current and str(current)
-    best = min(rivals, key=lambda v: float(v.tags["validation_score"]))
-    client.set_registered_model_alias(entry.name, CHAMPION, best.version)
-    for key in set(entry.tags) & {"cluster_name", "simulated"}:
-        client.set_registered_model_tag(entry.name, key, best.tags[key])
-    client.set_registered_model_tag(entry.name, "registered_at", time.time_ns())
-    return str(best.version)
+    else:
+        client.set_registered_model_alias(entry.name, CHAMPION, best)
+        for key in set(entry.tags) & {"cluster_name", "simulated"}:
+            client.set_registered_model_tag(entry.name, key, rivals[best][key])
+        client.set_registered_model_tag(entry.name, "registered_at", time.time_ns())
+        if current and name and name != rivals[best].get("cluster_name"):
+            client.set_registered_model_tag(entry.name, former_name_tag(name), str(current))
+    for key, number in client.get_registered_model(entry.name).tags.items():
+        if key.startswith(FORMERLY) and not _eligible(versions.get(number, {}), entry):
+            client.delete_registered_model_tag(entry.name, key)
+    return best
 
 
 def register(store: Store, run: str, entry: Entry) -> tuple[str, str | None]:
@@ -146,6 +160,11 @@ def register(store: Store, run: str, entry: Entry) -> tuple[str, str | None]:
             entry.tags
             | identity
             | {"validation_score": repr(entry.validation_score), "copy_rate": str(entry.copy_rate)}
+            | (
+                {"score_kind": entry.score_kind, "leaks": str(entry.leaks)}
+                if entry.score_kind
+                else {}
+            )
         )
         if own is None:
             logged = _log_model(entry, run)

@@ -58,7 +58,7 @@ stages:
 
   generate:
     cmd: ioecog stage generate
-    params: [seed, generate, train_gan.models, cluster.ids, features]
+    params: [seed, generate, evaluate.windows, train_gan.models, cluster.ids, features]
     deps: [data/clean, data/clusters, models, data/code/generate]
     outs: [data/synthetic]
 
@@ -119,7 +119,7 @@ stages:
 
   register:
     cmd: ioecog stage register
-    params: [project, generate.max_copy_rate]
+    params: [project, generate.max_copy_rate, generate.max_leak]
     deps:
       - data/clean
       - data/synthetic

@@ -15,6 +15,7 @@ from ioecog.params.section import Section
 class Model(nn.Module, ABC):
     name: ClassVar[str]
     Settings: ClassVar[type[Section]]
+    enough_steps: ClassVar[int]  # with fewer, its scores say nothing of its design
     side_by_side: ClassVar[bool] = True  # small enough to train without torch's own threads
     couples: ClassVar[bool] = True  # correlated noise gives correlated signals
 

@@ -29,6 +29,7 @@ def build_critic(widths: list[int], samples: int) -> nn.Sequential:
 class DcwganModel(Model):
     name = "dcwgan_gp"
     Settings = DcwganGp
+    enough_steps = 1000
     side_by_side = False
     couples = False
     log_peak: Tensor  # mean and deviation of the log amplitude that windows were divided by

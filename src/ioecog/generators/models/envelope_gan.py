@@ -25,6 +25,7 @@ CRITIC_FRAMES = 32  # enough for three strided layers; shorter crops are repeate
 class EnvelopeGanModel(LevelModel):
     name = "envelope_gan"
     Settings = EnvelopeGan
+    enough_steps = 300
 
     def __init__(self, sfreq: float, samples: int, settings: EnvelopeGan) -> None:
         super().__init__(sfreq, samples, settings)

@@ -43,6 +43,7 @@ def _optimisers(network: nn.Module) -> list[Optimizer]:
 class WaveformFlowModel(LevelModel):
     name = "waveform_flow"
     Settings = WaveformFlow
+    enough_steps = 200
 
     def __init__(self, sfreq: float, samples: int, settings: WaveformFlow) -> None:
         super().__init__(sfreq, samples, settings)

@@ -1,0 +1,43 @@
+"""Choose each cluster's generator, on validation patients."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ioecog.evaluation.detection import detect, panel_auc
+from ioecog.signals.windows import Windows
+
+# Fixed, so that scores on the same data compare between runs with any parameters.
+JUDGED_WINDOWS, JUDGING_SEED = 150, 0
+FEWEST_JUDGED = 6
+# Names how `panel_score` is measured. A change to the judges or the copy check needs a new name,
+# because the registry compares only scores of one kind.
+SCORE_KIND = "panel-1"
+
+
+def judged_windows(train: Windows, validation: Windows) -> Windows:
+    return (validation if len(validation) >= FEWEST_JUDGED else train).at_most(
+        JUDGED_WINDOWS, JUDGING_SEED
+    )
+
+
+def panel_score(real: Windows, made: Windows) -> float:
+    """Return the judges' mean AUC. Lower is better."""
+    return panel_auc(detect(real, made, JUDGING_SEED).scores)
+
+
+def choose(candidates: pd.DataFrame, max_copy_rate: float) -> pd.DataFrame:
+    """Mark each cluster's best model. One that copies is not eligible, and wins only if all do."""
+    table = candidates.assign(eligible=candidates["copy_rate"] <= max_copy_rate)
+    ranked = table.sort_values(
+        ["eligible", "panel_score", "validation_score"],
+        ascending=[False, True, True],
+        kind="stable",
+    )
+    return table.assign(chosen=~ranked["cluster"].duplicated())
+
+
+def budget(trained: Mapping[Any, Any]) -> str:
+    """Say how long a candidate was trained, to stand beside its scores."""
+    return f"{trained['steps']} steps{'' if trained['trained_enough'] else ', too few to judge it'}"

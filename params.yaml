@@ -61,8 +61,9 @@ cluster:
   neighbours: 5                     # Training signals that vote on another signal's cluster
 
 train_gan:
-  models: [dcwgan_gp, envelope_gan, waveform_flow]  # Models to train on every cluster
+  models: [dcwgan_gp, envelope_gan, waveform_flow]  # Models to train. All but dcwgan_gp get one base, adapted to each cluster
   device: auto                      # auto, cpu, mps, cuda or cuda:<n>
+  adapt_share: 0.1                  # Steps that adapt a model's base to each cluster, as a share of its steps
   checks: 2                         # Checkpoints scored on validation; the best is kept
   checkpoint_seconds: 10.0          # How often to save the state that a killed run resumes from
   dcwgan_gp:
@@ -76,14 +77,14 @@ train_gan:
     latent: 100                     # Size of the latent vector
     widths: [32, 32, 16, 16, 8, 8]  # Input channels of the six blocks
   envelope_gan:
-    steps: 150                      # Generator updates
+    steps: 300                      # Generator updates
     batch_size: 16                  # Crops per update
     learning_rate: 0.002            # Adam's first rate; it falls to zero
     critic_steps: 2                 # Critic updates per generator update
     penalty: 10.0                   # Weight of the gradient penalty
     width: 32                       # Channels of both networks
   waveform_flow:
-    steps: 800                      # Updates of both flows
+    steps: 1600                     # Updates of both flows
     batch_size: 16                  # Crops per update
     learning_rate: 0.004            # The highest rate; it falls to zero
     width: 48                       # Channels of both networks
@@ -93,6 +94,11 @@ generate:
   max_copy_rate: 0.02               # A generator that copies more never becomes champion
   max_leak: 0.1                     # Nor does one whose membership AUC surely lies further above its control's
   screening: null                   # Screen samples with a one-class SVM that rejects this share of real windows
+
+partners:
+  generators: []                    # Other sites' generators, as folders or MLflow URIs
+  labels: {}                        # Their label names as ours, such as {resected: injured}
+  windows: 2000                     # Windows drawn from each
 
 evaluate:
   windows: 600                      # Most windows per set; all sets are scored at one size

@@ -11,7 +11,7 @@ from benchmarks.common import scratch
 from ioecog.params.data import DemoData
 from ioecog.params.files import override, render_params
 from ioecog.params.pipeline import Params
-from ioecog.stages import STAGES
+from ioecog.stages import FINGERPRINT, STAGES
 
 PATIENTS = [12, 91, 120]
 # A training step costs the same for any amount of data, so a few show what grows.
@@ -40,10 +40,12 @@ def measure() -> pd.DataFrame:
             Params(), [*SETTINGS, f"demo_data.patients={patients}", f"generate.windows={windows}"]
         )
         (folder / "params.yaml").write_text(render_params(params))
-        for stage in STAGES:
-            jobs = (
-                [("envelope_gan", c) for c in params.cluster.ids] if stage == "train_gan" else [()]
-            )
+        for stage in (FINGERPRINT, *STAGES):
+            models = {
+                "base": [("envelope_gan",)],
+                "train_gan": [("envelope_gan", c) for c in params.cluster.ids],
+            }
+            jobs = models.get(stage, [()])
             rows += [(patients, stage, *run_stage(folder, stage, *job)) for job in jobs]
     table = pd.DataFrame(rows, columns=["patients", "stage", "seconds", "gb"])
     seconds, memory = (

@@ -22,7 +22,9 @@ def measure() -> pd.DataFrame:
     sets = {}
     for steps in STEPS:
         settings = DcwganGp(steps=steps, batch_size=40, widths=[64, 64, 32, 32, 16, 16])
-        generator = fit_generator(train, "dcwgan_gp", settings, seed=0)
+        generator = fit_generator(
+            Windows.of(train.signals, train.sfreq), "dcwgan_gp", settings, seed=0
+        )
         sets[f"{steps} steps"] = Windows.of(generator.sample(WINDOWS, seed=0), train.sfreq)
     sets[TRAINING] = source
     table = pd.DataFrame(

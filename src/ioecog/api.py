@@ -10,6 +10,7 @@ from ioecog.generators import grids
 from ioecog.generators.generator import MODELS, Generator, open_generator
 from ioecog.learning.threads import one_thread_per_task
 from ioecog.params.pipeline import Params
+from ioecog.params.training import adaptation
 from ioecog.signals.checks import check_count, check_windows
 from ioecog.system.cores import parallel_map
 from ioecog.system.errors import IoecogError
@@ -30,6 +31,9 @@ def fit(
     steps: int | None = None,
     neighbours: Any = None,
     device: str = "auto",
+    labels: Any = None,
+    groups: Any = None,
+    base: Generator | str | Path | None = None,
 ) -> Generator:
     """Train a generator.
 
@@ -42,25 +46,41 @@ def fit(
         neighbours: Pairs of rows (m, 2) that were recorded at once on adjacent contacts.
             `sample_grid` needs them.
         device: `auto`, `cpu`, `mps`, `cuda` or `cuda:<n>`.
+        labels: Each window's label, as text or a number. Those with None still train the networks.
+        groups: Each window's patient. No stored summary then rests on fewer than three of them,
+            where there are as many, and a few patients borrow a base's variety.
+        base: A generator to adapt, or its folder or URI. That takes a tenth of the steps.
     """
     from ioecog.generators.fitting import fit_generator
     from ioecog.system.progress import progress_bar
 
-    if (name := model or BEST_MODEL) not in MODELS:
+    start = base if base is None or isinstance(base, Generator) else load(base)
+    if (name := model or (start.model if start else BEST_MODEL)) not in MODELS:
         raise IoecogError(
             f"There is no model {name!r}; there are {', '.join(MODELS)}.{suggestion(name, MODELS)}"
         )
     budget = {} if steps is None else {"steps": check_count("steps", steps, 1)}
     settings, seed = MODELS[name].Settings(**budget), check_count("seed", seed, 0)
-    windows = check_windows(signals, sfreq, "training")
+    if start and start.model == name:  # its networks' sizes hold
+        settings = adaptation(
+            settings.model_copy(update=start.settings.model_dump(include={"width"})), steps=steps
+        )
+    windows = check_windows(signals, sfreq, "training", groups=groups, labels=labels)
     pairs = np.empty((0, 2)) if neighbours is None else grids.check_pairs(neighbours, len(windows))
     with progress_bar(name) as observe:
-        generator = fit_generator(windows, name, settings, seed, device, observe=observe)
+        generator = fit_generator(
+            windows, name, settings, seed, device, observe=observe, base=start
+        )
     return generator.with_facts(coupling=grids.fit_coupling(windows.signals, pairs))
 
 
 def sample_grid(
-    generators: Any, n: int = 1, seconds: float | None = None, seed: int | None = None
+    generators: Any,
+    n: int = 1,
+    seconds: float | None = None,
+    seed: int | None = None,
+    *,
+    label: Any = None,
 ) -> np.ndarray:
     """Sample strips or grids whose neighbouring contacts depend on each other as real ones do.
 
@@ -69,6 +89,7 @@ def sample_grid(
         n: Number of strips or grids.
         seconds: Length; the trained one by default.
         seed: The same seed gives the same signals.
+        label: One label for all contacts, or one for each, laid out as `generators` is.
 
     Returns:
         Signals in µV: (n, contacts, samples), or (n, rows, columns, samples).
@@ -80,11 +101,14 @@ def sample_grid(
         )
     contacts = list(layout.flat)
     grids.check_grid(contacts)
+    if (labels := np.array(label, object)).shape not in ((), layout.shape):
+        raise IoecogError("label must be one label, or one for each contact, laid out as they are.")
+    wanted = list(np.broadcast_to(labels, layout.shape).flat)
     samples = contacts[0].checked_length(check_count("n", n, 1) * len(contacts), seconds)
     rngs = np.random.default_rng(None if seed is None else check_count("seed", seed, 0)).spawn(n)
     with one_thread_per_task():
         made = parallel_map(
-            partial(grids.sample_together, contacts, layout.shape[-1], samples), rngs
+            partial(grids.sample_together, contacts, wanted, layout.shape[-1], samples), rngs
         )
     return np.reshape(made, (n, *layout.shape, samples))
 

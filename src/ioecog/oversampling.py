@@ -7,6 +7,8 @@ from imblearn.over_sampling.base import BaseOverSampler
 from sklearn.utils import check_random_state
 
 from ioecog.api import fit
+from ioecog.generators.generator import MODELS
+from ioecog.signals.labels import FEWEST_PER_LABEL, MOST_LABELS
 from ioecog.system.errors import IoecogError
 
 
@@ -14,7 +16,7 @@ class Oversampler(BaseOverSampler):
     """Balance classes with synthetic windows. Rows of X are windows in µV.
 
     In an `imblearn.pipeline.Pipeline` it acts only in `fit`, so each cross-validation fold trains
-    its own generators, one per class that gains windows, and no test window reaches them.
+    its own generator, one for all classes, and no test window reaches it.
 
     Args:
         sfreq: The windows' rate in Hz.
@@ -37,15 +39,29 @@ class Oversampler(BaseOverSampler):
         self.sfreq, self.model, self.steps, self.random_state = sfreq, model, steps, random_state
 
     def _fit_resample(self, X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        random, windows, classes = check_random_state(self.random_state), [X], [y]
-        for kind, missing in self.sampling_strategy_.items():
-            if not missing:
-                continue
-            seed = int(random.randint(2**31 - 1))
-            try:
-                generator = fit(X[y == kind], self.sfreq, self.model, seed, steps=self.steps)
-            except IoecogError as error:
-                raise IoecogError(f"Class {kind}: {error}") from None
-            windows.append(generator.sample(missing, seed=seed))
-            classes.append(np.full(missing, kind, y.dtype))
-        return np.concatenate(windows), np.concatenate(classes)
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        kinds, classes, counts = np.unique(y, return_inverse=True, return_counts=True)
+        missing = np.array([self.sampling_strategy_.get(kind, 0) for kind in kinds])
+        for kind in kinds[(missing > 0) & (counts < FEWEST_PER_LABEL)]:
+            raise IoecogError(
+                f"Class {kind}: its windows are too few; it takes {FEWEST_PER_LABEL}."
+            )
+        # One generator learns all classes, unless its model takes no labels, or not so many.
+        together = (
+            MOST_LABELS if getattr(MODELS.get(self.model or ""), "learns_labels", True) else 1
+        )
+        growing, made = np.flatnonzero(missing), [X]
+        for first in range(0, len(growing), together):
+            own = growing[first : first + together]
+            if together == 1:
+                generator = fit(
+                    X[classes == own[0]], self.sfreq, self.model, seed, steps=self.steps
+                )
+            else:
+                labels = np.where(np.isin(classes, own), classes, np.nan)
+                generator = fit(X, self.sfreq, self.model, seed, steps=self.steps, labels=labels)
+            wanted = own.repeat(missing[own])
+            made.append(
+                generator.sample(len(wanted), seed=seed, label=wanted if generator.labels else None)
+            )
+        return np.concatenate(made), np.r_[y, kinds.repeat(missing)]

@@ -10,6 +10,7 @@ from ioecog.cli.running import stage_modules
 
 PIPELINES = [None, *studies.STUDIES]
 TRAINING = {
+    "base",
     "train_gan",
     "autoencoder",
     "cross_validate",

@@ -71,7 +71,10 @@ def test_dvc_repro_upgrades_a_project_keeps_its_owners_work_and_trains_once(tmp_
     assert "seed: 3  # ours" in params.read_text()
     assert json.loads((lab / "reports/registry.json").read_text())["main-cluster-0"]["champion"]
     output = run("dvc", "repro", cwd=lab)
-    assert set(stages_run(output)) <= {"count", "register"} and "Upgraded" not in output
+    assert (
+        set(stages_run(output)) <= {"check_params", "count", "register"}
+        and "Upgraded" not in output
+    )
     assert stale(lab) == set() and not (lab / "src").exists()
     assert (PACKAGE / "__init__.py").read_text().startswith('"""Generators')
 

@@ -28,6 +28,20 @@ def test_the_classifier_takes_synthetic_data_only_where_validation_gains(sign, u
         ingest=Ingest(),
         features=Features(),
     )
-    features, classes, _ = examples(200, 3)
+    features, classes, *_ = examples(200, 3)
     assert fitted.facts["uses_synthetic"] is used
     assert (fitted.probabilities(features).argmax(1) == classes).mean() > 0.7
+
+
+def test_the_classifier_takes_a_true_partner_and_leaves_a_swapped_one():
+    def examples(n, seed, sign=1):
+        classes = np.arange(n) % 2
+        values = np.random.default_rng(seed).normal(sign * (classes[:, None] - 0.5), 1.5, (n, 20))
+        return Labelled(pd.DataFrame(values).add_prefix("f"), classes)
+
+    partners = {"swapped": examples(400, 3, -1), "true": examples(400, 4)}
+    fields = {"names": ["a", "b"], "ingest": Ingest(), "features": Features()}
+    fitted = fit_channel_classifier(
+        examples(10, 0), examples(400, 1, -1), examples(200, 2), partners, **fields
+    )
+    assert fitted.facts["partners"] == ["true"]

@@ -176,7 +176,7 @@ def test_training_touches_no_tensor_on_another_device(model):
         # It holds no values, and has no optimiser kernels.
         patch.setattr(torch.Tensor, "item", lambda tensor: float(tensor.is_meta))
         patch.setattr(torch.optim.Adam, "step", lambda _: None)
-        losses = built.trainer(SIGNALS.astype("f4"), 0).update(0, np.random.default_rng(0))
+        losses = built.trainer(WINDOWS, 0).update(0, np.random.default_rng(0))
     assert set(losses.values()) == {1.0}
 
 

@@ -1,13 +1,15 @@
 import re
+from pathlib import Path
 
 import pytest
 from helpers import ROOT
 
 from ioecog import IoecogError
-from ioecog.cli.project import project_files
+from ioecog.cli.project import project_files, project_params
 from ioecog.params.files import entries, override, read_params, render_params
 from ioecog.params.pipeline import PRESETS, Params
 from ioecog.params.section import Section
+from ioecog.params.training import EnvelopeGan, WaveformFlow
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -22,7 +24,7 @@ def test_a_written_file_reads_back_the_same(preset, tmp_path):
 
 def test_the_thesis_preset_is_table_4_2():
     training = override(Params(), PRESETS["thesis"]).train_gan
-    first, last = (training.settings("dcwgan_gp", last_cluster) for last_cluster in (False, True))
+    first, last = (training.settings("dcwgan_gp", cluster, 2) for cluster in (0, 2))
     assert (first.epochs, first.batch_size, last.batch_size) == (2000, 40, 30)
     assert (first.learning_rate, first.critic_steps, first.penalty, first.latent) == (
         0.00005,
@@ -89,7 +91,9 @@ def test_broken_yaml_names_the_line(text, message, tmp_path):
 
 
 def test_the_repository_is_what_init_makes():
-    for name, text in project_files(Params()).items():
+    for name, text in project_files(
+        project_params(Params, Path("ioecog"), None, "default", [])
+    ).items():
         assert (ROOT / name).read_text().startswith(text), name
 
 
@@ -99,3 +103,12 @@ def test_every_parameter_is_described_and_read():
         if not isinstance(value, Section):
             assert description, key
             assert re.search(rf"\w\.{key.rpartition('.')[2]}\b(?![=\"])", source), key
+
+
+def test_real_data_gets_the_budgets_of_fit_and_only_the_demo_less(tmp_path):
+    demo, real = (
+        project_params(Params, Path("/lab"), data, "default", []).train_gan
+        for data in (None, tmp_path)
+    )
+    assert (real.waveform_flow, real.envelope_gan) == (WaveformFlow(), EnvelopeGan())
+    assert demo.waveform_flow.steps < real.waveform_flow.steps

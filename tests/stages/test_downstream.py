@@ -97,6 +97,10 @@ def test_a_clone_pulls_the_models_and_fills_a_real_server_which_serves_them(proj
         ):
             wait_until(lambda: answers(f"http://127.0.0.1:{serving}/ping"))
             np.testing.assert_allclose(ask(n=2, seed=5), expected)
+            labelled = ioecog.load(project / "models/envelope_gan/cluster-0").sample(
+                2, seed=5, label="injured"
+            )
+            np.testing.assert_allclose(ask(n=2, seed=5, label="injured"), labelled)
             assert np.shape(ask(n=1, seconds=10)) == (1, 1280)
             with pytest.raises(urllib.error.HTTPError, match="400"):
                 ask(n=10**7)

@@ -24,8 +24,8 @@ from ioecog.quality.measures import measure_signals
 from ioecog.recordings.windowing.cohort import read_cohort
 from ioecog.system import remote
 
-WEIGHTS = "models/envelope_gan/cluster-0/weights.safetensors"
-TRAIN = ("dvc", "repro", "--single-item", "--no-run-cache", "train_gan@envelope_gan-0")
+WEIGHTS = "models/base/envelope_gan/weights.safetensors"
+TRAIN = ("dvc", "repro", "--single-item", "--no-run-cache", "base@envelope_gan")
 
 
 def test_killed_training_resumes_to_the_same_weights_without_an_mlflow_server(project, tmp_path):
@@ -43,17 +43,24 @@ def test_killed_training_resumes_to_the_same_weights_without_an_mlflow_server(pr
     )
     (lab / "params.yaml").write_text(text)
     with started(*TRAIN, cwd=lab, **dead):
-        wait_until((lab / ".checkpoints/envelope_gan-0.safetensors").exists)
+        wait_until((lab / ".checkpoints/envelope_gan-base.safetensors").exists)
     assert not (lab / WEIGHTS).exists()
     assert "Resuming" in run(*TRAIN, cwd=lab, **dead)
-    for name in (WEIGHTS, "reports/training/envelope_gan-0.csv"):
+    for name in (WEIGHTS, "reports/training/envelope_gan-base.csv"):
         assert (lab / name).read_bytes() == (project / name).read_bytes()
     assert not list(lab.glob(".checkpoints/*.safetensors"))
 
 
 def test_register_names_a_dead_server_and_two_at_once_leave_one_champion(project, tmp_path):
     copy_outputs(
-        project, tmp_path, "data/clean", "data/synthetic", "models", "classifier", "reports"
+        project,
+        tmp_path,
+        "data/clean",
+        "data/synthetic",
+        "data/partners",
+        "models",
+        "classifier",
+        "reports",
     )
     dead = {
         "MLFLOW_TRACKING_URI": f"http://127.0.0.1:{free_port()}",
@@ -64,7 +71,7 @@ def test_register_names_a_dead_server_and_two_at_once_leave_one_champion(project
     copy_outputs(tmp_path, rival, "data", "models", "classifier", "reports")
     selection = pd.read_parquet(rival / "data/synthetic/selection.parquet")
     selection["digest"] += "-rival"
-    selection["panel_score"] += [-1, 1]  # better in cluster 0, worse in cluster 1
+    selection["panel_score"] += [-1, 1, 1]  # better in cluster 0 alone
     selection.to_parquet(rival / "data/synthetic/selection.parquet")
     with ThreadPoolExecutor() as pool:
         list(
@@ -76,11 +83,10 @@ def test_register_names_a_dead_server_and_two_at_once_leave_one_champion(project
     client = MlflowClient(*[f"sqlite:///{tmp_path}/mlflow.db"] * 2)
     champions = [client.get_model_version_by_alias(f"lab-cluster-{c}", "champion") for c in (0, 1)]
     assert [version.tags["digest"].endswith("rival") for version in champions] == [True, False]
-    assert len(client.search_model_versions()) == 2 * 2 + 1
+    assert len(client.search_model_versions()) == 2 * 3 + 1
     caught_up = client.search_runs(["1"], "tags.model = 'envelope_gan'")
-    assert [len(client.get_metric_history(r.info.run_id, "critic_loss")) for r in caught_up] == [
-        20
-    ] * 4
+    points = [len(client.get_metric_history(r.info.run_id, "critic_loss")) for r in caught_up]
+    assert sorted(points) == [10] * 4 + [20] * 2
 
 
 WRITER = """

@@ -25,6 +25,9 @@ def test_outputs(project):
         for words in (
             "Simulated data",
             "Realistic?",
+            "Gives patients away?",
+            "too few to judge it",
+            "Convolutional network",
             "thesis table 5.4",
             "When does it help?",
             "After screening",
@@ -52,22 +55,26 @@ def test_nothing_contacts_the_network(project):
 def test_one_parent_run_with_live_curves_and_a_champion_per_cluster(project):
     ((parent,),) = query(project, "select run_uuid from tags where key = 'pipeline_key'")
     assert (
-        query(project, "select value from tags where key = 'mlflow.parentRunId'") == [(parent,)] * 2
+        query(project, "select value from tags where key = 'mlflow.parentRunId'") == [(parent,)] * 3
     )
     assert query(project, "select distinct status from runs") == [("FINISHED",)]
     tags = dict(query(project, f"select key, value from tags where run_uuid = '{parent}'"))
     assert tags["mlflow.source.git.commit"] == run("git", "rev-parse", "HEAD~", cwd=project).strip()
-    assert query(project, "select count(*) from metrics where key = 'critic_loss'") == [(2 * 20,)]
+    assert query(project, "select count(*) from metrics where key = 'critic_loss'") == [
+        (20 + 2 * 10,)
+    ]
     assert query(
         project, "select name, alias, version from registered_model_aliases order by name"
-    ) == [(f"lab-{name}", "champion", 1) for name in ("classifier", "cluster-0", "cluster-1")]
+    ) == [
+        (f"lab-{name}", "champion", 1) for name in ("base", "classifier", "cluster-0", "cluster-1")
+    ]
     assert (project / "mlartifacts" / parent / "artifacts/figures/traces.png").is_file()
 
 
 def test_a_second_run_does_nothing_and_registering_twice_adds_no_version(project):
     assert stages_run(run("dvc", "repro", cwd=project)) == []
     run("ioecog", "stage", "register", cwd=project)
-    assert query(project, "select count(*) from model_versions") == [(3,)]
+    assert query(project, "select count(*) from model_versions") == [(4,)]
 
 
 def test_a_champion_loads_elsewhere_with_plain_mlflow_and_by_name(project, tmp_path):
@@ -128,12 +135,10 @@ def test_a_failing_cohort_stops_with_its_data_docs(project, tmp_path):
 
 
 def test_a_diverged_run_fails_its_stage_and_saves_nothing(project, tmp_path):
-    copy_outputs(project, tmp_path, "data/clean", "data/clusters", "models/clustering")
+    copy_outputs(project, tmp_path, "data/clean")
     (tmp_path / "params.yaml").write_text("train_gan: {envelope_gan: {learning_rate: 1e30}}")
-    assert "diverged" in run(
-        "ioecog", "stage", "train_gan", "envelope_gan", 0, cwd=tmp_path, fails=True
-    )
-    assert not (tmp_path / "models/envelope_gan").exists()
+    assert "diverged" in run("ioecog", "stage", "base", "envelope_gan", cwd=tmp_path, fails=True)
+    assert not (tmp_path / "models/base").exists()
     assert ("FAILED",) in query(tmp_path, "select status from runs")
 
 
@@ -156,6 +161,7 @@ def test_a_training_parameter_reruns_nothing_upstream_and_temp_runs_reach_the_st
     )
     assert stages_run(output) == [
         "check_params",
+        "base@envelope_gan",
         "train_gan@envelope_gan-0",
     ]
     assert ("longer",) in query(project, "select value from tags where key = 'dvc_experiment'")
@@ -167,3 +173,48 @@ def test_a_training_parameter_reruns_nothing_upstream_and_temp_runs_reach_the_st
         title in (tmp_path / "index.html").read_text()
         for title in ("Mean spectrum", "phase surrogates")
     )
+
+
+def test_synthetic_windows_have_true_labels_and_the_base_is_handed_on_with_its_card(project):
+    synthetic = Windows.load(project / "data/synthetic")
+    assert set(synthetic.rows["label"]) == {"healthy", "injured"}
+    handoff = project / "reports/handoff"
+    assert {path.name for path in handoff.iterdir()} == {
+        "generator.json",
+        "weights.safetensors",
+        "MODEL_CARD.md",
+    }
+    base, card = ioecog.load(handoff), (handoff / "MODEL_CARD.md").read_text()
+    assert all(
+        words in card for words in ("injured (", "0.16 to 64 Hz", "of 50 Hz", "**Copying?**")
+    )
+    assert base.facts.training_groups == base.facts.fewest_patients == 3 and "SIM0" not in card
+    assert ioecog.load(project / "models/envelope_gan/cluster-0").facts.base == base.version
+
+
+def test_a_partner_is_a_dependency_and_is_named_in_the_report_and_the_run(project, tmp_path):
+    lab, shelf = shutil.copytree(project, tmp_path / "lab"), tmp_path / "theirs"
+    # The project's own windows under exchanged names stand in for a site that labels the other way.
+    clean = Windows.load(project / "data/clean")
+    labels = clean.rows["label"].map({"healthy": "resected", "injured": "spared"})
+    partner = ioecog.fit(clean.signals, clean.sfreq, "envelope_gan", steps=2, labels=labels)
+    partner.save(shelf)
+    text = (lab / "params.yaml").read_text().replace("generators: []", f"generators: [{shelf}]")
+    (lab / "params.yaml").write_text(text)
+    assert "It has resected, spared, and we have healthy, injured" in run(
+        "dvc", "repro", cwd=lab, fails=True
+    )
+    (lab / "params.yaml").write_text(
+        text.replace("labels: {}", "labels: {resected: injured, spared: healthy}")
+    )
+    assert not {"ingest", "generate"} & set(stages_run(run("dvc", "repro", cwd=lab)))
+    page = (lab / "reports/report.html").read_text()
+    assert partner.version in page and "its labels seem swapped" in page
+    assert json.loads((lab / "reports/metrics.json").read_text())["utility_partner_gain"] == 0
+    assert json.loads((lab / "classifier/classifier.json").read_text())["facts"]["partners"] == []
+    assert query(lab, "select value from tags where key = 'partner.1'") == [
+        (f"{shelf}: {partner.version}",)
+    ]
+    partner.with_facts(seed=9).save(shelf)
+    run("ioecog", "stage", "fingerprint", cwd=lab)
+    assert stale(lab) == {"partners"}

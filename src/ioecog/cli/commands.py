@@ -112,13 +112,19 @@ def sample(
     out: Out,
     seconds: Seconds = None,
     seed: Seed = None,
+    label: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="One of the generator's labels; by default all, in their shares."
+        ),
+    ] = None,
 ) -> None:
     """Write independent synthetic signals, in µV."""
     from ioecog import api
     from ioecog.recordings.export import writer_for
 
     write = writer_for(out, n)
-    write(export := api.load(model).export(n, seconds, seed))
+    write(export := api.load(model).export(n, seconds, seed, label))
     print(f"Wrote {n} signals to {out}. {export.description}.")
 
 
@@ -130,6 +136,13 @@ def sample_grid(
     out: Out,
     seconds: Seconds = None,
     seed: Seed = None,
+    label: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAMES",
+            help="One label for all contacts; or, once per row, each contact's: N2,N2,N3",
+        ),
+    ] = None,
 ) -> None:
     """Write one strip or grid, row by row, whose neighbouring contacts depend on each other."""
     from ioecog import api
@@ -139,7 +152,27 @@ def sample_grid(
     write = writer_for(out, sum(map(len, names)))
     loaded = {name: api.load(name) for name in dict.fromkeys(name for row in names for name in row)}
     seed = secrets.randbelow(2**31) if seed is None else seed
-    grid = api.sample_grid([[loaded[name] for name in row] for row in names], 1, seconds, seed)
+    contacts = [loaded[name] for row in names for name in row]
+    asked: list[str | None] = [name.strip() for row in label or [] for name in row.split(",")]
+    if len(asked) not in (0, 1, len(contacts)):
+        raise IoecogError(
+            f"--label must name one label, or one for each of the {len(contacts)} contacts."
+        )
+    asked = asked if len(asked) > 1 else (asked or [None]) * len(contacts)
+    # Labels are drawn here, so that the file can name them.
+    labels = [
+        [*own.labels, None][own.classes(1, wanted or None, seed + at)[0]]
+        for at, (own, wanted) in enumerate(zip(contacts, asked, strict=True))
+    ]
+    each = iter(labels)
+    grid = api.sample_grid(
+        [[loaded[name] for name in row] for row in names],
+        1,
+        seconds,
+        seed,
+        label=[[next(each) for _ in row] for row in names],
+    )
+    texts = tuple("" if own is None else str(own) for own in labels)
     versions = "; ".join(f"{name} = {generator.version}" for name, generator in loaded.items())
     simulated = any(generator.facts.simulated for generator in loaded.values())
     sfreq = loaded[names[0][0]].sfreq
@@ -150,6 +183,7 @@ def sample_grid(
             f"grid {' / '.join(rows)} ({versions})",
             seed,
             simulated,
+            labels=texts if any(texts) else (),
         )
     )
     print(f"Wrote {len(export.signals)} contacts to {out}. {export.description}.")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ioecog.params.data import DEMO_SOURCE, Data
 from ioecog.params.files import override, render_params
-from ioecog.params.pipeline import Project
+from ioecog.params.pipeline import Params, Project
 from ioecog.system.errors import IoecogError
 
 TEMPLATES = Path(__file__).with_name("templates")
@@ -39,6 +39,19 @@ def project_files(params: Project) -> dict[str, str]:
     }
 
 
+def _with_partners_located(params: Project) -> Project:
+    """A folder that was named from here has to be found from within the project."""
+    if not isinstance(params, Params):
+        return params
+    names = [
+        str(Path(name).resolve()) if Path(name).exists() else name
+        for name in params.partners.generators
+    ]
+    return params.model_copy(
+        update={"partners": params.partners.model_copy(update={"generators": names})}
+    )
+
+
 def project_params(
     kind: type[Project], folder: Path, data: Path | None, preset: str, assignments: list[str]
 ) -> Project:
@@ -48,7 +61,8 @@ def project_params(
     base = kind(project=name, data=Data(source=str(data or DEMO_SOURCE)))
     params = override(base, [*kind.presets[preset], *assignments])
     if params.data.source == DEMO_SOURCE and data is None:
-        return params
+        params = override(base, [*kind.for_demo, *kind.presets[preset], *assignments])
+        return _with_partners_located(params)
     if not (source := Path(params.data.source).expanduser()).exists():
         raise IoecogError(f"The data source {source} does not exist.")
     from ioecog.recordings.sources.filelist import find_list
@@ -61,7 +75,7 @@ def project_params(
         raise IoecogError(
             f"The project would lie inside its data source {source}, which is never written to."
         )
-    return params.model_copy(update={"data": Data(source=str(source))})
+    return _with_partners_located(params.model_copy(update={"data": Data(source=str(source))}))
 
 
 def _git(folder: Path, *arguments: str) -> subprocess.CompletedProcess[str]:

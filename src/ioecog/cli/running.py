@@ -1,5 +1,6 @@
 """`ioecog stage`: run one stage of the project in the working directory."""
 
+import hashlib
 from functools import partial
 from pathlib import Path
 
@@ -7,9 +8,11 @@ from ioecog import studies
 from ioecog.cli import transition
 from ioecog.cli.upgrade import upgrade_project
 from ioecog.params import files
+from ioecog.params.pipeline import Params
 from ioecog.stages import CODE, FINGERPRINT, WHOLE_PACKAGE
 from ioecog.system.code import code_digest, digest_of, imported_modules
-from ioecog.system.storage import atomic_folder
+from ioecog.system.errors import IoecogError
+from ioecog.system.storage import PARTNER_VERSIONS, atomic, atomic_folder, write_versioned
 
 
 def stage_modules(study: str | None) -> dict[str, set[str]]:
@@ -22,10 +25,27 @@ def stage_modules(study: str | None) -> dict[str, set[str]]:
     }
 
 
+def _partner_version(name: str) -> dict[str, str]:
+    """Pin a partner to the version that it is now, and hash that one's description."""
+    from ioecog.tracking.lookup import saved_model
+
+    try:
+        with saved_model(name if ":/" in name else Path(name), "generator") as (folder, source):
+            # The description holds the checksum of the weights.
+            digest = hashlib.sha256((folder / "generator.json").read_bytes()).hexdigest()[:16]
+    except IoecogError as error:
+        raise IoecogError(f"partners.generators names {name}. {error}") from None
+    return {"name": name, "source": source or name, "fingerprint": digest}
+
+
 def _run(study: str | None, call: list[str]) -> None:
     if call[0] != FINGERPRINT:
         params = files.read_params(Path("params.yaml"), studies.params_of(study))
         return studies.find_stage(study, call[0])(params, *call[1:])
+    if study is None:
+        names = files.read_params(Path("params.yaml"), Params).partners.generators
+        with atomic(PARTNER_VERSIONS) as path:
+            write_versioned(path, {"partners": list(map(_partner_version, dict.fromkeys(names)))})
     digests = {name: digest_of(modules) for name, modules in stage_modules(study).items()}
     with atomic_folder(CODE) as folder:
         for name, digest in (digests | {WHOLE_PACKAGE: code_digest()}).items():

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -85,17 +86,31 @@ def _fit(real: Labelled, extra: list[Labelled], **fields: Any) -> ChannelClassif
 
 
 def fit_channel_classifier(
-    real: Labelled, synthetic: Labelled, validation: Labelled, **fields: Any
+    real: Labelled,
+    synthetic: Labelled,
+    validation: Labelled,
+    partners: Mapping[str, Labelled] = {},
+    **fields: Any,
 ) -> ChannelClassifier:
-    """Train on real windows, and on synthetic ones too where validation says that they help."""
-    alone, mixed = _fit(real, [], **fields), _fit(real, [synthetic], **fields)
+    """Train on real windows, and on each synthetic set that validation says helps."""
     judged = validation if len(validation.classes) else real
-    losses = [own.loss(judged.features, judged.classes) for own in (alone, mixed)]
-    helps = judged is validation and losses[1] < losses[0] - LEAST_GAIN
+
+    def tried(extra: list[Labelled]) -> tuple[ChannelClassifier, float]:
+        classifier = _fit(real, extra, **fields)
+        return classifier, classifier.loss(judged.features, judged.classes)
+
+    (best, lowest), used = tried([]), dict[str, Labelled]()
+    losses = [lowest]
+    for name, extra in [("", synthetic), *partners.items()]:
+        classifier, loss = tried([*used.values(), extra])
+        losses.append(loss)
+        if judged is validation and loss < lowest - LEAST_GAIN:
+            best, lowest, used[name] = classifier, loss, extra
     facts = {
-        "uses_synthetic": helps,
-        "validation_score": losses[helps],
+        "uses_synthetic": "" in used,
+        "partners": [name for name in used if name],
+        "validation_score": lowest,
         "loss_real": losses[0],
         "loss_with_synthetic": losses[1],
     }
-    return (mixed if helps else alone).model_copy(update={"facts": facts})
+    return best.model_copy(update={"facts": facts})

@@ -39,7 +39,8 @@ def name_clusters(
     way to the id. Without the labels healthy and injured, larger clusters come first.
     """
     by_size = [int(c) for c in np.argsort(-np.bincount(members), kind="stable")]
-    labels, names = labels.astype(object).where(labels.notna(), None), {}
+    labels = labels.astype(object).where(labels.notna(), None)
+    names: dict[int, tuple[str, pd.Series, float]] = {}  # with what must stand out, and how far
     for label in sorted(set(labels.dropna()) - {HEALTHY, INJURED}):
         has = labels.eq(label).astype(float)
         names |= {

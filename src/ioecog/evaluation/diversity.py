@@ -36,9 +36,8 @@ def manifold_scores(
 def diversity_scores(real: Windows, other: Windows) -> dict[str, float]:
     """Score two sets of one size: a larger set would cover more for nothing."""
     reference = real.measured(describe)
-    return manifold_scores(
-        *(scale_like(reference, own.measured(describe)) for own in (real, other))
-    )
+    first, second = (scale_like(reference, own.measured(describe)) for own in (real, other))
+    return manifold_scores(first, second)
 
 
 def projections(real: Windows, synthetic: Windows, seed: int) -> pd.DataFrame:

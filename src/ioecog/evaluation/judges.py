@@ -47,7 +47,7 @@ def _unit_power(series: np.ndarray) -> np.ndarray:
 
 def waveform(signals: np.ndarray, sfreq: float) -> Clues:
     """Random kernels on the raw signal: how sparse, lopsided and lasting each response is."""
-    scores, rng, clues = standardise(signals), np.random.default_rng(0), {}
+    scores, rng, clues = standardise(signals), np.random.default_rng(0), Clues()
     whitened = fft.irfft(_whitened_transform(scores))
     for name, series in {
         "signal": scores,

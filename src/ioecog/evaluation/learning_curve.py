@@ -6,30 +6,28 @@ import numpy as np
 import pandas as pd
 
 from ioecog.evaluation import utility
-from ioecog.evaluation.run import classes_of, usable_targets
 from ioecog.evaluation.sets import REAL
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Params
+from ioecog.signals.labels import classes_among
 from ioecog.signals.windows import TEST, TRAIN, Windows
 from ioecog.system.errors import IoecogError
 
-# Fits a generator to signals and samples it; gives no rows where there are too few to fit.
-Synthesise = Callable[[np.ndarray, int], np.ndarray]
+# Fits a generator to windows and gives labelled samples; none where there are too few to fit.
+Synthesise = Callable[[Windows, int], Windows]
 
 
 def learning_curve(
     real: Windows, features: pd.DataFrame, synthesise: Synthesise, params: Params
 ) -> pd.DataFrame:
-    """Refit one generator per class on each subset of patients, so that none has seen the
-    others.
-    """
+    """Refit a generator on each subset of patients, so that it has not seen the others."""
     rows, values = real.rows, features.to_numpy()
-    if not (targets := usable_targets(rows)):
-        raise IoecogError(
-            "learning_curve needs two labels or clusters among training and test patients."
-        )
-    examples, groups = Labelled(values, classes_of(rows, targets[0])), rows["group"].to_numpy(str)
+    labels = sorted(rows["label"].dropna().unique())
+    examples, groups = (
+        Labelled(values, classes_among(labels, rows["label"])),
+        rows["group"].to_numpy(str),
+    )
     train, test = (
         (rows["split"] == split).to_numpy(bool) & (examples.classes >= 0) for split in (TRAIN, TEST)
     )
@@ -46,10 +44,9 @@ def learning_curve(
                 groups, np.random.default_rng(seed).permutation(patients)[:count]
             )
             both = examples.take(subset)
-            for kind in np.unique(both.classes):
-                if len(made := synthesise(real.signals[subset & (examples.classes == kind)], seed)):
-                    extra = thesis_features(made, real.sfreq, params.features).to_numpy()
-                    both = both.plus(Labelled(extra, np.full(len(extra), kind)))
+            if len(made := synthesise(real.where(subset), seed)):
+                extra = thesis_features(made.signals, real.sfreq, params.features).to_numpy()
+                both = both.plus(Labelled(extra, classes_among(labels, made.rows["label"])))
             sets = {
                 utility.WEIGHTED: examples.take(subset).weighted(),
                 utility.BOTH: both.weighted(),
@@ -60,5 +57,5 @@ def learning_curve(
             table = table[
                 (table["classifier"] == utility.MEAN) & (table["metric"] == "balanced_accuracy")
             ]
-            tables.append(table.assign(target=targets[0], patients=count, repeat=repeat))
+            tables.append(table.assign(target="label", patients=count, repeat=repeat))
     return pd.concat(tables).drop(columns=["tested_on", "classifier"])

@@ -9,35 +9,39 @@ from ioecog.clusters.classifier import ChannelClassifier
 from ioecog.evaluation import utility
 from ioecog.evaluation.bootstrap import plain_metrics
 from ioecog.evaluation.comparison import FEWEST_WINDOWS, Scene, compare
-from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, UNSCREENED, phase_surrogates
-from ioecog.features.thesis import thesis_features
-from ioecog.learning.labelled import Labelled
+from ioecog.evaluation.sets import SYNTHETIC, UNSCREENED
 from ioecog.params.pipeline import Params
+from ioecog.signals.labels import MOST_LABELS
 from ioecog.signals.tables import Tables, stack
-from ioecog.signals.windows import TEST, TRAIN, VALIDATION, Windows, at_most
+from ioecog.signals.windows import BASE, TEST, TRAIN, VALIDATION, Windows, of_cluster
 
 CLUSTER, LABEL = "cluster", "label"
-MOST_LABELS = 20
 
 
 class Run(NamedTuple):
     real: Windows  # its rows have split, group, label and cluster
     features: pd.DataFrame  # of the real windows
     cluster_features: list[str]
-    synthetic: Windows  # its rows have cluster
+    synthetic: Windows  # its rows have cluster and label
     rivals: Windows  # its rows have cluster and model
     selection: pd.DataFrame  # a row per cluster and model
     copy_references: pd.DataFrame  # a row per set that shows the copy check's levels
+    pool: Windows  # labelled synthetic windows for classifiers, in the clusters' own shares
+    partners: Windows  # its rows have partner and label
 
 
 def _scene(run: Run, cluster: int) -> Scene:
     train, validation, test = (
-        run.real.select(cluster=cluster, split=split) for split in (TRAIN, VALIDATION, TEST)
+        of_cluster(run.real, cluster).select(split=split) for split in (TRAIN, VALIDATION, TEST)
     )
     rivals, models = run.rivals.select(cluster=cluster), run.selection.query("cluster == @cluster")
     # Scores of a model that has barely been trained would be taken for its design's.
-    named = {UNSCREENED, *models.query("trained_enough and not chosen")["model"]}
-    sets = {SYNTHETIC: run.synthetic.select(cluster=cluster)}
+    named = {
+        UNSCREENED,
+        *models.query("trained_enough and not chosen and cluster != @BASE")["model"],
+    }
+    chosen = rivals.select(model=models.query("chosen")["model"].item())
+    sets = {SYNTHETIC: chosen if cluster == BASE else run.synthetic.select(cluster=cluster)}
     sets |= {
         name: rivals.select(model=name) for name in rivals.rows["model"].unique() if name in named
     }
@@ -53,7 +57,7 @@ def compare_clusters(run: Run, params: Params) -> Tables:
     """Compare each cluster that has enough test windows."""
     results = {
         cluster: compare(scene, params.evaluate, params.qc, params.seed)
-        for cluster in params.cluster.ids
+        for cluster in run.selection["cluster"].unique()
         if len((scene := _scene(run, cluster)).real) >= FEWEST_WINDOWS
     }
     names = next(iter(results.values()), {})
@@ -83,75 +87,6 @@ def usable_targets(rows: pd.DataFrame) -> list[str]:
     return [target for target in (LABEL, CLUSTER) if usable(target)]
 
 
-def _inherit_classes(
-    clusters: np.ndarray, real_clusters: np.ndarray, real_classes: np.ndarray, seed: int
-) -> np.ndarray:
-    """Give each synthetic window the class of a random training window of its cluster.
-
-    A generator knows its cluster and nothing else, so this is all that its samples can claim.
-    """
-    rng, classes = np.random.default_rng(seed), np.full(len(clusters), -1)
-    for cluster in np.intersect1d(clusters, real_clusters):
-        classes[clusters == cluster] = rng.choice(
-            real_classes[real_clusters == cluster], (clusters == cluster).sum()
-        )
-    return classes
-
-
-def measure_utility(run: Run, params: Params) -> Tables:
-    """Measure the held-out protocol on the label, and the thesis's on the cluster."""
-    settings, seed, rows = params.evaluate, params.seed, run.real.rows
-    if not (targets := usable_targets(rows)):
-        return {}
-    train = np.flatnonzero(rows["split"] == TRAIN)
-    train = train[at_most(settings.classifier_windows, len(train), seed)]
-    test, groups = np.flatnonzero(rows["split"] == TEST), rows["group"].to_numpy(str)
-    clusters, made_for = rows[CLUSTER].to_numpy(), run.synthetic.rows[CLUSTER].to_numpy()
-    made = thesis_features(run.synthetic.signals, run.real.sfreq, params.features)
-    tables: Tables = {}
-    if CLUSTER in targets:
-        # It fits on part of whatever it is given, so test patients stay out of it.
-        real = Labelled(run.features[run.cluster_features].to_numpy(), clusters)
-        tables["utility_thesis"] = utility.thesis_protocol(
-            real.take(train[clusters[train] >= 0]),
-            Labelled(made[run.cluster_features].to_numpy(), made_for),
-            settings,
-            seed,
-        )
-    if LABEL not in targets:
-        return tables
-    real = Labelled(run.features.to_numpy(), classes_of(rows, LABEL))
-    fit, held = (part[real.classes[part] >= 0] for part in (train, test))
-    copied = fit[at_most(len(made), len(fit), seed)]
-    shuffled = thesis_features(
-        phase_surrogates(run.real.signals[copied], seed), run.real.sfreq, params.features
-    )
-    surrogates = Labelled(shuffled.to_numpy(), real.classes[copied])
-    synthetic = Labelled(
-        made.to_numpy(), _inherit_classes(made_for, clusters[fit], real.classes[fit], seed)
-    )
-    synthetic = synthetic.take(synthetic.classes >= 0)
-    for_training, for_testing = utility.stratified_split(
-        synthetic.classes, settings.thesis_test_share, seed
-    )
-    training_sets = {
-        REAL: real.take(fit),
-        SYNTHETIC: synthetic.take(for_training).weighted(),
-        utility.BOTH: real.take(fit).plus(synthetic).weighted(),
-        **utility.cheap_alternatives(real.take(fit), seed),
-        f"real + {SURROGATES}": real.take(fit).plus(surrogates).weighted(),
-    }
-    tests = {REAL: real.take(held), SYNTHETIC: synthetic.take(for_testing)}
-    table = utility.held_out_protocol(training_sets, tests, groups[held], settings.bootstrap, seed)
-    validated = utility.patient_cross_validation(real.take(fit), groups[fit], settings.folds, seed)
-    return tables | {
-        "utility_held_out": stack(
-            {LABEL: table.assign(classes=len(set(real.classes[held])))}, "target"
-        ),
-        "utility_cross_validation": stack({LABEL: validated}, "target"),
-    }
-
-
 def classifier_accuracy(run: Run, classifier: ChannelClassifier) -> dict[str, float]:
     """Return the channel classifier's balanced accuracy on test windows, where there are
     two classes.
@@ -170,8 +105,9 @@ def headline(tables: Tables, selection: pd.DataFrame) -> dict[str, float]:
     metrics: dict[str, float] = {}
     if "scores" in tables:
         scores = tables["scores"].pivot_table("value", CLUSTER, ["set", "measure"])
+        of_clusters = scores.drop(BASE, errors="ignore") if len(scores) > 1 else scores
         metrics |= (
-            scores[SYNTHETIC][
+            of_clusters[SYNTHETIC][
                 [
                     "detection_auc",
                     "coverage",
@@ -194,13 +130,11 @@ def headline(tables: Tables, selection: pd.DataFrame) -> dict[str, float]:
         metrics.get("copy_rate", 0), selection.query("chosen")["copy_rate"].max()
     )
     if "utility_held_out" in tables:
-        table = tables["utility_held_out"].query(
-            "tested_on == @REAL and classifier == @utility.MEAN and metric == 'balanced_accuracy'"
-        )
-        table = table[table["target"] == table["target"].iloc[0]].set_index("trained_on")
+        table = utility.main_rows(tables["utility_held_out"])
         metrics |= {
-            "utility_real": table["value"][utility.WEIGHTED],
-            "utility_synthetic": table["value"][SYNTHETIC],
-            "utility_gain": table["gain"][utility.BOTH],
+            "utility_real": table["value"].get(utility.WEIGHTED, np.nan),
+            "utility_synthetic": table["value"].get(SYNTHETIC, np.nan),
+            "utility_gain": table["gain"].get(utility.BOTH, np.nan),
+            "utility_partner_gain": table["gain"].get(utility.PARTNERED, np.nan),
         }
     return metrics

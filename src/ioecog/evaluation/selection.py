@@ -40,4 +40,7 @@ def choose(candidates: pd.DataFrame, max_copy_rate: float) -> pd.DataFrame:
 
 def budget(trained: Mapping[Any, Any]) -> str:
     """Say how long a candidate was trained, to stand beside its scores."""
-    return f"{trained['steps']} steps{'' if trained['trained_enough'] else ', too few to judge it'}"
+    base = f"{trained['base_steps']:.0f} + " if pd.notna(trained["base_steps"]) else ""
+    return f"{base}{trained['steps']} steps" + ", too few to judge it" * (
+        not trained["trained_enough"]
+    )

@@ -17,12 +17,14 @@ from ioecog.evaluation.sets import REAL, SYNTHETIC
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Evaluate
 from ioecog.recordings.windowing.splits import group_folds
+from ioecog.signals.tables import stack
 from ioecog.system.cores import parallel_map
 
 BOTH = "real + synthetic"
 # Gains count from here, or a generator would get the credit for merely evening out the classes.
 WEIGHTED = "real, class weights"
-MEAN = "mean of six"
+PARTNERED = "real + partner"
+MEAN, NETWORK = "mean of six", "convolutional network"
 MOST_THESIS_ROWS = 1000  # per source; the protocol fits 198 classifiers
 MOST_BOOTSTRAP_GROUPS = 300
 FEWEST_ROWS_FOR_PROCESSES = 300
@@ -53,6 +55,10 @@ def _cross_validate(job: tuple[str, Labelled, Folds, int, int]) -> np.ndarray:
 
 def _fit_and_score(job: tuple[str, Labelled, list[Labelled], int, int]) -> list[np.ndarray]:
     name, train, tests, classes, seed = job
+    if name == NETWORK:
+        from ioecog.evaluation.convolutional import network_scores
+
+        return network_scores(train, [np.asarray(test.signals) for test in tests], classes, seed)
     score = fit_classifier(name, train, classes, seed)
     return [score(test.features) for test in tests]
 
@@ -132,6 +138,62 @@ def cheap_alternatives(train: Labelled, seed: int) -> dict[str, Labelled]:
     return sets
 
 
+Predictions = dict[tuple[str, str], list[np.ndarray]]  # by training set and classifier, per test
+
+
+def predict(
+    training_sets: dict[str, Labelled], tests: list[Labelled], classes: int, seed: int
+) -> Predictions:
+    """Train the six classifiers on every set, and the network on those that have signals."""
+    bare = [test._replace(signals=None) for test in tests]
+    jobs = {
+        (source, NETWORK): (NETWORK, train, tests, classes, seed)
+        for source, train in training_sets.items()
+        if all(own.signals is not None for own in (train, *tests))
+    }
+    jobs |= {
+        (source, name): (name, train._replace(signals=None), bare, classes, seed)
+        for (source, train), name in product(training_sets.items(), CLASSIFIERS)
+    }
+    return _run(_fit_and_score, jobs)
+
+
+def resampled_metrics(
+    scores: dict[tuple[str, str], np.ndarray],
+    truth: np.ndarray,
+    group: np.ndarray,
+    weights: np.ndarray,
+) -> dict[tuple[str, str], pd.DataFrame]:
+    """Return the metrics under each row of group weights, with each set's mean of the six."""
+    metrics = {key: weighted_metrics(truth, own, group, weights) for key, own in scores.items()}
+    for source in dict.fromkeys(source for source, _ in scores):
+        metrics[source, MEAN] = (
+            pd.concat(metrics[source, c] for c in CLASSIFIERS).groupby(level=0).mean()
+        )
+    return metrics
+
+
+def gain_table(
+    scores: dict[tuple[str, str], np.ndarray],
+    truth: np.ndarray,
+    groups: np.ndarray,
+    baseline: str,
+    resamples: int,
+    seed: int,
+) -> pd.DataFrame:
+    """Tabulate predictions, with intervals and paired gains from a bootstrap over the groups."""
+    group = np.unique(groups, return_inverse=True)[1] % MOST_BOOTSTRAP_GROUPS
+    weights = resample_weights(group.max() + 1, resamples if group.max() else 0, seed)
+    metrics, tables = resampled_metrics(scores, truth, group, weights), {}
+    for (source, name), values in metrics.items():
+        gains = intervals(values - metrics[baseline, name]).set_axis(
+            ["gain", "gain_low", "gain_high"], axis=1
+        )
+        behind = _patients_behind(values.columns, truth, group)
+        tables[source, name] = intervals(values).join(gains).assign(test_groups=behind)
+    return pd.concat(tables, names=["trained_on", "classifier", "metric"]).reset_index()
+
+
 def held_out_protocol(
     training_sets: dict[str, Labelled],
     tests: dict[str, Labelled],
@@ -144,44 +206,17 @@ def held_out_protocol(
     Other entries of `tests` are scored too, for the real and synthetic training sets, without
     intervals: they have no patients to resample.
     """
-    classes = 1 + max(
-        int(examples.classes.max()) for examples in [*training_sets.values(), *tests.values()]
-    )
-    jobs = {
-        (s, c): (c, training_sets[s], list(tests.values()), classes, seed)
-        for s, c in product(training_sets, CLASSIFIERS)
-    }
-    scores = _run(_fit_and_score, jobs)
-    group = np.unique(test_groups, return_inverse=True)[1] % MOST_BOOTSTRAP_GROUPS
-    tables = {}
-    for position, (tested, examples) in enumerate(tests.items()):
-        own = group if tested == REAL else np.zeros(len(examples.classes), int)
-        weights = resample_weights(own.max() + 1, resamples if own.max() else 0, seed)
-        sources = [
-            source
-            for source in training_sets
-            if tested == REAL or source in (REAL, WEIGHTED, SYNTHETIC)
-        ]
-        metrics = {
-            (s, c): weighted_metrics(examples.classes, scores[s, c][position], own, weights)
-            for s, c in product(sources, CLASSIFIERS)
+    classes = 1 + max(int(own.classes.max()) for own in [*training_sets.values(), *tests.values()])
+    predictions, tables = predict(training_sets, list(tests.values()), classes, seed), {}
+    for position, (tested, test) in enumerate(tests.items()):
+        scores = {
+            key: own[position]
+            for key, own in predictions.items()
+            if tested == REAL or key[0] in (REAL, WEIGHTED, SYNTHETIC)
         }
-        for source in sources:
-            metrics[source, MEAN] = (
-                pd.concat(metrics[source, c] for c in CLASSIFIERS).groupby(level=0).mean()
-            )
-        for (source, name), values in metrics.items():
-            gains = intervals(values - metrics[WEIGHTED, name]).set_axis(
-                ["gain", "gain_low", "gain_high"], axis=1
-            )
-            tables[source, tested, name] = (
-                intervals(values)
-                .join(gains)
-                .assign(test_groups=_patients_behind(values.columns, examples.classes, own))
-            )
-    return pd.concat(
-        tables, names=["trained_on", "tested_on", "classifier", "metric"]
-    ).reset_index()
+        groups = test_groups if tested == REAL else np.zeros(len(test.classes))
+        tables[tested] = gain_table(scores, test.classes, groups, WEIGHTED, resamples, seed)
+    return stack(tables, "tested_on")
 
 
 def patient_cross_validation(
@@ -200,3 +235,11 @@ def patient_cross_validation(
     )
     rows = [(name, count, values.mean(), values.std()) for name, values in accuracies.items()]
     return pd.DataFrame(rows, columns=["classifier", "folds", "value", "sd"])
+
+
+def main_rows(held_out: pd.DataFrame) -> pd.DataFrame:
+    """Return the six's mean balanced accuracy on real windows, indexed by the training set."""
+    wanted = {"tested_on": REAL, "classifier": MEAN, "metric": "balanced_accuracy"}
+    return held_out[(held_out[list(wanted)] == pd.Series(wanted)).all(axis=1)].set_index(
+        "trained_on"
+    )

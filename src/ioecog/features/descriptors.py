@@ -22,7 +22,7 @@ def welch(signals: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
 def band_decibels(signals: np.ndarray, sfreq: float, to_nyquist: bool = False) -> Columns:
     """Return the mean power density in dB of log-spaced bands from 1 Hz up."""
     freqs, power = welch(signals, sfreq)
-    tops = np.linspace(TOP_SHARE, 0.5, 3)[1:] * sfreq if to_nyquist else []
+    tops = np.linspace(TOP_SHARE, 0.5, 3)[1 : 3 if to_nyquist else 1] * sfreq
     hertz = np.r_[np.geomspace(0.99, TOP_SHARE * sfreq, SPECTRAL_BANDS + 1), tops]
     edges = np.unique(np.searchsorted(freqs, hertz).clip(0, len(freqs) - 1))
     means = np.add.reduceat(power, edges, axis=1)[:, :-1] / np.diff(edges)

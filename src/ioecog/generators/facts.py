@@ -6,6 +6,17 @@ from pydantic import BaseModel, ConfigDict
 Coupling = tuple[tuple[int, int, int], ...]
 
 
+class Processing(BaseModel):
+    """How the training windows were made, which another site needs to know."""
+
+    model_config = ConfigDict(frozen=True)
+
+    reference: str
+    highpass_hz: float
+    lowpass_hz: float
+    line_hz: float | None  # of the notches, in most recordings
+
+
 class Facts(BaseModel):
     """None is unknown. Only the pipeline knows of clusters and fingerprints."""
 
@@ -15,6 +26,11 @@ class Facts(BaseModel):
     steps: int | None = None  # of training
     training_windows: int | None = None
     training_groups: int | None = None  # patients, or the recordings that stand in for them
+    fewest_patients: int | None = None  # behind any one stored summary
+    label_windows: tuple[int, ...] = ()  # training windows of each label, in their order
+    processing: Processing | None = None
+    base: str | None = None  # the version that it was adapted from
+    base_steps: int | None = None
     simulated: bool = False
     fingerprint: str | None = None  # of the windows that it was trained and validated on
     cluster: int | None = None

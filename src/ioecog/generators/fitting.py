@@ -14,6 +14,7 @@ from ioecog.learning.threads import one_thread_per_task
 from ioecog.learning.training import Observer, best_score, pick_device, seeded, train
 from ioecog.params.section import Section
 from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS
+from ioecog.signals.labels import classes_among, known_labels
 from ioecog.signals.windows import Windows, at_most
 from ioecog.system.errors import IoecogError
 
@@ -47,19 +48,35 @@ def fit_generator(
     checks: int = 1,
     observe: Observer | None = None,
     checkpoint: Checkpoint | None = None,
+    base: Generator | None = None,
+    borrows: bool = True,
 ) -> Generator:
     """Train a model on windows that have been checked. With validation, keep its best state."""
-    signals, sfreq = np.array(windows.signals), windows.sfreq
+    signals, sfreq = windows.signals, windows.sfreq
     if len(signals) < FEWEST_TRAINING_WINDOWS:
         raise IoecogError(
             f"{len(signals)} windows are too few to train on; it takes {FEWEST_TRAINING_WINDOWS}."
         )
+    labels = known_labels(windows.rows)
+    if (labels or base) and not MODELS[name].learns_labels:
+        raise IoecogError(f"{name} takes no labels and no base. Choose another model.")
+    start = base.as_start(name, sfreq, borrows) if base else None
     with seeded(seed):
-        model = MODELS[name](sfreq, signals.shape[1], settings).to(pick_device(device))
-        trainer = model.trainer(signals, seed)
-    generator = Generator(
-        model, Facts(seed=seed, steps=trainer.steps, training_windows=len(signals))
+        model = MODELS[name](sfreq, signals.shape[1], settings, labels).to(pick_device(device))
+        trainer = model.trainer(windows, seed, start)
+    classes = classes_among(labels, windows.rows.get("label", []))
+    facts = Facts(
+        seed=seed,
+        steps=trainer.steps,
+        training_windows=len(signals),
+        training_groups=None if windows.groups is None else len(set(windows.groups)),
+        fewest_patients=model.fewest_patients,
+        label_windows=np.bincount(classes[classes >= 0], minlength=len(labels)).tolist(),
+        base=base.version if base else None,
+        base_steps=base.facts.steps if base else None,
+        simulated=windows.about.get("simulated", False) or bool(base and base.facts.simulated),
     )
+    generator = Generator(model, facts)
     score = None if validation is None else validation_scorer(signals, validation, sfreq)
     with torch.enable_grad(), one_thread_per_task(model.side_by_side):
         curve = train(

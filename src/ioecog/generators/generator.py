@@ -10,8 +10,9 @@ import numpy as np
 import torch
 from torch.utils.data import TensorDataset
 
+from ioecog.generators.card import card
 from ioecog.generators.facts import Facts
-from ioecog.generators.models.base import Model
+from ioecog.generators.models.base import Model, Start
 from ioecog.generators.models.dcwgan import DcwganModel
 from ioecog.generators.models.envelope_gan import EnvelopeGanModel
 from ioecog.generators.models.waveform_flow import WaveformFlowModel
@@ -19,7 +20,9 @@ from ioecog.generators.noise import Noise, independent_noise
 from ioecog.learning.threads import one_thread_per_task
 from ioecog.learning.training import DivergedError
 from ioecog.learning.weights import WEIGHTS, digest, open_network, save_network
+from ioecog.params.section import Section
 from ioecog.signals.checks import check_count
+from ioecog.signals.labels import Label, classes_among
 from ioecog.system.cores import parallel_map
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic_folder
@@ -30,7 +33,9 @@ if TYPE_CHECKING:
 MODELS: dict[str, type[Model]] = {
     model.name: model for model in (DcwganModel, EnvelopeGanModel, WaveformFlowModel)
 }
-DESCRIPTION = "generator.json"
+DESCRIPTION, CARD = "generator.json", "MODEL_CARD.md"
+# Ends the stored name of a model with labels, so that an older ioecog asks for an upgrade.
+LABELLED = "+labels"
 BATCH_SAMPLES = 2**16  # small enough for a batch's activations to stay in the processor's cache
 MOST_SAMPLES_PER_SIGNAL, MOST_SAMPLES = 2**24, 2**29
 
@@ -67,6 +72,11 @@ class Generator:
         """The length of the windows that it was trained on."""
         return self._model.samples / self.sfreq
 
+    @property
+    def labels(self) -> list[Label]:
+        """The labels that it knows; empty if it was trained without."""
+        return list(self._model.labels)
+
     def __repr__(self) -> str:
         simulated = ", trained on simulated data" if self.facts.simulated else ""
         return f"<Generator {self.model}, {self.seconds:g} s at {self.sfreq:g} Hz{simulated}>"
@@ -87,67 +97,125 @@ class Generator:
             )
         return samples
 
-    def synthesise(self, samples: int, noise: Noise) -> np.ndarray:
+    def classes(self, n: int, label: Any = None, seed: int | None = None) -> np.ndarray:
+        """Return the place among `labels` of each of n signals; -1 if there are no labels.
+
+        `label` is one for all or one for each. Without it, labels come in their training shares.
+        """
+        if label is None:
+            if not self.labels:
+                return np.full(n, -1)
+            rng = np.random.default_rng(None if seed is None else [seed, 1])
+            ends = np.cumsum(self.facts.label_windows) / sum(self.facts.label_windows)
+            return rng.permutation(np.searchsorted(ends, (np.arange(n) + rng.random()) / n))
+        wanted = [label] * n if np.ndim(label) == 0 else list(label)
+        if len(wanted) != n:
+            raise IoecogError(f"label must be one label, or one for each of the {n} signals.")
+        for place in np.flatnonzero((classes := classes_among(self.labels, wanted)) < 0):
+            known = ", ".join(map(str, self.labels)) or "none, since it was trained without labels"
+            raise IoecogError(f"The generator has no label {wanted[place]!r}. It knows {known}.")
+        return classes
+
+    def synthesise(self, samples: int, noise: Noise, classes: np.ndarray) -> np.ndarray:
         """Turn the given noise into signals (n, samples) in µV."""
         # A shorter signal is cut from a whole window, whose statistics the model knows.
         with torch.inference_mode():
-            signals = self._model.eval().synthesise(max(samples, self._model.samples), noise)
+            signals = self._model.eval().synthesise(
+                max(samples, self._model.samples), noise, classes
+            )
         if not np.isfinite(signals).all():
             raise DivergedError("The generator gives values that are not finite: it has diverged.")
         return signals[:, :samples].astype("f4")
 
-    def sample(self, n: int, seconds: float | None = None, seed: int | None = None) -> np.ndarray:
-        """Return n signals (n, samples) in µV, of the trained length by default.
-
-        The same seed gives the same signals; without one, every call gives new ones.
-        """
+    def sample_labelled(
+        self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
+    ) -> tuple[np.ndarray, list[Any]]:
+        """Return `sample` and each signal's label, which is None if the generator has none."""
         samples = self.checked_length(check_count("n", n, 1), seconds)
         rows = max(1, BATCH_SAMPLES // max(samples, self._model.samples))
         starts = range(0, n, rows)
         seeds = np.random.SeedSequence(None if seed is None else check_count("seed", seed, 0))
-        signals = np.empty((n, samples), "f4")
+        signals, classes = np.empty((n, samples), "f4"), self.classes(n, label, seed)
 
         def fill(batch: tuple[int, np.random.SeedSequence]) -> None:
-            part = signals[batch[0] : batch[0] + rows]
-            part[:] = self.synthesise(
-                samples, independent_noise(len(part), np.random.default_rng(batch[1]))
-            )
+            own = slice(batch[0], batch[0] + rows)
+            noise = independent_noise(len(classes[own]), np.random.default_rng(batch[1]))
+            signals[own] = self.synthesise(samples, noise, classes[own])
 
         batches = list(zip(starts, seeds.spawn(len(starts)), strict=True))
         with one_thread_per_task(len(batches) > 1):
             parallel_map(fill, batches)
-        return signals
+        names = [*self.labels, None]
+        return signals, [names[place] for place in classes]
 
-    def export(self, n: int, seconds: float | None, seed: int | None) -> "Export":
+    def sample(
+        self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
+    ) -> np.ndarray:
+        """Return n signals (n, samples) in µV, of the trained length by default.
+
+        The same seed gives the same signals; without one, every call gives new ones. `label` is one
+        of `labels`, or one for each signal. Without it, labels come in their training shares.
+        """
+        return self.sample_labelled(n, seconds, seed, label=label)[0]
+
+    def export(self, n: int, seconds: float | None, seed: int | None, label: Any) -> "Export":
         """Return `sample` with what a file must say of its origin."""
         from ioecog.recordings.export import Export
 
         seed = secrets.randbelow(2**31) if seed is None else seed  # so that it can be recorded
-        return Export(
-            self.sample(n, seconds, seed),
-            self.sfreq,
-            self.version,
-            seed,
-            self.facts.simulated,
-        )
+        signals, labels = self.sample_labelled(n, seconds, seed, label=label)
+        named = tuple(map(str, labels)) if self.labels else ()
+        return Export(signals, self.sfreq, self.version, seed, self.facts.simulated, labels=named)
 
-    def sample_raw(self, n: int, seconds: float | None = None, seed: int | None = None) -> Any:
-        """Return `sample` as an MNE Raw of n independent channels, in volts."""
+    def sample_raw(
+        self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
+    ) -> Any:
+        """Return `sample` as an MNE Raw of n channels in volts, annotated with their labels."""
         from ioecog.recordings.export import to_raw
 
-        return to_raw(self.export(n, seconds, seed))
+        return to_raw(self.export(n, seconds, seed, label))
 
-    def sample_epochs(self, n: int, seconds: float | None = None, seed: int | None = None) -> Any:
-        """Return `sample` as n MNE Epochs of one channel, in volts."""
+    def sample_epochs(
+        self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
+    ) -> Any:
+        """Return `sample` as n MNE Epochs of one channel in volts, with labels as event names."""
         from ioecog.recordings.export import to_epochs
 
-        return to_epochs(self.export(n, seconds, seed))
+        return to_epochs(self.export(n, seconds, seed, label), list(map(str, self.labels)))
 
     def sample_dataset(
-        self, n: int, seconds: float | None = None, seed: int | None = None
+        self,
+        n: int,
+        seconds: float | None = None,
+        seed: int | None = None,
+        *,
+        label: Any = None,
+        with_labels: bool = False,
     ) -> TensorDataset:
-        """Return `sample` as a torch Dataset whose items hold one tensor (samples,) in µV."""
-        return TensorDataset(torch.from_numpy(self.sample(n, seconds, seed)))
+        """Return `sample` as a torch Dataset whose items hold one tensor (samples,) in µV.
+
+        `with_labels` adds a second: the place of the signal's label in `labels`.
+        """
+        if with_labels and not self.labels:
+            raise IoecogError("with_labels needs a generator that was trained with labels.")
+        signals, labels = self.sample_labelled(n, seconds, seed, label=label)
+        arrays = [signals, classes_among(self.labels, labels)][: 1 + with_labels]
+        return TensorDataset(*map(torch.from_numpy, arrays))
+
+    def as_start(self, model: str, sfreq: float, borrows: bool) -> Start:
+        """Return its networks for a model to adapt, or say why they do not fit."""
+        if model != self.model:
+            raise IoecogError(f"The base is a {self.model}, so it cannot be adapted as {model}.")
+        if abs(sfreq / self.sfreq - 1) > 1e-4:
+            raise IoecogError(
+                f"The base has {self.sfreq:g} Hz and the signals {sfreq:g} Hz. Resample "
+                "them to the base's rate."
+            )
+        return Start(self._model, borrows)
+
+    @property
+    def settings(self) -> Section:
+        return self._model.settings
 
     @property
     def digest(self) -> str:
@@ -160,14 +228,18 @@ class Generator:
         return " ".join(filter(None, [self.model, self.digest, self._source]))
 
     def save(self, folder: str | Path) -> None:
-        """Write the generator as safetensors and JSON. Only a saved generator is overwritten."""
+        """Write the generator as safetensors and JSON, and a card if it knows labels or patients.
+
+        Only a saved generator is overwritten.
+        """
         folder = Path(folder).absolute()
         if folder.is_file() or (
-            folder.is_dir() and {p.name for p in folder.iterdir()} - {DESCRIPTION, WEIGHTS}
+            folder.is_dir() and {p.name for p in folder.iterdir()} - {DESCRIPTION, WEIGHTS, CARD}
         ):
             raise IoecogError(f"{folder} exists and holds something else. Choose a new folder.")
         description = {
-            "model": self.model,
+            "model": self.model + LABELLED * bool(self.labels),
+            "labels": self.labels,
             "sfreq": self.sfreq,
             "samples": self._model.samples,
             "settings": self._model.settings.model_dump(),
@@ -175,16 +247,20 @@ class Generator:
         }
         with atomic_folder(folder) as partial:
             save_network(self._model, partial / DESCRIPTION, description)
+            if self.labels or self.facts.training_groups:
+                (partial / CARD).write_text(card(self), "utf-8")
 
 
 def open_generator(folder: Path, source: str | None = None) -> Generator:
     def build(description: dict[str, Any]) -> Model:
-        if (name := description.get("model")) not in MODELS:
+        if (name := str(description.get("model")).removesuffix(LABELLED)) not in MODELS:
             raise IoecogError(
                 f"{folder} holds a model {name!r} that this ioecog lacks. Upgrade ioecog."
             )
         settings = MODELS[name].Settings.model_validate(description["settings"])
-        return MODELS[name](description["sfreq"], description["samples"], settings)
+        return MODELS[name](
+            description["sfreq"], description["samples"], settings, description.get("labels", ())
+        )
 
     model, description = open_network(folder / DESCRIPTION, build)
     return Generator(model, description.get("facts"), source)

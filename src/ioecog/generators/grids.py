@@ -6,6 +6,7 @@ No signal is mixed into another, so a spike stays on the contact whose generator
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import signal
@@ -97,7 +98,12 @@ def mixing_matrix(contacts: int, edges: Edges, correlations: np.ndarray) -> np.n
 
 
 def _sample_once(
-    contacts: Sequence[Generator], edges: Edges, strengths: np.ndarray, samples: int, seed: int
+    contacts: Sequence[Generator],
+    classes: np.ndarray,
+    edges: Edges,
+    strengths: np.ndarray,
+    samples: int,
+    seed: int,
 ) -> np.ndarray:
     waveform, envelope = strengths.T
     # Contacts can only move together as far as their spectra agree.
@@ -120,16 +126,22 @@ def _sample_once(
     signals = np.empty((len(contacts), samples), "f4")
     for generator in dict.fromkeys(contacts):
         own = [index for index, other in enumerate(contacts) if other is generator]
-        signals[own] = generator.synthesise(samples, noise_of(own))
+        signals[own] = generator.synthesise(samples, noise_of(own), classes[own])
     return signals
 
 
 def sample_together(
-    contacts: Sequence[Generator], columns: int, samples: int, rng: np.random.Generator
+    contacts: Sequence[Generator],
+    labels: Sequence[Any],
+    columns: int,
+    samples: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """Return one grid's signals (contacts, samples), row by row."""
+    """Return one grid's signals (contacts, samples), row by row. A label may be None."""
     edges, seed = grid_edges(len(contacts) // columns, columns), int(rng.integers(2**63))
     first, second = np.array(edges).T
+    pairs = enumerate(zip(contacts, labels, strict=True))
+    classes = np.concatenate([own.classes(1, label, seed + at) for at, (own, label) in pairs])
     target = np.array(
         [_draw_target([contacts[c].facts.coupling for c in edge], rng) for edge in edges]
     )
@@ -138,13 +150,13 @@ def sample_together(
     # noise is used again, with its correlation corrected by what was missing.
     judged = max(samples, *(round(generator.seconds * generator.sfreq) for generator in contacts))
     for _ in range(ROUNDS - 1):
-        signals = _sample_once(contacts, edges, strengths, judged, seed)
+        signals = _sample_once(contacts, classes, edges, strengths, judged, seed)
         missing = target - pair_correlations(signals[first], signals[second])
         strengths = strengths + [1.3, 1.0] * missing
         # Signals that burst at different times cannot correlate closely, however alike their noise.
         strengths[:, 1] += np.maximum(np.abs(strengths[:, 0]) - STRONGEST, 0)
         strengths = np.clip(strengths, [-STRONGEST, 0], STRONGEST)
-    return _sample_once(contacts, edges, strengths, judged, seed)[:, :samples]
+    return _sample_once(contacts, classes, edges, strengths, judged, seed)[:, :samples]
 
 
 def check_grid(contacts: Sequence[Generator]) -> None:

@@ -9,12 +9,19 @@ class Labelled(NamedTuple):
     features: Any  # an array (n, ...), or a table of named features
     classes: np.ndarray  # whole numbers from 0
     weights: np.ndarray | None = None
+    signals: np.ndarray | None = None  # the windows behind the features, for a network
 
     def take(self, rows: np.ndarray) -> "Labelled":
-        return Labelled(self.features[rows], self.classes[rows])
+        signals = None if self.signals is None else self.signals[rows]
+        return Labelled(self.features[rows], self.classes[rows], None, signals)
 
     def plus(self, other: "Labelled") -> "Labelled":
-        return Labelled(np.r_[self.features, other.features], np.r_[self.classes, other.classes])
+        both = self.signals is not None and other.signals is not None
+        return Labelled(
+            np.r_[self.features, other.features],
+            np.r_[self.classes, other.classes],
+            signals=np.r_[self.signals, other.signals] if both else None,
+        )
 
     def weighted(self) -> "Labelled":
         """Let every class weigh the same, at a mean weight of one."""

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar
 from pydantic import (
     Field,
     PositiveInt,
+    field_validator,
 )
 
 from ioecog.params.data import Cluster, Data, DemoData, FeatureSets, Ingest, Qc
@@ -23,6 +24,17 @@ class Generate(Section):
     screening: OpenShare | None = setting(
         None, "Screen samples with a one-class SVM that rejects this share of real windows"
     )
+
+
+class Partners(Section):
+    generators: list[str] = setting([], "Other sites' generators, as folders or MLflow URIs")
+    labels: dict[str, str] = setting({}, "Their label names as ours, such as {resected: injured}")
+    windows: Annotated[int, Field(ge=10)] = setting(2000, "Windows drawn from each")
+
+    @field_validator("generators", mode="before")
+    @classmethod
+    def _one_or_none(cls, value: object) -> object:
+        return [value] if isinstance(value, str) else value or []
 
 
 class Evaluate(Section):
@@ -49,6 +61,7 @@ class Project(Section):
     """What the main pipeline and every study have."""
 
     presets: ClassVar[dict[str, list[str]]]
+    for_demo: ClassVar[list[str]] = []  # shorter budgets for the simulated cohort
     study: ClassVar[str | None] = None
     project: str = setting(
         "ioecog", "Names the MLflow experiment and the registered models", pattern=r"^\w[\w.-]*$"
@@ -71,6 +84,8 @@ PRESETS: dict[str, list[str]] = {
         "train_gan.envelope_gan.steps=20",
         "train_gan.waveform_flow.steps=20",
         "generate.windows=30",
+        "partners.windows=200",
+        "train_gan.adapt_share=0.5",
         "evaluate.scalograms=4",
         "evaluate.folds=2",
         "evaluate.bootstrap=100",
@@ -93,6 +108,10 @@ PRESETS: dict[str, list[str]] = {
 
 class Params(Project):
     presets = PRESETS
+    for_demo: ClassVar[list[str]] = [
+        "train_gan.envelope_gan.steps=300",
+        "train_gan.waveform_flow.steps=1600",
+    ]
     demo_data: DemoData = DemoData()
     ingest: Ingest = Ingest()
     qc: Qc = Qc()
@@ -100,5 +119,6 @@ class Params(Project):
     cluster: Cluster = Cluster()
     train_gan: TrainGan = TrainGan()
     generate: Generate = Generate()
+    partners: Partners = Partners()
     evaluate: Evaluate = Evaluate()
     learning_curve: LearningCurve = LearningCurve()

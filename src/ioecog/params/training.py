@@ -1,12 +1,15 @@
 """The settings of the networks and their training."""
 
-from typing import Literal, get_args
+import math
+from typing import Annotated, Literal, get_args
 
-from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
 
 from ioecog.params.section import Batch, Device, Section, setting
 
 ModelName = Literal["dcwgan_gp", "envelope_gan", "waveform_flow"]
+WITH_BASE = ("envelope_gan", "waveform_flow")
+ADAPT_SHARE, ADAPT_RATE = 0.1, 0.25  # of the steps and of the learning rate
 
 
 class Supervised(Section):
@@ -47,18 +50,32 @@ class WaveformFlow(Section):
     width: PositiveInt = setting(48, "Channels of both networks")
 
 
+def adaptation(settings: Section, share: float = ADAPT_SHARE, steps: int | None = None) -> Section:
+    """Return the settings that adapt a base, given those of training from scratch."""
+    own = settings.model_dump()
+    steps = steps or math.ceil(round(share * own["steps"], 6))
+    return settings.model_copy(
+        update={"steps": steps, "learning_rate": ADAPT_RATE * own["learning_rate"]}
+    )
+
+
 class TrainGan(Section):
     models: list[ModelName] = setting(
-        list(get_args(ModelName)), "Models to train on every cluster", min_length=1
+        list(get_args(ModelName)),
+        "Models to train. All but dcwgan_gp get one base, adapted to each cluster",
+        min_length=1,
     )
     device: Device = setting("auto", "auto, cpu, mps, cuda or cuda:<n>")
+    adapt_share: Annotated[float, Field(gt=0, le=1)] = setting(
+        ADAPT_SHARE, "Steps that adapt a model's base to each cluster, as a share of its steps"
+    )
     checks: PositiveInt = setting(2, "Checkpoints scored on validation; the best is kept")
     checkpoint_seconds: NonNegativeFloat = setting(
         10.0, "How often to save the state that a killed run resumes from"
     )
     dcwgan_gp: DcwganGp = DcwganGp(steps=10)
-    envelope_gan: EnvelopeGan = EnvelopeGan(steps=150)
-    waveform_flow: WaveformFlow = WaveformFlow(steps=800)
+    envelope_gan: EnvelopeGan = EnvelopeGan()
+    waveform_flow: WaveformFlow = WaveformFlow()
 
     @field_validator("models")
     @classmethod
@@ -67,8 +84,9 @@ class TrainGan(Section):
             raise ValueError("names a model twice")
         return models
 
-    def settings(self, model: str, last_cluster: bool) -> Section:
+    def settings(self, model: str, cluster: int, last_cluster: int) -> Section:
+        """Return the settings of one training. A cluster below 0 is the base."""
         own: Section = getattr(self, model)
-        if isinstance(own, DcwganGp) and own.last_cluster_batch_size and last_cluster:
+        if isinstance(own, DcwganGp) and own.last_cluster_batch_size and cluster == last_cluster:
             return own.model_copy(update={"batch_size": own.last_cluster_batch_size})
-        return own
+        return adaptation(own, self.adapt_share) if model in WITH_BASE and cluster >= 0 else own

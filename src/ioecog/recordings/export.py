@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import edfio
 import mne
 import numpy as np
+import pandas as pd
 
 from ioecog import __version__
 from ioecog.recordings.formats.traces import MOST_CHANNELS
 from ioecog.system.errors import IoecogError
-from ioecog.system.storage import atomic
+from ioecog.system.storage import atomic, write_json
 from ioecog.system.text import require_file
 
 EDF_RATE_TOLERANCE = 1e-5
@@ -25,11 +26,17 @@ class Export(NamedTuple):
     seed: int
     simulated: bool  # the generator learned from simulated data
     channels: tuple[str, ...] = ()  # numbered by default
+    labels: tuple[str, ...] = ()  # of each signal, "" for none; empty if no signal has one
 
     @property
     def description(self) -> str:
         learned = "; it learned from simulated data" * self.simulated
         return f"SYNTHETIC signals from ioecog: model {self.model}, seed {self.seed}{learned}"
+
+    @property
+    def notes(self) -> dict[str, str]:
+        """The annotation of each channel that has a label."""
+        return {n: f"label: {own}" for n, own in zip(self.names, self.labels, strict=False) if own}
 
     @property
     def names(self) -> list[str]:
@@ -44,20 +51,31 @@ def _info(export: Export, names: list[str]) -> Any:
 
 def to_raw(export: Export) -> Any:
     """Return an MNE Raw with one channel per signal, in volts as MNE wants."""
-    return mne.io.RawArray(
+    raw = mne.io.RawArray(
         export.signals.astype("f8") * 1e-6, _info(export, export.names), verbose="error"
     )
+    if notes := export.notes:
+        spans = [0] * len(notes), raw.duration, list(notes.values())
+        raw.set_annotations(mne.Annotations(*spans, ch_names=[[name] for name in notes]))
+    return raw
 
 
-def to_epochs(export: Export) -> Any:
-    """Return MNE Epochs of one channel, with one epoch per signal, in volts."""
-    return mne.EpochsArray(
-        export.signals[:, None].astype("f8") * 1e-6, _info(export, ["SYN"]), verbose="error"
-    )
+def to_epochs(export: Export, known: list[str]) -> Any:
+    """Return MNE Epochs of one channel in volts. Event codes count the known labels from 1."""
+    options = {}
+    if export.labels:
+        codes = [known.index(label) + 1 for label in export.labels]
+        starts = np.arange(len(codes)) * export.signals.shape[1]
+        events = np.column_stack([starts, np.zeros_like(starts), codes])
+        options = {"events": events, "event_id": dict(zip(export.labels, codes, strict=True))}
+    volts = export.signals[:, None].astype("f8") * 1e-6
+    return mne.EpochsArray(volts, _info(export, ["SYN"]), verbose="error", **options)
 
 
 def _write_npz(export: Export, path: Path) -> None:
     arrays: dict[str, Any] = export._asdict() | {"channels": export.names}
+    if not export.labels:
+        del arrays["labels"]
     with path.open("wb") as file:
         np.savez(file, unit="uV", synthetic=True, **arrays)
 
@@ -84,11 +102,16 @@ def _write_edf(export: Export, path: Path) -> None:
         for name, trace in zip(export.names, export.signals, strict=True)
     ]
     note = edfio.EdfAnnotation(0, None, export.description)
+    # MNE reads what follows @@ as the channel.
+    labels = [
+        edfio.EdfAnnotation(0, export.signals.shape[1] / export.sfreq, f"{text}@@{name}")
+        for name, text in export.notes.items()
+    ]
     edfio.Edf(
         signals,
         patient=edfio.Patient(code="SYNTHETIC"),
         data_record_duration=seconds,
-        annotations=[note],
+        annotations=[note, *labels],
     ).write(path)
 
 
@@ -110,13 +133,25 @@ def _write_bids(export: Export, root: Path) -> None:
         verbose="error",
     )
     written = mne_bids.write_raw_bids(
-        to_raw(export), path, allow_preload=True, format="BrainVision", verbose="error"
+        to_raw(export._replace(labels=())),
+        path,
+        allow_preload=True,
+        format="BrainVision",
+        verbose="error",
     )
     mne_bids.update_sidecar_json(
         written.copy().update(extension=".json"),
         {"TaskDescription": export.description},
         verbose="error",
     )
+    if export.labels:
+        table = written.copy().update(suffix="channels", extension=".tsv").fpath
+        rows = pd.read_csv(table, sep="\t", keep_default_na=False, dtype=str)
+        rows["label"] = [label or "n/a" for label in export.labels]
+        rows.to_csv(table, sep="\t", index=False, lineterminator="\n")
+        write_json(
+            table.with_suffix(".json"), {"label": {"Description": "What the signal imitates"}}
+        )
     (root / "README").write_text(
         f"{export.description}.\nNo channel was recorded from a person.\n", "utf-8"
     )

@@ -1,54 +1,50 @@
 """The cards of registered models, as Markdown."""
 
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from ioecog.clusters.classifier import ChannelClassifier
 from ioecog.evaluation import verdicts
 from ioecog.evaluation.selection import budget
 from ioecog.evaluation.sets import SURROGATES, SYNTHETIC, TRAINING
+from ioecog.generators.card import card
+from ioecog.generators.generator import CARD, Generator, open_generator
 from ioecog.params.pipeline import Generate
+from ioecog.signals.tables import Tables
 
 SCORES = ["detection_auc", "coverage", "spectral_error_db", "copy_rate"]
-LIMITS = """## Limits
-- For research, not for clinical decisions.
-- It imitates one cluster of one cohort, and knows nothing of other sites, montages or states.
-- The copy and membership checks are evidence of privacy, and no guarantee.
-- Compare the scores with both references before you rely on its samples."""
 
 
 def generator_card(
-    description: dict[str, Any], trained: dict[str, Any], scores: pd.Series | None, limits: Generate
+    generator: Generator, trained: Mapping[Any, Any], tables: Tables, limits: Generate
 ) -> str:
+    """Return the card with the run's findings. `trained` is its row of the selection."""
     lines = [
-        f"# Cluster {trained['cluster']} ({trained['cluster_name']}): {trained['model']}",
-        "",
-        "Makes synthetic iEEG in µV. Send one row with `n`, and optionally `seconds` and `seed`.",
-        "",
-        "## Data",
-        f"{'**Simulated** data' if trained['simulated'] else 'Recorded data'}: "
-        f"{trained['training_windows']} windows of "
-        f"{description['samples'] / description['sfreq']:.4g} s at {description['sfreq']:g} Hz, "
-        f"from {trained['training_groups']} patients or recordings. Fingerprint "
-        f"`{trained['fingerprint']}`.",
-        "",
-        "## Scores",
-        f"After {budget(trained)}, "
-        f"the judges' mean AUC on {trained['scored_on']} windows is {trained['panel_score']:.3f}.",
-        "",
+        f"After {budget(trained)}, the judges' mean AUC on {trained['scored_on']} windows is "
+        f"{trained['panel_score']:.3f}, and {trained['copy_rate']:.0%} of its windows are copies."
     ]
-    if scores is None:
-        lines.append("Test patients had too few windows in this cluster to score it.")
-    else:
-        wide = scores.unstack("set").loc[SCORES, [TRAINING, SYNTHETIC, SURROGATES]]
-        for question, verdict in verdicts.judge(scores, limits).items():
-            lines += [f"**{question}** {verdict.answer}. {verdict.reason}", ""]
-        lines += [f"| On test patients | {' | '.join(wide.columns)} |", "|---|---|---|---|"]
-        lines += [
-            f"| {name} | {' | '.join(f'{v:.2f}' for v in row)} |" for name, row in wide.iterrows()
-        ]
-    return "\n".join([*lines, "", LIMITS])
+    if (scores := verdicts.cluster_scores(tables, trained["cluster"])) is None:
+        return card(generator, f"{lines[0]} Test patients had too few windows to score it.")
+    for question, verdict in verdicts.judge(scores, limits).items():
+        lines += ["", f"**{question}** {verdict.answer}. {verdict.reason}"]
+    wide = scores.unstack("set").loc[SCORES, [TRAINING, SYNTHETIC, SURROGATES]]
+    lines += ["", f"| On test patients | {' | '.join(wide.columns)} |", "|---|---|---|---|"]
+    lines += [
+        f"| {name} | {' | '.join(f'{v:.2f}' for v in row)} |" for name, row in wide.iterrows()
+    ]
+    return card(generator, "\n".join(lines))
+
+
+def save_with_card(
+    saved: Path, target: Path, trained: Mapping[Any, Any], tables: Tables, limits: Generate
+) -> str:
+    """Copy a saved generator, with a card that has the run's findings. Return the card."""
+    text = generator_card(open_generator(saved), trained, tables, limits)
+    shutil.copytree(saved, target, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    (target / CARD).write_text(text, "utf-8")
+    return text
 
 
 def classifier_card(classifier: ChannelClassifier, test_accuracy: float | None) -> str:
@@ -61,6 +57,7 @@ Use it through `ioecog classify`. As a pyfunc it takes filtered float32 windows 
 ## Data
 {facts["training_windows"]} {"**simulated**" if facts["simulated"] else "recorded"} windows,
 {"with" if facts["uses_synthetic"] else "without"} synthetic ones.
+Partners used: {", ".join(facts.get("partners", [])) or "none"}.
 Fingerprint `{facts["fingerprint"]}`.
 
 ## Scores

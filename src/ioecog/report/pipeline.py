@@ -20,9 +20,9 @@ from ioecog.report.models import Histories, add_models
 from ioecog.report.page import Page
 from ioecog.report.privacy import add_privacy
 from ioecog.report.provenance import add_provenance
-from ioecog.report.utility import add_utility, held_out_row
+from ioecog.report.utility import add_utility, usefulness
 from ioecog.signals.tables import Tables
-from ioecog.signals.windows import TEST, TRAIN, Windows, fingerprint
+from ioecog.signals.windows import BASE, TEST, TRAIN, Windows, fingerprint
 
 TRACES_CAPTION = (
     "The windows at 10, 30, 50, 70 and 90% of each set's amplitudes, at one scale per row."
@@ -46,7 +46,7 @@ def _add_verdict(page: Page, results: Results, names: dict[int, str]) -> None:
         cluster, model = chosen.cluster, chosen.model
         answers = verdicts.judge(verdicts.cluster_scores(tables, cluster), results.params.generate)
         rows.append(
-            {"Cluster": f"{names[cluster]}, by {model} ({budget(chosen._asdict())})", **answers}
+            {"Generator": f"{names[cluster]}, by {model} ({budget(chosen._asdict())})", **answers}
         )
         if not chosen.eligible:
             rows[-1]["Copying?"] = Verdict(
@@ -59,16 +59,8 @@ def _add_verdict(page: Page, results: Results, names: dict[int, str]) -> None:
         f"{counts.get(TRAIN, 0)} others.",
     )
     page.table(
-        pd.DataFrame(
-            [
-                {
-                    "Useful?": verdicts.useful(
-                        held_out_row(tables, "label", "balanced_accuracy"), "Balanced accuracy"
-                    )
-                }
-            ]
-        ),
-        "Useful means that adding synthetic windows helps to predict the label of test patients.",
+        pd.DataFrame([usefulness(tables)]),
+        "Useful means that adding synthetic windows helps to predict the label of unseen patients.",
     )
     if unit != "patient":
         page.text(stand_in_note(unit), warning=True)
@@ -81,7 +73,8 @@ def pipeline_page(results: Results) -> Page:
         for c, name in enumerate(clustering["names"])
     }
     page = Page(f"Synthetic ECoG: {params.project}", real.about["simulated"])
-    _add_verdict(page, results, names)
+    with_base = names | {BASE: "Base"}
+    _add_verdict(page, results, with_base)
     page.section("Channels")
     page.table(
         channel_summary(tables["channels"]),
@@ -99,7 +92,9 @@ def pipeline_page(results: Results) -> Page:
         examples[title] = (shown.signals, synthetic.select(cluster=cluster).signals)
     page.figure("traces", trace_figure(examples, real.sfreq), TRACES_CAPTION)
     measured = (
-        {c: names[c] for c in tables["scores"]["cluster"].unique()} if "scores" in tables else {}
+        {c: with_base[c] for c in tables["scores"]["cluster"].unique()}
+        if "scores" in tables
+        else {}
     )
     if measured:
         add_judges(page, tables, measured)
@@ -113,7 +108,7 @@ def pipeline_page(results: Results) -> Page:
         *(f"all of the set {s}" for s in clustering["sets"] if s != "thesis"),
     ]
     add_clusters(page, tables, real, names, used, params.seed)
-    add_models(page, tables, histories, names)
+    add_models(page, tables, histories, with_base)
     shape = f"{len(real)} of {real.signals.shape[1] / real.sfreq:.4g} s at {real.sfreq:g} Hz"
     add_provenance(page, {"Clean windows": shape, "Data fingerprint": fingerprint(real)}, params)
     return page

@@ -4,9 +4,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ioecog.evaluation.sets import REAL, SYNTHETIC
-from ioecog.evaluation.utility import BOTH, MEAN, WEIGHTED
+from ioecog.evaluation.utility import BOTH, MEAN, NETWORK, PARTNERED, WEIGHTED, main_rows
+from ioecog.evaluation.verdicts import Verdict, useful
 from ioecog.report.drawing import PALETTE, legend_below, panels, style
-from ioecog.report.page import Page
+from ioecog.report.page import Page, plain_titles
 from ioecog.signals.tables import Tables
 
 METRICS = {
@@ -21,27 +22,63 @@ THESIS_TABLES = {"accuracy": "5.1", "precision": "5.2", "recall": "5.3", "f1": "
 SOURCES = {REAL: "R", SYNTHETIC: "S", BOTH: "RS"}
 
 
-def held_out_row(tables: Tables, target: str, metric: str) -> pd.Series | None:
+def _held_out_row(tables: Tables, source: str) -> pd.Series | None:
     """Return the effect of adding synthetic data on real test patients, if it was measured."""
     if "utility_held_out" not in tables:
         return None
-    rows = tables["utility_held_out"].set_index(
-        ["target", "trained_on", "tested_on", "classifier", "metric"]
+    rows = main_rows(tables["utility_held_out"])
+    return rows.loc[source] if source in rows.index else None
+
+
+def usefulness(tables: Tables) -> dict[str, Verdict]:
+    own = useful(_held_out_row(tables, BOTH), "Balanced accuracy")
+    if "utility_amount" in tables and not tables["utility_amount"]["added"].item():
+        own = Verdict(
+            "No gain shown", "fair", "Validation patients showed none, so none were added."
+        )
+    elif "utility_cross_validation" in tables and "utility_amount" not in tables:
+        own = own._replace(reason="The chosen generators know no labels.")
+    answers = {"Useful?": own}
+    if len(tables["partners"]):
+        answers["Are partners useful?"] = useful(
+            _held_out_row(tables, PARTNERED), "Balanced accuracy"
+        )
+        if (
+            "partner_outcomes" in tables
+            and not tables["partner_outcomes"]["outcome"].str.startswith("Used").any()
+        ):
+            answers["Are partners useful?"] = Verdict(
+                "No", "bad", tables["partner_outcomes"]["outcome"].iloc[0]
+            )
+    return answers
+
+
+def _add_partners(page: Page, tables: Tables) -> None:
+    page.table(
+        plain_titles(tables["partners"]), "The partners' generators, and what was converted."
     )
-    key = (target, BOTH, REAL, MEAN, metric)
-    return rows.iloc[rows.index.get_indexer_for([key])[0]] if key in rows.index else None
+    if "partner_outcomes" in tables:
+        page.table(
+            plain_titles(tables["partner_outcomes"]),
+            "What became of each partner, decided without the patients who were then tested. With "
+            "several folds, test patients were too few, so every patient was tested in turn, and "
+            "the gain counts from real data in the same folds.",
+        )
 
 
 def _gain_figure(table: pd.DataFrame) -> Figure:
     rows = table[
         (table["tested_on"] == REAL)
-        & (table["classifier"] == MEAN)
+        & table["classifier"].isin([MEAN, NETWORK])
         & (table["metric"] == "balanced_accuracy")
     ]
-    figure, grid = panels(rows["target"].nunique(), 2, 2.1, sharey="row")
-    for (left, right), (target, own) in zip(grid, rows.groupby("target", sort=False), strict=True):
+    figure, grid = panels(rows["classifier"].nunique(), 2, 2.1, sharey="row")
+    for (left, right), (name, own) in zip(
+        grid, reversed(list(rows.groupby("classifier"))), strict=True
+    ):
         colours = [
-            PALETTE[1] if SYNTHETIC in source else PALETTE[0] for source in own["trained_on"]
+            PALETTE[1] if SYNTHETIC in source or source == PARTNERED else PALETTE[0]
+            for source in own["trained_on"]
         ]
         for axes, columns in (
             (left, ("value", "low", "high")),
@@ -52,7 +89,7 @@ def _gain_figure(table: pd.DataFrame) -> Figure:
         left.axvline(1 / own["classes"].iloc[0], color="0.5", linestyle=":")
         right.axvline(0, color="0.5", linestyle=":")
         left.set(
-            title=f"Predicting the {target}",
+            title=str(name).capitalize(),
             xlabel="Balanced accuracy (dotted: chance)",
             ylabel="Trained on",
         )
@@ -114,40 +151,44 @@ def _thesis_table(table: pd.DataFrame, metric: str) -> pd.DataFrame:
 def _add_held_out(page: Page, tables: Tables) -> None:
     held_out = tables["utility_held_out"]
     page.text(
-        "Held-out protocol: six classifiers are trained on real data, synthetic data or both, "
-        "and tested on the labels of real test patients. A synthetic window's "
-        "label is drawn from its cluster's label shares."
+        "Held-out protocol: six classifiers on features, and a small convolutional network on the "
+        "raw signal, are trained on real windows, synthetic ones or both. They are tested on the "
+        "labels of real patients whom they have not seen."
     )
+    for amount in tables.get("utility_amount", pd.DataFrame()).itertuples():
+        page.text(
+            f"Validation patients chose to add {amount.added} of {amount.at_hand} synthetic "
+            f"windows to {amount.real} real ones."
+        )
     page.figure(
         "utility",
         _gain_figure(held_out),
-        "Mean of six classifiers, with 95% intervals from a bootstrap over test patients; gains "
+        "The 95% intervals are from a bootstrap over test patients; gains "
         "are paired. A method that could not be applied is left out.",
     )
     mean = held_out[held_out["classifier"] == MEAN]
     page.table(
-        _metric_table(mean, ["target", "trained_on", "tested_on"]),
+        _metric_table(mean, ["trained_on", "tested_on"]),
         "Held-out protocol: all metrics, and tests on synthetic data",
         folded=True,
     )
     page.table(
-        _metric_table(
-            held_out[held_out["tested_on"] == REAL], ["target", "trained_on", "classifier"]
-        ),
+        _metric_table(held_out[held_out["tested_on"] == REAL], ["trained_on", "classifier"]),
         "Held-out protocol: each classifier",
         folded=True,
     )
-    validation = tables["utility_cross_validation"].set_axis(
-        ["Target", "Classifier", "Folds", "Accuracy", "SD"], axis=1
-    )
-    page.table(
-        validation, "Held-out protocol: cross-validation over real training patients", folded=True
-    )
+    if "utility_cross_validation" in tables:
+        titles = ["Target", "Classifier", "Folds", "Accuracy", "SD"]
+        page.table(
+            tables["utility_cross_validation"].set_axis(titles, axis=1),
+            "Held-out protocol: cross-validation over real training patients",
+            folded=True,
+        )
     if "learning_curve" in tables:
         page.figure(
             "learning_curve",
             _curve_figure(tables["learning_curve"]),
-            "When does it help? Generators are refitted, one per class, on each subset of "
+            "When does it help? A generator is refitted on each subset of "
             "patients. Scores and intervals are means over subsets.",
         )
 
@@ -158,6 +199,8 @@ def add_utility(page: Page, tables: Tables) -> None:
         _add_held_out(page, tables)
     else:
         page.text("Utility was not measured: it takes two labels among training and test patients.")
+    if len(tables["partners"]):
+        _add_partners(page, tables)
     if "utility_thesis" in tables:
         page.text(
             "Thesis protocol, for comparison only: real (R), synthetic (S) and mixed (RS) "

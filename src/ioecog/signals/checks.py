@@ -4,7 +4,9 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ioecog.signals.labels import check_labels
 from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
 
@@ -56,13 +58,21 @@ def check_count(name: str, value: object, least: int) -> int:
 
 
 def check_windows(
-    signals: Any, sfreq: Any, what: str, plausible: bool = True, groups: Any = None
+    signals: Any,
+    sfreq: Any,
+    what: str,
+    plausible: bool = True,
+    groups: Any = None,
+    labels: Any = None,
 ) -> Windows:
-    """Return a caller's array as windows, with each one's patient if `groups` names them."""
+    """Return a caller's array as windows, with their patients and labels if given."""
     array = check_signals(signals, sfreq, f"The {what} signals", plausible)
     if groups is not None and np.shape(groups) != (len(array),):
         raise IoecogError(
             f"groups must name one patient for each of the {len(array)} {what} signals."
         )
+    if groups is not None and (missing := np.flatnonzero(pd.isna(np.asarray(groups, object)))).size:
+        raise IoecogError(f"groups names no patient for row {missing[0]} of the {what} signals.")
     group = None if groups is None else np.asarray(groups).astype(str)
-    return Windows.of(array, float(sfreq), group=group)
+    label = None if labels is None else check_labels(labels, len(array))
+    return Windows.of(array, float(sfreq), group=group, label=label)

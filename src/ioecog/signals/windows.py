@@ -14,6 +14,7 @@ from ioecog.system.storage import read_versioned, write_versioned
 TRAIN, VALIDATION, TEST = "train", "validation", "test"
 HEALTHY, INJURED, NOISY = "healthy", "injured", "noisy"
 NO_LABEL = "unlabelled"
+BASE = -1  # stands for a cluster's id where a generator is of all clusters
 
 # A signal is one channel of one recording.
 SIGNAL = ["recording", "channel"]
@@ -84,6 +85,15 @@ class Windows:
         about = read_versioned(folder / "windows.json")
         signals = np.load(folder / "signals.npy", mmap_mode="r")
         return cls(signals, about.pop("sfreq"), pd.read_parquet(folder / "rows.parquet"), about)
+
+
+def joined(sets: Sequence[Windows]) -> Windows:
+    rows = pd.concat([own.rows for own in sets], ignore_index=True)
+    return replace(sets[0], signals=np.concatenate([own.signals for own in sets]), rows=rows)
+
+
+def of_cluster(windows: Windows, cluster: int) -> Windows:
+    return windows if cluster == BASE else windows.select(cluster=cluster)
 
 
 def fingerprint(*sets: Windows) -> str:

@@ -5,6 +5,8 @@ from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.data import Features, Ingest
 from ioecog.params.pipeline import Params
+from ioecog.signals.labels import classes_among
+from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import TRAIN, VALIDATION, Windows, fingerprint
 from ioecog.stages import layout
 from ioecog.system.storage import atomic_folder
@@ -31,6 +33,16 @@ def run(params: Params) -> None:
         own = (real.rows["split"] == split).to_numpy(bool) & (clusters >= 0)
         return Labelled(features[own], clusters[own])
 
+    # A partner knows labels and not our clusters, so it serves those that are named after one.
+    names, lent, partners = layout.read_clustering()["names"], Windows.load(layout.PARTNERS), {}
+    for name, version in read_tables(layout.PARTNERS)["partners"][
+        ["partner", "version"]
+    ].to_numpy():
+        if len(own := lent.where((lent.rows["partner"] == name) & lent.rows["label"].isin(names))):
+            partners[version] = Labelled(
+                thesis_features(own.signals, real.sfreq, params.features),
+                classes_among(names, own.rows["label"]),
+            )
     classifier = fit_channel_classifier(
         part(TRAIN),
         Labelled(
@@ -38,7 +50,8 @@ def run(params: Params) -> None:
             synthetic.rows["cluster"].to_numpy(),
         ),
         part(VALIDATION),
-        names=layout.read_clustering()["names"],
+        partners,
+        names=names,
         ingest=Ingest(sfreq=real.sfreq, **params.ingest.model_dump(include=PROCESSING)),
         features=Features(**params.features.model_dump(include=set(Features.model_fields))),
     )
@@ -59,4 +72,6 @@ def run(params: Params) -> None:
         f"Validation loss: {facts['loss_real']:.3f} on real windows, "
         f"{facts['loss_with_synthetic']:.3f} with synthetic ones, which are "
         f"{'used' if facts['uses_synthetic'] else 'left out'}."
+        + f" Partners used: {len(facts['partners'])} of {lent.rows['partner'].nunique()}."
+        * bool(len(lent))
     )

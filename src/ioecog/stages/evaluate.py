@@ -8,8 +8,8 @@ from ioecog.evaluation.run import (
     classifier_accuracy,
     compare_clusters,
     headline,
-    measure_utility,
 )
+from ioecog.evaluation.usefulness import measure_utility
 from ioecog.params.pipeline import Params
 from ioecog.report.metrics import write_metrics
 from ioecog.report.spreadsheets import write_csv
@@ -39,7 +39,15 @@ def run(params: Params) -> None:
     telling = clustering["features"] if clustering["sets"] == ["thesis"] else list(features)
     made = read_tables(layout.SYNTHETIC)
     evaluated = Run(
-        real, features, telling, synthetic, rivals, made["selection"], made["copy_references"]
+        real,
+        features,
+        telling,
+        synthetic,
+        rivals,
+        made["selection"],
+        made["copy_references"],
+        Windows.load(layout.SYNTHETIC / "pool"),
+        Windows.load(layout.PARTNERS),
     )
     tables = compare_clusters(evaluated, params) | measure_utility(evaluated, params)
     with atomic_folder(layout.EVALUATION) as folder:

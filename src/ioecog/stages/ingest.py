@@ -24,10 +24,12 @@ def run(params: Params) -> None:
     split = split_groups(
         groups, windows.rows["label"], settings.validation_share, settings.test_share, params.seed
     )
+    processing = settings.model_dump(include={"reference", "highpass_hz", "lowpass_hz"})
+    processing["line_hz"] = windows.rows["line_hz"].mode()[0] or None
     windows = replace(
         windows,
         rows=windows.rows.assign(group=groups, split=split),
-        about=windows.about | {"split_by": unit},
+        about=windows.about | {"split_by": unit, "processing": processing},
     )
     with atomic_folder(layout.INGESTED) as folder:
         windows.save(folder)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ioecog.signals.tables import read_tables
-from ioecog.signals.windows import Windows
+from ioecog.signals.windows import BASE, Windows
 from ioecog.system.storage import read_versioned
 
 INGESTED, CLEAN = Path("data/ingested"), Path("data/clean")
@@ -18,15 +18,16 @@ CLASSIFIER = Path("classifier")
 QUALITY, EVALUATION = Path("reports/quality"), Path("reports/evaluation")
 LEARNING_CURVE, FIGURES = Path("reports/learning_curve"), Path("reports/figures")
 METRICS, REPORT = Path("reports/metrics.json"), Path("reports/report.html")
-RECEIPT = Path("reports/registry.json")
+RECEIPT, HANDOFF = Path("reports/registry.json"), Path("reports/handoff")
+PARTNERS = Path("data/partners")
 
 
 def generator_folder(model: str, cluster: int) -> Path:
-    return Path("models", model, f"cluster-{cluster}")
+    return Path("models", *(("base", model) if cluster == BASE else (model, f"cluster-{cluster}")))
 
 
 def history_file(model: str, cluster: int) -> Path:
-    return Path("reports/training", f"{model}-{cluster}.csv")
+    return Path("reports/training", f"{model}-{'base' if cluster == BASE else cluster}.csv")
 
 
 def read_features() -> pd.DataFrame:

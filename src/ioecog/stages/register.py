@@ -1,6 +1,8 @@
 """Log the run in MLflow, and register each cluster's best generator. Safe to repeat."""
 
 import json
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -9,11 +11,11 @@ from ioecog.clusters.classifier import open_classifier
 from ioecog.evaluation import verdicts
 from ioecog.evaluation.selection import SCORE_KIND
 from ioecog.params.pipeline import Params
-from ioecog.report.card import classifier_card, generator_card
+from ioecog.report.card import classifier_card, save_with_card
 from ioecog.signals.tables import Tables, read_tables
 from ioecog.signals.windows import Windows, fingerprint
 from ioecog.stages import layout
-from ioecog.system.storage import atomic, read_versioned, write_json
+from ioecog.system.storage import atomic, write_json
 from ioecog.tracking import registry
 from ioecog.tracking.store import Store, mlflow_errors
 
@@ -31,8 +33,8 @@ def _catch_up(store: Store, parent: str, params: Params, trained: dict[str, Any]
     store.client.set_terminated(run)
 
 
-def _entry(params: Params, trained: dict[str, Any], tables: Tables) -> registry.Entry:
-    folder = layout.generator_folder(trained["model"], trained["cluster"])
+def _entry(params: Params, trained: dict[str, Any], tables: Tables, folder: Path) -> registry.Entry:
+    saved = layout.generator_folder(trained["model"], trained["cluster"])
     scores = verdicts.cluster_scores(tables, trained["cluster"])
     return registry.Entry(
         registry.model_name(params.project, trained["cluster"]),
@@ -42,7 +44,7 @@ def _entry(params: Params, trained: dict[str, Any], tables: Tables) -> registry.
         trained["fingerprint"],
         trained["panel_score"],
         {key: str(trained[key]) for key in ("cluster_name", "model", "simulated")},
-        generator_card(read_versioned(folder / "generator.json"), trained, scores, params.generate),
+        save_with_card(saved, folder, trained, tables, params.generate),
         trained["copy_rate"],
         params.generate.max_copy_rate,
         scores is not None and verdicts.leaks(scores, params.generate.max_leak).tone == "bad",
@@ -56,14 +58,17 @@ def run(params: Params) -> None:
     parent = store.pipeline_run(params, fingerprint(clean), clean.about["simulated"])
     metrics = json.loads(layout.METRICS.read_text())
     store.log(parent, {name: value for name, value in metrics.items() if name != "simulated"})
+    for number, partner in enumerate(read_tables(layout.PARTNERS)["partners"].itertuples(), 1):
+        store.client.set_tag(parent, f"partner.{number}", f"{partner.partner}: {partner.version}")
     store.client.log_artifacts(parent, str(layout.FIGURES), "figures")
     tables, receipt = read_tables(layout.EVALUATION), {}
     for row in read_tables(layout.SYNTHETIC)["selection"].to_dict("records"):
         trained = {str(key): value for key, value in row.items()}
         _catch_up(store, parent, params, trained)
         if trained["chosen"]:
-            entry = _entry(params, trained, tables)
-            version, champion = registry.register(store, parent, entry)
+            with tempfile.TemporaryDirectory() as scratch:
+                entry = _entry(params, trained, tables, Path(scratch))
+                version, champion = registry.register(store, parent, entry)
             receipt[entry.name] = {"version": version, "champion": champion}
             fault = ", which leaks" * entry.leaks if trained["eligible"] else ", which copies"
             print(

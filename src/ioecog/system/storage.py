@@ -11,6 +11,8 @@ from typing import Any
 from ioecog.system.errors import IoecogError
 
 FORMAT = 1
+# Which version each partner is. The first stage writes it anew, since an alias may move.
+PARTNER_VERSIONS = Path("data/partners.json")
 
 
 def project_root() -> Path:

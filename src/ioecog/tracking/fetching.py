@@ -36,6 +36,9 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
         for m in client.search_registered_models("name LIKE '%-cluster-%'")
         if project in (None, m.name.rpartition("-cluster-")[0])
     ]
+    if cluster == "base":
+        bases = client.search_registered_models("name LIKE '%-base'")
+        models = [m for m in bases if project in (None, m.name.removesuffix("-base"))]
     found = [m for m in models if cluster in (m.name, m.name.rpartition("-")[2])]
     if not found:
         found = [

@@ -20,10 +20,10 @@ class GeneratorModel(mlflow.pyfunc.PythonModel):
 
     # MLflow reads type hints here as a second signature, so there are none.
     def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]
-        """Take one row of `n`, and optionally `seconds` and `seed`. Return (n, samples) in µV."""
+        """Take a row of `n`, and optionally `seconds`, `seed` and `label`. Return signals in µV."""
         if len(model_input) != 1:
             raise mlflow.MlflowException.invalid_parameter_value(
-                "Send one row: n, and optionally seconds and seed."
+                "Send one row: n, and optionally seconds, seed and label."
             )
         request = {
             key: value

@@ -16,6 +16,7 @@ from mlflow.exceptions import MlflowException
 from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, Schema, TensorSpec
 
+from ioecog.signals.windows import BASE
 from ioecog.system.code import PACKAGE, source_file
 from ioecog.tracking.store import Store
 
@@ -48,6 +49,7 @@ GENERATOR = Kind(
                 ColSpec("long", "n"),
                 ColSpec("double", "seconds", False),
                 ColSpec("long", "seed", False),
+                ColSpec("string", "label", False),
             ]
         ),
         Schema([TensorSpec(np.dtype("f4"), (-1, -1))]),
@@ -80,7 +82,7 @@ class Entry(NamedTuple):
 
 
 def model_name(project: str, cluster: int | str) -> str:
-    return f"{project}-cluster-{cluster}"
+    return f"{project}-base" if cluster == BASE else f"{project}-cluster-{cluster}"
 
 
 def former_name_tag(name: str) -> str:

@@ -19,9 +19,10 @@ from ioecog import __version__
 from ioecog.params.files import flat_values, render_params
 from ioecog.params.pipeline import Params, Project
 from ioecog.params.section import Section
+from ioecog.signals.windows import BASE
 from ioecog.system.code import code_digest
 from ioecog.system.errors import IoecogError
-from ioecog.system.storage import project_root
+from ioecog.system.storage import PARTNER_VERSIONS, project_root
 
 DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
 SQLITE = "sqlite:///"
@@ -117,11 +118,11 @@ class Store:
             "mlflow.parentRunId": parent,
             "simulated": simulated,
             "model": model,
-            "cluster": cluster,
+            "cluster": "base" if cluster == BASE else cluster,
         }
         return self.start_run(
-            f"{model}-{cluster}",
-            params.train_gan.settings(model, cluster == params.cluster.ids[-1]),
+            f"{model}-{tags['cluster']}",
+            params.train_gan.settings(model, cluster, params.cluster.ids[-1]),
             tags,
         )
 
@@ -131,8 +132,10 @@ class Store:
         Stages are separate processes, which find it by what they share.
         """
         experiment = os.environ.get("DVC_EXP_NAME", "")
+        # A partner may change under one name.
+        partners = PARTNER_VERSIONS.read_text("utf-8") if PARTNER_VERSIONS.is_file() else ""
         key = hashlib.sha256(
-            f"{render_params(params)}{fingerprint}{code_digest()}{experiment}".encode()
+            f"{render_params(params)}{fingerprint}{code_digest()}{experiment}{partners}".encode()
         ).hexdigest()[:16]
         with self.lock:
             if found := self.find_runs("pipeline_key", key):

@@ -1,10 +1,11 @@
 # `ioecog init` writes this as dvc.yaml. An upgrade keeps the stages that you add.
 stages:
   # Writes a hash of the code that each stage imports, so that only changed code reruns a stage.
+  # It also notes which version each partner is.
   fingerprint:
     cmd: ioecog stage fingerprint
     always_changed: true
-    outs: [data/code]
+    outs: [data/code, data/partners.json]
     meta: {template: DIGEST}
 
   check_params:
@@ -45,22 +46,55 @@ stages:
     deps: [data/clean, data/features, data/code/cluster]
     outs: [data/clusters, models/clustering]
 
+  base:
+    matrix:
+      model: ${train_gan.models}
+    cmd: ioecog stage base ${item.model}
+    params: [seed, train_gan.device, train_gan.checks, "train_gan.${item.model}"]
+    deps: [data/clean, data/code/base]
+    outs:
+      - models/base/${item.model}
+      - reports/training/${item.model}-base.csv
+
   train_gan:
     matrix:
       model: ${train_gan.models}
       cluster: ${cluster.ids}
     cmd: ioecog stage train_gan ${item.model} ${item.cluster}
-    params: [seed, train_gan.device, train_gan.checks, "train_gan.${item.model}"]
-    deps: [data/clean, data/clusters, models/clustering, data/code/train_gan]
+    params:
+      - seed
+      - train_gan.device
+      - train_gan.checks
+      - train_gan.adapt_share
+      - train_gan.${item.model}
+    deps:
+      - data/clean
+      - data/clusters
+      - models/clustering
+      - models/base/${item.model}
+      - data/code/train_gan
     outs:
       - models/${item.model}/cluster-${item.cluster}
       - reports/training/${item.model}-${item.cluster}.csv
 
   generate:
     cmd: ioecog stage generate
-    params: [seed, generate, evaluate.windows, train_gan.models, cluster.ids, features]
+    params:
+      - seed
+      - generate
+      - evaluate.windows
+      - evaluate.classifier_windows
+      - train_gan.models
+      - cluster.ids
+      - features
     deps: [data/clean, data/clusters, models, data/code/generate]
     outs: [data/synthetic]
+
+  partners:
+    cmd: ioecog stage partners
+    params: [seed, partners]
+    deps: [data/clean, data/partners.json, data/code/partners]
+    outs: [data/partners]
 
   classifier:
     cmd: ioecog stage classifier
@@ -71,6 +105,7 @@ stages:
       - data/clusters
       - data/synthetic
       - models/clustering
+      - data/partners
       - data/code/classifier
     outs: [classifier]
 
@@ -84,6 +119,7 @@ stages:
       - data/synthetic
       - models/clustering
       - classifier
+      - data/partners
       - data/code/evaluate
     outs: [reports/evaluation]
     metrics:
@@ -114,8 +150,10 @@ stages:
       - reports/training
       - reports/evaluation
       - reports/learning_curve
+      - models/base
+      - data/partners
       - data/code/report
-    outs: [reports/report.html, reports/channels.csv, reports/figures]
+    outs: [reports/report.html, reports/channels.csv, reports/figures, reports/handoff]
 
   register:
     cmd: ioecog stage register
@@ -129,6 +167,7 @@ stages:
       - reports/evaluation
       - reports/metrics.json
       - reports/figures
+      - data/partners
       - data/code/register
     outs:
       # Neither git nor DVC's cache keeps it, so a fresh clone fills its own registry.

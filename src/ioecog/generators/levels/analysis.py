@@ -46,7 +46,7 @@ def condition_size(sfreq: float) -> int:
 
 
 class Levels(NamedTuple):
-    codes: np.ndarray  # (n, code size)
+    codes: np.ndarray  # (n, code size); models append a column per label, which is 1 or 0
     envelopes: np.ndarray  # (n, frames, bands)
     waveforms: np.ndarray  # (n, frames * hop)
 

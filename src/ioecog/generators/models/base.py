@@ -1,7 +1,8 @@
 """What every model provides. Its whole state is in `state_dict`, so that one format stores all."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
@@ -10,6 +11,8 @@ from torch import Tensor, nn
 from ioecog.generators.noise import Noise
 from ioecog.learning.training import Trainer, tensor
 from ioecog.params.section import Section
+from ioecog.signals.labels import Label
+from ioecog.signals.windows import Windows
 
 
 class Model(nn.Module, ABC):
@@ -18,18 +21,26 @@ class Model(nn.Module, ABC):
     enough_steps: ClassVar[int]  # with fewer, its scores say nothing of its design
     side_by_side: ClassVar[bool] = True  # small enough to train without torch's own threads
     couples: ClassVar[bool] = True  # correlated noise gives correlated signals
+    learns_labels: ClassVar[bool] = True  # and can be adapted from a base
 
-    def __init__(self, sfreq: float, samples: int, settings: Any) -> None:
+    def __init__(
+        self, sfreq: float, samples: int, settings: Any, labels: Sequence[Label] = ()
+    ) -> None:
         super().__init__()
+        self.labels = list(labels)
+        self.fewest_patients: int | None = None  # behind any stored summary, once it is fitted
         self.sfreq, self.samples, self.settings = sfreq, samples, settings
 
     @abstractmethod
-    def trainer(self, signals: np.ndarray, seed: int) -> Trainer:
-        """Fit what needs no gradient to signals (n, samples) in µV, and set up the rest."""
+    def trainer(self, windows: Windows, seed: int, start: "Start | None" = None) -> Trainer:
+        """Fit what needs no gradient, and set up the rest. Rows may have `label` and `group`."""
 
     @abstractmethod
-    def synthesise(self, samples: int, noise: Noise) -> np.ndarray:
-        """Turn noise into signals (n, samples) in µV, no shorter than the trained length."""
+    def synthesise(self, samples: int, noise: Noise, classes: np.ndarray) -> np.ndarray:
+        """Turn noise into signals (n, samples) in µV, no shorter than the trained length.
+
+        `classes` has each signal's place among the labels, or -1 in a model without any.
+        """
 
     @property
     def device(self) -> torch.device:
@@ -37,3 +48,11 @@ class Model(nn.Module, ABC):
 
     def tensor(self, array: np.ndarray) -> Tensor:
         return tensor(array, self)
+
+
+class Start(NamedTuple):
+    """A trained model to adapt."""
+
+    base: Model
+    # A few patients of a new site borrow the base's variety. A part of its own data does not.
+    borrows: bool = True

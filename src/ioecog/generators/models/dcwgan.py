@@ -1,5 +1,6 @@
 """`dcwgan_gp`: the thesis's deep convolutional WGAN-GP on raw samples."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -7,11 +8,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils.parametrizations import spectral_norm
 
-from ioecog.generators.models.base import Model
+from ioecog.generators.models.base import Model, Start
 from ioecog.generators.noise import Noise
 from ioecog.learning.adversarial import update_critic, update_generator
 from ioecog.learning.training import Metrics, Trainer, epoch_batch, epoch_steps, set_rate
 from ioecog.params.training import DcwganGp
+from ioecog.signals.labels import Label
+from ioecog.signals.windows import Windows
 
 UPSAMPLING = 64  # six blocks of stride 2
 BETAS = (0.5, 0.999)
@@ -32,10 +35,13 @@ class DcwganModel(Model):
     enough_steps = 1000
     side_by_side = False
     couples = False
+    learns_labels = False
     log_peak: Tensor  # mean and deviation of the log amplitude that windows were divided by
 
-    def __init__(self, sfreq: float, samples: int, settings: DcwganGp) -> None:
-        super().__init__(sfreq, samples, settings)
+    def __init__(
+        self, sfreq: float, samples: int, settings: DcwganGp, labels: Sequence[Label] = ()
+    ) -> None:
+        super().__init__(sfreq, samples, settings, labels)
         self.dense = nn.Linear(settings.latent, settings.widths[0] * -(-samples // UPSAMPLING))
         layers: list[nn.Module] = []
         for inputs, outputs in pairwise([*settings.widths, 1]):
@@ -55,8 +61,9 @@ class DcwganModel(Model):
         pieces = self.dense(latent).unflatten(2, (self.settings.widths[0], -1))
         return self.blocks(pieces.transpose(1, 2).flatten(2))[:, 0]
 
-    def trainer(self, signals: np.ndarray, seed: int) -> Trainer:
+    def trainer(self, windows: Windows, seed: int, start: Start | None = None) -> Trainer:
         settings: DcwganGp = self.settings
+        signals = np.array(windows.signals)
         peaks = np.abs(signals).max(1, keepdims=True)
         self.log_peak.copy_(self.tensor(np.array([np.log(peaks).mean(), np.log(peaks).std()])))
         critic = build_critic(settings.widths, self.samples).to(self.device)
@@ -85,7 +92,7 @@ class DcwganModel(Model):
         steps = settings.epochs * per_epoch if settings.epochs else settings.steps
         return Trainer(steps, update, [critic, *optimisers])
 
-    def synthesise(self, samples: int, noise: Noise) -> np.ndarray:
+    def synthesise(self, samples: int, noise: Noise, classes: np.ndarray) -> np.ndarray:
         latent = noise("waveform", (-(-samples // self.samples), self.settings.latent))
         mean, deviation = self.log_peak.cpu().numpy()
         peaks = np.exp(mean + deviation * noise("code", (1,)))

@@ -1,6 +1,7 @@
 """`envelope_gan`: a WGAN-GP draws band envelopes, and noise is shaped to follow them."""
 
 import copy
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -11,11 +12,14 @@ from ioecog.generators.levels import analysis
 from ioecog.generators.levels.crops import draw_crops
 from ioecog.generators.levels.envelopes import band_count, frame_hop, match_burstiness
 from ioecog.generators.levels.networks import DilatedNetwork, ProjectionCritic
+from ioecog.generators.models.base import Start
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.noise import Noise
-from ioecog.learning.adversarial import update_critic, update_generator
+from ioecog.learning.adversarial import generator_loss, update_critic, update_generator
 from ioecog.learning.training import Metrics, Trainer, follow, set_rate
 from ioecog.params.training import EnvelopeGan
+from ioecog.signals.labels import Label
+from ioecog.signals.windows import Windows
 
 LATENT = 16
 CROP_FRAMES = 96
@@ -27,17 +31,18 @@ class EnvelopeGanModel(LevelModel):
     Settings = EnvelopeGan
     enough_steps = 300
 
-    def __init__(self, sfreq: float, samples: int, settings: EnvelopeGan) -> None:
-        super().__init__(sfreq, samples, settings)
+    def __init__(
+        self, sfreq: float, samples: int, settings: EnvelopeGan, labels: Sequence[Label] = ()
+    ) -> None:
+        super().__init__(sfreq, samples, settings, labels)
 
-        self.conditions = analysis.condition_size(sfreq)
         self.network = DilatedNetwork(
             LATENT, band_count(sfreq), self.conditions, settings.width, (1, 2, 4, 8, 1)
         )
 
-    def trainer(self, signals: np.ndarray, seed: int) -> Trainer:
+    def trainer(self, windows: Windows, seed: int, start: Start | None = None) -> Trainer:
         settings: EnvelopeGan = self.settings
-        pools = self.prepare(signals, seed)
+        pools = self.prepare(windows, seed, start)
         live = copy.deepcopy(self.network).train()
         critic = ProjectionCritic(band_count(self.sfreq), self.conditions, settings.width)
         critic.to(self.device)
@@ -71,14 +76,17 @@ class EnvelopeGanModel(LevelModel):
                     settings.penalty,
                     rng,
                 )
+            # A new critic first has to catch up with a generator that is trained already.
+            if start and step < settings.steps // 3:
+                return metrics | {"generator_loss": generator_loss(judge, fake).item()}
             metrics |= update_generator(judge, for_generator, fake)
             follow(self.network, live, step)
             return metrics
 
         return Trainer(settings.steps, update, [live, critic, *optimisers])
 
-    def synthesise(self, samples: int, noise: Noise) -> np.ndarray:
-        codes, frames = self.mixture.sample(noise), analysis.padded_frames(samples, self.sfreq)
+    def synthesise(self, samples: int, noise: Noise, classes: np.ndarray) -> np.ndarray:
+        codes, frames = self.draw_codes(noise, classes), analysis.padded_frames(samples, self.sfreq)
         latent = self.tensor(noise("envelope", (frames, LATENT)))
         envelopes = self.network(latent, self.mixture.condition(codes)).cpu().numpy()
         envelopes = match_burstiness(envelopes, analysis.mean_envelopes(codes, self.sfreq))

@@ -1,37 +1,110 @@
 """What the models that work on levels share: the first level, and the last step."""
 
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, cast
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from ioecog.generators.levels import analysis
-from ioecog.generators.levels.codes import CodeMixture
+from ioecog.generators.levels.codes import MOST_COMPONENTS, CodeMixture, moved_towards
 from ioecog.generators.levels.crops import with_other_speeds
 from ioecog.generators.levels.spectrum import DETAIL_POINTS, fit_detail
-from ioecog.generators.models.base import Model
+from ioecog.generators.models.base import Model, Start
+from ioecog.generators.noise import Noise, independent_noise
+from ioecog.signals.labels import Label, classes_among
+from ioecog.signals.windows import Windows
 
 # The highest knots hold the anti-aliasing filter, which does not move with a brain's tempo.
 TOP_KNOTS = slice(analysis.SPECTRUM.stop - 3, analysis.SPECTRUM.stop)
+FEWEST_COMPONENTS = 6
+BORROWED_PATIENTS = 3  # how many of a site's patients the base counts for
 
 
 class LevelModel(Model):
     detail: Tensor
 
-    def __init__(self, sfreq: float, samples: int, settings: Any) -> None:
-        super().__init__(sfreq, samples, settings)
-        self.mixture = CodeMixture(analysis.code_size(sfreq))
+    def __init__(
+        self, sfreq: float, samples: int, settings: Any, labels: Sequence[Label] = ()
+    ) -> None:
+        super().__init__(sfreq, samples, settings, labels)
+        size, self.conditions = (
+            analysis.code_size(sfreq),
+            analysis.condition_size(sfreq) + len(labels),
+        )
+        # With labels, each has a mixture of its own, and this one only scales codes.
+        self.mixture = CodeMixture(size, 0 if labels else MOST_COMPONENTS)
+        components = max(
+            FEWEST_COMPONENTS, min(MOST_COMPONENTS, 2 * MOST_COMPONENTS // max(1, len(labels)))
+        )
+        self.by_label = nn.ModuleList(CodeMixture(size, components) for _ in labels)
         self.register_buffer("detail", torch.zeros(DETAIL_POINTS))
 
-    def prepare(self, signals: np.ndarray, seed: int) -> list[analysis.Levels]:
+    def _mixtures(self) -> dict[int, CodeMixture]:
+        return dict(enumerate(cast(Iterable[CodeMixture], self.by_label))) or {-1: self.mixture}
+
+    def _with_labels(self, codes: np.ndarray, classes: np.ndarray) -> np.ndarray:
+        return np.hstack([codes, classes[:, None] == np.arange(len(self.labels))], dtype="f4")
+
+    def draw_codes(self, noise: Noise, classes: np.ndarray) -> np.ndarray:
+        normal = noise("code", (1 + len(self.mixture.quantiles),))
+        codes = np.empty((len(classes), len(self.mixture.centre)), "f4")
+        for place, mixture in self._mixtures().items():
+            codes[classes == place] = mixture.sample(normal[classes == place])
+        return self._with_labels(codes, classes)
+
+    def _take_networks(self, base: "LevelModel") -> None:
+        """Copy a base's weights. Where a layer reads the labels, its columns go by their names."""
+        theirs, first = dict(base.named_parameters()), analysis.condition_size(self.sfreq)
+        places = classes_among(base.labels, self.labels)
+        for name, weight in self.named_parameters():
+            value = theirs[name].detach().cpu()
+            if name.endswith("embed.0.weight"):
+                # The last column stands for a label that the base lacks.
+                known = nn.functional.pad(value[:, first : base.conditions], (0, 1))
+                value = torch.cat(
+                    [value[:, :first], known[:, places], value[:, base.conditions :]], 1
+                )
+            weight.data.copy_(value)
+
+    def _borrow(
+        self, base: "LevelModel", place: int, own: np.ndarray, patients: int, seed: int
+    ) -> np.ndarray:
+        """Draw codes of the base, of the same label if it knows that, for patients not yet seen."""
+        count, rng = max(2, len(own) * BORROWED_PATIENTS // patients), np.random.default_rng(seed)
+        theirs = classes_among(base.labels, self.labels[place : place + 1] or [None])[0]
+        classes = (
+            np.full(count, theirs) if theirs >= 0 else rng.choice(list(base._mixtures()), count)
+        )
+        codes = base.draw_codes(independent_noise(count, rng), classes)[:, : own.shape[1]]
+        codes = moved_towards(codes, own, patients)
+        codes[:, TOP_KNOTS] += own[:, TOP_KNOTS].mean(0) - codes[:, TOP_KNOTS].mean(0)
+        return codes
+
+    def prepare(self, windows: Windows, seed: int, start: Start | None) -> list[analysis.Levels]:
         """Fit the codes and the spectrum's detail. Return the pools that networks train on."""
+        signals, base = np.array(windows.signals), cast("LevelModel | None", start and start.base)
         pools = with_other_speeds(signals, self.sfreq)
         own, codes = pools[0].codes, np.concatenate([pool.codes for pool in pools])
         codes[:, TOP_KNOTS] = np.tile(own[:, TOP_KNOTS], (len(pools), 1))
-        self.mixture.fit(codes, len(signals), seed)
         self.detail.copy_(self.tensor(fit_detail(signals, own[:, analysis.SPECTRUM], self.sfreq)))
-        return pools
+        self.mixture.set_scale(codes, base.mixture if base else None)
+        if base:
+            self._take_networks(base)
+        classes = classes_among(self.labels, windows.rows.get("label", [None] * len(windows)))
+        backed = []
+        for place, mixture in self._mixtures().items():
+            rows = np.tile(classes == place, len(pools))
+            groups = None if windows.groups is None else np.tile(windows.groups, len(pools))[rows]
+            borrowed = None
+            if base and start and start.borrows and groups is not None:
+                borrowed = self._borrow(base, place, codes[rows], len(set(groups)), seed)
+            backed.append(
+                mixture.fit(codes[rows], int((classes == place).sum()), seed, groups, borrowed)
+            )
+        self.fewest_patients = min(filter(None, backed), default=None)
+        return [pool._replace(codes=self._with_labels(pool.codes, classes)) for pool in pools]
 
     def finish(self, padded: np.ndarray, codes: np.ndarray, samples: int) -> np.ndarray:
         return analysis.finish(padded, codes, self.detail.cpu().numpy(), samples, self.sfreq)

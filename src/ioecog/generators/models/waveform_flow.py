@@ -1,6 +1,6 @@
 """`waveform_flow`: one flow draws band envelopes, a second gives shaped noise its waveform."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
@@ -12,11 +12,14 @@ from ioecog.generators.levels.crops import draw_crops
 from ioecog.generators.levels.envelopes import band_count, frame_hop, match_burstiness
 from ioecog.generators.levels.flow import TIME_FEATURES, Velocity, flow_loss, integrate
 from ioecog.generators.levels.networks import DilatedNetwork
+from ioecog.generators.models.base import Start
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.noise import Noise
 from ioecog.learning.muon import Muon
 from ioecog.learning.training import Metrics, Trainer, set_rate
 from ioecog.params.training import WaveformFlow
+from ioecog.signals.labels import Label
+from ioecog.signals.windows import Windows
 from ioecog.system.cores import parallel_map
 
 DILATIONS = (1, 2, 4, 8, 16, 1)
@@ -45,10 +48,12 @@ class WaveformFlowModel(LevelModel):
     Settings = WaveformFlow
     enough_steps = 200
 
-    def __init__(self, sfreq: float, samples: int, settings: WaveformFlow) -> None:
-        super().__init__(sfreq, samples, settings)
+    def __init__(
+        self, sfreq: float, samples: int, settings: WaveformFlow, labels: Sequence[Label] = ()
+    ) -> None:
+        super().__init__(sfreq, samples, settings, labels)
         self.patch, bands = frame_hop(sfreq) // PATCHES_PER_FRAME, band_count(sfreq)
-        shape = (analysis.condition_size(sfreq) + TIME_FEATURES, settings.width, DILATIONS)
+        shape = (self.conditions + TIME_FEATURES, settings.width, DILATIONS)
 
         self.envelope_network = DilatedNetwork(bands, bands, *shape)
         self.waveform_network = DilatedNetwork(self.patch + bands, self.patch, *shape)
@@ -86,9 +91,9 @@ class WaveformFlowModel(LevelModel):
         velocity = self._waveform_velocity(codes, envelopes)
         return flow_loss(velocity, self._patches(source), self._patches(waveforms), rng)
 
-    def trainer(self, signals: np.ndarray, seed: int) -> Trainer:
+    def trainer(self, windows: Windows, seed: int, start: Start | None = None) -> Trainer:
         settings: WaveformFlow = self.settings
-        pools = self.prepare(signals, seed)
+        pools = self.prepare(windows, seed, start)
         flows: dict[str, tuple[nn.Module, Loss]] = {
             "envelope_loss": (self.envelope_network, self._envelope_loss),
             "waveform_loss": (self.waveform_network, self._waveform_loss),
@@ -118,8 +123,8 @@ class WaveformFlowModel(LevelModel):
 
         return Trainer(settings.steps, update, every)
 
-    def synthesise(self, samples: int, noise: Noise) -> np.ndarray:
-        codes, frames = self.mixture.sample(noise), analysis.padded_frames(samples, self.sfreq)
+    def synthesise(self, samples: int, noise: Noise, classes: np.ndarray) -> np.ndarray:
+        codes, frames = self.draw_codes(noise, classes), analysis.padded_frames(samples, self.sfreq)
         start = self.tensor(noise("envelope", (frames, band_count(self.sfreq))))
         guidance = self.tensor(np.array(ENVELOPE_GUIDANCE).take(range(start.shape[2]), mode="clip"))
         codes[:, analysis.SKEWS] *= SKEW_GUIDANCE

@@ -21,7 +21,7 @@ from ioecog.system.errors import IoecogError
 from ioecog.system.remote import remote_map
 
 TEXT_COLUMNS = ["recording", "subject", "session", "channel", "label"]
-NUMBER_COLUMNS = ["start_seconds", "native_sfreq", "flat_share", "clipped_share"]
+NUMBER_COLUMNS = ["start_seconds", "native_sfreq", "line_hz", "flat_share", "clipped_share"]
 
 
 class Cohort(NamedTuple):

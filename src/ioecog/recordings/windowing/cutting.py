@@ -56,6 +56,7 @@ def _signal(plan: Plan, opened: Opened, design: Filter, new_sfreq: float) -> Sig
                     "label": plan.derivation.label,
                     "start_seconds": (offset + start) / sfreq,
                     "native_sfreq": sfreq,
+                    "line_hz": design.line_hz or 0.0,
                     "flat_share": flat,
                     "clipped_share": clipped,
                 }

@@ -6,7 +6,7 @@ stages:
     cmd: ioecog stage fingerprint
     always_changed: true
     outs: [data/code, data/partners.json]
-    meta: {template: ta485a5b35bb2}
+    meta: {template: tfa802e0da1fa}
 
   check_params:
     cmd: ioecog stage check_params
@@ -98,7 +98,7 @@ stages:
 
   classifier:
     cmd: ioecog stage classifier
-    params: [ingest, features, cluster.ids]
+    params: [seed, ingest, features, cluster.ids]
     deps:
       - data/clean
       - data/features

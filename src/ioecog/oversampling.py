@@ -59,7 +59,10 @@ class Oversampler(BaseOverSampler):
                 )
             else:
                 labels = np.where(np.isin(classes, own), classes, np.nan)
-                generator = fit(X, self.sfreq, self.model, seed, steps=self.steps, labels=labels)
+                used = np.isin(classes, own) | (np.ptp(X, axis=1) > 0)  # others may be flat
+                generator = fit(
+                    X[used], self.sfreq, self.model, seed, steps=self.steps, labels=labels[used]
+                )
             wanted = own.repeat(missing[own])
             made.append(
                 generator.sample(len(wanted), seed=seed, label=wanted if generator.labels else None)

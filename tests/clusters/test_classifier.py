@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ioecog.clusters.classifier import fit_channel_classifier
+from ioecog.clusters.classifier import fit_channel_classifier, likeliest_classes, lowers_loss
 from ioecog.learning.labelled import Labelled
 from ioecog.params.data import Features, Ingest
 
@@ -39,9 +39,11 @@ def test_the_classifier_takes_a_true_partner_and_leaves_a_swapped_one():
         values = np.random.default_rng(seed).normal(sign * (classes[:, None] - 0.5), 1.5, (n, 20))
         return Labelled(pd.DataFrame(values).add_prefix("f"), classes)
 
-    partners = {"swapped": examples(400, 3, -1), "true": examples(400, 4)}
     fields = {"names": ["a", "b"], "ingest": Ingest(), "features": Features()}
-    fitted = fit_channel_classifier(
-        examples(10, 0), examples(400, 1, -1), examples(200, 2), partners, **fields
-    )
-    assert fitted.facts["partners"] == ["true"]
+    own, folds = examples(30, 0), np.arange(30) // 10
+    alone = fit_channel_classifier(own, own, own, **fields)
+    for sign, helps in ((1, True), (-1, False)):
+        theirs = examples(400, 4, sign)
+        lent = likeliest_classes(alone, theirs.features, np.eye(2)[theirs.classes])
+        assert (lent.classes == theirs.classes).all()
+        assert lowers_loss(own, folds, lent, **fields) is helps

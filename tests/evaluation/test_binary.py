@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from ioecog.evaluation.binary import auc_error, binary_metrics, compare_aucs, paired_gain
+from ioecog.evaluation.binary import binary_metrics, compare_aucs, paired_gain
+from ioecog.evaluation.bootstrap import auc_error
 
 
 def test_binary_metrics_match_scikit_learn():

@@ -149,16 +149,17 @@ def test_a_generator_that_copies_is_never_eligible_and_loses_to_a_worse_one():
     table = choose(
         pd.DataFrame(
             {
-                "cluster": [0, 0, 0, 1],
-                "panel_score": [0.5, 0.9, 0.6, 0.5],
-                "validation_score": [0.1, 0.2, 0.5, 0.1],
-                "copy_rate": [0.3, 0, 0, 0.3],
+                "cluster": [0, 0, 0, 1, 1],
+                "trained_enough": [True] * 4 + [False],
+                "panel_score": [0.5, 0.9, 0.6, 0.5, 1],
+                "validation_score": [0.1, 0.2, 0.5, 0.1, 9],
+                "copy_rate": [0.3, 0, 0, 0.3, 0],
             }
         ),
         0.02,
     )
-    assert table["chosen"].tolist() == [False, False, True, True]
-    assert table["eligible"].tolist() == [False, True, True, False]
+    assert table["chosen"].tolist() == [False, False, True, True, False]
+    assert table["eligible"].tolist() == [False, True, True, False, True]
 
 
 @pytest.mark.parametrize(

@@ -19,8 +19,8 @@ def judged(cohorts, change):
 
 def test_other_patients_pass(cohorts):
     scores = judged(cohorts, lambda x: x).scores
-    assert scores["detection_auc_low"] <= scores["detection_auc"] < 0.62
-    assert scores["detection_auc"] < scores["detection_auc_high"] < 0.72
+    assert scores["detection_auc_low"] < 0.5 and scores["detection_auc"] < 0.62
+    assert scores["detection_auc"] < scores["detection_auc_high"] < 0.75
 
 
 def test_a_hum_of_four_thousandths_is_found_and_placed(cohorts):

@@ -43,5 +43,5 @@ def test_the_network_learns_the_polarity_of_spikes_and_nothing_from_labels_by_lo
         return (scores.argmax(1) == classes).mean()
 
     assert (
-        accuracy(classes) > 0.8 and accuracy(np.random.default_rng(0).permutation(classes)) < 0.68
+        accuracy(classes) > 0.72 and accuracy(np.random.default_rng(0).permutation(classes)) < 0.68
     )

@@ -81,6 +81,7 @@ def test_the_oversampler_balances_training_folds_alone():
     more, labels = sampler.fit_resample(windows, classes)
     np.testing.assert_array_equal(more[:60], windows)
     assert labels[60:].tolist() == ["b"] * 20 and more[60:].std(1) == pytest.approx(400, rel=0.1)
+    assert len(sampler.fit_resample(np.r_[0 * windows[:1], windows[1:]], classes)[0]) == 80
     amplitude = FunctionTransformer(lambda x: np.log(x.std(1, keepdims=True)))
     result = cross_validate(
         make_pipeline(sampler, amplitude, LogisticRegression()),

@@ -27,7 +27,7 @@ def test_outputs(project):
             "Realistic?",
             "Gives patients away?",
             "too few to judge it",
-            "Convolutional network",
+            "convolutional network",
             "thesis table 5.4",
             "When does it help?",
             "After screening",

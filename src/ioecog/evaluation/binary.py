@@ -7,7 +7,13 @@ import pandas as pd
 from scipy import stats
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from ioecog.evaluation.bootstrap import intervals, placements, resample_weights, weighted_metrics
+from ioecog.evaluation.bootstrap import (
+    auc_error,
+    intervals,
+    placements,
+    resample_weights,
+    weighted_metrics,
+)
 from ioecog.evaluation.utility import MOST_BOOTSTRAP_GROUPS
 
 RESAMPLES = 1000
@@ -68,13 +74,6 @@ def paired_gain(truth: Any, probability: Any, baseline: Any, groups: Any, seed: 
     gain = intervals(new - old).set_axis(["gain", "gain_low", "gain_high"], axis=1)
     behind = pd.Series(group).groupby(truth).nunique().min()
     return pd.Series({**gain.to_dict("index")["balanced_accuracy"], "test_groups": behind})
-
-
-def auc_error(auc: float, positives: int, negatives: int) -> float:
-    """Return the standard error of Hanley and McNeil 1982."""
-    q1, q2 = auc / (2 - auc), 2 * auc**2 / (1 + auc)
-    spread = auc * (1 - auc) + (positives - 1) * (q1 - auc**2) + (negatives - 1) * (q2 - auc**2)
-    return float(np.sqrt(max(spread, 0) / (positives * negatives)))
 
 
 def compare_aucs(truth: Any, first: Any, second: Any) -> dict[str, float]:

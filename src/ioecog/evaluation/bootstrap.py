@@ -92,3 +92,10 @@ def placements(truth: np.ndarray, scores: np.ndarray) -> list[np.ndarray]:
     ranks = stats.rankdata(scores)
     below = [(ranks[own] - stats.rankdata(scores[own])) / (~own).sum() for own in (truth, ~truth)]
     return [below[0], 1 - below[1]]
+
+
+def auc_error(auc: float, positives: int, negatives: int) -> float:
+    """Return the standard error of Hanley and McNeil 1982."""
+    q1, q2 = auc / (2 - auc), 2 * auc**2 / (1 + auc)
+    spread = auc * (1 - auc) + (positives - 1) * (q1 - auc**2) + (negatives - 1) * (q2 - auc**2)
+    return float(np.sqrt(max(spread, 0) / (positives * negatives)))

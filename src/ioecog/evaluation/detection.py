@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import Ridge
 
-from ioecog.evaluation.bootstrap import intervals, placements, resample_weights
+from ioecog.evaluation.bootstrap import auc_error, placements, resample_weights
 from ioecog.evaluation.judges import DESCRIPTORS, JUDGES, LINES, POSITION
 from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.windows import Windows
@@ -16,6 +17,7 @@ from ioecog.signals.windows import Windows
 FOLDS = 5
 TREES = 60
 SHRINKAGE = 0.1
+REFITTING = 1.3  # widens errors: folds share training data, which resampling their scores ignores
 FEWEST_FITTED = 10
 RESAMPLES, SHOWN_CLUES = 500, 3
 
@@ -72,6 +74,13 @@ def _telling(judge: str, clues: pd.DataFrame, is_other: np.ndarray) -> pd.DataFr
     return pd.DataFrame({"judge": judge, "clue": top.index, "deviations": top.to_numpy()})
 
 
+def _error(resampled: np.ndarray, first: int, second: int) -> float:
+    """Return an AUC's standard error: by patients, but no less than its windows alone allow."""
+    size = min(first, second)
+    cautious = (resampled[0] * size + 1) / (size + 2)  # a perfect score on few is no certainty
+    return REFITTING * max(resampled[1:].std(), auc_error(cautious, first, second))
+
+
 def detect(real: Windows, other: Windows, seed: int) -> Detection:
     """Cross-validate every judge. An AUC of 0.5 is indistinguishable, and 1 is always told apart.
 
@@ -104,12 +113,15 @@ def detect(real: Windows, other: Windows, seed: int) -> Detection:
         first, second = (w @ placed[own] / w.sum(1) for w, own in zip(weights, sides, strict=True))
         aucs[name] = (first + second - second[0]).clip(0, 1)
         tables.append(_telling(name, clues, is_other))
-    strongest = intervals(pd.DataFrame(aucs).max(axis=1).to_frame()).iloc[0]
+    values = np.array([own[0] for own in aucs.values()])
+    errors = np.array([_error(own, len(real), len(other)) for own in aucs.values()])
+    # Any of the judges may be lucky, so each gets only its share of the low end's 2.5%.
+    low, high = stats.norm.ppf([0.025 / len(values), 0.975])
     return Detection(
         {
-            "detection_auc": strongest["value"],
-            "detection_auc_low": min(strongest[["low", "value"]]),
-            "detection_auc_high": strongest["high"],
+            "detection_auc": values.max(),
+            "detection_auc_low": max(0, (values + low * errors).max()),
+            "detection_auc_high": min(1, (values + high * errors).max()),
             **{f"{name}_auc": own[0] for name, own in aucs.items()},
         },
         pd.concat(tables),

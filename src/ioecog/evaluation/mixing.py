@@ -24,7 +24,7 @@ Split = tuple[Labelled, Labelled]  # to fit on, and to judge on
 
 class Choice(NamedTuple):
     share: float
-    gain: float  # in balanced accuracy on validation, of the best share above zero
+    gain: float  # in balanced accuracy on validation, of that share, or else of the whole pool
 
     def of(self, pool: Labelled) -> Labelled:
         return pool.take(at_most(round(self.share * len(pool.classes)), len(pool.classes), 0))
@@ -62,7 +62,7 @@ def choose_share(splits: list[Split], pool: Labelled, margin: float, seed: int) 
         mixed = [(fit.plus(Choice(share, 0).of(pool)), held) for fit, held in splits]
         scores[share] = _quick_metrics(mixed, seed)["balanced_accuracy"]
     best = max(SHARES, key=lambda share: scores[share] - margin * SHARES.index(share))
-    return Choice(best, max(scores[share] for share in SHARES[1:]) - scores[0.0])
+    return Choice(best, scores[best or max(SHARES)] - scores[0.0])
 
 
 def partner_fault(own: Labelled, partner: Labelled, seed: int) -> str | None:

@@ -28,11 +28,14 @@ def panel_score(real: Windows, made: Windows) -> float:
 
 
 def choose(candidates: pd.DataFrame, max_copy_rate: float) -> pd.DataFrame:
-    """Mark each cluster's best model. One that copies is not eligible, and wins only if all do."""
+    """Mark each cluster's best model. One that copies is not eligible, and wins only if all do.
+
+    A model that has barely been trained copies nothing, but is no stand-in for one that has.
+    """
     table = candidates.assign(eligible=candidates["copy_rate"] <= max_copy_rate)
     ranked = table.sort_values(
-        ["eligible", "panel_score", "validation_score"],
-        ascending=[False, True, True],
+        ["trained_enough", "eligible", "panel_score", "validation_score"],
+        ascending=[False, False, True, True],
         kind="stable",
     )
     return table.assign(chosen=~ranked["cluster"].duplicated())

@@ -92,12 +92,13 @@ def _partners(site: _Site, partners: dict[str, Labelled]) -> Tables:
     groups, tests = site.rows["group"].to_numpy(str), [(site.rows["split"] == TEST).to_numpy(bool)]
     baseline = utility.WEIGHTED
     if len(set(groups[tests[0] & labelled])) < FEWEST_TEST_GROUPS:
-        folds, baseline = group_folds(groups, PARTNER_FOLDS, seed), CROSS_VALIDATED
+        folds, baseline = np.full(len(groups), -1), CROSS_VALIDATED
+        folds[labelled] = group_folds(groups[labelled], PARTNER_FOLDS, seed)
         tests = [folds == fold for fold in np.unique(folds[labelled])]
     predictions, held, outcomes = [], [], []
     for number, test in enumerate(tests, 1):
         # With the fixed split, validation patients help to decide and are not trained on.
-        train = site.part(~test if len(tests) > 1 else site.rows["split"] == TRAIN)[0]
+        train = site.part(~test if baseline == CROSS_VALIDATED else site.rows["split"] == TRAIN)[0]
         added, said = mixing.with_partners(*site.part(~test), partners, seed)
         sets = {baseline: train.weighted(), utility.PARTNERED: train.plus(added).weighted()}
         held.append(site.part(test))

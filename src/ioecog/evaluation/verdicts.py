@@ -1,6 +1,7 @@
 """Plain answers from the scores, by the rules that docs/evaluation.md states."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -11,6 +12,9 @@ from ioecog.signals.tables import Tables
 
 # With fewer, a bootstrap has so few distinct resamples that its interval misleads.
 FEWEST_TEST_GROUPS = 5
+FEWEST_WINDOWS = 20  # for the judges to learn from
+# A leak this plain counts with fewer patients too.
+BLATANT_AUC, BLATANT_LEAK, FEWEST_FOR_BLATANT = 0.95, 0.35, 3
 IDEAL_AUC, IDEAL_COVERAGE = 0.5, 0.95
 AMPLITUDE_LIMITS = (0.7, 1.4)
 
@@ -42,7 +46,9 @@ def realistic(scores: pd.Series) -> Verdict:
         return Verdict(
             "No", "bad", f"The amplitude is {amplitude:.2g} times the real one. {reason}"
         )
-    if auc > 0.9 and auc > best + 0.1:
+    if scores.get((SYNTHETIC, "scored_windows"), FEWEST_WINDOWS) < FEWEST_WINDOWS:
+        return Verdict("Unclear", "unknown", f"{reason} The windows are too few to tell.")
+    if auc > 0.9 and auc > best + 0.1 and low > best:
         return Verdict("No", "bad", reason)
     if best > 0.75:
         return Verdict(
@@ -50,9 +56,9 @@ def realistic(scores: pd.Series) -> Verdict:
             "unknown",
             f"{reason} Test patients differ too much from training patients to tell.",
         )
-    if auc > best + 0.15:
+    if auc > best + 0.15 and low > best:
         return Verdict("Partly", "fair", reason)
-    if high > best + 0.25:
+    if auc > best + 0.15 or high > best + 0.25:
         return Verdict("Unclear", "unknown", f"{reason} The interval is too wide to tell.")
     return Verdict("Yes", "good", reason)
 
@@ -90,7 +96,10 @@ def leaks(scores: pd.Series, most: float) -> Verdict:
     reason += "; there is no control." if control is None else f"; by the control, {control:.2f}."
     if own["membership_leak"] <= most:
         return Verdict("None found", "good", reason)
-    if control is None or own["membership_groups"] < FEWEST_TEST_GROUPS:
+    blatant = own["membership_auc"] > BLATANT_AUC and own["membership_leak"] > BLATANT_LEAK
+    if control is None or own["membership_groups"] < (
+        FEWEST_FOR_BLATANT if blatant else FEWEST_TEST_GROUPS
+    ):
         return Verdict("Possibly", "fair", f"{reason} Patients are too few to be sure.")
     reason += f" The excess lies from {low:.2f} to {high:.2f}."
     return Verdict("Yes", "bad", reason) if low > most else Verdict("Possibly", "fair", reason)
@@ -138,3 +147,11 @@ def judge(scores: pd.Series | None, limits: Generate) -> dict[str, Verdict]:
         leaks(scores, limits.max_leak),
     ]
     return dict(zip(questions, answers, strict=True))
+
+
+def withheld(trained: Mapping[Any, Any], tables: Tables, limits: Generate) -> str | None:
+    """Say why a generator must not be shared, if so. `trained` is its row of the selection."""
+    if trained["copy_rate"] > limits.max_copy_rate:
+        return "copies"
+    scores = cluster_scores(tables, trained["cluster"])
+    return "leaks" if scores is not None and leaks(scores, limits.max_leak).tone == "bad" else None

@@ -53,14 +53,20 @@ def known_labels(rows: pd.DataFrame) -> list[Label]:
     return sorted(labels, key=lambda label: (isinstance(label, str), label))
 
 
-def learnable(rows: pd.DataFrame) -> pd.Series:
-    """Return the rows' labels, without those that are too rare, too many, or patients' names."""
+def learnable(rows: pd.DataFrame, whole_cohort: bool = True) -> tuple[pd.Series, str | None]:
+    """Return the labels that a generator of these rows should learn, and why any are dropped."""
     labels = rows["label"]
-    counts = labels.map(labels.value_counts())
-    named = "subject" in rows and bool(labels.isin(rows["subject"].dropna()).all())
-    return labels.where(
-        (counts >= FEWEST_PER_LABEL).fillna(False) & (labels.nunique() <= MOST_LABELS) & (not named)
-    )
+    kept = labels.where((labels.map(labels.value_counts()) >= FEWEST_PER_LABEL).fillna(False))
+    known = labels.notna()
+    if known.any() and "subject" in rows and (labels == rows["subject"])[known].fillna(False).all():
+        reason = "they are the patients' names"
+    elif kept.nunique() > MOST_LABELS:
+        reason = f"there are over {MOST_LABELS}"
+    elif 0 < kept.notna().mean() < 0.5 and not (whole_cohort and kept.nunique() > 1):
+        reason = "most windows have none, and it would imitate only the others"
+    else:
+        return kept, None
+    return kept.where(pd.Series(False, kept.index)), f"The generator learns no labels: {reason}."
 
 
 def classes_among(known: Sequence[Label], labels: Any) -> np.ndarray:

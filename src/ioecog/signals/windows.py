@@ -96,9 +96,9 @@ def of_cluster(windows: Windows, cluster: int) -> Windows:
     return windows if cluster == BASE else windows.select(cluster=cluster)
 
 
-def fingerprint(*sets: Windows) -> str:
-    """Return a short hash of the samples and rates."""
-    digest = hashlib.sha256()
+def fingerprint(*sets: Windows, text: str = "") -> str:
+    """Return a short hash of the samples and rates, and of any text."""
+    digest = hashlib.sha256(text.encode())
     for windows in sets:
         digest.update(f"{windows.sfreq} {windows.signals.shape}".encode())
         digest.update(np.ascontiguousarray(windows.signals, "f4").data)

@@ -1,10 +1,20 @@
 """Train the classifier behind `ioecog classify`."""
 
-from ioecog.clusters.classifier import fit_channel_classifier
+from typing import Any
+
+import numpy as np
+
+from ioecog.clusters.classifier import (
+    ChannelClassifier,
+    fit_channel_classifier,
+    likeliest_classes,
+    lowers_loss,
+)
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.data import Features, Ingest
 from ioecog.params.pipeline import Params
+from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.labels import classes_among
 from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import TRAIN, VALIDATION, Windows, fingerprint
@@ -23,38 +33,68 @@ PROCESSING = {
 }
 
 
-def run(params: Params) -> None:
-    real = layout.read_clustered()
-    features = layout.read_features()
-    synthetic = Windows.load(layout.SYNTHETIC)
-    clusters = real.rows["cluster"].to_numpy()
-
-    def part(split: str) -> Labelled:
-        own = (real.rows["split"] == split).to_numpy(bool) & (clusters >= 0)
-        return Labelled(features[own], clusters[own])
-
-    # A partner knows labels and not our clusters, so it serves those that are named after one.
-    names, lent, partners = layout.read_clustering()["names"], Windows.load(layout.PARTNERS), {}
+def _lent(
+    seen: Windows, own: Labelled, params: Params, classifier: ChannelClassifier, **fields: Any
+) -> dict[str, Labelled]:
+    """Return the windows of each partner that helps, judged on training and validation patients."""
+    windows, labels, taken = (
+        Windows.load(layout.PARTNERS),
+        sorted(seen.rows["label"].dropna().unique()),
+        {},
+    )
+    by_label = Labelled(own.features.to_numpy(), classes_among(labels, seen.rows["label"]))
+    counts = np.zeros((len(labels) + 1, len(classifier.names)))  # the last row is of no label
+    np.add.at(counts, (by_label.classes, own.classes), 1)
+    fits = np.r_[counts[:-1] / counts.sum(0), 0 * counts[-1:]]
     for name, version in read_tables(layout.PARTNERS)["partners"][
         ["partner", "version"]
     ].to_numpy():
-        if len(own := lent.where((lent.rows["partner"] == name) & lent.rows["label"].isin(names))):
-            partners[version] = Labelled(
-                thesis_features(own.signals, real.sfreq, params.features),
-                classes_among(names, own.rows["label"]),
-            )
-    classifier = fit_channel_classifier(
-        part(TRAIN),
-        Labelled(
-            thesis_features(synthetic.signals, real.sfreq, params.features),
-            synthetic.rows["cluster"].to_numpy(),
-        ),
-        part(VALIDATION),
-        partners,
-        names=names,
-        ingest=Ingest(sfreq=real.sfreq, **params.ingest.model_dump(include=PROCESSING)),
-        features=Features(**params.features.model_dump(include=set(Features.model_fields))),
+        from ioecog.evaluation.mixing import FOLDS, partner_fault
+
+        theirs = windows.select(partner=name)
+        features = thesis_features(theirs.signals, seen.sfreq, params.features)
+        classes = classes_among(labels, theirs.rows["label"])
+        fault = partner_fault(
+            by_label, Labelled(features.to_numpy(), classes).take(classes >= 0), params.seed
+        )
+        extra = likeliest_classes(classifier, features, fits[classes])
+        if not fault and lowers_loss(
+            own, group_folds(seen.groups, FOLDS, params.seed), extra, **fields
+        ):
+            taken[version] = extra
+        outcome = "used" if version in taken else f"left out: {fault or 'it shows no gain'}"
+        print(f"Partner {name} is {outcome}.")
+    return taken
+
+
+def run(params: Params) -> None:
+    real, features, names = (
+        layout.read_clustered(),
+        layout.read_features(),
+        layout.read_clustering()["names"],
     )
+    synthetic, everything = (
+        Windows.load(layout.SYNTHETIC),
+        Labelled(features, real.rows["cluster"].to_numpy()),
+    )
+    train, validation = (
+        (real.rows["split"] == split).to_numpy(bool) & (everything.classes >= 0)
+        for split in (TRAIN, VALIDATION)
+    )
+    made = thesis_features(synthetic.signals, real.sfreq, params.features)
+    parts = (
+        everything.take(train),
+        Labelled(made, synthetic.rows["cluster"].to_numpy()),
+        everything.take(validation),
+    )
+    fields: dict[str, Any] = {
+        "names": names,
+        "ingest": Ingest(sfreq=real.sfreq, **params.ingest.model_dump(include=PROCESSING)),
+        "features": Features(**params.features.model_dump(include=set(Features.model_fields))),
+    }
+    classifier, seen = fit_channel_classifier(*parts, **fields), train | validation
+    if lent := _lent(real.where(seen), everything.take(seen), params, classifier, **fields):
+        classifier = fit_channel_classifier(*parts, list(lent.values()), **fields)
     sets = [
         real.select(split=split, cluster=cluster)
         for split in (TRAIN, VALIDATION)
@@ -62,8 +102,10 @@ def run(params: Params) -> None:
     ]
     classifier.facts.update(
         simulated=real.about["simulated"],
-        fingerprint=fingerprint(*sets),
-        training_windows=len(part(TRAIN).classes),
+        # A version under other names is no rival: its names may not hold any more.
+        fingerprint=fingerprint(*sets, text=",".join(names)),
+        training_windows=int(train.sum()),
+        partners=list(lent),
     )
     with atomic_folder(layout.CLASSIFIER) as folder:
         classifier.save(folder)
@@ -72,6 +114,4 @@ def run(params: Params) -> None:
         f"Validation loss: {facts['loss_real']:.3f} on real windows, "
         f"{facts['loss_with_synthetic']:.3f} with synthetic ones, which are "
         f"{'used' if facts['uses_synthetic'] else 'left out'}."
-        + f" Partners used: {len(facts['partners'])} of {lent.rows['partner'].nunique()}."
-        * bool(len(lent))
     )

@@ -22,7 +22,7 @@ def _measure(real: Windows, params: Params) -> pd.DataFrame:
     model, options = params.learning_curve.model, params.train_gan
 
     def synthesise(windows: Windows, seed: int) -> Windows:
-        rows = windows.rows.assign(label=learnable(windows.rows))
+        rows = windows.rows.assign(label=learnable(windows.rows)[0])
         windows, signals, labels = replace(windows, rows=rows), [windows.signals[:0]], []
         names = list(rows["label"].dropna().unique())
         # A model that takes no labels is trained once for each.

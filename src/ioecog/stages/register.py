@@ -35,7 +35,6 @@ def _catch_up(store: Store, parent: str, params: Params, trained: dict[str, Any]
 
 def _entry(params: Params, trained: dict[str, Any], tables: Tables, folder: Path) -> registry.Entry:
     saved = layout.generator_folder(trained["model"], trained["cluster"])
-    scores = verdicts.cluster_scores(tables, trained["cluster"])
     return registry.Entry(
         registry.model_name(params.project, trained["cluster"]),
         registry.GENERATOR,
@@ -47,7 +46,7 @@ def _entry(params: Params, trained: dict[str, Any], tables: Tables, folder: Path
         save_with_card(saved, folder, trained, tables, params.generate),
         trained["copy_rate"],
         params.generate.max_copy_rate,
-        scores is not None and verdicts.leaks(scores, params.generate.max_leak).tone == "bad",
+        verdicts.withheld(trained, tables, params.generate) == "leaks",
         SCORE_KIND,
     )
 
@@ -70,7 +69,11 @@ def run(params: Params) -> None:
                 entry = _entry(params, trained, tables, Path(scratch))
                 version, champion = registry.register(store, parent, entry)
             receipt[entry.name] = {"version": version, "champion": champion}
-            fault = ", which leaks" * entry.leaks if trained["eligible"] else ", which copies"
+            fault = (
+                f", which {why}"
+                if (why := verdicts.withheld(trained, tables, params.generate))
+                else ""
+            )
             print(
                 f"{entry.name} ({trained['cluster_name']}): version {version} is "
                 f"{trained['model']}{fault}; champion: {champion or 'none'}"

@@ -1,16 +1,30 @@
 """Write the report: one page that works offline, and the folder that a site hands on."""
 
+from pathlib import Path
+
 import pandas as pd
 
+from ioecog.evaluation.verdicts import withheld
 from ioecog.params.pipeline import Params
 from ioecog.report.card import save_with_card
 from ioecog.report.channels import channel_table
 from ioecog.report.pipeline import Results, pipeline_page
 from ioecog.report.spreadsheets import write_csv
-from ioecog.signals.tables import read_tables
+from ioecog.signals.tables import Tables, read_tables
 from ioecog.signals.windows import BASE, Windows
 from ioecog.stages import layout
 from ioecog.system.storage import atomic, atomic_folder
+
+
+def _hand_on(folder: Path, tables: Tables, params: Params) -> None:
+    selection, reason = tables["selection"], "No model in train_gan.models has a base."
+    for base in selection[selection["chosen"] & (selection["cluster"] == BASE)].to_dict("records"):
+        if not (fault := withheld(base, tables, params.generate)):
+            saved = layout.generator_folder(base["model"], BASE)
+            save_with_card(saved, folder, base, tables, params.generate)
+            return
+        print(reason := f"The base {fault}, so it is not handed on. The report has the findings.")
+    (folder / "README").write_text(f"{reason}\n")
 
 
 def run(params: Params) -> None:
@@ -43,12 +57,5 @@ def run(params: Params) -> None:
     with atomic(layout.REPORT) as path:
         page.save(path)
     with atomic_folder(layout.HANDOFF) as folder:
-        for base in (bases := tables["selection"].query("chosen and cluster == @BASE")).to_dict(
-            "records"
-        ):
-            save_with_card(
-                layout.generator_folder(base["model"], BASE), folder, base, tables, params.generate
-            )
-        if bases.empty:
-            (folder / "README").write_text("No model in train_gan.models has a base to hand on.\n")
+        _hand_on(folder, tables, params)
     print(f"The report is at {layout.REPORT.absolute()}")

@@ -36,12 +36,6 @@ def _pairs_with(cluster: int, rows: pd.DataFrame) -> np.ndarray:
     return pairs[(rows["split"] == TRAIN).to_numpy(bool)[pairs].all(1) & wanted[pairs].any(1)]
 
 
-def _fingerprint(train: Windows, validation: Windows) -> str:
-    """Hash the windows with their labels: a generator of other labels is no rival."""
-    labels = ",".join(train.rows["label"].fillna("")) if "label" in train.rows else ""
-    return hashlib.sha256(f"{fingerprint(train, validation)}{labels}".encode()).hexdigest()[:16]
-
-
 def _train(
     params: Params, model: str, cluster: int, windows: Windows, checkpoint_file: Path, send: Any
 ) -> Any:
@@ -56,8 +50,17 @@ def _train(
     if not (held_out := len(validation) >= FEWEST_VALIDATION_WINDOWS):
         print(f"Validation has only {len(validation)} windows, so training windows do the scoring.")
         validation = train
-    train = replace(train, rows=train.rows.assign(label=learnable(train.rows)))
-    options, data = params.train_gan, _fingerprint(train, validation)
+    labels, note = learnable(train.rows, whole_cohort=cluster == BASE)
+    if note and model in WITH_BASE:
+        print(note)
+    # A small cohort may be split by channel, but channels must not be counted as patients.
+    patients = train.rows["subject"].fillna(train.rows["recording"])
+    train = replace(train, rows=train.rows.assign(label=labels, group=patients))
+    # A generator of other labels is no rival.
+    options, data = (
+        params.train_gan,
+        fingerprint(train, validation, text=",".join(labels.fillna(""))),
+    )
     settings, base = options.settings(model, cluster, params.cluster.ids[-1]), None
     if model not in WITH_BASE:
         train = replace(train, rows=train.rows.drop(columns="label"))

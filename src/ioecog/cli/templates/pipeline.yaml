@@ -98,7 +98,7 @@ stages:
 
   classifier:
     cmd: ioecog stage classifier
-    params: [ingest, features, cluster.ids]
+    params: [seed, ingest, features, cluster.ids]
     deps:
       - data/clean
       - data/features

@@ -143,6 +143,7 @@ def test_no_summary_rests_on_fewer_than_three_patients(tmp_path):
         np.repeat([0, 1, 2], [9, 4, 9]),
     )
     assert merge_thin(points, members, groups).tolist() == [0] * 13 + [2] * 9
+    assert len(set(merge_thin(points, members, np.arange(22) % 2))) == 3  # two are all there are
     assert backing(np.r_[[0] * 50, 1, 2]) == 1
     assert shared_range(np.array([[1.0], [2], [3], [40]]), np.arange(4)) == ([2], [15])
     loud = SIGNALS * np.where(GROUPS == 0, 30, 1)[:, None]  # one patient stands out

@@ -14,10 +14,10 @@ def backing(groups: np.ndarray) -> int:
 
 def merge_thin(points: np.ndarray, members: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """Join each component that too few patients back with its nearest, until none is left."""
-    members = members.copy()
+    members, needed = members.copy(), min(FEWEST_PATIENTS, backing(groups))
     while len(names := np.unique(members)) > 1:
         support = [backing(groups[members == name]) for name in names]
-        if min(support) >= FEWEST_PATIENTS:
+        if min(support) >= needed:
             break
         thinnest = int(np.argmin(support))
         centres = np.array([points[members == name].mean(0) for name in names])

@@ -1,16 +1,19 @@
 """Balanced accuracy with synthetic windows, own and a partner's, on real data.
 
 Intervals are from a bootstrap over test patients, paired with the row "real, class weights".
+It also draws docs/partners.png.
 """
 
 import time
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import ioecog
 from benchmarks.cohorts import SPLITS, sleep
+from benchmarks.partner_picture import THEIR_REAL, draw
 from ioecog.evaluation import mixing, utility
 from ioecog.evaluation.bootstrap import intervals, resample_weights
 from ioecog.evaluation.comparison import similarity
@@ -23,7 +26,6 @@ from ioecog.signals.windows import Windows, joined
 
 SITES, REPEATS, RESAMPLES = (2, 4, 8), 6, 1000
 PARTNER_WINDOWS, MOST_OWN = 2000, 3000
-THEIR_REAL = "real + partner's real windows"
 Metrics = dict[tuple[str, str], pd.DataFrame]
 
 
@@ -156,4 +158,5 @@ def adapting() -> pd.DataFrame:
 
 def measure() -> pd.DataFrame:
     print(adapting().to_string(index=False, float_format="{:.3f}".format), flush=True)
-    return pd.concat([small_sites(), *map(own_windows, SPLITS)])
+    draw(sites := small_sites(), Path(__file__).parents[1] / "docs/partners.png")
+    return pd.concat([sites, *map(own_windows, SPLITS)])

@@ -59,4 +59,4 @@ def network_scores(
 
     with one_thread_per_task(), torch.enable_grad():
         train(network, Trainer(STEPS, update, [optimiser]), seed)
-        return [apply(network, own, 32) for own in tests]
+        return [apply(network, np.array(own), 32) for own in tests]

@@ -17,7 +17,9 @@ from benchmarks.partner_picture import THEIR_REAL, draw
 from ioecog.evaluation import mixing, utility
 from ioecog.evaluation.bootstrap import intervals, resample_weights
 from ioecog.evaluation.comparison import similarity
+from ioecog.evaluation.copies import CopyIndex, copy_scores
 from ioecog.evaluation.detection import panel_auc
+from ioecog.evaluation.judges import JUDGES
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.data import Features
@@ -156,7 +158,27 @@ def adapting() -> pd.DataFrame:
     return table.assign(time=table["time"] / table["time"][1])
 
 
+def realism() -> pd.DataFrame:
+    """The three generators before the judges, beside their training data."""
+    rows = []
+    for name, split in SPLITS.items():
+        train, _, test = split()
+        real = test.at_most(min(400, len(train)), 0)
+        made = Windows.of(trained(name).sample(len(real), seed=0), real.sfreq)
+        copies = copy_scores(CopyIndex(train), None, {"made": made}, 0)["made"]["copy_rate"]
+        for source, own in {
+            "generator": made,
+            "training data": train.at_most(len(real), 0),
+        }.items():
+            scores = similarity(real, own, 0).scores
+            shown = {key: scores[f"{key}_auc"] for key in JUDGES} | {"coverage": scores["coverage"]}
+            rows.append({"data": name, "set": source, "windows": len(real), **shown})
+        rows[-2]["copy_rate"] = copies
+    return pd.DataFrame(rows)
+
+
 def measure() -> pd.DataFrame:
-    print(adapting().to_string(index=False, float_format="{:.3f}".format), flush=True)
+    for table in (realism(), adapting()):
+        print(table.to_string(index=False, float_format="{:.3f}".format), flush=True)
     draw(sites := small_sites(), Path(__file__).parents[1] / "docs/partners.png")
     return pd.concat([sites, *map(own_windows, SPLITS)])

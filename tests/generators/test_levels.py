@@ -11,6 +11,7 @@ from ioecog.generators.levels import envelopes, spectrum
 from ioecog.generators.levels.flow import integrate
 from ioecog.generators.models.dcwgan import DcwganModel, build_critic
 from ioecog.params.training import DcwganGp
+from ioecog.signals.windows import Windows
 
 
 def test_the_thesis_networks_have_its_layers():
@@ -25,7 +26,7 @@ def test_the_thesis_networks_have_its_layers():
         ]
         assert layers == [((4,), (2,), (1,))] * count
     assert model(torch.randn(2, 1, 100)).abs().max() <= 1
-    assert model.trainer(background(10, 10240), 0).steps == 3 * 3
+    assert model.trainer(Windows.of(background(10, 10240), 512), 0).steps == 3 * 3
 
 
 def test_the_flow_solver_on_exponential_growth():

@@ -61,3 +61,9 @@ def test_a_partner_like_us_is_not_filtered():
 def test_what_cannot_be_converted_is_refused(ours, message):
     with pytest.raises(ioecog.IoecogError, match=message):
         partner_windows(partner(), ours, {"beta": "active"}, 4, 0)
+
+
+def test_a_generator_of_data_without_notches_opens_again(tmp_path):
+    unnotched = partner().with_facts(processing=THEIRS.model_copy(update={"line_hz": None}))
+    unnotched.save(tmp_path)
+    assert ioecog.load(tmp_path).facts == unnotched.facts

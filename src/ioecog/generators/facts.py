@@ -14,7 +14,7 @@ class Processing(BaseModel):
     reference: str
     highpass_hz: float
     lowpass_hz: float
-    line_hz: float | None  # of the notches, in most recordings
+    line_hz: float | None = None  # of the notches, in most recordings
 
 
 class Facts(BaseModel):

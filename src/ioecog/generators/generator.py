@@ -257,6 +257,7 @@ def open_generator(folder: Path, source: str | None = None) -> Generator:
             raise IoecogError(
                 f"{folder} holds a model {name!r} that this ioecog lacks. Upgrade ioecog."
             )
+        Facts.model_validate(description.get("facts") or {})  # here, a fault is named as damage
         settings = MODELS[name].Settings.model_validate(description["settings"])
         return MODELS[name](
             description["sfreq"], description["samples"], settings, description.get("labels", ())

@@ -186,3 +186,14 @@ def test_a_dask_cluster_gives_identical_results_although_workers_die(tmp_path, m
     monkeypatch.setattr(remote, "CONNECT_SECONDS", 0.2)
     with pytest.raises(ioecog.IoecogError, match="No Dask scheduler"):
         remote.remote_map(abs, [1])
+
+
+def test_outputs_that_were_chosen_before_there_were_judges_still_register(project, tmp_path):
+    copy_outputs(project, tmp_path, "data", "models", "classifier", "reports")
+    selection = pd.read_parquet(path := tmp_path / "data/synthetic/selection.parquet")
+    selection.drop(columns=["panel_score", "trained_enough", "steps"]).to_parquet(path)
+    run("ioecog", "stage", "register", cwd=tmp_path)
+    client = MlflowClient(*[f"sqlite:///{tmp_path}/mlflow.db"] * 2)
+    champion = client.get_model_version_by_alias("lab-cluster-0", "champion")
+    assert float(champion.tags["validation_score"]) == selection["validation_score"][0]
+    assert "score_kind" not in champion.tags and "weaker measures" in champion.description

@@ -87,7 +87,7 @@ def copying(scores: pd.Series, most: float) -> Verdict:
 def leaks(scores: pd.Series, most: float) -> Verdict:
     """Judge from the synthetic set's membership scores."""
     own = scores[SYNTHETIC]
-    if "membership_auc" not in own:
+    if "membership_leak" not in own:
         return Verdict("Not measured", "unknown", "It takes the training data.")
     control, low, high = (
         own.get(f"membership_{key}") for key in ("control_auc", "leak_low", "leak_high")

@@ -25,7 +25,8 @@ def card(generator: "Generator", findings: str = NOT_MEASURED) -> str:
         and f"{own.highpass_hz:g} to {min(own.lowpass_hz, generator.sfreq / 2):g} Hz",
         "Mains notches": own and (f"At multiples of {own.line_hz:g} Hz" if own.line_hz else "None"),
         "Reference": own and own.reference.replace("none", "as recorded"),
-        "Training": f"{facts.steps} steps" + f", from the base `{facts.base}`" * bool(facts.base),
+        "Training": facts.steps
+        and f"{facts.steps} steps" + f", from the base `{facts.base}`" * bool(facts.base),
         "Data fingerprint": facts.fingerprint,
     }
     title = (

@@ -21,6 +21,10 @@ def generator_card(
     generator: Generator, trained: Mapping[Any, Any], tables: Tables, limits: Generate
 ) -> str:
     """Return the card with the run's findings. `trained` is its row of the selection."""
+    if "panel_score" not in trained:
+        return card(
+            generator, "It was scored by earlier, weaker measures. Run `dvc repro` for today's."
+        )
     lines = [
         f"After {budget(trained)}, the judges' mean AUC on {trained['scored_on']} windows is "
         f"{trained['panel_score']:.3f}, and {trained['copy_rate']:.0%} of its windows are copies."

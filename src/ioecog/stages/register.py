@@ -35,19 +35,21 @@ def _catch_up(store: Store, parent: str, params: Params, trained: dict[str, Any]
 
 def _entry(params: Params, trained: dict[str, Any], tables: Tables, folder: Path) -> registry.Entry:
     saved = layout.generator_folder(trained["model"], trained["cluster"])
+    # Outputs of release 0.1 keep the kind of score that they were made with.
+    judged = "panel_score" in trained
     return registry.Entry(
         registry.model_name(params.project, trained["cluster"]),
         registry.GENERATOR,
         folder,
         trained["digest"],
         trained["fingerprint"],
-        trained["panel_score"],
+        trained["panel_score" if judged else "validation_score"],
         {key: str(trained[key]) for key in ("cluster_name", "model", "simulated")},
         save_with_card(saved, folder, trained, tables, params.generate),
         trained["copy_rate"],
         params.generate.max_copy_rate,
         verdicts.withheld(trained, tables, params.generate) == "leaks",
-        SCORE_KIND,
+        SCORE_KIND if judged else "",
     )
 
 

@@ -189,7 +189,9 @@ def test_a_dask_cluster_gives_identical_results_although_workers_die(tmp_path, m
 
 
 def test_outputs_that_were_chosen_before_there_were_judges_still_register(project, tmp_path):
-    copy_outputs(project, tmp_path, "data", "models", "classifier", "reports")
+    copy_outputs(
+        project, tmp_path, "data/clean", "data/synthetic", "models", "classifier", "reports"
+    )
     selection = pd.read_parquet(path := tmp_path / "data/synthetic/selection.parquet")
     selection.drop(columns=["panel_score", "trained_enough", "steps"]).to_parquet(path)
     run("ioecog", "stage", "register", cwd=tmp_path)

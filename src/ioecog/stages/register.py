@@ -59,7 +59,11 @@ def run(params: Params) -> None:
     parent = store.pipeline_run(params, fingerprint(clean), clean.about["simulated"])
     metrics = json.loads(layout.METRICS.read_text())
     store.log(parent, {name: value for name, value in metrics.items() if name != "simulated"})
-    for number, partner in enumerate(read_tables(layout.PARTNERS)["partners"].itertuples(), 1):
+    # Outputs of release 0.1 have no partners.
+    partners = (
+        read_tables(layout.PARTNERS)["partners"] if layout.PARTNERS.is_dir() else pd.DataFrame()
+    )
+    for number, partner in enumerate(partners.itertuples(), 1):
         store.client.set_tag(parent, f"partner.{number}", f"{partner.partner}: {partner.version}")
     store.client.log_artifacts(parent, str(layout.FIGURES), "figures")
     tables, receipt = read_tables(layout.EVALUATION), {}

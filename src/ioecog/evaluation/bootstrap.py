@@ -3,6 +3,8 @@
 Every metric follows from counts per patient, so a thousand resamples are one matrix product.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -99,3 +101,20 @@ def auc_error(auc: float, positives: int, negatives: int) -> float:
     q1, q2 = auc / (2 - auc), 2 * auc**2 / (1 + auc)
     spread = auc * (1 - auc) + (positives - 1) * (q1 - auc**2) + (negatives - 1) * (q2 - auc**2)
     return float(np.sqrt(max(spread, 0) / (positives * negatives)))
+
+
+def window_weights(groups: Sequence[np.ndarray], resamples: int, seed: int) -> list[np.ndarray]:
+    """Resample each set's groups, numbered from 0. Return each set's (1 + resamples, windows)."""
+    return [
+        resample_weights(own.max() + 1, resamples, seed + side)[:, own]
+        for side, own in enumerate(groups)
+    ]
+
+
+def resampled_auc(placed: Sequence[np.ndarray], weights: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the AUC under each row of weights, from both sets' `placements`.
+
+    Resampling either set moves the AUC by the mean of its windows' places.
+    """
+    first, second = (w @ own / w.sum(1) for w, own in zip(weights, placed, strict=True))
+    return first + second - second[0]

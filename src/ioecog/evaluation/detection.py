@@ -9,7 +9,12 @@ from scipy import stats
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import Ridge
 
-from ioecog.evaluation.bootstrap import auc_error, placements, resample_weights
+from ioecog.evaluation.bootstrap import (
+    auc_error,
+    placements,
+    resampled_auc,
+    window_weights,
+)
 from ioecog.evaluation.judges import DESCRIPTORS, JUDGES, LINES, POSITION
 from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.windows import Windows
@@ -95,10 +100,8 @@ def detect(real: Windows, other: Windows, seed: int) -> Detection:
     reals = np.bincount(folds[~is_other], minlength=count)
     trust = np.minimum(1, (len(real) - reals) / reals)[folds]
     sides = (~is_other, is_other)
-    weights = [
-        resample_weights(own.max() + 1, RESAMPLES, seed + side)[:, own] * trust[sides[side]]
-        for side, own in enumerate(groups)
-    ]
+    drawn = window_weights(groups, RESAMPLES, seed)
+    weights = [own * trust[side] for own, side in zip(drawn, sides, strict=True)]
     aucs, tables = {}, []
     for name, view in JUDGES.items():
         clues = pd.concat([real.measured(view), other.measured(view)])
@@ -109,9 +112,7 @@ def detect(real: Windows, other: Windows, seed: int) -> Detection:
         for held in (folds == fold for fold in range(count)):
             scores = fit(clues.to_numpy(), is_other, held, seed)
             placed[held & is_other], placed[held & ~is_other] = placements(is_other[held], scores)
-        # Resampling either set's patients moves the AUC by the mean of their windows' places.
-        first, second = (w @ placed[own] / w.sum(1) for w, own in zip(weights, sides, strict=True))
-        aucs[name] = (first + second - second[0]).clip(0, 1)
+        aucs[name] = resampled_auc([placed[side] for side in sides], weights).clip(0, 1)
         tables.append(_telling(name, clues, is_other))
     values = np.array([own[0] for own in aucs.values()])
     errors = np.array([_error(own, len(real), len(other)) for own in aucs.values()])

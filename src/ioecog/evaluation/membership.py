@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from ioecog.evaluation.bootstrap import intervals, placements, resample_weights
+from ioecog.evaluation.bootstrap import (
+    intervals,
+    placements,
+    resampled_auc,
+    window_weights,
+)
 from ioecog.evaluation.copies import CopyIndex
 from ioecog.features.descriptors import describe, scale_like
 from ioecog.signals.windows import Windows
@@ -40,17 +45,10 @@ def membership(
     truth = np.repeat([True, False], [len(own) for own in sides])
     names = [np.arange(len(own)) if own.groups is None else own.groups for own in sides]
     groups = [np.unique(own, return_inverse=True)[1] for own in names]
-    weights = [
-        resample_weights(own.max() + 1, RESAMPLES, seed + side)[:, own]
-        for side, own in enumerate(groups)
-    ]
+    weights = window_weights(groups, RESAMPLES, seed)
 
     def places(source: Windows, attack: str) -> list[np.ndarray]:
         return placements(truth, _suspicion(suspects, source.at_most(MOST_RELEASED, seed), attack))
-
-    def resampled(placed: list[np.ndarray]) -> np.ndarray:
-        first, second = (w @ own / w.sum(1) for w, own in zip(weights, placed, strict=True))
-        return first + second - second[0]
 
     tried = {attack: places(released, attack) for attack in ("descriptors", "waveform")}
     attack = max(tried, key=lambda name: tried[name][0].mean())
@@ -62,7 +60,9 @@ def membership(
         floor = np.maximum(table.get("membership_control_auc", 0.5), 0.5)
         return table.assign(membership_leak=table["membership_auc"] - floor)
 
-    summary = intervals(with_leak(pd.DataFrame({k: resampled(own) for k, own in found.items()})))
+    summary = intervals(
+        with_leak(pd.DataFrame({k: resampled_auc(own, weights) for k, own in found.items()}))
+    )
     scores = {str(name): value for name, value in summary["value"].items()}
     scores |= {f"membership_leak_{end}": summary[end]["membership_leak"] for end in ("low", "high")}
     scores["membership_groups"] = min(own.max() + 1 for own in groups)

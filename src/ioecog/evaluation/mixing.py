@@ -6,6 +6,7 @@ import numpy as np
 
 from ioecog.evaluation.bootstrap import plain_metrics
 from ioecog.evaluation.learners import fit_classifier
+from ioecog.features.descriptors import scale_like
 from ioecog.learning.labelled import Labelled
 from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.windows import at_most
@@ -67,7 +68,7 @@ def choose_share(splits: list[Split], pool: Labelled, margin: float, seed: int) 
 
 def partner_fault(own: Labelled, partner: Labelled, seed: int) -> str | None:
     """Say why a partner's windows do not fit a site's labelled ones, if they do not."""
-    scores = (own.features - partner.features.mean(0)) / (partner.features.std(0) + 1e-9)
+    scores = scale_like(partner.features, own.features)
     if (strangeness := np.median(np.sqrt(np.square(scores).mean(1)))) > MOST_STRANGENESS:
         return f"it makes another kind of signal: ours lie {strangeness:.3g} of its deviations away"
     shared = own._replace(signals=None).take(np.isin(own.classes, partner.classes))

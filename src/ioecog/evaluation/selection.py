@@ -6,18 +6,18 @@ from typing import Any
 import pandas as pd
 
 from ioecog.evaluation.detection import detect, panel_auc
+from ioecog.signals.checks import FEWEST_VALIDATION_WINDOWS
 from ioecog.signals.windows import Windows
 
 # Fixed, so that scores on the same data compare between runs with any parameters.
 JUDGED_WINDOWS, JUDGING_SEED = 150, 0
-FEWEST_JUDGED = 6
 # Names how `panel_score` is measured. A change to the judges or the copy check needs a new name,
 # because the registry compares only scores of one kind.
 SCORE_KIND = "panel-1"
 
 
 def judged_windows(train: Windows, validation: Windows) -> Windows:
-    return (validation if len(validation) >= FEWEST_JUDGED else train).at_most(
+    return (validation if len(validation) >= FEWEST_VALIDATION_WINDOWS else train).at_most(
         JUDGED_WINDOWS, JUDGING_SEED
     )
 

@@ -12,7 +12,7 @@ from ioecog.signals.tables import Tables
 
 # With fewer, a bootstrap has so few distinct resamples that its interval misleads.
 FEWEST_TEST_GROUPS = 5
-FEWEST_WINDOWS = 20  # for the judges to learn from
+FEWEST_FOR_VERDICT = 20  # for the judges to learn from
 # A leak this plain counts with fewer patients too.
 BLATANT_AUC, BLATANT_LEAK, FEWEST_FOR_BLATANT = 0.95, 0.35, 3
 IDEAL_AUC, IDEAL_COVERAGE = 0.5, 0.95
@@ -46,7 +46,7 @@ def realistic(scores: pd.Series) -> Verdict:
         return Verdict(
             "No", "bad", f"The amplitude is {amplitude:.2g} times the real one. {reason}"
         )
-    if scores.get((SYNTHETIC, "scored_windows"), FEWEST_WINDOWS) < FEWEST_WINDOWS:
+    if scores.get((SYNTHETIC, "scored_windows"), FEWEST_FOR_VERDICT) < FEWEST_FOR_VERDICT:
         return Verdict("Unclear", "unknown", f"{reason} The windows are too few to tell.")
     if auc > 0.9 and auc > best + 0.1 and low > best:
         return Verdict("No", "bad", reason)

@@ -13,6 +13,7 @@ from ioecog.system.errors import IoecogError
 SFREQ_LIMITS = (32.0, 100_000.0)
 FEWEST_SAMPLES = 64
 FEWEST_TRAINING_WINDOWS = 10
+FEWEST_VALIDATION_WINDOWS = 6  # with fewer, training windows score checkpoints and models
 PLAUSIBLE_RMS_UV = (0.5, 5000.0)  # for the median signal of a set
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from ioecog.params.pipeline import Params
 from ioecog.params.training import WITH_BASE
 from ioecog.recordings.channels import neighbouring_windows
-from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS
+from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS, FEWEST_VALIDATION_WINDOWS
 from ioecog.signals.labels import learnable
 from ioecog.signals.windows import BASE, TRAIN, VALIDATION, Windows, fingerprint, of_cluster
 from ioecog.stages import layout
@@ -23,7 +23,6 @@ from ioecog.system.remote import remote_call
 from ioecog.system.storage import atomic
 from ioecog.tracking.live import live_run
 
-FEWEST_VALIDATION_WINDOWS = 6
 # Outside the stage's outputs, which DVC deletes before every run.
 CHECKPOINTS = Path(".checkpoints")
 

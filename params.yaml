@@ -18,6 +18,7 @@ ingest:
   exclude: {}                       # Leave these out, such as {task: [ictal, stim*]}
   channel_types: [ECOG, SEEG]       # BIDS channel types to take
   reference: none                   # none, bipolar or average
+  grids: {}                         # Rows x columns, such as {Gr: 4x5}; overrides coordinates and sidecars
   highpass_hz: 0.16                 # Lower cut-off
   lowpass_hz: 512.0                 # Upper cut-off; applied only below Nyquist
   filter_order: 4                   # Butterworth order
@@ -61,11 +62,16 @@ cluster:
   neighbours: 5                     # Training signals that vote on another signal's cluster
 
 train_gan:
-  models: [dcwgan_gp, envelope_gan, waveform_flow]  # Models to train. All but dcwgan_gp get one base, adapted to each cluster
+  models: [pulse_gan]               # Any of the four models below. All but dcwgan_gp get one base, adapted to each cluster
   device: auto                      # auto, cpu, mps, cuda or cuda:<n>
   adapt_share: 0.1                  # Steps that adapt a model's base to each cluster, as a share of its steps
   checks: 2                         # Checkpoints scored on validation; the best is kept
   checkpoint_seconds: 10.0          # How often to save the state that a killed run resumes from
+  pulse_gan:
+    steps: 1200                     # Updates of the generator and its critic
+    batch_size: 32                  # Crops per update
+    learning_rate: 0.002            # The generator's highest rate; it falls to zero
+    width: 32                       # Channels of the generator
   dcwgan_gp:
     steps: 10                       # Generator updates
     epochs: null                    # Passes over the windows; replaces steps when set
@@ -112,4 +118,4 @@ evaluate:
 learning_curve:
   patients: []                      # Numbers of training patients to try; [] is off
   repeats: 2                        # Random subsets of patients per number
-  model: envelope_gan               # The model refitted on each subset
+  model: pulse_gan                  # The model refitted on each subset

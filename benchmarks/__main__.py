@@ -4,7 +4,17 @@ import importlib
 import sys
 
 SPEED = ["sampling", "features", "ingest", "quality"]  # the default
-OTHERS = ["spikes", "detectors", "nyquist", "grid", "thesis_model", "scale", "copies", "utility"]
+OTHERS = [
+    "spikes",
+    "seizures",
+    "detectors",
+    "nyquist",
+    "grid",
+    "thesis_model",
+    "scale",
+    "copies",
+    "utility",
+]
 
 for name in sys.argv[1:] or SPEED:
     if name not in SPEED + OTHERS:

@@ -1,25 +1,38 @@
 """Synthetic minus training spectrum in dB, up to Nyquist, on bern-barcelona at 512 Hz."""
 
-from itertools import pairwise
-
+import numpy as np
 import pandas as pd
+from scipy import ndimage, signal
 
 import ioecog
 from benchmarks.common import real_data, train_and_test
-from ioecog.evaluation.fidelity import spectrum_curve
-from ioecog.signals.windows import Windows
 
-EDGES_HZ = [0, 4, 13, 30, 80, 150, 200, 240, 256]
+RANGE_DB, STEPS = 80, 400
+
+
+def _decibels(signals: np.ndarray, sfreq: float) -> pd.Series:
+    unit = signals.astype("f8") / signals.std(1, keepdims=True)
+    hertz, power = signal.welch(unit, sfreq, nperseg=round(sfreq))
+    return pd.Series(10 * np.log10(power).mean(0), hertz)
 
 
 def measure() -> pd.DataFrame:
     train, rows = train_and_test(real_data("bern-barcelona"))[0], []
-    real = spectrum_curve(Windows.of(train.signals, train.sfreq)).set_index("hz")["mean_db"]
-    for model in ("waveform_flow", "envelope_gan"):
-        made = ioecog.fit(train.signals, train.sfreq, model, steps=200).sample(200, seed=0)
-        gap = spectrum_curve(Windows.of(made, train.sfreq)).set_index("hz")["mean_db"] - real
-        bands = {f"{low}-{high}": gap.loc[low:high].mean() for low, high in pairwise(EDGES_HZ)}
+    real = _decibels(train.signals, train.sfreq)
+    shown = real > real.max() - RANGE_DB
+    print(
+        f"The real spectrum is within {RANGE_DB} dB of its peak up to {real[shown].index[-1]} Hz."
+    )
+    for model in ("pulse_gan", "waveform_flow"):
+        made = ioecog.fit(train.signals, train.sfreq, model, steps=STEPS).sample(400, seed=0)
+        gap = _decibels(made, train.sfreq) - real
         rows.append(
-            {"model": model, **bands, "worst": gap.abs().max(), "at Hz": gap.abs().idxmax()}
+            {
+                "model": model,
+                "worst in range": gap[shown].abs().max(),
+                "at Hz": gap[shown].abs().idxmax(),
+                "mean beyond": gap[~shown].mean(),
+                "highest false peak": (gap - ndimage.median_filter(gap, 15, mode="mirror")).max(),
+            }
         )
     return pd.DataFrame(rows)

@@ -1,4 +1,4 @@
-"""Quality on test patients against training time, for every model."""
+"""The judges' scores on test patients against training time."""
 
 import time
 from dataclasses import replace
@@ -8,10 +8,13 @@ import pandas as pd
 import ioecog
 from benchmarks.common import real_or_demo, train_and_test
 from ioecog.evaluation.comparison import similarity
+from ioecog.evaluation.detection import panel_auc
+from ioecog.evaluation.judges import JUDGES
 from ioecog.evaluation.sets import SURROGATES, TRAINING, phase_surrogates
 from ioecog.signals.windows import Windows
 
-BUDGETS = {"envelope_gan": [100, 600], "waveform_flow": [100, 600], "dcwgan_gp": [10, 60]}
+# Times are given over the first. None is a model's default.
+BUDGETS = [("waveform_flow", None), ("pulse_gan", 1), ("pulse_gan", 200), ("pulse_gan", None)]
 WINDOWS = 400
 
 
@@ -22,16 +25,23 @@ def measure() -> pd.DataFrame:
         TRAINING: source,
         SURROGATES: replace(source, signals=phase_surrogates(source.signals, 0)),
     }
-    seconds = {}
+    seconds, rows = {}, []
     ioecog.fit(train.signals[:10], train.sfreq, steps=1)  # pays for the imports
-    for model, budgets in BUDGETS.items():
-        for steps in budgets:
-            start = time.perf_counter()
-            generator = ioecog.fit(train.signals, train.sfreq, model, steps=steps)
-            seconds[name := f"{model}, {steps} steps"] = time.perf_counter() - start
-            sets[name] = Windows.of(generator.sample(WINDOWS, seed=0), train.sfreq)
-    table = pd.DataFrame(
-        {name: similarity(real, sample, 0).scores for name, sample in sets.items()}
-    ).T
-    table.insert(0, "time over first", pd.Series(seconds) / next(iter(seconds.values())))
-    return table.drop(columns=["precision", "recall", "density"]).rename_axis("set").reset_index()
+    for model, steps in BUDGETS:
+        start = time.perf_counter()
+        generator = ioecog.fit(train.signals, train.sfreq, model, steps=steps)
+        seconds[name := f"{model}, {generator.facts.steps} steps"] = time.perf_counter() - start
+        sets[name] = Windows.of(generator.sample(WINDOWS, seed=0), train.sfreq)
+    first = next(iter(seconds.values()))
+    for name, sample in sets.items():
+        scores = similarity(real, sample, 0).scores
+        rows.append(
+            {
+                "set": name,
+                "time": seconds.get(name, float("nan")) / first,
+                "judges' mean": panel_auc(scores),
+                **{judge: scores[f"{judge}_auc"] for judge in JUDGES},
+                "coverage": scores["coverage"],
+            }
+        )
+    return pd.DataFrame(rows)

@@ -7,11 +7,20 @@ from ioecog.system import moved as _moved
 from ioecog.system.errors import IoecogError
 
 if TYPE_CHECKING:
-    from ioecog.api import Generator, evaluate, fit, load, sample_grid
+    from ioecog.api import Generator, evaluate, fill_grid, fit, load, sample_grid
     from ioecog.oversampling import Oversampler
 
 __version__ = "0.2.0"
-__all__ = ["Generator", "IoecogError", "Oversampler", "evaluate", "fit", "load", "sample_grid"]
+__all__ = [
+    "Generator",
+    "IoecogError",
+    "Oversampler",
+    "evaluate",
+    "fill_grid",
+    "fit",
+    "load",
+    "sample_grid",
+]
 
 _moved.install()
 

@@ -26,7 +26,7 @@ SIGNALS = background(80, 512) + [
 
 
 @cache
-def trained(model="waveform_flow"):
+def trained(model="pulse_gan"):
     return ioecog.fit(
         SIGNALS, SFREQ, model, steps=20, labels=LABELS, groups=GROUPS, neighbours=[[0, 1], [1, 2]]
     )
@@ -41,7 +41,7 @@ def rhythms(signals):
     )
 
 
-@pytest.mark.parametrize("model", ["waveform_flow", "envelope_gan"])
+@pytest.mark.parametrize("model", ["pulse_gan", "waveform_flow", "envelope_gan"])
 def test_samples_are_true_to_their_label_and_come_in_the_training_shares(model, tmp_path):
     trained(model).save(tmp_path)
     generator = ioecog.load(tmp_path)
@@ -70,7 +70,7 @@ def test_numbers_stay_numbers_and_bad_labels_are_named():
         ({"labels": [1, "1"] * 40}, "number and as text"),
         ({"labels": LABELS, "model": "dcwgan_gp"}, "takes no labels"),
         ({"groups": [None] * 80}, "no patient for row 0"),
-        ({"base": trained(), "model": "envelope_gan"}, "The base is a waveform_flow"),
+        ({"base": trained(), "model": "envelope_gan"}, "The base is a pulse_gan"),
         ({"base": trained(), "sfreq": 256}, "Resample"),
     ]:
         with pytest.raises(IoecogError, match=message):
@@ -130,7 +130,7 @@ def test_a_base_lends_its_networks_and_variety_and_takes_a_new_sites_labels_and_
     scratch.save(tmp_path / "scratch")
     adapted.save(tmp_path / "adapted")
     base, new, control = (
-        load_file(tmp_path / folder / "weights.safetensors")["waveform_network.leave.weight"]
+        load_file(tmp_path / folder / "weights.safetensors")["vocoder.frames.leave.weight"]
         for folder in ("", "adapted", "scratch")
     )
     assert abs(new - base).max() < 0.01 * abs(control - base).max()

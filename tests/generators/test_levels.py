@@ -65,7 +65,7 @@ def test_the_flow_learns_the_polarity_of_spikes_and_the_envelope_gan_cannot():
     real = spiky(60)
     flow, gan = (
         ioecog.fit(real, 128, model, steps=steps).sample(60, seed=0)
-        for model, steps in ((None, 250), ("envelope_gan", 40))
+        for model, steps in (("waveform_flow", 250), ("envelope_gan", 40))
     )
     assert stats.skew(flow, axis=1).mean() == pytest.approx(
         stats.skew(real, axis=1).mean(), rel=0.4
@@ -79,8 +79,9 @@ def test_the_flow_learns_the_polarity_of_spikes_and_the_envelope_gan_cannot():
         assert np.abs(spectra[0] - spectra[1]).mean() < 1
 
 
-def test_the_flow_leaves_no_hum_at_the_rate_of_its_patches():
-    made = ioecog.fit(background(12, 4096), 512, steps=10).sample(40, seed=0)
+@pytest.mark.parametrize("model", ["waveform_flow", "pulse_gan"])
+def test_no_hum_at_the_rate_of_patches_or_frames(model):
+    made = ioecog.fit(background(12, 4096), 512, model, steps=10).sample(40, seed=0)
     decibels = 10 * np.log10(signal.welch(made, 512, nperseg=1024)[1]).mean(0)
     lines = 2 * np.arange(32, 256, 32)
     assert (decibels[lines] - (decibels[lines - 6] + decibels[lines + 6]) / 2).max() < 1.5

@@ -185,5 +185,12 @@ def test_a_generator_trained_on_cuda_samples_alike_on_the_cpu(model, tmp_path):
     generator = ioecog.fit(SIGNALS, SFREQ, model, steps=6, device="cuda")
     generator.save(tmp_path)
     np.testing.assert_allclose(
-        ioecog.load(tmp_path).sample(2, seed=0), generator.sample(2, seed=0), atol=2
+        ioecog.load(tmp_path).to("cuda").sample(2, seed=0), generator.sample(2, seed=0), atol=2
     )
+
+
+def test_a_copy_on_a_device_gives_the_same_signals(model):
+    moved = trained(model).to("cpu")
+    np.testing.assert_array_equal(moved.sample(2, seed=0), trained(model).sample(2, seed=0))
+    with pytest.raises(IoecogError, match="not available"):
+        moved.to("tpu")

@@ -9,7 +9,7 @@ from ioecog.cli.project import project_files, project_params
 from ioecog.params.files import entries, override, read_params, render_params
 from ioecog.params.pipeline import PRESETS, Params
 from ioecog.params.section import Section
-from ioecog.params.training import EnvelopeGan, WaveformFlow
+from ioecog.params.training import PulseGan, WaveformFlow
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -110,5 +110,5 @@ def test_real_data_gets_the_budgets_of_fit_and_only_the_demo_less(tmp_path):
         project_params(Params, Path("/lab"), data, "default", []).train_gan
         for data in (None, tmp_path)
     )
-    assert (real.waveform_flow, real.envelope_gan) == (WaveformFlow(), EnvelopeGan())
-    assert demo.waveform_flow.steps < real.waveform_flow.steps
+    assert (real.waveform_flow, real.pulse_gan) == (WaveformFlow(), PulseGan())
+    assert demo.pulse_gan.steps < real.pulse_gan.steps and real.models == ["pulse_gan"]

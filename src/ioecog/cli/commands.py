@@ -118,13 +118,14 @@ def sample(
             metavar="NAME", help="One of the generator's labels; by default all, in their shares."
         ),
     ] = None,
+    device: Annotated[str, typer.Option(help="auto, cpu, mps, cuda or cuda:<n>.")] = "cpu",
 ) -> None:
     """Write independent synthetic signals, in µV."""
     from ioecog import api
     from ioecog.recordings.export import writer_for
 
     write = writer_for(out, n)
-    write(export := api.load(model).export(n, seconds, seed, label))
+    write(export := api.load(model).to(device).export(n, seconds, seed, label))
     print(f"Wrote {n} signals to {out}. {export.description}.")
 
 
@@ -187,6 +188,42 @@ def sample_grid(
         )
     )
     print(f"Wrote {len(export.signals)} contacts to {out}. {export.description}.")
+
+
+@app.command()
+def fill_grid(
+    recording: Path,
+    model: Annotated[
+        str, typer.Argument(help="A cluster's id or name, a saved folder, or an MLflow URI.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .fif file.")],
+    bad: Annotated[
+        str, typer.Option(metavar="NAMES", help="Bad contacts besides the flat and marked ones.")
+    ] = "",
+    start: Annotated[float, typer.Option(help="Where to begin, in seconds.")] = 0.0,
+    seconds: Annotated[float | None, typer.Option(help="Length; to the end by default.")] = None,
+    seed: Seed = None,
+    label: Annotated[str | None, typer.Option(help="The generator's label to draw from.")] = None,
+    settings: Settings = None,
+) -> None:
+    """Generate a recording's bad contacts from their neighbours, and mark them as synthetic."""
+    from ioecog import api
+    from ioecog.cli.classify import ANY_SITUATION
+    from ioecog.cli.fill import MARK, fill_recording
+    from ioecog.params.files import override
+    from ioecog.params.pipeline import Params
+    from ioecog.system.storage import atomic
+
+    if out.suffix.lower() != ".fif" or out.exists():
+        raise IoecogError(f"Cannot write {out}: choose a new name that ends in .fif.")
+    ingest = override(Params(), [ANY_SITUATION, *(settings or [])]).ingest
+    names = [name.strip() for name in bad.split(",") if name.strip()]
+    seed = secrets.randbelow(2**31) if seed is None else seed
+    raw = fill_recording(recording, api.load(model), ingest, names, (start, seconds), seed, label)
+    with atomic(out.absolute()) as partial:
+        raw.save(partial, verbose="error")
+    made = ", ".join(name for name in raw.ch_names if name.endswith(MARK))
+    print(f"Wrote {len(raw.ch_names)} contacts to {out}. SYNTHETIC: {made}. The rest are recorded.")
 
 
 @app.command()

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import rel_entr
 
 from ioecog.features import hfo, spikes
-from ioecog.recordings.channels import neighbours
+from ioecog.recordings.channels import neighbours, places_of
 from ioecog.signals.measures import TINY, histograms
 from ioecog.signals.windows import Windows, chunks
 from ioecog.system.cores import parallel_map
@@ -66,7 +66,8 @@ def _neighbour_entropies(windows: Windows) -> Iterator[tuple[int, float]]:
     for own in rows.groupby("recording").indices.values():
         channels = {name: own[at] for name, at in rows.iloc[own].groupby("channel").indices.items()}
         names = list(channels)
-        for i, j in neighbours([str(name) for name in names]):
+        lines = places_of(rows.iloc[[channels[name][0] for name in names]])[:, 0].tolist()
+        for i, j in neighbours([str(name) for name in names], lines):
             for a, b in product(channels[names[i]], channels[names[j]]):
                 if samples - abs(lag := firsts[b] - firsts[a]) >= min(round(sfreq), samples):
                     shared = samples - abs(lag)

@@ -4,6 +4,8 @@ from pydantic import BaseModel, ConfigDict
 
 # Rows of (bin of the signals' correlation, bin of the envelopes', count of neighbouring pairs).
 Coupling = tuple[tuple[int, int, int], ...]
+# A row for each offset between two contacts; `grids.field` has the columns.
+Field = tuple[tuple[float, ...], ...]
 
 
 class Processing(BaseModel):
@@ -37,4 +39,5 @@ class Facts(BaseModel):
     cluster_name: str | None = None
     validation_score: float | None = None  # energy distance to validation windows
     scored_on: str | None = None  # the split behind that score
-    coupling: Coupling = ()
+    field: Field = ()
+    coupling: Coupling = ()  # in place of a field, in generators stored up to release 0.2

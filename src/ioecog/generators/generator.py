@@ -1,5 +1,6 @@
 """A trained generator: sample it, save it, open it."""
 
+import copy
 import math
 import secrets
 from numbers import Real
@@ -15,10 +16,11 @@ from ioecog.generators.facts import Facts
 from ioecog.generators.models.base import Model, Start
 from ioecog.generators.models.dcwgan import DcwganModel
 from ioecog.generators.models.envelope_gan import EnvelopeGanModel
+from ioecog.generators.models.pulse_gan import PulseGanModel
 from ioecog.generators.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.noise import Noise, independent_noise
 from ioecog.learning.threads import one_thread_per_task
-from ioecog.learning.training import DivergedError
+from ioecog.learning.training import DivergedError, pick_device
 from ioecog.learning.weights import WEIGHTS, digest, open_network, save_network
 from ioecog.params.section import Section
 from ioecog.signals.checks import check_count
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
     from ioecog.recordings.export import Export
 
 MODELS: dict[str, type[Model]] = {
-    model.name: model for model in (DcwganModel, EnvelopeGanModel, WaveformFlowModel)
+    model.name: model for model in (DcwganModel, EnvelopeGanModel, WaveformFlowModel, PulseGanModel)
 }
 DESCRIPTION, CARD = "generator.json", "MODEL_CARD.md"
 # Ends the stored name of a model with labels, so that an older ioecog asks for an upgrade.
@@ -57,9 +59,17 @@ class Generator:
         """Return the same networks with other facts."""
         return Generator(self._model, dict(self._facts) | changes, self._source)
 
+    def to(self, device: str) -> "Generator":
+        """Return a copy that samples on `auto`, `cpu`, `mps`, `cuda` or `cuda:<n>`.
+
+        A seed gives the same signals on every device, up to rounding.
+        """
+        model = copy.deepcopy(self._model).to(pick_device(device))
+        return Generator(model, self._facts, self._source)
+
     @property
     def model(self) -> str:
-        """The model's name, such as `waveform_flow`."""
+        """The model's name, such as `pulse_gan`."""
         return self._model.name
 
     @property

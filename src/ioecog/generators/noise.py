@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-Level = Literal["code", "envelope", "waveform"]
+Level = Literal["code", "envelope", "waveform", "event", "clock"]
 
 # Returns standard normal values of shape (signals, *shape) for one level of a model.
 Noise = Callable[[Level, tuple[int, ...]], np.ndarray]

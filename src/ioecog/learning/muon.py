@@ -4,13 +4,14 @@
 This one stays in float32 and treats all matrices of one shape together.
 """
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-MOMENTUM = 0.9
+CONVOLUTION = re.compile(r"(taps|mix|layers\.\d+)\.weight$")
 
 
 def orthogonalise(matrices: Tensor) -> Tensor:
@@ -25,7 +26,8 @@ def orthogonalise(matrices: Tensor) -> Tensor:
 
 
 class Muon(torch.optim.Optimizer):
-    def __init__(self, matrices: Iterable[Tensor], lr: float) -> None:
+    def __init__(self, matrices: Iterable[Tensor], lr: float, momentum: float = 0.9) -> None:
+        self.momentum = momentum
         by_shape: dict[torch.Size, list[Tensor]] = {}
         for matrix in matrices:
             by_shape.setdefault(matrix.shape, []).append(matrix)
@@ -37,9 +39,17 @@ class Muon(torch.optim.Optimizer):
             matrices = group["params"]
             gradient = torch.stack([matrix.grad for matrix in matrices])
             momentum = self.state[matrices[0]].setdefault("momentum", torch.zeros_like(gradient))
-            momentum.lerp_(gradient, 1 - MOMENTUM)
-            update = orthogonalise(gradient.lerp(momentum, MOMENTUM))
+            momentum.lerp_(gradient, 1 - self.momentum)
+            update = orthogonalise(gradient.lerp(momentum, self.momentum))
             # This scale gives updates the size of Adam's, so that one rate serves both.
             rate = group["lr"] * 0.2 * max(gradient.shape[1:]) ** 0.5
             for matrix, change in zip(matrices, update, strict=True):
                 matrix.sub_(change, alpha=rate)
+
+
+def muon_and_adam(network: nn.Module, momentum: float) -> list[torch.optim.Optimizer]:
+    """Return Muon for a network's convolutions, and Adam for its other weights."""
+    weights = dict(network.named_parameters())
+    inner = [weights.pop(name) for name in list(weights) if CONVOLUTION.search(name)]
+    adam = torch.optim.Adam(weights.values(), betas=(momentum, 0.99), fused=True)
+    return [Muon(inner, 0, momentum), adam]

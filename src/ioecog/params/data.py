@@ -1,5 +1,6 @@
 """The settings from recordings to clusters."""
 
+import re
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import (
@@ -30,6 +31,16 @@ DEMO_SOURCE = "data/demo"
 FeatureSet = Literal["thesis", "biomarkers", "autoencoder"]
 Entity = Literal["subject", "session", "task", "acquisition", "run", "label", "recording"]
 Unit = Annotated[str, BeforeValidator(parse_unit)]
+GRID_SIZE = r"([1-9]\d*)\s*[xX*\u00d7]\s*([1-9]\d*)"
+
+
+def _grid_size(text: object) -> str:
+    if not (match := re.fullmatch(GRID_SIZE, str(text).strip())):
+        raise ValueError(f"{text!r} is not rows x columns, such as 4x5")
+    return f"{match[1]}x{match[2]}"
+
+
+GridSize = Annotated[str, BeforeValidator(_grid_size)]
 # Section 5.1 of the thesis.
 THESIS_FEATURES = [
     "hurst_exponent",
@@ -74,6 +85,9 @@ class Reading(Section):
     exclude: dict[Entity, Patterns] = setting({}, "Leave these out, such as {task: [ictal, stim*]}")
     channel_types: Patterns = setting(["ECOG", "SEEG"], "BIDS channel types to take")
     reference: Literal["none", "bipolar", "average"] = setting("none", "none, bipolar or average")
+    grids: dict[str, GridSize] = setting(
+        {}, "Rows x columns, such as {Gr: 4x5}; overrides coordinates and sidecars"
+    )
     highpass_hz: Annotated[float, Field(ge=0.05)] = setting(0.16, "Lower cut-off")
     lowpass_hz: PositiveFloat = setting(512.0, "Upper cut-off; applied only below Nyquist")
     filter_order: Annotated[int, Field(ge=1, le=10)] = setting(4, "Butterworth order")

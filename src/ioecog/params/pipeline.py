@@ -54,7 +54,7 @@ class Evaluate(Section):
 class LearningCurve(Section):
     patients: list[PositiveInt] = setting([], "Numbers of training patients to try; [] is off")
     repeats: PositiveInt = setting(2, "Random subsets of patients per number")
-    model: ModelName = setting("envelope_gan", "The model refitted on each subset")
+    model: ModelName = setting("pulse_gan", "The model refitted on each subset")
 
 
 class Project(Section):
@@ -83,6 +83,8 @@ PRESETS: dict[str, list[str]] = {
         "train_gan.dcwgan_gp.steps=4",
         "train_gan.envelope_gan.steps=20",
         "train_gan.waveform_flow.steps=20",
+        "train_gan.pulse_gan.steps=20",
+        "learning_curve.model=envelope_gan",
         "generate.windows=30",
         "partners.windows=200",
         "train_gan.adapt_share=0.5",
@@ -109,6 +111,7 @@ PRESETS: dict[str, list[str]] = {
 class Params(Project):
     presets = PRESETS
     for_demo: ClassVar[list[str]] = [
+        "train_gan.pulse_gan.steps=1200",
         "train_gan.envelope_gan.steps=300",
         "train_gan.waveform_flow.steps=1600",
     ]

@@ -1,14 +1,14 @@
 """The settings of the networks and their training."""
 
 import math
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
 
 from ioecog.params.section import Batch, Device, Section, setting
 
-ModelName = Literal["dcwgan_gp", "envelope_gan", "waveform_flow"]
-WITH_BASE = ("envelope_gan", "waveform_flow")
+ModelName = Literal["dcwgan_gp", "envelope_gan", "waveform_flow", "pulse_gan"]
+WITH_BASE = ("envelope_gan", "waveform_flow", "pulse_gan")
 ADAPT_SHARE, ADAPT_RATE = 0.1, 0.25  # of the steps and of the learning rate
 
 
@@ -50,6 +50,13 @@ class WaveformFlow(Section):
     width: PositiveInt = setting(48, "Channels of both networks")
 
 
+class PulseGan(Section):
+    steps: PositiveInt = setting(2500, "Updates of the generator and its critic")
+    batch_size: PositiveInt = setting(32, "Crops per update")
+    learning_rate: PositiveFloat = setting(2e-3, "The generator's highest rate; it falls to zero")
+    width: PositiveInt = setting(32, "Channels of the generator")
+
+
 def adaptation(settings: Section, share: float = ADAPT_SHARE, steps: int | None = None) -> Section:
     """Return the settings that adapt a base, given those of training from scratch."""
     own = settings.model_dump()
@@ -61,8 +68,8 @@ def adaptation(settings: Section, share: float = ADAPT_SHARE, steps: int | None 
 
 class TrainGan(Section):
     models: list[ModelName] = setting(
-        list(get_args(ModelName)),
-        "Models to train. All but dcwgan_gp get one base, adapted to each cluster",
+        ["pulse_gan"],
+        "Any of the four models below. All but dcwgan_gp get one base, adapted to each cluster",
         min_length=1,
     )
     device: Device = setting("auto", "auto, cpu, mps, cuda or cuda:<n>")
@@ -73,6 +80,7 @@ class TrainGan(Section):
     checkpoint_seconds: NonNegativeFloat = setting(
         10.0, "How often to save the state that a killed run resumes from"
     )
+    pulse_gan: PulseGan = PulseGan()
     dcwgan_gp: DcwganGp = DcwganGp(steps=10)
     envelope_gan: EnvelopeGan = EnvelopeGan()
     waveform_flow: WaveformFlow = WaveformFlow()

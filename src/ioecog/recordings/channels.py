@@ -2,9 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+
+from ioecog.signals.sheets import Sheet
+
+Place = tuple[int, int]  # a contact's row and column on its electrode, from 0
+PLACE_COLUMNS = ["grid_row", "grid_column"]
 
 _AUXILIARY = re.compile(
     r"(e[ck]g|emg|eog|[hv]eog|trig(ger)?|sti|stim|status|mkr|mark(er)?|events?|dc|photic"
@@ -27,22 +33,32 @@ def contact(name: str) -> tuple[str, int] | None:
     return (match[1].strip().casefold(), int(match[2])) if match else None
 
 
-def neighbours(names: list[str]) -> list[tuple[int, int]]:
-    """Return the positions of consecutively numbered contacts on one electrode."""
+def neighbours(names: list[str], rows: Sequence[int] | None = None) -> list[tuple[int, int]]:
+    """Return the positions of consecutively numbered contacts in one row of one electrode."""
     position = {key: index for index, name in enumerate(names) if (key := contact(name))}
-    return [
+    pairs = [
         (index, position[electrode, number + 1])
         for (electrode, number), index in sorted(position.items())
         if (electrode, number + 1) in position
     ]
+    return [(a, b) for a, b in pairs if rows is None or rows[a] == rows[b]]
 
 
-def neighbouring_windows(rows: pd.DataFrame) -> np.ndarray:
-    """Return the positions (n, 2) of windows recorded at once on neighbouring contacts."""
-    names, pairs = rows["channel"].to_numpy(), []
-    for together in rows.groupby(["recording", "start_seconds"]).indices.values():
-        pairs += [(together[a], together[b]) for a, b in neighbours(list(names[together]))]
-    return np.array(pairs, int).reshape(-1, 2)
+def places_of(rows: pd.DataFrame) -> np.ndarray:
+    """Return each window's row and column (n, 2). Windows stored without them lie on strips."""
+    if PLACE_COLUMNS[0] in rows:
+        return rows[PLACE_COLUMNS].fillna(0).to_numpy(int)
+    return np.array([(0, (contact(name) or ("", 0))[1]) for name in rows["channel"]]).reshape(-1, 2)
+
+
+def sheets_of(rows: pd.DataFrame) -> list[Sheet]:
+    """Return the windows that each strip or grid recorded at once."""
+    electrodes = [(contact(name) or (None,))[0] for name in rows["channel"]]
+    together = rows.assign(electrode=electrodes).groupby(
+        ["recording", "start_seconds", "electrode"]
+    )
+    places = places_of(rows)
+    return [Sheet(own, places[own]) for own in together.indices.values() if len(own) > 1]
 
 
 # The 10-20 system renamed these.

@@ -58,6 +58,21 @@ def check_count(name: str, value: object, least: int) -> int:
     return int(value)
 
 
+def is_grids(signals: Any) -> bool:
+    """Tell an array (n, rows, columns, samples) from one of single windows."""
+    return getattr(signals, "ndim", None) == 4
+
+
+def per_contact(name: str, values: Any, grids: np.ndarray) -> np.ndarray:
+    """Return a value for each contact of grids, from one for each grid or for each contact."""
+    given = np.asarray(values, object)
+    if given.shape not in (grids.shape[:1], grids.shape[:3]):
+        raise IoecogError(
+            f"{name} must have the shape {grids.shape[:1]} or {grids.shape[:3]}, not {given.shape}."
+        )
+    return given.ravel().repeat(np.prod(grids.shape[:3]) // max(1, given.size))
+
+
 def check_windows(
     signals: Any,
     sfreq: Any,
@@ -66,7 +81,13 @@ def check_windows(
     groups: Any = None,
     labels: Any = None,
 ) -> Windows:
-    """Return a caller's array as windows, with their patients and labels if given."""
+    """Return a caller's windows or grids as windows, with their patients and labels if given."""
+    if is_grids(signals):
+        groups, labels = (
+            None if values is None else per_contact(name, values, signals)
+            for name, values in (("groups", groups), ("labels", labels))
+        )
+        signals = signals.reshape(-1, signals.shape[3])
     array = check_signals(signals, sfreq, f"The {what} signals", plausible)
     if groups is not None and np.shape(groups) != (len(array),):
         raise IoecogError(

@@ -58,7 +58,7 @@ def _sample(generator: Generator, train: Windows, cluster: int, count: int, seed
 
 def _candidate(generator: Generator, cluster: int, judged: Windows) -> dict[str, Any]:
     facts, shown = generator.facts, generator.sample(len(judged), seed=JUDGING_SEED)
-    return facts.model_dump(exclude={"coupling", "label_windows", "processing"}) | {
+    return facts.model_dump(exclude={"coupling", "field", "label_windows", "processing"}) | {
         "cluster": cluster,
         "model": generator.model,
         "digest": generator.digest,

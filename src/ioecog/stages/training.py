@@ -11,9 +11,10 @@ import pandas as pd
 
 from ioecog.params.pipeline import Params
 from ioecog.params.training import WITH_BASE
-from ioecog.recordings.channels import neighbouring_windows
+from ioecog.recordings.channels import sheets_of
 from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS, FEWEST_VALIDATION_WINDOWS
 from ioecog.signals.labels import learnable
+from ioecog.signals.sheets import Sheet
 from ioecog.signals.windows import BASE, TRAIN, VALIDATION, Windows, fingerprint, of_cluster
 from ioecog.stages import layout
 from ioecog.system.code import digest_of, imported_modules
@@ -27,12 +28,13 @@ from ioecog.tracking.live import live_run
 CHECKPOINTS = Path(".checkpoints")
 
 
-def _pairs_with(cluster: int, rows: pd.DataFrame) -> np.ndarray:
-    """Return the neighbouring training windows of which at least one is in the cluster."""
-    pairs, wanted = neighbouring_windows(rows), np.ones(len(rows), bool)
-    if cluster != BASE:
-        wanted = rows["cluster"].to_numpy() == cluster
-    return pairs[(rows["split"] == TRAIN).to_numpy(bool)[pairs].all(1) & wanted[pairs].any(1)]
+def _sheets_with(cluster: int, rows: pd.DataFrame) -> list[Sheet]:
+    """Return the training windows of every strip or grid that has a contact in the cluster."""
+    trained, sheets = np.flatnonzero(rows["split"] == TRAIN), []
+    for own, places in sheets_of(rows.iloc[trained]):
+        if cluster == BASE or (rows["cluster"].iloc[trained[own]] == cluster).any():
+            sheets.append(Sheet(trained[own], places))
+    return sheets
 
 
 def _train(
@@ -113,13 +115,13 @@ def train_generator(params: Params, model: str, cluster: int, name: str, windows
     )
     with live_run(params, model, cluster, fingerprint(windows), windows.about["simulated"]) as send:
         generator = _train(params, model, cluster, windows, checkpoint.absolute(), send)
-        from ioecog.generators.grids import fit_coupling
+        from ioecog.generators.grids.field import fit_field
 
         generator = generator.with_facts(
             cluster=None if cluster == BASE else cluster,
             cluster_name=name,
             processing=windows.about.get("processing"),
-            coupling=fit_coupling(windows.signals, _pairs_with(cluster, windows.rows)),
+            field=fit_field(windows.signals, windows.sfreq, _sheets_with(cluster, windows.rows)),
         )
         generator.save(layout.generator_folder(model, cluster))
         send(digest=generator.digest)

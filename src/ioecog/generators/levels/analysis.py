@@ -1,5 +1,6 @@
 """Split windows into three levels: a code, band envelopes and a half-whitened waveform."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -41,10 +42,6 @@ def code_size(sfreq: float) -> int:
     return SPECTRUM.stop + 2 * (band_count(sfreq) + 3)
 
 
-def condition_size(sfreq: float) -> int:
-    return code_size(sfreq) - CONDITION.start
-
-
 class Levels(NamedTuple):
     codes: np.ndarray  # (n, code size); models append a column per label, which is 1 or 0
     envelopes: np.ndarray  # (n, frames, bands)
@@ -77,7 +74,7 @@ def _burstiness(envelopes: np.ndarray) -> list[np.ndarray]:
     return [0.5 * np.log(power).mean(1), np.log(np.log(np.square(power).mean(1)))]
 
 
-def _pad(signals: np.ndarray, sfreq: float) -> np.ndarray:
+def pad(signals: np.ndarray, sfreq: float) -> np.ndarray:
     """Continue signals smoothly into fading margins, so that their ends whiten to no burst."""
     hop, samples = frame_hop(sfreq), signals.shape[1]
     total, before = padded_frames(samples, sfreq) * hop, MARGIN_FRAMES * hop
@@ -91,7 +88,7 @@ def _analyse_chunk(signals: np.ndarray, sfreq: float) -> Levels:
     mean, sd = signals.mean(1, keepdims=True), signals.std(1, keepdims=True)
     unit = ((signals - mean) / sd).astype("f4")
     spectrum = fit_spectrum(unit, sfreq)
-    waveforms = colour(_pad(unit, sfreq), kept_spectrum(spectrum) - spectrum, sfreq)
+    waveforms = colour(pad(unit, sfreq), kept_spectrum(spectrum) - spectrum, sfreq)
     power = band_power(waveforms, sfreq)[:, MARGIN_FRAMES : MARGIN_FRAMES + frames]
     waveforms = waveforms[:, MARGIN_FRAMES * hop : (MARGIN_FRAMES + frames) * hop]
     envelopes = to_envelopes(power)
@@ -115,11 +112,19 @@ def shaped_noise(
 
 
 def finish(
-    padded: np.ndarray, codes: np.ndarray, detail: np.ndarray, samples: int, sfreq: float
+    padded: np.ndarray,
+    codes: np.ndarray,
+    detail: np.ndarray,
+    samples: int,
+    sfreq: float,
+    soften: Callable[[np.ndarray], np.ndarray] = np.asarray,
 ) -> np.ndarray:
-    """Give padded signals their codes' spectrum, amplitude and offset. Returns (n, samples) µV."""
+    """Give padded signals their codes' spectrum, amplitude and offset. Returns (n, samples) µV.
+
+    `soften` may smooth the correction (n, KNOTS) of the spectrum.
+    """
     inner = slice(MARGIN_FRAMES * frame_hop(sfreq), MARGIN_FRAMES * frame_hop(sfreq) + samples)
-    correction = codes[:, SPECTRUM] - fit_spectrum(padded[:, inner], sfreq)
+    correction = soften(codes[:, SPECTRUM] - fit_spectrum(padded[:, inner], sfreq))
     n = padded.shape[1]
     signals = fft.irfft(
         fft.rfft(padded) * response(correction, n, sfreq) * detail_gain(detail, n), n

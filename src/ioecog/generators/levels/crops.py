@@ -19,8 +19,10 @@ def with_other_speeds(signals: np.ndarray, sfreq: float) -> list[Levels]:
     return [analyse(version, sfreq) for version in (signals, *resampled)]
 
 
-def draw_crops(pools: list[Levels], count: int, frames: int, rng: np.random.Generator) -> Levels:
-    """Draw crops of up to so many frames, half of them upside down."""
+def draw_crops(
+    pools: list[Levels], count: int, frames: int, rng: np.random.Generator, flips: bool = True
+) -> Levels:
+    """Draw crops of up to so many frames, with `flips` half of them upside down."""
     frames = min(frames, *(pool.envelopes.shape[1] for pool in pools))
     crops = []
     for choice in rng.integers(len(pools), size=count):
@@ -31,7 +33,7 @@ def draw_crops(pools: list[Levels], count: int, frames: int, rng: np.random.Gene
         crops.append((codes[row], envelopes[row, start : start + frames], waveform))
     batch = Levels(*(np.stack(level) for level in zip(*crops, strict=True)))
     # The code states the polarity, so what is learned of one sign serves the other too.
-    flipped = rng.random(count) < 0.5
+    flipped = rng.random(count) < 0.5 * flips
     batch.codes[flipped, SKEWS] *= -1
     batch.waveforms[flipped] *= -1
     return batch

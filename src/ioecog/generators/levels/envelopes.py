@@ -28,6 +28,13 @@ def band_count(sfreq: float) -> int:
     return max(4, round(np.log1p(sfreq / 4) / BAND_SPACING) + 1)
 
 
+@lru_cache(maxsize=8)
+def band_weights(n: int, sfreq: float, count: int) -> np.ndarray:
+    """Return each band's gain (count, bins) in an n-point real FFT. The squares sum to one."""
+    distance = warped_position(n, sfreq, count, offset_hz=2.0) - np.arange(count)[:, None]
+    return np.where(np.abs(distance) < 1, np.cos(np.pi / 2 * distance), 0).astype("f4")
+
+
 class _Band(NamedTuple):
     bins: slice
     weights: np.ndarray  # their squares sum to one over the bands

@@ -21,6 +21,10 @@ def warped_position(n: int, sfreq: float, count: int, offset_hz: float) -> np.nd
     return warped / np.log1p(sfreq / 2 / offset_hz) * (count - 1)
 
 
+def knot_hz(sfreq: float) -> np.ndarray:
+    return 2 * np.expm1(np.linspace(0, np.log1p(sfreq / 4), KNOTS))
+
+
 @lru_cache(maxsize=8)
 def _triangles(n: int, sfreq: float) -> sparse.csr_array:
     """Return the (bins, KNOTS) matrix that interpolates knots to the bins of an n-point FFT."""
@@ -72,6 +76,16 @@ def response(spectrum: np.ndarray, n: int, sfreq: float) -> np.ndarray:
     return filters * np.exp(log_gain)
 
 
+@lru_cache(maxsize=2)
+def knot_matrices(n: int, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return what averages bins to knots (bins, KNOTS), and each knot's log filter (KNOTS, bins).
+
+    With these, `fit_spectrum` and `response` are products, which a gradient can pass through.
+    """
+    triangles = _triangles(n, sfreq).toarray() + 1e-9
+    return triangles / triangles.sum(0), np.log(response(np.eye(KNOTS, dtype="f4"), n, sfreq))
+
+
 def colour(signals: np.ndarray, spectrum: np.ndarray, sfreq: float) -> np.ndarray:
     """Filter signals (n, even samples) by their spectra, circularly. `-spectrum` undoes it."""
     n = signals.shape[1]
@@ -95,7 +109,12 @@ def fit_detail(signals: np.ndarray, spectra: np.ndarray, sfreq: float) -> np.nda
     left[:, -1] *= 2  # Welch's method counts Nyquist once
     # The mean keeps each knot's power; the cap keeps one humming channel from setting the rest.
     detail = 0.5 * np.log(np.minimum(left, np.quantile(left, 0.95, axis=0)).mean(0) + 1e-12)
-    return detail * np.clip(freqs / DETAIL_FROM_HZ - 1, 0, 0.2) * 5
+    return detail * detail_share(freqs)
+
+
+def detail_share(freqs: np.ndarray) -> np.ndarray:
+    """Return 1 where a fine spectrum is the equipment's, and 0 where it is the brain's."""
+    return np.clip(freqs / DETAIL_FROM_HZ - 1, 0, 0.2) * 5
 
 
 def detail_gain(detail: np.ndarray, n: int) -> np.ndarray:

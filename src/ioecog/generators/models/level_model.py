@@ -1,6 +1,6 @@
 """What the models that work on levels share: the first level, and the last step."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -10,13 +10,15 @@ from torch import Tensor, nn
 from ioecog.generators.levels import analysis
 from ioecog.generators.levels.codes import MOST_COMPONENTS, CodeMixture, moved_towards
 from ioecog.generators.levels.crops import with_other_speeds
-from ioecog.generators.levels.spectrum import DETAIL_POINTS, fit_detail
+from ioecog.generators.levels.spectrum import DETAIL_POINTS, fit_detail, knot_hz
 from ioecog.generators.models.base import Model, Start
 from ioecog.generators.noise import Noise, independent_noise
 from ioecog.signals.labels import Label, classes_among
 from ioecog.signals.windows import Windows
 
-# The highest knots hold the anti-aliasing filter, which does not move with a brain's tempo.
+# Filters and the amplifier's noise do not move with a brain's tempo. They take over the spectrum
+# between these frequencies, and always hold the highest knots.
+EQUIPMENT_HZ = (20.0, 40.0)
 TOP_KNOTS = slice(analysis.SPECTRUM.stop - 3, analysis.SPECTRUM.stop)
 FEWEST_COMPONENTS = 6
 BORROWED_PATIENTS = 3  # how many of a site's patients the base counts for
@@ -26,13 +28,11 @@ class LevelModel(Model):
     detail: Tensor
 
     def __init__(
-        self, sfreq: float, samples: int, settings: Any, labels: Sequence[Label] = ()
+        self, sfreq: float, samples: int, settings: Any, labels: Sequence[Label] = (), size: int = 0
     ) -> None:
         super().__init__(sfreq, samples, settings, labels)
-        size, self.conditions = (
-            analysis.code_size(sfreq),
-            analysis.condition_size(sfreq) + len(labels),
-        )
+        size = size or analysis.code_size(sfreq)
+        self.conditions = size - analysis.CONDITION.start + len(labels)
         # With labels, each has a mixture of its own, and this one only scales codes.
         self.mixture = CodeMixture(size, 0 if labels else MOST_COMPONENTS)
         components = max(
@@ -56,7 +56,7 @@ class LevelModel(Model):
 
     def _take_networks(self, base: "LevelModel") -> None:
         """Copy a base's weights. Where a layer reads the labels, its columns go by their names."""
-        theirs, first = dict(base.named_parameters()), analysis.condition_size(self.sfreq)
+        theirs, first = dict(base.named_parameters()), self.conditions - len(self.labels)
         places = classes_among(base.labels, self.labels)
         for name, weight in self.named_parameters():
             value = theirs[name].detach().cpu()
@@ -82,13 +82,21 @@ class LevelModel(Model):
         codes[:, TOP_KNOTS] += own[:, TOP_KNOTS].mean(0) - codes[:, TOP_KNOTS].mean(0)
         return codes
 
+    def analyse(self, signals: np.ndarray) -> tuple[list[analysis.Levels], np.ndarray]:
+        """Return the pools that networks train on, and the spectrum's detail."""
+        pools = with_other_speeds(signals, self.sfreq)
+        return pools, fit_detail(signals, pools[0].codes[:, analysis.SPECTRUM], self.sfreq)
+
     def prepare(self, windows: Windows, seed: int, start: Start | None) -> list[analysis.Levels]:
         """Fit the codes and the spectrum's detail. Return the pools that networks train on."""
         signals, base = np.array(windows.signals), cast("LevelModel | None", start and start.base)
-        pools = with_other_speeds(signals, self.sfreq)
+        pools, detail = self.analyse(signals)
         own, codes = pools[0].codes, np.concatenate([pool.codes for pool in pools])
-        codes[:, TOP_KNOTS] = np.tile(own[:, TOP_KNOTS], (len(pools), 1))
-        self.detail.copy_(self.tensor(fit_detail(signals, own[:, analysis.SPECTRUM], self.sfreq)))
+        fixed = np.zeros(own.shape[1], "f4")
+        fixed[analysis.SPECTRUM] = np.interp(knot_hz(self.sfreq), EQUIPMENT_HZ, (0, 1))
+        fixed[TOP_KNOTS] = 1
+        codes += fixed * (np.tile(own, (len(pools), 1)) - codes)
+        self.detail.copy_(self.tensor(detail))
         self.mixture.set_scale(codes, base.mixture if base else None)
         if base:
             self._take_networks(base)
@@ -106,5 +114,12 @@ class LevelModel(Model):
         self.fewest_patients = min(filter(None, backed), default=None)
         return [pool._replace(codes=self._with_labels(pool.codes, classes)) for pool in pools]
 
-    def finish(self, padded: np.ndarray, codes: np.ndarray, samples: int) -> np.ndarray:
-        return analysis.finish(padded, codes, self.detail.cpu().numpy(), samples, self.sfreq)
+    def finish(
+        self,
+        padded: np.ndarray,
+        codes: np.ndarray,
+        samples: int,
+        soften: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    ) -> np.ndarray:
+        detail = self.detail.cpu().numpy()
+        return analysis.finish(padded, codes, detail, samples, self.sfreq, soften)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.optim import Optimizer
 
 from ioecog.generators.levels import analysis
 from ioecog.generators.levels.crops import draw_crops
@@ -15,7 +14,7 @@ from ioecog.generators.levels.networks import DilatedNetwork
 from ioecog.generators.models.base import Start
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.noise import Noise
-from ioecog.learning.muon import Muon
+from ioecog.learning.muon import muon_and_adam
 from ioecog.learning.training import Metrics, Trainer, set_rate
 from ioecog.params.training import WaveformFlow
 from ioecog.signals.labels import Label
@@ -33,14 +32,6 @@ PATCHES_PER_FRAME = 2
 WARM_UP_STEPS = 30
 
 Loss = Callable[[list[analysis.Levels], np.random.Generator], Tensor]
-
-
-def _optimisers(network: nn.Module) -> list[Optimizer]:
-    weights = dict(network.named_parameters())
-    inner = [
-        weights.pop(name) for name in list(weights) if name.endswith(("taps.weight", "mix.weight"))
-    ]
-    return [Muon(inner, lr=0), torch.optim.Adam(weights.values(), betas=(0.9, 0.99), fused=True)]
 
 
 class WaveformFlowModel(LevelModel):
@@ -98,7 +89,7 @@ class WaveformFlowModel(LevelModel):
             "envelope_loss": (self.envelope_network, self._envelope_loss),
             "waveform_loss": (self.waveform_network, self._waveform_loss),
         }
-        optimisers = {name: _optimisers(network) for name, (network, _) in flows.items()}
+        optimisers = {name: muon_and_adam(network, 0.9) for name, (network, _) in flows.items()}
 
         def update_one(job: tuple[str, np.random.Generator]) -> float:
             name, rng = job

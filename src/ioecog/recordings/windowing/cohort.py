@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ioecog.params.data import Trimmed
+from ioecog.recordings.channels import PLACE_COLUMNS
 from ioecog.recordings.sources.catalogue import Skipped, commonest_reasons
 from ioecog.recordings.sources.survey import survey
 from ioecog.recordings.windowing.cutting import cut_recording
@@ -58,7 +59,8 @@ def read_cohort(source: Path, settings: Trimmed, keep_duplicates: bool = False) 
         skipped += cut.skipped
     signals, duplicates = (signals, []) if keep_duplicates else without_duplicates(signals)
     rows = pd.DataFrame(
-        [row for signal in signals for row in signal.rows], columns=TEXT_COLUMNS + NUMBER_COLUMNS
+        [row for signal in signals for row in signal.rows],
+        columns=TEXT_COLUMNS + NUMBER_COLUMNS + PLACE_COLUMNS,
     )
     rows = rows.astype(dict.fromkeys(TEXT_COLUMNS, "string"))
     rows = rows.assign(subject=one_spelling(rows["subject"]), label=one_spelling(rows["label"]))

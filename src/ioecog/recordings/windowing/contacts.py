@@ -5,6 +5,7 @@ from ioecog.params.units import MICROVOLTS
 from ioecog.recordings.channels import is_auxiliary
 from ioecog.recordings.formats.traces import Span, Traces
 from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
+from ioecog.recordings.sources.geometry import contact_places
 from ioecog.recordings.sources.selection import filtered_out
 from ioecog.recordings.windowing.montage import Contact, clean_intervals
 from ioecog.system.errors import IoecogError
@@ -53,6 +54,7 @@ def choose_contacts(
         for spans in (recording.good, recording.artefacts + traces.artefacts)
     )
     artefacts += [Span(sample / sfreq, sample / sfreq) for sample in traces.breaks]
+    places = contact_places(recording, [*traces.names, *traces.refused], settings.grids)
     for name, channel in _pair_channels(recording, traces).items():
         by_name = not channel.typed and is_auxiliary(name)
         reason = (
@@ -69,5 +71,6 @@ def choose_contacts(
             settings.unit or channel.unit or traces.units[position] or channel.sidecar_unit or "uV"
         )
         clean = clean_intervals(name, good, artefacts, sfreq, traces.samples)
-        contacts.append(Contact(position, channel._replace(unit=unit), MICROVOLTS[unit], clean))
+        channel, place = channel._replace(unit=unit), places.get(name.strip(), (0, 0))
+        contacts.append(Contact(position, channel, MICROVOLTS[unit], clean, place))
     return contacts, skipped

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ioecog.params.data import Trimmed
+from ioecog.recordings.channels import PLACE_COLUMNS
 from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.windowing.duplicates import Signal, shape_key
 from ioecog.recordings.windowing.filtering import Filter
@@ -59,6 +60,7 @@ def _signal(plan: Plan, opened: Opened, design: Filter, new_sfreq: float) -> Sig
                     "line_hz": design.line_hz or 0.0,
                     "flat_share": flat,
                     "clipped_share": clipped,
+                    **dict(zip(PLACE_COLUMNS, plan.derivation.contacts[0].place, strict=True)),
                 }
             )
         shapes += map(shape_key, raw)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ioecog.recordings.channels import neighbours
+from ioecog.recordings.channels import Place, neighbours
 from ioecog.recordings.formats.readers import reading
 from ioecog.recordings.formats.traces import Span, Traces
 from ioecog.recordings.sources.catalogue import Channel
@@ -26,6 +26,7 @@ class Contact:
     channel: Channel
     microvolts: float  # per stored number
     clean: list[Interval]  # by the annotations alone
+    place: Place = (0, 0)
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,9 @@ def derive(contacts: list[Contact], reference: str) -> list[Derivation]:
     if paired := [c.channel.name for c in contacts if re.search(r"\d-\D*\d+$", c.channel.name)]:
         raise IoecogError(f"{paired[0]} is bipolar already; set ingest.reference=none")
     derivations = []
-    for first, second in neighbours([c.channel.name for c in contacts]):
+    for first, second in neighbours(
+        [c.channel.name for c in contacts], [c.place[0] for c in contacts]
+    ):
         a, b = contacts[first], contacts[second]
         label = a.channel.label if a.channel.label == b.channel.label else None
         derivations.append(Derivation(f"{a.channel.name}-{b.channel.name}", label, (a, b)))

@@ -1,0 +1,1 @@
+"""Strips and grids: contacts that share signal, bursts and spikes as real neighbours do."""

@@ -1,0 +1,66 @@
+"""The fine spectrum that all windows share: filters, notches and the amplifier's noise.
+
+It is taken out before a window is analysed, and put back last. So no network has to make it.
+"""
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from ioecog.generators.levels.analysis import MARGIN_FRAMES, pad
+from ioecog.generators.levels.envelopes import frame_hop
+from ioecog.generators.levels.spectrum import (
+    DETAIL_POINTS,
+    DETAIL_WINDOWS,
+    detail_gain,
+    detail_share,
+    fit_detail,
+    fit_spectrum,
+)
+from ioecog.signals.measures import standardise
+from ioecog.signals.windows import chunks
+from ioecog.system.cores import parallel_map
+
+DEEPEST = 2.0  # in log amplitude. To fill a deeper notch would ring at a window's ends.
+SMOOTH_POINTS, CHANCE = 8, 3.0
+LEAST_GAP = 0.09  # 0.8 dB. To correct less would add more noise than it removes.
+
+
+def _beyond(values: np.ndarray, limit: float) -> np.ndarray:
+    return values * np.clip(1 - (limit / (np.abs(values) + 1e-9)) ** 4, 0, 1)
+
+
+def _denoised(detail: np.ndarray) -> np.ndarray:
+    """Keep what is broad, and of what is narrow only that which is beyond chance."""
+    broad = ndimage.gaussian_filter1d(ndimage.median_filter(detail, 2 * SMOOTH_POINTS + 1), 3)
+    narrow = detail - broad
+    chance = CHANCE * np.median(np.abs(narrow[len(narrow) // 2 :])) / 0.6745
+    return broad + _beyond(narrow, chance)
+
+
+def without_detail(signals: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return signals (n, samples) without their detail, and its log amplitude (DETAIL_POINTS,)."""
+    some = standardise(signals[:: -(-len(signals) // DETAIL_WINDOWS)]).astype("f4")
+    detail = _denoised(fit_detail(some, fit_spectrum(some, sfreq), sfreq))
+    start = MARGIN_FRAMES * frame_hop(sfreq)
+
+    def even_out(part: np.ndarray) -> np.ndarray:
+        padded = pad(part.astype("f4"), sfreq)
+        gains = detail_gain(np.minimum(-detail, DEEPEST), padded.shape[1])
+        return fft.irfft(fft.rfft(padded) * gains)[:, start : start + part.shape[1]]
+
+    return np.concatenate(parallel_map(even_out, chunks(signals))), detail
+
+
+def mean_log_spectrum(signals: np.ndarray) -> np.ndarray:
+    """Return the mean log amplitude (DETAIL_POINTS,), under a taper that shows a stop band."""
+    n = 2 * (DETAIL_POINTS - 1)
+    segment = min(n, signals.shape[1] // 2)
+    power = signal.welch(signals.astype("f8"), 1, "blackmanharris", segment, nfft=n)[1]
+    return 0.5 * np.log(power + 1e-16 * power.mean(1, keepdims=True)).mean(0)
+
+
+def missing_detail(real: np.ndarray, made: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return what the detail lacks, given the `mean_log_spectrum` of real and made signals."""
+    return _beyond(_denoised(real - made), LEAST_GAP) * detail_share(
+        np.linspace(0, sfreq / 2, DETAIL_POINTS)
+    )

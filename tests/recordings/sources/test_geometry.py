@@ -1,0 +1,68 @@
+"""Where contacts lie on their electrode."""
+
+import numpy as np
+import pytest
+from helpers import background, ingest, reasons, write_bids, write_edf
+
+from ioecog import IoecogError
+from ioecog.recordings.channels import sheets_of
+
+NAMES = [f"A{number}" for number in range(1, 13)]
+SIGNALS = background(12, 1024)
+SHORT = "window_seconds=2"
+
+
+def bids(root, groups=None, columns=None, spacing=10):
+    tables = {}
+    if columns:
+        points = np.column_stack([*np.divmod(np.arange(12), columns), np.ones(12)]) * spacing + 20
+        points += np.random.default_rng(0).normal(0, 0.05 * spacing, points.shape)
+        lines = ["\t".join([name, *map(str, xyz)]) for name, xyz in zip(NAMES, points, strict=True)]
+        tables["electrodes"] = "\n".join(["name\tx\ty\tz", *lines])
+    sidecar = {"iEEGElectrodeGroups": groups} if groups else None
+    write_bids(root, "sub-1", SIGNALS, sidecar=sidecar, **tables)
+    return root
+
+
+def row_length(source, *assignments):
+    rows = ingest(source, SHORT, *assignments).windows.rows
+    last = rows[rows["channel"] == "A12"].iloc[0]
+    assert (last["grid_row"] + 1) * (last["grid_column"] + 1) == 12
+    return last["grid_column"] + 1
+
+
+@pytest.mark.parametrize(
+    ("groups", "columns", "expected"),
+    [
+        (None, None, 12),
+        ("Format;A[3x4];Rst[1x6]", None, 4),
+        ("a: 4 X 3 grid over the temporal lobe", None, 3),
+        ("Format;A[1:12]", None, 12),
+        ("A: 2x3 grid", None, 12),  # too small to be this electrode
+        ("A: 10x10 mm spacing", None, 12),
+        (None, 2, 2),
+        (None, 6, 6),
+        ("Format;A[3x4]", 3, 3),
+        ("Format;A[3x4]", 12, 12),
+    ],
+)
+def test_coordinates_go_before_the_sidecar(tmp_path, groups, columns, expected):
+    assert row_length(bids(tmp_path, groups, columns)) == expected
+
+
+def test_the_setting_goes_first_and_must_fit(tmp_path):
+    source = bids(tmp_path, "Format;A[3x4]", 3)
+    assert row_length(source, "grids={a: 2 X 6}") == 6
+    assert "numbered from 1 to 12" in str(reasons(ingest(source, SHORT, "grids={A: 2x5}")))
+    with pytest.raises(IoecogError, match="rows x columns"):
+        ingest(source, "grids={A: 12}")
+
+
+def test_a_rows_end_is_no_neighbour_of_the_next_rows_start(tmp_path):
+    names = [f"POL G{number}" for number in range(12)]
+    source = write_edf(tmp_path / "a.edf", SIGNALS, 256, names)
+    rows = ingest(source, SHORT, "grids={G: 3x4}", "reference=bipolar").windows.rows
+    assert rows["channel"].nunique() == 9 and "POL G3-POL G4" not in set(rows["channel"])
+    assert sheets_of(rows)[0].places.tolist() == [[r, c] for r in range(3) for c in range(3)]
+    stored_before = sheets_of(rows.drop(columns=["grid_row", "grid_column"]))
+    assert stored_before[0].places[:4].tolist() == [[0, 0], [0, 1], [0, 2], [0, 4]]

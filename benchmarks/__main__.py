@@ -14,6 +14,7 @@ OTHERS = [
     "scale",
     "copies",
     "utility",
+    "picture",
 ]
 
 for name in sys.argv[1:] or SPEED:

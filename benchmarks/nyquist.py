@@ -16,6 +16,10 @@ def _decibels(signals: np.ndarray, sfreq: float) -> pd.Series:
     return pd.Series(10 * np.log10(power).mean(0), hertz)
 
 
+def _peaks(decibels: pd.Series) -> pd.Series:
+    return (decibels - ndimage.median_filter(decibels, 15, mode="nearest")).clip(lower=0)
+
+
 def measure() -> pd.DataFrame:
     train, rows = train_and_test(real_data("bern-barcelona"))[0], []
     real = _decibels(train.signals, train.sfreq)
@@ -32,7 +36,7 @@ def measure() -> pd.DataFrame:
                 "worst in range": gap[shown].abs().max(),
                 "at Hz": gap[shown].abs().idxmax(),
                 "mean beyond": gap[~shown].mean(),
-                "highest false peak": (gap - ndimage.median_filter(gap, 15, mode="mirror")).max(),
+                "highest false peak": (_peaks(real + gap) - _peaks(real)).max(),
             }
         )
     return pd.DataFrame(rows)

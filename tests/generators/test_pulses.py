@@ -1,5 +1,7 @@
 """What `pulse_gan` is built of, and what it learns."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers import background, tone
@@ -91,3 +93,15 @@ def test_training_puts_ripples_on_spikes_where_an_untrained_model_has_none():
     assert ripple_on_spikes(made) == pytest.approx(ripple_on_spikes(real), rel=0.4)
     assert ripple_on_spikes(untrained) < 0.5 * ripple_on_spikes(real)
     assert stats.skew(made, 1).mean() == pytest.approx(stats.skew(real, 1).mean(), rel=0.4)
+
+
+def test_a_stored_generator_gives_the_signals_that_it_gave():
+    """Never remake these files, which stem from simulated signals. Changes need a new model."""
+    folder = Path(__file__).parent / "stored"
+    stored, expected = ioecog.load(folder / "pulse_gan"), np.load(folder / "expected.npz")
+    for name, made in {
+        "signals": stored.sample(4, seed=1),
+        "long": stored.sample(1, 10, seed=1),
+        "grid": ioecog.sample_grid([[stored] * 2] * 2, seed=1),
+    }.items():
+        np.testing.assert_allclose(made, expected[name], atol=0.01 * made.std())

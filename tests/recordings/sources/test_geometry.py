@@ -6,6 +6,7 @@ from helpers import background, ingest, reasons, write_bids, write_edf
 
 from ioecog import IoecogError
 from ioecog.recordings.channels import sheets_of
+from ioecog.recordings.windowing.summary import totals
 
 NAMES = [f"A{number}" for number in range(1, 13)]
 SIGNALS = background(12, 1024)
@@ -56,6 +57,12 @@ def test_the_setting_goes_first_and_must_fit(tmp_path):
     assert "numbered from 1 to 12" in str(reasons(ingest(source, SHORT, "grids={A: 2x5}")))
     with pytest.raises(IoecogError, match="rows x columns"):
         ingest(source, "grids={A: 12}")
+
+
+def test_the_summary_names_grids_and_strips_that_are_too_long(tmp_path):
+    source = write_edf(tmp_path / "a.edf", background(20, 1024), 256)
+    assert "Taken as strips: a." in totals(ingest(source, SHORT, "grids={misspelt: 4x5}"))
+    assert totals(ingest(source, SHORT, "grids={A: 4x5}")).endswith("used: a 4x5.")
 
 
 def test_a_rows_end_is_no_neighbour_of_the_next_rows_start(tmp_path):

@@ -29,7 +29,9 @@ from ioecog.system.errors import IoecogError
 
 PATCHES = 8  # of contacts that share their events' timing, at any moment
 PATCH_FRAMES = 32
-NOISE_BOOST = 0.5  # an exponent that makes up for what networks and filters lose
+# Exponents that make up for what networks and filters lose of a correlation.
+NOISE_BOOST, BURST_BOOST = 0.5, 0.25
+MIXING_ROUNDS = 2  # bands overlap, so one falls short
 
 
 def check_grid(contacts: Sequence[Generator]) -> None:
@@ -69,7 +71,7 @@ def _in_patches(shares: np.ndarray, shape: tuple[int, ...], rng: np.random.Gener
 
 def _shared_noise(field: np.ndarray, signal: np.ndarray, seed: int) -> Noise:
     strength = np.abs(signal) ** NOISE_BOOST
-    bursts = np.maximum(field[ENVELOPE].clip(0) ** NOISE_BOOST, np.abs(signal))
+    bursts = np.maximum(field[ENVELOPE].clip(0) ** BURST_BOOST, np.abs(signal))
 
     @cache
     def noise(level: Level, shape: tuple[int, ...]) -> np.ndarray:
@@ -128,5 +130,6 @@ def sample_together(
     field = expected(fields, places := lattice(len(contacts) // columns, columns))
     wanted = draw_correlations(field, places, rng)
     signals = synthesise(_shared_noise(field, wanted[SIGNAL], seed))
-    signals = _transported(split_bands(signals, sfreq), wanted[BY_BAND]).sum(0)
+    for _ in range(MIXING_ROUNDS):
+        signals = _transported(split_bands(signals, sfreq), wanted[BY_BAND]).sum(0)
     return _transported(signals, wanted[SIGNAL])[:, :samples]

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ioecog.recordings.channels import PLACE_COLUMNS, contact
 from ioecog.recordings.sources.catalogue import Skipped, commonest_reasons
 from ioecog.recordings.windowing.cohort import Cohort
 from ioecog.signals.windows import NO_LABEL, SIGNAL
 
 MOST_REASONS = 20
+LONGEST_STRIP = 18  # contacts, of a depth electrode
 
 
 def signal_table(cohort: Cohort) -> pd.DataFrame:
@@ -45,6 +47,21 @@ def reason_lines(skipped: list[Skipped]) -> list[str]:
     return lines
 
 
+def _geometry_lines(rows: pd.DataFrame) -> list[str]:
+    """Name the grids, and the electrodes that are too long to be the strips they are taken for."""
+    electrodes = [(contact(name) or (None,))[0] for name in rows["channel"]]
+    rows = rows.assign(electrode=electrodes)
+    sizes = rows.groupby(["recording", "electrode"])[PLACE_COLUMNS]
+    found = (sizes.max() + 1).droplevel("recording").reset_index().drop_duplicates().to_numpy()
+    grids = [f"{name} {down}x{across}" for name, down, across in found if down > 1]
+    counts = rows[rows["grid_row"] == 0].groupby(["recording", "electrode"])["channel"].nunique()
+    long = sorted({name for (_, name), count in counts.items() if count > LONGEST_STRIP and name})
+    lines = [f"Grids, as far as their contacts are used: {', '.join(grids)}."] * bool(grids)
+    return lines + [f"Taken as strips: {', '.join(long)}. For a grid, set ingest.grids."] * bool(
+        long
+    )
+
+
 def totals(cohort: Cohort) -> str:
     windows, faults = cohort.windows, sum(entry.fault for entry in cohort.skipped)
     first = (
@@ -53,7 +70,7 @@ def totals(cohort: Cohort) -> str:
         f"{windows.signals.shape[1] / windows.sfreq:.4g} s at {windows.sfreq:g} Hz. Skipped: "
         f"{len(cohort.skipped)}, of which {faults} for faults."
     )
-    return "\n".join([first, *reason_lines(cohort.skipped)])
+    return "\n".join([first, *reason_lines(cohort.skipped), *_geometry_lines(windows.rows)])
 
 
 def by_patient(cohort: Cohort) -> str:

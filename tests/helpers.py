@@ -22,6 +22,7 @@ from ioecog.params.files import override
 from ioecog.params.pipeline import Params
 from ioecog.recordings.windowing.cohort import read_cohort
 from ioecog.recordings.windowing.summary import as_json
+from ioecog.system.errors import warn
 
 ROOT = Path(__file__).parents[1]
 
@@ -74,6 +75,7 @@ def write_bids(root, stem, signals, sfreq=256, sidecar=None, **tables):
 
 def ingest(source, *assignments):
     """Read with 4 s windows, three to a signal, unless told otherwise."""
+    warn.cache_clear()
     params = override(
         Params(),
         [

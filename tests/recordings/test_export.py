@@ -6,6 +6,7 @@ from functools import cache
 import mne
 import mne_bids
 import numpy as np
+import pyedflib
 import pytest
 import torch
 from helpers import background, ingest, run, spiky
@@ -45,6 +46,18 @@ def test_mne_reads_back_the_microvolts_and_the_mark(name, sfreq, samples, tmp_pa
     assert raw.info["sfreq"] == pytest.approx(sfreq, rel=1e-5)
     assert all(words in mark for words in ("SYNTHETIC", "abc123", "seed 42"))
     assert len(ingest(tmp_path / name).windows.rows["channel"].unique()) == 3
+
+
+@pytest.mark.parametrize("sfreq", [173.61, 200, 999.41, 2048])
+@pytest.mark.parametrize("seconds", [1.3, 12.3, 20])
+def test_edflib_opens_an_export_of_any_length(sfreq, seconds, tmp_path):
+    signals = background(2, round(sfreq * seconds)).astype("f4")
+    export = Export(signals, sfreq, "noise", 0, True, labels=("injured", "healthy"))
+    writer_for(path := tmp_path / "a.edf", 2)(export)
+    with pyedflib.EdfReader(str(path)) as file:  # wraps EDFlib, which checks every time stamp
+        np.testing.assert_allclose(file.readSignal(1), signals[1], atol=0.01)
+        assert file.getSampleFrequency(1) == pytest.approx(sfreq, rel=1e-5)
+        assert "label: healthy@@SYN002" in file.readAnnotations()[2]
 
 
 def test_a_grid_from_the_command_line_is_valid_bids(tmp_path):

@@ -158,4 +158,4 @@ def test_a_mangled_sidecar_is_a_fault(tmp_path, table, words):
 
 def test_bipolar_channels_are_not_subtracted_again(tmp_path):
     write_edf(tmp_path / "a.edf", SIGNALS, 256, ["01-02", "02-03", "03-04"])
-    assert "bipolar already" in reasons(ingest(tmp_path, "reference=bipolar"))["a.edf"]
+    assert "bipolar already" in reasons(ingest(tmp_path, "reference=bipolar"))["01-02"]

@@ -10,7 +10,7 @@ from ioecog.learning.labelled import Labelled
 from ioecog.learning.supervised import fit_binary
 from ioecog.params.files import override
 from ioecog.params.training import Supervised
-from ioecog.recordings.formats.traces import Span
+from ioecog.recordings.formats.marks import Span
 from ioecog.studies.detection import folds
 from ioecog.studies.detection.classifiers import LstmDetector
 from ioecog.studies.detection.dataset import _spread, plan_windows, read_dataset

@@ -9,7 +9,7 @@ from scipy import stats
 from ioecog import IoecogError
 from ioecog.learning.labelled import Labelled
 from ioecog.params.files import override
-from ioecog.recordings.formats.traces import Span
+from ioecog.recordings.formats.marks import Span
 from ioecog.studies.soz import bayes, experiments
 from ioecog.studies.soz.labelling import read_labelled, type_seconds
 from ioecog.studies.soz.params import Experiments, Params

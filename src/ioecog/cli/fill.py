@@ -10,7 +10,7 @@ from ioecog import api
 from ioecog.generators.generator import Generator
 from ioecog.generators.grids.filling import FEWEST_GOOD
 from ioecog.params.data import Ingest
-from ioecog.recordings.channels import contact
+from ioecog.recordings.names import electrodes, pair_up
 from ioecog.recordings.sources.catalogue import Recording
 from ioecog.recordings.sources.geometry import contact_places
 from ioecog.recordings.sources.survey import survey
@@ -35,15 +35,19 @@ def _good_traces(
     opened: Opened, start: float, seconds: float | None, sfreq: float
 ) -> dict[str, np.ndarray]:
     """Return the contacts without a bad sample in the stretch, in µV at the given rate."""
-    whole = opened.traces.samples / opened.sfreq
+    whole = opened.stream.samples / opened.sfreq
     stop = whole if seconds is None else start + seconds
     if not (0 <= start <= stop - 1 and stop <= min(whole + 1e-6, start + MOST_SECONDS)):
         raise IoecogError(
             f"The recording lasts {whole:g} s. Choose from 1 to {MOST_SECONDS:g} s of it with "
             "--start and --seconds."
         )
-    span = (round(time * opened.sfreq) for time in (start, stop))
-    traces = read_signals(opened.traces, opened.derivations, opened.average_of, *span)
+    span = [round(time * opened.sfreq) for time in (start, stop)]
+    if pauses := [own / opened.sfreq for own in opened.stream.breaks if span[0] < own < span[1]]:
+        raise IoecogError(
+            f"The recording has a break at {pauses[0]:g} s. Avoid it with --start and --seconds."
+        )
+    traces = read_signals(opened.stream, opened.derivations, opened.average_of, *span)
     good = {
         own.name: trace
         for own, trace in zip(opened.derivations, traces, strict=True)
@@ -82,21 +86,23 @@ def fill_recording(
     if settings.reference == "bipolar":
         raise IoecogError("Contacts are filled in as recorded, or against the average reference.")
     settings = settings.model_copy(update={"sfreq": generator.sfreq, "window_seconds": 1.0})
-    opened = open_signals(recording := _one_recording(path, settings), settings, generator.sfreq)
-    places = contact_places(recording, opened.traces.names, settings.grids)
-    spelling = {name.casefold(): name for name in places}
-    if unknown := [name for name in bad if name.casefold() not in spelling]:
+    recording = _one_recording(path, settings)
+    streams, skipped = open_signals(recording, settings, generator.sfreq)
+    require_some(len(streams), skipped, strict=False)
+    opened = max(streams, key=lambda own: len(own.derivations))
+    in_file = [lead.name for lead in opened.stream.leads]
+    places = contact_places(recording, in_file, settings.grids)
+    spelling = pair_up(bad := list(dict.fromkeys(bad)), list(places))
+    if unknown := [name for name in bad if name not in spelling]:
         raise IoecogError(f"{path.name} has no numbered contact {unknown[0]}.")
-    bad = [spelling[name.casefold()] for name in bad]
+    bad = list(spelling.values())
     opened = opened._replace(
         average_of=[own for own in opened.average_of if own.channel.name not in bad]
     )
-    good, electrodes = _good_traces(opened, *stretch, generator.sfreq), dict[str, list[str]]()
+    good = _good_traces(opened, *stretch, generator.sfreq)
     good = {name: trace for name, trace in good.items() if name not in bad}
-    for name in places:
-        electrodes.setdefault((contact(name) or ("",))[0], []).append(name)
     made = []
-    for number, names in enumerate(electrodes.values()):
+    for number, names in enumerate(electrodes(list(places)).values()):
         if len(own := [name for name in names if name in good]) < FEWEST_GOOD:
             if lost := [name for name in names if name in bad]:
                 raise IoecogError(
@@ -114,5 +120,5 @@ def fill_recording(
             f"Nothing to fill in: no electrode has both a bad contact and {FEWEST_GOOD} good ones. "
             "Name bad ones with --bad, or avoid artefacts with --start and --seconds."
         )
-    ordered = {name: good[name] for name in map(str.strip, opened.traces.names) if name in good}
+    ordered = {name: good[name] for name in in_file if name in good}
     return _marked(ordered, made, generator.sfreq, f"ioecog {generator.version}, seed {seed}")

@@ -1,6 +1,7 @@
 """The settings from recordings to clusters."""
 
 import re
+from contextlib import suppress
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import (
@@ -29,7 +30,8 @@ from ioecog.params.units import parse_unit
 
 DEMO_SOURCE = "data/demo"
 FeatureSet = Literal["thesis", "biomarkers", "autoencoder"]
-Entity = Literal["subject", "session", "task", "acquisition", "run", "label", "recording"]
+ENTITIES = ("subject", "session", "task", "acquisition", "run")
+BUILT_IN = (*ENTITIES, "label", "recording")  # other keys of a selection are patients' columns
 Unit = Annotated[str, BeforeValidator(parse_unit)]
 GRID_SIZE = r"([1-9]\d*)\s*[xX*\u00d7]\s*([1-9]\d*)"
 
@@ -40,6 +42,18 @@ def _grid_size(text: object) -> str:
     return f"{match[1]}x{match[2]}"
 
 
+def _encoding(name: object) -> str:
+    with suppress(LookupError, ValueError):
+        "a".encode(str(name).strip())
+        return str(name).strip()
+    raise ValueError("is not a known encoding, such as cp1251, gbk, shift_jis or cp949")
+
+
+def column_name(text: object) -> str:
+    return re.sub(r"[\s_]+", "_", str(text).strip().lower())
+
+
+Column = Annotated[str, BeforeValidator(column_name)]
 GridSize = Annotated[str, BeforeValidator(_grid_size)]
 # Section 5.1 of the thesis.
 THESIS_FEATURES = [
@@ -81,8 +95,10 @@ class Reading(Section):
     situations: list[PositiveInt] = setting(
         [1], "Sessions SITUATION<n><letter> to take; 1 is before resection"
     )
-    include: dict[Entity, Patterns] = setting({}, "Take only these, such as {task: [interictal]}")
-    exclude: dict[Entity, Patterns] = setting({}, "Leave these out, such as {task: [ictal, stim*]}")
+    include: dict[Column, Patterns] = setting(
+        {}, "Take only these entities or participants, such as {task: [rest], engel: [1*]}"
+    )
+    exclude: dict[Column, Patterns] = setting({}, "Leave these out, such as {task: [ictal, stim*]}")
     channel_types: Patterns = setting(["ECOG", "SEEG"], "BIDS channel types to take")
     reference: Literal["none", "bipolar", "average"] = setting("none", "none, bipolar or average")
     grids: dict[str, GridSize] = setting(
@@ -99,6 +115,10 @@ class Reading(Section):
         None, "True unit of the stored numbers (uV, mV, V); overrides files"
     )
     source_sfreq: Rate | None = setting(None, "Rate of plain arrays that state none")
+    variable: str | None = setting(None, "The array of a MAT file or the series of an NWB file")
+    encoding: Annotated[str, BeforeValidator(_encoding)] | None = setting(
+        None, "Of text that is not Unicode, such as cp1251, gbk, shift_jis or cp949"
+    )
     strict: bool = setting(False, "Stop at a faulty file or signal instead of skipping it")
 
     @model_validator(mode="after")

@@ -1,12 +1,13 @@
 """Units of voltage, as people spell them."""
 
+import re
+
 MICROVOLTS = {"nV": 1e-3, "uV": 1.0, "mV": 1e3, "V": 1e6}
 
 _PREFIXES = {
     "n": "nV",
     "nano": "nV",
     "u": "uV",
-    "μ": "uV",
     "micro": "uV",
     "m": "mV",
     "milli": "mV",
@@ -19,7 +20,9 @@ _SPELLINGS = {
 
 def known_unit(text: object) -> str | None:
     """Return the key of `MICROVOLTS` that the text means, if any."""
-    return _SPELLINGS.get(str(text).strip().casefold())  # casefold turns the micro sign into mu
+    # Micro is the one prefix outside ASCII, so whatever a code page made of it is that.
+    plain = re.sub(r"^([^\0-\x7f]+|\?)", "u", str(text).strip(" \t\0"))
+    return _SPELLINGS.get(re.sub(r"[\s-]", "", plain.casefold()))
 
 
 def parse_unit(text: object) -> str:

@@ -1,7 +1,9 @@
 """Write synthetic signals to files, marked as synthetic, and read `.npz` files back."""
 
+import re
 import zipfile
 from collections.abc import Callable
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,12 +13,13 @@ import numpy as np
 import pandas as pd
 
 from ioecog import __version__
-from ioecog.recordings.formats.traces import MOST_CHANNELS
+from ioecog.recordings.formats.contents import MOST_CHANNELS
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic, write_json
 from ioecog.system.text import require_file
 
 EDF_RATE_TOLERANCE = 1e-5
+MOST_RECORD_BYTES = 10**7  # EDFlib opens no file with larger data records
 
 
 class Export(NamedTuple):
@@ -80,10 +83,11 @@ def _write_npz(export: Export, path: Path) -> None:
         np.savez(file, unit="uV", synthetic=True, **arrays)
 
 
-def _edf_record(samples: int, sfreq: float) -> tuple[int, float]:
+def _edf_record(signals: int, samples: int, sfreq: float) -> tuple[int, float]:
     """Return a record's samples and seconds: they must tile the signal, and fit 8 characters."""
     sizes = np.flatnonzero(samples % np.arange(1, samples + 1) == 0) + 1
     options = [(int(size), float(f"{size / sfreq:.7f}"[:8])) for size in sizes]
+    options = [own for own in options if 2 * signals * own[0] < MOST_RECORD_BYTES]
 
     def fault(option: tuple[int, float]) -> tuple[float, float]:
         return round(abs(option[1] * sfreq / option[0] - 1), 7), abs(np.log(option[1]))
@@ -95,24 +99,34 @@ def _edf_record(samples: int, sfreq: float) -> tuple[int, float]:
     return best
 
 
+def _exact_stamp(stamp: re.Match[bytes]) -> bytes:
+    """edfio writes a record's start as a binary product, such as 3.0749999999999997.
+
+    EDFlib demands the decimal one. A record's length has at most seven decimals.
+    """
+    exact = f"+{round(Decimal(stamp[1].decode()), 7).normalize():f}\x14\x14"
+    return exact.encode().ljust(len(stamp[0]), b"\0")
+
+
 def _write_edf(export: Export, path: Path) -> None:
-    size, seconds = _edf_record(export.signals.shape[1], export.sfreq)
+    size, seconds = _edf_record(len(export.signals), export.signals.shape[1], export.sfreq)
     signals = [
         edfio.EdfSignal(trace.astype("f8"), size / seconds, label=name, physical_dimension="uV")
         for name, trace in zip(export.names, export.signals, strict=True)
     ]
     note = edfio.EdfAnnotation(0, None, export.description)
+    duration = round(export.signals.shape[1] // size * seconds, 7)
     # MNE reads what follows @@ as the channel.
     labels = [
-        edfio.EdfAnnotation(0, export.signals.shape[1] / export.sfreq, f"{text}@@{name}")
-        for name, text in export.notes.items()
+        edfio.EdfAnnotation(0, duration, f"{text}@@{name}") for name, text in export.notes.items()
     ]
-    edfio.Edf(
+    content = edfio.Edf(
         signals,
         patient=edfio.Patient(code="SYNTHETIC"),
         data_record_duration=seconds,
         annotations=[note, *labels],
-    ).write(path)
+    ).to_bytes()
+    path.write_bytes(re.sub(rb"\+(\d+\.\d{8,})\x14\x14\0", _exact_stamp, content))
 
 
 def _write_fif(export: Export, path: Path) -> None:

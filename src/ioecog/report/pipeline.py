@@ -10,6 +10,7 @@ from ioecog.evaluation.selection import budget
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.verdicts import Verdict
 from ioecog.params.pipeline import Params
+from ioecog.recordings.sources.participants import outcome_note
 from ioecog.recordings.windowing.splits import stand_in_note
 from ioecog.report.channels import channel_summary
 from ioecog.report.clusters import add_clusters
@@ -76,6 +77,7 @@ def pipeline_page(results: Results) -> Page:
     with_base = names | {BASE: "Base"}
     _add_verdict(page, results, with_base)
     page.section("Channels")
+    page.text(outcome_note(params.ingest))
     page.table(
         channel_summary(tables["channels"]),
         "Where every channel went. channels.csv, beside this page, lists each.",

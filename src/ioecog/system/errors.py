@@ -1,8 +1,17 @@
 """Errors that a user can act on. The command line prints them without a traceback."""
 
+import sys
+from functools import cache
+
 
 class IoecogError(ValueError):
     """Bad input, a bad setting or a failed run. The message names the cause."""
+
+
+@cache
+def warn(message: str) -> None:
+    """Say something once, however many files give cause."""
+    print(f"Warning: {message}", file=sys.stderr)
 
 
 def extra_needed(extra: str) -> str:

@@ -3,11 +3,12 @@ import io
 
 import numpy as np
 import pytest
-from helpers import background, inspect
+from helpers import background, ingest, inspect
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ioecog import IoecogError
+from ioecog.params.data import Reading
 from ioecog.recordings.formats.tables import read_table
 from ioecog.recordings.formats.text_signals import open_text
 
@@ -105,16 +106,19 @@ TWO = [[1.5, -3, 2], [-2.25, 4, 0]]
         ("1,5\n-3\n2,25", [[1.5, -3, 2.25]]),
         ("1,-5\n3,4\n2,2", [[1, 3, 2], [-5, 4, 2]]),
         ("A,B\n1,5\n3,4\n2,2", [[1, 3, 2], [5, 4, 2]]),
+        ("A,B\n-,-\n1.5,-2.25\n-3,4\n2,0", TWO),
+        ("A,B,Note\n1.5,-2.25,eyes shut, then open\n-3,4\n2,0,", TWO),
+        ('"a, b",1.5,-2.25\nok,-3,4\nok,2,0', TWO),
+        ("A;Note;B\n1,5;Dr. X, ok;-2,25\n-3;;4\n2;;0", TWO),
+        ("1,5 -2,25 seizure 2 starts\n-3 4 ok\n2 0 ok", TWO),
         ("1.5,-3,2", [[1.5, -3, 2]]),
         ("1.5,n/a\n-3,4\n2,", [[1.5, -3, 2], [np.nan, 4, np.nan]]),
     ],
 )
 def test_text_signals(tmp_path, text, expected):
     (tmp_path / "a.txt").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
-    traces = open_text(tmp_path / "a.txt")
-    np.testing.assert_equal(
-        traces.read(list(range(len(traces.names))), 0, traces.samples), expected
-    )
+    (stream,) = open_text(tmp_path / "a.txt", Reading()).streams
+    np.testing.assert_equal(stream.read([*range(len(stream.leads))], 0, stream.samples), expected)
 
 
 @pytest.mark.parametrize(
@@ -129,4 +133,91 @@ def test_text_signals(tmp_path, text, expected):
 def test_ambiguous_text_signals_are_refused(tmp_path, text, message):
     (tmp_path / "a.txt").write_text(text)
     with pytest.raises(IoecogError, match=message):
-        open_text(tmp_path / "a.txt")
+        open_text(tmp_path / "a.txt", Reading())
+
+
+def timed(folder, header, times):
+    rows = [
+        f"{time},{value:.2f}"
+        for time, value in zip(times, background(1, len(times))[0], strict=True)
+    ]
+    (folder / "a.csv").write_text("\n".join([*filter(None, [header]), *rows]))
+    return folder
+
+
+SAMPLES = np.arange(10_240)
+CLOCK = np.datetime64("2020-01-01T23:59:50") + (4 * SAMPLES).astype("timedelta64[ms]")
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "sfreq"),
+    [
+        ("time,A1", SAMPLES / 256, 256),
+        ("", SAMPLES / 173.61, 173.61),
+        ("Time,A1", 4 * SAMPLES, 250),
+        ("t,A1", np.round(SAMPLES / 2048, 3), 2048),
+        ("time,A1", np.round(1.7e9 + SAMPLES / 512, 4), 512),
+        ("time_ms,A1", SAMPLES, 1000),
+        ("time,A1\ns,uV", SAMPLES / 50, 50),
+        ("n,time,A1", [f"{n},{n / 200}" for n in SAMPLES], 200),
+        ("when,A1", CLOCK, 250),
+    ],
+)
+def test_a_time_column_gives_the_rate(header, times, sfreq, tmp_path):
+    (stream,) = open_text(timed(tmp_path, header, times) / "a.csv", Reading()).streams
+    assert (stream.sfreq, stream.breaks) == (sfreq, [])
+    (own,) = [n for n, lead in enumerate(stream.leads) if not lead.refusal]
+    np.testing.assert_allclose(stream.values([own], 0, 10_240), background(1, 10_240), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [(SAMPLES / 50, "50 Hz in seconds and 50000 Hz in ms"), (SAMPLES, "samples or milliseconds")],
+)
+def test_a_time_column_with_two_readings_needs_a_setting(times, words, tmp_path):
+    (entry,) = ingest(timed(tmp_path, "time,A1", times)).skipped
+    assert words in entry.reason and "ingest.source_sfreq" in entry.reason
+    assert ingest(tmp_path, "source_sfreq=50").windows.sfreq == 50
+
+
+def test_one_lost_sample_is_a_break(tmp_path):
+    path = timed(tmp_path, "time,A1", np.delete(SAMPLES, 5000) / 256) / "a.csv"
+    assert open_text(path, Reading()).streams[0].breaks == [5000]
+
+
+def listing(folder, label, encoding):
+    text = f"path,sfreq,unit,label\nData/a.npy,256,mV,{label}\n"
+    (folder / "recordings.csv").write_bytes(text.encode(encoding))
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding"),
+    [("норма", "cp1251"), ("是", "gbk"), ("発作間欠期", "shift_jis"), ("정상", "cp949")],
+)
+def test_another_script_is_refused_until_its_encoding_is_named(folder, label, encoding):
+    listing(folder, label, encoding)
+    with pytest.raises(IoecogError, match=r"line 2: label reads as .* set ingest\.encoding"):
+        inspect(folder)
+    assert inspect(folder, f"encoding={encoding}")["signals"][0]["label"] == label
+    listing(folder, label, "utf-8")
+    assert inspect(folder, f"encoding={encoding}")["signals"][0]["label"] == label
+
+
+def test_western_text_and_stray_bytes_are_read_with_a_warning(folder, capsys):
+    listing(folder, "réséqué", "cp1252")
+    assert inspect(folder)["signals"][0]["label"] == "réséqué"
+    assert "line 2: the encoding is in doubt" in capsys.readouterr().err
+    listing(folder, "норма", "utf-8")
+    table = folder / "recordings.csv"
+    table.write_bytes(b"Our list \x96 2024\n" + table.read_bytes())
+    assert inspect(folder)["signals"][0]["label"] == "норма"
+    assert "line 1: a stray byte" in capsys.readouterr().err
+
+
+def test_a_quotation_mark_in_bids_text_swallows_no_rows(tmp_path):
+    (table := tmp_path / "a.tsv").write_text('onset\ttext\n1\t"odd\n2\tartefact\n3\tsize 2"\n')
+    assert [row.get("text") for row in read_table(table, ["onset"])] == [
+        '"odd',
+        "artefact",
+        'size 2"',
+    ]

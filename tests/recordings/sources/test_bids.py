@@ -100,6 +100,16 @@ def test_no_window_touches_an_artefact_a_gap_or_a_flat_stretch(tmp_path):
     assert np.abs(windows.signals).max() < 300  # nor does the filter ring with one
 
 
+def test_windows_stay_within_a_sidecars_epochs(tmp_path):
+    trace = np.r_[tone(5, 256, 7) + 1000, tone(5, 256, 7) - 1000][None]
+    write_bids(tmp_path, "sub-1", trace, sidecar={"RecordingType": "epoched", "EpochLength": 7})
+    np.testing.assert_allclose(ingest(tmp_path).windows.signals, [tone(5, 256, 4)] * 2, atol=8)
+    write_bids(tmp_path, "sub-1", trace, sidecar={"RecordingType": "continuous", "EpochLength": 7})
+    assert len(ingest(tmp_path).windows) == 3
+    write_bids(tmp_path, "sub-1", trace, sidecar={"RecordingType": "epoched"})
+    assert "no EpochLength" in ingest(tmp_path).skipped[0].reason
+
+
 def test_sidecars_are_inherited_and_runs_chosen_by_entity(tmp_path):
     for seed, stem in enumerate(
         ["sub-1_task-rest_run-01", "sub-1_task-rest_run-02", "sub-1_task-ictal_run-01"]

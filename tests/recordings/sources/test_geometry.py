@@ -59,17 +59,30 @@ def test_the_setting_goes_first_and_must_fit(tmp_path):
         ingest(source, "grids={A: 12}")
 
 
-def test_the_summary_names_grids_and_strips_that_are_too_long(tmp_path):
-    source = write_edf(tmp_path / "a.edf", background(20, 1024), 256)
-    assert "Taken as strips: a." in totals(ingest(source, SHORT, "grids={misspelt: 4x5}"))
-    assert totals(ingest(source, SHORT, "grids={A: 4x5}")).endswith("used: a 4x5.")
+@pytest.mark.parametrize(
+    ("stem", "count", "size", "warned"),
+    [
+        ("A", 20, None, True),
+        ("Grid", 16, None, True),
+        ("A", 16, None, False),
+        ("G", 8, None, False),
+        ("A", 20, "4x5", False),
+        ("A", 20, "1x20", False),
+    ],
+)
+def test_a_likely_grid_of_unknown_size_gets_a_warning(stem, count, size, warned, tmp_path, capsys):
+    names = [f"{stem}{number + 1}" for number in range(count)]
+    source = write_edf(tmp_path / "a.edf", background(count, 1024), 256, names)
+    summary = totals(ingest(source, SHORT, *[f"grids={{A: {size}}}"] * bool(size)))
+    assert ("looks like a grid" in capsys.readouterr().err) == warned
+    assert summary.endswith("used: a 4x5.") == (size == "4x5")
 
 
 def test_a_rows_end_is_no_neighbour_of_the_next_rows_start(tmp_path):
     names = [f"POL G{number}" for number in range(12)]
     source = write_edf(tmp_path / "a.edf", SIGNALS, 256, names)
     rows = ingest(source, SHORT, "grids={G: 3x4}", "reference=bipolar").windows.rows
-    assert rows["channel"].nunique() == 9 and "POL G3-POL G4" not in set(rows["channel"])
+    assert rows["channel"].nunique() == 9 and "G3-G4" not in set(rows["channel"])
     assert sheets_of(rows)[0].places.tolist() == [[r, c] for r in range(3) for c in range(3)]
     stored_before = sheets_of(rows.drop(columns=["grid_row", "grid_column"]))
     assert stored_before[0].places[:4].tolist() == [[0, 0], [0, 1], [0, 2], [0, 4]]

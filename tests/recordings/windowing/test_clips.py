@@ -121,7 +121,7 @@ def test_positions_come_in_millimetres(place, unit, tmp_path):
         with pytest.raises(IoecogError, match="no head's size"):
             context.positions(own)
         system.write_text(f'{{"iEEGCoordinateUnits": "{unit}"}}')
-    assert {name: list(xyz) for name, xyz in context.positions(own).items()} == {"a1": [-30, 10, 5]}
+    assert {name: list(xyz) for name, xyz in context.positions(own).items()} == {"A1": [-30, 10, 5]}
 
 
 def test_channels_match_across_spellings():

@@ -4,14 +4,16 @@ import csv
 import io
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ioecog.params.data import column_name
 from ioecog.system.errors import IoecogError
-from ioecog.system.text import read_text
+from ioecog.system.text import MOST_TABLE_BYTES, decode_file
 
-MOST_ROWS = 500_000
+MOST_ROWS, MOST_CELLS = 500_000, 10_000_000
 MOST_TITLE_LINES = 30
 DELIMITERS = "\t;,|"
 MISSING = {"", "n/a", "#n/a"}
@@ -23,9 +25,16 @@ class Row:
     file: str
     line: int
     cells: dict[str, str]  # by lower-case column name; a missing value is ""
+    doubt: str | None = None  # about its file's encoding
 
     def get(self, column: str) -> str | None:
         return self.cells.get(column) or None
+
+    def word(self, column: str) -> str | None:
+        """Return a cell whose spelling is kept, such as a label, and so must not be garbled."""
+        if (text := self.get(column)) and self.doubt and not text.isascii():
+            raise self.error(f"{column} reads as {text!r}, but {self.doubt.rstrip('.')}")
+        return text
 
     def error(self, cause: str) -> IoecogError:
         return IoecogError(f"{self.file}, line {self.line}: {cause}")
@@ -34,7 +43,7 @@ class Row:
         """Read a number, which may have a decimal comma."""
         if (text := self.get(column)) is None:
             return None
-        plain = re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", text, re.IGNORECASE)
+        plain = re.fullmatch(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", text, re.IGNORECASE)
         if not plain or not math.isfinite(value := float(text.replace(",", "."))):
             raise self.error(f"{column} is {text!r}, which is not a plain number such as 1234.5")
         return value
@@ -47,10 +56,6 @@ class Row:
         return text.lower() in YES
 
 
-def column_name(text: str) -> str:
-    return re.sub(r"[\s_]+", "_", text.strip().lower())
-
-
 def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str] | None:
     """Return the first line that names the required columns, and its delimiter."""
     for index, line in enumerate(lines[:MOST_TITLE_LINES]):
@@ -60,26 +65,43 @@ def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str] |
     return None
 
 
+def _unquoted(cell: str) -> str:
+    whole = re.fullmatch(r'"((?:[^"]|"")*+)"', cell.strip())
+    return whole[1].replace('""', '"') if whole else cell
+
+
 def _records(
     lines: list[str], first: int, delimiter: str, file: str
 ) -> list[tuple[int, list[str]]]:
     """Return the line number and cells of each row that has content."""
-    text = re.sub(rf'" +(?=[{delimiter}]|$)', '"', "\n".join(lines[first:]), flags=re.MULTILINE)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    records, line = [], first + 1
-    try:
-        for cells in reader:
-            if any(cell.strip() for cell in cells):
-                records.append((line, [cell.strip() for cell in cells]))
-            line = first + reader.line_num + 1
-    except csv.Error as error:
-        raise IoecogError(f"{file}, line {line}: {error}; check its quotation marks") from None
-    return records
+    lines, records = lines[first:], []
+    if delimiter == "\t" and len({line.count("\t") for line in lines if line.strip()}) == 1:
+        # BIDS leaves quotation marks in a text as they are, so they cannot span cells.
+        records = [(n, list(map(_unquoted, own.split("\t")))) for n, own in enumerate(lines, 1)]
+    else:
+        text = re.sub(rf'" ++(?=[{delimiter}]|$)', '"', "\n".join(lines), flags=re.MULTILINE)
+        # Where every quotation closes on its line, text may follow it within the cell.
+        strict = any(line.count('"') % 2 for line in lines)
+        reader = csv.reader(
+            io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+        )
+        line = 1
+        try:
+            for cells in reader:
+                records.append((line, cells))
+                line = reader.line_num + 1
+        except csv.Error as error:
+            raise IoecogError(
+                f"{file}, line {first + line}: {error}; check its quotation marks"
+            ) from None
+    stripped = ((first + line, [cell.strip() for cell in cells]) for line, cells in records)
+    return [(line, cells) for line, cells in stripped if any(cells)]
 
 
-def read_table(path: Path, required: Sequence[str]) -> list[Row]:
+def read_table(path: Path, required: Sequence[str], encoding: str | None = None) -> list[Row]:
     """Return the rows under the header that names the required columns. Cells stay text."""
-    lines = read_text(path).split("\n")
+    text, doubt = decode_file(path, MOST_TABLE_BYTES, encoding)
+    lines = text.split("\n")
     if len(lines) > MOST_ROWS:
         raise IoecogError(f"{path.name} is over the limit of {MOST_ROWS:,} rows")
     if not (found := _find_header(lines, required)):
@@ -90,8 +112,10 @@ def read_table(path: Path, required: Sequence[str]) -> list[Row]:
     columns = [column_name(cell) for cell in header]
     if not set(required) <= set(columns):
         raise IoecogError(f"{path.name}, line {header_line}: the whole header is one quoted cell")
-    if twice := [name for name in columns if name and columns.count(name) > 1]:
+    if twice := [name for name, count in Counter(columns).items() if name and count > 1]:
         raise IoecogError(f"{path.name}, line {header_line}: the column {twice[0]} stands twice")
+    if len(columns) * len(records) > MOST_CELLS:
+        raise IoecogError(f"{path.name} is over the limit of {MOST_CELLS:,} cells")
     last = max(index for index, name in enumerate(columns) if name)
     rows = []
     for line, cells in records:
@@ -105,7 +129,7 @@ def read_table(path: Path, required: Sequence[str]) -> list[Row]:
         named = {
             n: "" if c.lower() in MISSING else c for n, c in zip(columns, padded, strict=False) if n
         }
-        rows.append(Row(path.name, line, named))
+        rows.append(Row(path.name, line, named, doubt))
         if any(cells[last + 1 :]):
             raise rows[-1].error(
                 f"more cells than the header's {last + 1}; quote a value that holds {found[1]!r}"

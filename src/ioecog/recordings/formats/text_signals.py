@@ -1,29 +1,31 @@
 """Signals as columns of numbers in a text file, under an optional title, names and units."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ioecog.params.data import Reading
 from ioecog.params.units import known_unit
-from ioecog.recordings.channels import is_auxiliary
-from ioecog.recordings.formats.arrays import from_array
+from ioecog.recordings.formats.arrays import array_piece, numbered, with_own_time
+from ioecog.recordings.formats.contents import MOST_LOADED_BYTES, Contents, Lead, Stream
+from ioecog.recordings.formats.marks import Note, bad_spans
+from ioecog.recordings.formats.remarks import Lines, cells, split_remarks
 from ioecog.recordings.formats.tables import MOST_TITLE_LINES
-from ioecog.recordings.formats.traces import Traces
+from ioecog.recordings.formats.time_axis import only_rises
+from ioecog.recordings.names import is_auxiliary, is_placeholder
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import read_text
 
 MOST_TEXT_BYTES = 200 * 2**20
 MOST_STRAY_ROWS = 4  # more empty rows than this in a run are missing samples, not layout
-SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3}
+_OTHER_UNIT = re.compile(r"[muµ]?s(ec)?|seconds|a\.?u\.?|bpm|%|mmhg|°c|degc", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)|#?n/?a|", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(e[+-]?\d+)?", re.IGNORECASE)
 
 
 def _is_numbers(line: str) -> bool:
-    cells = re.split(r"[\s;|]+|,(?!\d)", line.replace('"', "").strip())
-    return all(_NUMBER.fullmatch(part) for cell in cells for part in cell.split(","))
+    return all(map(_NUMBER.fullmatch, re.split(r"[\s;|,]+", line.replace('"', ""))))
 
 
 def _delimiter(lines: list[str], header: str, where: str) -> str | None:
@@ -53,17 +55,11 @@ def _delimiter(lines: list[str], header: str, where: str) -> str | None:
     )
 
 
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    if delimiter == "," and '"' in line:
-        return [cell.strip(' "') for cell in re.split(r',(?=(?:[^"]*"[^"]*")*[^"]*$)', line)]
-    return [cell.strip(' "') for cell in line.split(delimiter)]
-
-
 def _parse_row(line: str, delimiter: str | None, width: int, where: str) -> list[float]:
-    if len(cells := _cells(line, delimiter)) != width:
-        raise IoecogError(f"{where}: {len(cells)} values where the first row has {width}")
+    if len(own := cells(line, delimiter)) != width:
+        raise IoecogError(f"{where}: {len(own)} values where the first row has {width}")
     values = []
-    for cell in cells:
+    for cell in own:
         try:
             missing = cell.lower() in ("", "na", "n/a", "#n/a")
             values.append(np.nan if missing else float(cell.replace(",", ".").replace("−", "-")))
@@ -72,13 +68,14 @@ def _parse_row(line: str, delimiter: str | None, width: int, where: str) -> list
     return values
 
 
-def _read_body(body: list[tuple[int, str]], delimiter: str | None, file: str) -> np.ndarray:
+def _read_body(body: Lines, delimiter: str | None, file: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the numbers, and the line of each row."""
     if delimiter != "," and {".", ","} <= set("".join(line for _, line in body)):
         number = next(n for n, line in body if "," in line)
         raise IoecogError(
             f"{file}, line {number}: both . and , stand in numbers; use only a decimal point"
         )
-    width = len(_cells(body[0][1], delimiter))
+    width = len(cells(body[0][1], delimiter))
     try:
         plain = [line if delimiter == "," else line.replace(",", ".") for _, line in body]
         array = np.loadtxt(plain, delimiter=delimiter, comments=None, ndmin=2)
@@ -86,77 +83,92 @@ def _read_body(body: list[tuple[int, str]], delimiter: str | None, file: str) ->
         array = np.array(
             [_parse_row(line, delimiter, width, f"{file}, line {n}") for n, line in body]
         )
-    empty = np.diff([number for number, _ in body]) - 1
-    missing = np.repeat(np.arange(1, len(body)), np.where(empty > MOST_STRAY_ROWS, empty, 0))
+    lines = np.array([number for number, _ in body])
+    empty = np.where(np.diff(lines) - 1 > MOST_STRAY_ROWS, np.diff(lines) - 1, 0)
+    if 8 * width * empty.sum() > MOST_LOADED_BYTES / 4:
+        raise IoecogError(f"{file}, line {lines[empty.argmax()]}: too many empty rows follow")
+    missing = np.repeat(np.arange(1, len(body)), empty)
     array = np.insert(array, missing, np.nan, axis=0)
+    lines = np.insert(lines, missing, lines[missing - 1])
     # pandas heads unnamed columns with their numbers.
-    numbered = width > 1 and _cells(body[0][1], delimiter) == [str(n) for n in range(width)]
-    return array[1:] if numbered else array
+    headed = int(width > 1 and cells(body[0][1], delimiter) == [str(n) for n in range(width)])
+    return array[headed:], lines[headed:]
 
 
-def _heading(
-    above: list[str], delimiter: str | None, array: np.ndarray
-) -> tuple[list[str], list[str]]:
-    """Return each column's name and unit from the lines above the numbers; "" where there
-    is none.
-    """
+def _is_unit(cell: str) -> bool:
+    return bool(known_unit(cell) or _OTHER_UNIT.fullmatch(cell) or is_placeholder(cell))
+
+
+def _heading(above: list[str], delimiter: str | None, array: np.ndarray) -> list[Lead]:
+    """Return each column's name and unit from the lines above the numbers."""
     width, blank = array.shape[1], [""] * array.shape[1]
-    rows = [[line.strip(' "')] if width == 1 else _cells(line, delimiter) for line in above[-2:]]
-    units = blank
-    if rows and sum(bool(known_unit(cell.strip("()[]"))) for cell in rows[-1]) * 2 >= width:
-        units = ([cell.strip("()[]") for cell in rows.pop()] + blank)[:width]
-    names = rows[-1] if rows else blank
+    rows = [[line.strip(' "')] if width == 1 else cells(line, delimiter) for line in above[-2:]]
+    units, last = blank, [cell.strip("()[]") for cell in rows[-1]] if rows else []
+    if rows and (all(map(_is_unit, last)) or 2 * sum(map(bool, map(known_unit, last))) >= width):
+        units = (last + blank)[:width]
+        rows.pop()
+    names = rows[-1] if rows else []
     if len(names) == width - 1 and (np.diff(array[:, 0]) == 1).all():
         names = ["index", *names]  # R leaves its row numbers without a heading
-    if len(names) < (~np.isnan(array).all(0)).sum() or any(names[width:]):
-        return blank, units  # a title
-    names = (names + blank)[:width]
-    marked = [re.search(r"[(\[](.+)[)\]]$", name) for name in names]  # as in "LA1 (mV)"
-    units = [unit or (match[1] if match else "") for unit, match in zip(units, marked, strict=True)]
+    filled = ~np.isnan(array).all(0)
+    if len(names) < filled.sum() or any(names[width:]):
+        names = []  # a title
+    marked = [re.search(r"[(\[](.{1,12})[)\]]$", name) for name in (names + blank)[:width]]
+    units = [  # as in "LA1 (mV)"
+        unit or (own[1] if own and _is_unit(own[1]) else "")
+        for unit, own in zip(units, marked, strict=True)
+    ]
     # A lone line may be a title, so it names its channel only to rule it out.
-    return (names if width > 1 or is_auxiliary(names[0]) else blank), units
+    if not names or (width == 1 and not is_auxiliary(names[0])):
+        names = [f"ch{number}" for number in np.cumsum(filled)]
+    return [Lead(name, unit) for name, unit in zip(names + blank, units, strict=False)]
 
 
-def _with_clock(traces: Traces, times: np.ndarray, unit: str) -> Traces:
-    """Take breaks from a time column, and the rate if its unit is known."""
-    steps = np.diff(times)
-    regular = (steps >= 0) & (steps <= 2.5 * np.nanmedian(steps[steps > 0]))
-    sfreq = round(1 / float(steps[regular].mean() * SECONDS[unit]), 2) if unit in SECONDS else None
-    return replace(traces, sfreq=sfreq, breaks=(np.flatnonzero(~regular) + 1).tolist())
-
-
-def open_text(path: Path) -> Traces:
-    text = read_text(path, MOST_TEXT_BYTES).replace("−", "-")
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+def _body(lines: Lines, file: str) -> tuple[list[str], Lines, str | None]:
+    """Return the lines above the numbers, the lines of numbers, and their delimiter."""
     top = next(
         (i for i, (_, line) in enumerate(lines[:MOST_TITLE_LINES]) if _is_numbers(line)), None
     )
     if top is None:
-        raise IoecogError(f"{path.name}, line 1: no rows of numbers")
+        raise IoecogError(f"{file}, line 1: no rows of numbers")
     above, body = [line for _, line in lines[:top]], lines[top:]
     delimiter = _delimiter(
-        [line for _, line in body], above[-1] if above else "", f"{path.name}, line {body[0][0]}"
+        [line for _, line in body], above[-1] if above else "", f"{file}, line {body[0][0]}"
     )
     if (
         top > 1
-        and len({len(_cells(line, delimiter)) for _, line in lines[top - 2 : top + 1]}) == 1
-        and any(cell and _is_numbers(cell) for cell in _cells(above[-1], delimiter))
+        and len({len(cells(line, delimiter)) for _, line in lines[top - 2 : top + 1]}) == 1
+        and any(re.search(r"\d", c) and _is_numbers(c) for c in cells(above[-1], delimiter))
     ):
         body = lines[top - 1 :]  # a spoilt first row, and no second header: let it be refused
-    array = _read_body(body, delimiter, path.name)
+    return above, body, delimiter
+
+
+def open_text(path: Path, settings: Reading) -> Contents:
+    text = read_text(path, MOST_TEXT_BYTES, settings.encoding).replace("−", "-")
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    remarks = split_remarks(lines)
+    above, body, delimiter = _body(remarks.lines, path.name)
+    array, line_numbers = _read_body(body, delimiter, path.name)
     filled = np.flatnonzero(~np.isnan(array).all(0))  # spreadsheets leave empty columns behind
-    if len(array) <= len(filled):
-        return from_array(array[:, filled])  # one row per channel
-    names, units = (
-        [values[column] for column in filled] for values in _heading(above, delimiter, array)
-    )
-    traces = from_array(
-        array[:, filled], names=[name or f"ch{n + 1}" for n, name in enumerate(names)]
-    )
-    traces = replace(traces, units=[known_unit(unit) for unit in units])
-    if len(filled) > 1 and (
-        traces.refused or re.match(r"time|seconds|t\b", names[0], re.IGNORECASE)
-    ):
-        traces.refused[traces.names[0]] = "a time axis"
-        return _with_clock(traces, array[:, filled[0]], (units[0] or names[0]).lower())
-    return traces
+    (read, samples), channels = array_piece(numbers := array[:, filled])
+    if len(array) < len(filled):  # one row per channel
+        stream = Stream(numbered(channels), None, samples, read)
+        return Contents([with_own_time(stream)], loaded_bytes=numbers.nbytes)
+    leads = _heading(above, delimiter, array)
+    if remarks.clock is not None and remarks.clock < len(leads):
+        leads[remarks.clock] = Lead("time", "us")
+    unread = {
+        leads[c].name if above else f"column {c + 1}": "a column of remarks"
+        for c in sorted(remarks.columns)
+        if c < len(leads)
+    }
+    rows = np.searchsorted(line_numbers, list(remarks.texts)).tolist()
+    # Notes count samples here, as the rate may not be known yet.
+    spans = bad_spans(map(Note, remarks.texts.values(), rows, [1] * len(rows)))
+    signals = [not only_rises(column) for column in numbers[:1000].T]
+    for start, stop, _ in spans:
+        numbers[int(start) : int(stop), signals] = np.nan
+    breaks = [int(start) for start, stop, _ in spans if start == stop > 0]
+    stream = Stream([leads[column] for column in filled], None, samples, read, breaks=breaks)
+    return Contents([with_own_time(stream)], unread, numbers.nbytes)

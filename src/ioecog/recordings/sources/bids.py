@@ -16,12 +16,14 @@ from mne_bids import get_entities_from_fname
 
 from ioecog.params.data import Reading
 from ioecog.params.units import known_unit
+from ioecog.recordings.formats.marks import BAD_MARK, Note, bad_spans
 from ioecog.recordings.formats.readers import extension
-from ioecog.recordings.formats.tables import MISSING, YES, Row, read_table
-from ioecog.recordings.formats.traces import BAD_MARK, Span
+from ioecog.recordings.formats.tables import MISSING, NO, YES, Row, read_table
+from ioecog.recordings.names import entries_for
 from ioecog.recordings.sources.catalogue import Channel, Recording, plain_entity
-from ioecog.recordings.sources.labels import canonical, find_labels
-from ioecog.system.errors import IoecogError
+from ioecog.recordings.sources.labels import canonical, find_labels, shared_label
+from ioecog.recordings.sources.participants import participant_rows, traits, wanted_traits
+from ioecog.system.errors import IoecogError, warn
 from ioecog.system.text import read_text
 
 SHORT_ENTITIES = {"sub": "subject", "ses": "session", "acq": "acquisition"}
@@ -70,9 +72,9 @@ def sidecars(path: Path, root: Path, ending: str) -> list[Path]:
     return found
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, encoding: str | None) -> dict[str, Any]:
     try:
-        content = json.loads(read_text(path))
+        content = json.loads(read_text(path, encoding=encoding))
     except json.JSONDecodeError as error:
         raise IoecogError(f"{path.name}, line {error.lineno}: {error.msg}") from None
     if not isinstance(content, dict):
@@ -80,26 +82,39 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-def read_metadata(path: Path, root: Path) -> dict[str, Any]:
-    inherited = sidecars(path, root, f"{path.parent.name}.json")
-    return {key: value for sidecar in inherited for key, value in read_json(sidecar).items()}
+def inherited(recording: Recording, ending: str) -> list[Path]:
+    return sidecars(recording.path, recording.root, ending) if recording.root else []
 
 
-def _hertz(metadata: dict[str, Any], key: str) -> float | None:
-    """Return a frequency. Sidecars put n/a, 0 or NaN for one that is unknown."""
+def read_metadata(recording: Recording) -> dict[str, Any]:
+    found = inherited(recording, f"{recording.path.parent.name}.json")
+    return {k: v for own in found for k, v in read_json(own, recording.encoding).items()}
+
+
+def nearest_table(recording: Recording, ending: str, required: list[str]) -> list[Row]:
+    found = inherited(recording, ending)
+    rows = read_table(found[-1], required, recording.encoding) if found else []
+    if found and not rows and ending == "channels.tsv":
+        raise IoecogError(f"{found[-1].name} lists no channels")
+    return rows
+
+
+def _figure(metadata: dict[str, Any], key: str, lowest: float = LOWEST_HZ) -> float | None:
+    """Return a frequency or a length. Sidecars put n/a, 0 or NaN for one that is unknown."""
     text = str(metadata.get(key) or "").strip()
     try:
         value = 0.0 if text.lower() in MISSING else float(text.replace(",", "."))
-        return value if LOWEST_HZ <= value < math.inf else None
+        return value if lowest <= value < math.inf else None
     except ValueError:
         raise IoecogError(f"its JSON sidecar gives {key} as {text!r}, not a number") from None
 
 
-def _by_name(rows: list[Row]) -> dict[str, Row]:
-    named: dict[str, Row] = {}
+def _by_name(rows: list[Row]) -> dict[str, Row | None]:
+    """Return each name's row; None for a name that has rows which differ."""
+    named: dict[str, Row | None] = {}
     for row in rows:
-        if named.setdefault(name := row.cells["name"].casefold(), row) is not row and name:
-            raise row.error(f"the name {row.cells['name']} stands twice")
+        if (earlier := named.setdefault(row.cells["name"], row)) and earlier.cells != row.cells:
+            named[row.cells["name"]] = None
     return named
 
 
@@ -109,92 +124,102 @@ def _refusal(row: Row, types: list[str]) -> str | None:
         return f"type {kind.upper()} is not in ingest.channel_types"
     if status not in ("good", "bad"):
         raise row.error(f"status is {row.get('status')!r}, which is neither good nor bad")
-    return "marked bad in channels.tsv" if status == "bad" else None
+    bad, good = ((row.get(column) or "").lower() for column in ("bad", "good"))
+    return "marked bad in channels.tsv" if status == "bad" or bad in YES or good in NO else None
 
 
-def _involved(row: Row, names: set[str], exact: bool) -> frozenset[str]:
-    """Return an event's channels, or none for all. A bipolar pair stands for its two contacts."""
-    text = next((text for c in EVENT_CHANNELS if (text := row.get(c))), "all").casefold()
-    items = [text] if text in names else re.split(r"\s*[,;]\s*", text)
-    listed = frozenset(n for item in items for n in ([item] if item in names else item.split("-")))
-    if listed <= names or (exact and not names and text != "all"):
-        return listed
-    if exact and text != "all":
-        raise row.error(f"the recording has no channel {min(listed - names)}")
-    return frozenset()  # for an artefact, every channel is the safe reading of an unknown one
+def _channel(name: str, row: Row | None, types: list[str]) -> Channel:
+    if row is None:
+        return Channel(name, refusal="its name stands twice in channels.tsv")
+    kind = (row.get("type") or "").upper() or None
+    unit = known_unit(row.get("units"))
+    return Channel(name, None, _refusal(row, types), bool(kind), sidecar_unit=unit, kind=kind)
 
 
-def event_spans(
-    rows: list[Row], kind: re.Pattern[str], names: set[str], exact: bool = False
-) -> Iterator[Span]:
+def event_notes(rows: list[Row], kind: re.Pattern[str]) -> Iterator[Note]:
     """Yield the events of a kind. A column that says yes, such as `Artifact`, names a kind too."""
     for row in rows:
         onset = row.number("onset")  # of every row, so that a mangled one cannot hide an artefact
         texts = [row.get(column) or "" for column in EVENT_TYPES]
         texts += [column for column in FLAG_COLUMNS if (row.get(column) or "").lower() in YES]
-        if not any(map(kind.match, texts)):
+        if not (text := next(filter(kind.match, texts), None)):
             continue
         duration = row.number("duration") or 0.0
         if onset is None or duration < 0:
             raise row.error("this event needs an onset, and no negative duration")
-        yield Span(onset, onset + duration, _involved(row, names, exact))
+        names = next((own for c in EVENT_CHANNELS if (own := row.get(c))), "all")
+        channels = [] if names.lower() == "all" else re.split(r"\s*[,;]\s*", names)
+        yield Note(text, onset, duration, frozenset(filter(None, channels)))
 
 
-def _describe(recording: Recording, root: Path, settings: Reading) -> Recording:
-    path = recording.path
-    metadata = read_metadata(path, root)
+def _labels(
+    listed: dict[str, Row | None], electrodes: list[dict[str, Row | None]], wanted: str
+) -> dict[str, str | None] | None:
+    """Label each channel by its own row and by its contacts' rows, which must agree."""
+    names = list(listed) or list({name: 0 for table in electrodes for name in table})
+    found = [(table, entries_for(names, list(table))) for table in electrodes]
+    sides = []
+    for side in (0, -1):
+        own = {n: [*(t[at[n][side]] for t, at in found if n in at), listed.get(n)] for n in names}
+        sides.append(find_labels({n: list(filter(None, own[n])) for n in names}, wanted) or {})
+    for table, at in found:
+        if find_labels({name: [row] for name, row in table.items() if row}, wanted):
+            file = next(filter(None, table.values())).file
+            if not at:
+                warn(f"No name in {file} matches a channel, so its labels are not used.")
+            if twice := [name for own in at.values() for name in own if not table[name]]:
+                warn(f"{twice[0]} stands twice in {file}, so it gets no label from there.")
+    return {n: shared_label(own.get(n) for own in sides) for n in names} if any(sides) else None
 
-    def table(ending: str, required: list[str]) -> list[Row]:
-        nearest = sidecars(path, root, ending)[-1:]
-        rows = read_table(nearest[0], required) if nearest else []
-        if nearest and not rows and ending == "channels.tsv":
-            raise IoecogError(f"{nearest[0].name} lists no channels")
-        return rows
 
-    listed = _by_name(table("channels.tsv", ["name"]))
+def _describe(recording: Recording, settings: Reading) -> Recording:
+    metadata = read_metadata(recording)
+    listed = _by_name(nearest_table(recording, "channels.tsv", ["name"]))
     # There may be one per coordinate space, of which only one has the labels.
     electrodes = [
-        _by_name(read_table(p, ["name"])) for p in sidecars(path, root, "electrodes.tsv")[::-1]
+        _by_name(read_table(path, ["name"], settings.encoding))
+        for path in inherited(recording, "electrodes.tsv")[::-1]
     ]
-    named = listed or {name: row for rows in electrodes for name, row in rows.items()}
-    people = root / "participants.tsv"
-    subject = f"sub-{recording.entities.get('subject')}".casefold()
-    entity = recording.entities.get(
-        SHORT_ENTITIES.get(settings.label.lower(), settings.label.lower())
-    )
-    rows = {name: [t[name] for t in (*electrodes, listed) if name in t] for name in named}
-    labels = None if entity else find_labels(rows, settings.label)
-    if not (entity or labels) and settings.label.lower() != "auto" and people.exists():
-        own = [
-            r
-            for r in read_table(people, ["participant_id"])
-            if r.cells["participant_id"].casefold() == subject
-        ]
-        entity = (find_labels({"": own}, settings.label) or {}).get("")
-    channels = [
-        Channel(
-            row.cells["name"],
-            labels[name] if labels else canonical(entity),
-            _refusal(row, settings.channel_types) if listed else None,
-            typed=bool(listed and row.get("type")),
-            sidecar_unit=known_unit(row.get("units")),
-            kind=(row.get("type") or "").upper() or None if listed else None,
-        )
-        for name, row in named.items()
-    ]
-    events = table("events.tsv", ["onset", "duration"])
+    label = settings.label.lower()
+    entity = recording.entities.get(SHORT_ENTITIES.get(label, label))
+    labels = None if entity else _labels(listed, electrodes, label)
+    if not (entity or labels) and label != "auto":
+        entity = (find_labels({"": _patient(recording)}, label) or {}).get("")
+    channels = [_channel(name, row, settings.channel_types) for name, row in listed.items()]
+    channels = channels or [Channel(n) for n in {name: 0 for own in electrodes for name in own}]
+    events = nearest_table(recording, "events.tsv", ["onset", "duration"])
+    epoched = str(metadata.get("RecordingType")).strip().lower() == "epoched"
     return replace(
         recording,
-        channels=channels or None,
+        channels=[
+            c._replace(label=labels[c.name] if labels else canonical(entity)) for c in channels
+        ]
+        or None,
         default=Channel("", canonical(entity)),
         lists_all=bool(listed),
         takes_unlisted=not listed,
-        sfreq=_hertz(metadata, "SamplingFrequency"),
-        line_hz=_hertz(metadata, "PowerLineFrequency"),
-        good=list(event_spans(events, GOOD_EVENT, set(rows))),
-        artefacts=list(event_spans(events, BAD_MARK, set(rows))),
+        sfreq=_figure(metadata, "SamplingFrequency"),
+        line_hz=_figure(metadata, "PowerLineFrequency"),
+        epoch_seconds=(_figure(metadata, "EpochLength", 0) or 0.0) if epoched else None,
+        good=[note.span for note in event_notes(events, GOOD_EVENT)],
+        artefacts=bad_spans(event_notes(events, BAD_MARK)),
         has_label=bool(entity or labels),
     )
+
+
+def _patient(recording: Recording) -> list[Row]:
+    subject = recording.entities.get("subject")
+    return participant_rows(recording.root or Path(), subject, recording.encoding)
+
+
+def _described(recording: Recording, settings: Reading) -> Recording:
+    """A fault in the patients' table concerns all; one in a sidecar, this recording alone."""
+    if wanted_traits(settings):
+        recording = replace(recording, traits=traits(_patient(recording), settings))
+    try:
+        return recording if recording.problem else _describe(recording, settings)
+    except IoecogError as error:
+        return replace(recording, problem=str(error))
 
 
 def list_bids(source: Path, root: Path, settings: Reading) -> list[Recording]:
@@ -204,11 +229,7 @@ def list_bids(source: Path, root: Path, settings: Reading) -> list[Recording]:
         # An .eeg whose header is gone is listed too, and fails with a reason.
         if path.is_relative_to(source) and extension(path):
             name = path.relative_to(source).as_posix() if path != source else path.name
-            recording = Recording(path, name, entities(path), root=root)
-            try:
-                recordings.append(_describe(recording, root, settings))
-            except IoecogError as error:
-                recordings.append(replace(recording, problem=str(error)))
+            recordings.append(Recording(path, name, entities(path)))
     # A sidecar without its recording is a download that did not finish.
     stems = {recording.path.name.partition(".")[0] for recording in recordings}
     for sidecar in sorted(
@@ -217,8 +238,8 @@ def list_bids(source: Path, root: Path, settings: Reading) -> list[Recording]:
         if sidecar.is_relative_to(source) and not any(
             set(sidecar.stem.split("_")) <= set(stem.split("_")) for stem in stems
         ):
-            name, problem = sidecar.relative_to(source).as_posix(), "its signal file is missing"
-            recordings.append(
-                Recording(sidecar, name, entities(sidecar), problem=problem, root=root)
-            )
-    return recordings
+            lost = Recording(sidecar, sidecar.relative_to(source).as_posix(), entities(sidecar))
+            recordings.append(replace(lost, problem="its signal file is missing"))
+    return [
+        _described(replace(r, root=root, encoding=settings.encoding), settings) for r in recordings
+    ]

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ioecog.recordings.formats.traces import Span, Traces
+from ioecog.recordings.formats.contents import Contents
+from ioecog.recordings.formats.marks import Span
 
 
 def plain_entity(value: str) -> str:
@@ -35,6 +36,7 @@ class Recording:
     path: Path
     name: str  # the path within the source
     entities: dict[str, str] = field(default_factory=dict)  # subject, session, task, ...
+    traits: dict[str, str | None] = field(default_factory=dict)  # of its patient, to select by
     # None takes every channel of the file, each as `default`.
     channels: list[Channel] | None = None
     default: Channel = field(default_factory=lambda: Channel(""))
@@ -42,15 +44,17 @@ class Recording:
     takes_unlisted: bool = False  # channels beyond `channels` are taken as `default`
     sfreq: float | None = None
     line_hz: float | None = None
+    epoch_seconds: float | None = None  # if it is epoched; 0 where their length is not given
     good: list[Span] = field(default_factory=list)  # if there are any, all else is bad
     artefacts: list[Span] = field(default_factory=list)
     has_label: bool = False  # the column or entity that `ingest.label` names was found
     problem: str | None = None  # a fault in its sidecars
     root: Path | None = None  # of its BIDS tree
-    traces: Traces | None = field(default=None, compare=False)  # if it is open already
+    encoding: str | None = None  # of its sidecars, where they are not Unicode
+    contents: Contents | None = field(default=None, compare=False)  # if it is open already
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"traces": None}  # an open file cannot travel to another process
+        return vars(self) | {"contents": None}  # an open file cannot travel to another process
 
     def skipped(self, reason: str, fault: bool = False) -> list[Skipped]:
         """List each of its channels, where they are known, under one reason."""

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ioecog.recordings.formats.marks import MOMENT_SECONDS, Span
 from ioecog.recordings.formats.tables import Row, read_table
-from ioecog.recordings.formats.traces import Span
+from ioecog.recordings.names import involved, name_key, pair_up
 from ioecog.recordings.sources import bids
 from ioecog.recordings.sources.catalogue import Recording
 from ioecog.system.errors import IoecogError
@@ -20,21 +21,32 @@ _DENIAL = rf"((?<![a-z])(no[nt]?|anti|pre|post|peri|inter)[\W_]*{_WORD}|free)"
 _END = r"((?<![a-z])|(?<=ure)|(?<=sz))(off(set)?|end(s|ed)?|stop(s|ped)?|terminat\w+)(?![a-z])"
 SEIZURE = re.compile(rf"(?!.*{_DENIAL})(?=.*{_WORD})", re.IGNORECASE)
 SEIZURE_END = re.compile(rf"{SEIZURE.pattern}.*{_END}", re.IGNORECASE)
-MARKER_SECONDS = 1.0  # an event this short marks a moment, as one of a single sample does
 MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0}
 
 
 def _event_rows(recording: Recording) -> list[Row]:
-    found = bids.sidecars(recording.path, recording.root, "events.tsv") if recording.root else []
-    return read_table(found[-1], ["onset", "duration"]) if found else []
+    return bids.nearest_table(recording, "events.tsv", ["onset", "duration"])
+
+
+def _on_channels(span: Span, names: list[str], exact: bool) -> Span:
+    touched = involved(span.channels, names) if names else span.channels
+    if touched is None and exact:
+        unknown = min(name for name in span.channels if involved([name], names) is None)
+        raise IoecogError(
+            f"An event at {span.start:g} s names no channel of its recording: {unknown}"
+        )
+    return span._replace(channels=frozenset(map(name_key, touched or ())))
 
 
 def events(
     recording: Recording, kinds: dict[str, re.Pattern[str]], exact: bool = False
 ) -> dict[str, list[Span]]:
-    """Return the events of each kind. A span's channels are in lower case."""
-    rows, names = _event_rows(recording), {c.name.casefold() for c in recording.channels or []}
-    return {kind: list(bids.event_spans(rows, own, names, exact)) for kind, own in kinds.items()}
+    """Return the events of each kind. A span's channels are each a `name_key`."""
+    rows, names = _event_rows(recording), [channel.name for channel in recording.channels or []]
+    return {
+        kind: [_on_channels(note.span, names, exact) for note in bids.event_notes(rows, pattern)]
+        for kind, pattern in kinds.items()
+    }
 
 
 def seizures(recording: Recording) -> list[Span]:
@@ -51,7 +63,7 @@ def seizures(recording: Recording) -> list[Span]:
         if found and start < found[-1].stop:  # the same seizure, on another channel
             found[-1] = Span(found[-1].start, max(found[-1].stop, stop))
             continue
-        if stop - start <= MARKER_SECONDS:
+        if stop - start <= MOMENT_SECONDS:
             if not (later := [end for end in ends if end > start]):
                 raise IoecogError(f"its seizure at {start:g} s has no duration and no offset event")
             stop = later[0]
@@ -62,8 +74,8 @@ def seizures(recording: Recording) -> list[Span]:
 
 
 @cache
-def _scans(table: Path, _modified: int) -> dict[str, Row]:
-    rows = read_table(table, ["filename"])
+def _scans(table: Path, encoding: str | None, _modified: int) -> dict[str, Row]:
+    rows = read_table(table, ["filename"], encoding)
     return {re.split(r"[/\\]", row.cells["filename"])[-1].partition(".")[0]: row for row in rows}
 
 
@@ -80,10 +92,9 @@ def _timestamp(row: Row, column: str) -> float:
 
 def start_time(recording: Recording) -> float | None:
     """Return seconds since 1970: `acq_time` in `scans.tsv`, else SzCORE's `dateTime` of events."""
-    if not recording.root:
-        return None
-    for table in bids.sidecars(recording.path, recording.root, "scans.tsv")[::-1]:
-        row = _scans(table, table.stat().st_mtime_ns).get(recording.path.name.partition(".")[0])
+    for table in bids.inherited(recording, "scans.tsv")[::-1]:
+        rows = _scans(table, recording.encoding, table.stat().st_mtime_ns)
+        row = rows.get(recording.path.name.partition(".")[0])
         if row and row.get("acq_time"):
             return _timestamp(row, "acq_time")
     cells = product(_event_rows(recording), ("datetime", "date_time"))
@@ -91,9 +102,9 @@ def start_time(recording: Recording) -> float | None:
     return times.pop() if len(times) == 1 else None  # times that differ are the events' own
 
 
-def _millimetres(table: Path, places: np.ndarray) -> float:
+def _millimetres(table: Path, places: np.ndarray, encoding: str | None) -> float:
     system = table.with_name(table.name.replace("electrodes.tsv", "coordsystem.json"))
-    stated = bids.read_json(system) if system.is_file() else {}
+    stated = bids.read_json(system, encoding) if system.is_file() else {}
     unit = str(stated.get("iEEGCoordinateUnits") or stated.get("EEGCoordinateUnits") or "n/a")
     unit, reach = unit.strip().lower(), np.abs(places).max()
     if unit == "n/a":
@@ -107,9 +118,7 @@ def _millimetres(table: Path, places: np.ndarray) -> float:
 
 
 def _electrode_table(recording: Recording) -> Path | None:
-    found = (
-        bids.sidecars(recording.path, recording.root, "electrodes.tsv") if recording.root else []
-    )
+    found = bids.inherited(recording, "electrodes.tsv")
     return max(
         found[::-1], key=lambda p: "mni" in p.name.lower().partition("space-")[2], default=None
     )
@@ -121,13 +130,14 @@ def space(recording: Recording) -> str | None:
     return bids.entities(table).get("space") if table else None
 
 
-def positions(recording: Recording) -> dict[str, np.ndarray]:
-    """Return the contacts' places in mm, by name in lower case. MNI space is preferred."""
+def positions(recording: Recording, names: list[str] | None = None) -> dict[str, np.ndarray]:
+    """Return the places in mm of these channels, or of all contacts. MNI space is preferred."""
     if not (table := _electrode_table(recording)):
         return {}
-    rows = read_table(table, ["name", "x", "y", "z"])
-    places = {row.cells["name"].casefold(): [row.number(axis) for axis in "xyz"] for row in rows}
+    rows = read_table(table, ["name", "x", "y", "z"], recording.encoding)
+    places = {row.cells["name"]: [row.number(axis) for axis in "xyz"] for row in rows}
     # Those who have no coordinates write n/a, or 0.
     known = {name: np.array(xyz) for name, xyz in places.items() if None not in xyz and any(xyz)}
-    factor = _millimetres(table, np.array(list(known.values()))) if known else 1.0
-    return {name: factor * xyz for name, xyz in known.items()}
+    factor = _millimetres(table, np.array(list(known.values())), recording.encoding) if known else 1
+    found = pair_up(list(places) if names is None else names, list(places))
+    return {name: factor * known[own] for name, own in found.items() if own in known}

@@ -4,21 +4,22 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from unicodedata import normalize
 
-from ioecog.params.data import Reading
+from ioecog.params.data import ENTITIES, Reading, column_name
 from ioecog.params.units import parse_unit
+from ioecog.recordings.formats.contents import HIGHEST_SFREQ, LOWEST_SFREQ
 from ioecog.recordings.formats.readers import extension
-from ioecog.recordings.formats.tables import Row, column_name, read_table
-from ioecog.recordings.formats.traces import HIGHEST_SFREQ, LOWEST_SFREQ
+from ioecog.recordings.formats.tables import Row, read_table
 from ioecog.recordings.sources.catalogue import Channel, Recording
 from ioecog.recordings.sources.labels import find_labels
+from ioecog.recordings.sources.participants import participant_rows, traits, wanted_traits
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import suggestion
 
 LIST_NAME = "recordings.csv"
-ENTITIES = ("subject", "session", "task", "acquisition", "run")
 COLUMNS = ("path", *ENTITIES, "channel", "label", "sfreq", "unit", "resected", "edge")
 # Ignoring a column with one of these names would mix up patients, or misread every sample.
 OTHER_NAMES = {
@@ -35,7 +36,7 @@ def find_list(source: Path) -> Path | None:
         return source
     if source.suffix.lower() in (".csv", ".tsv", ".txt"):
         try:
-            read_table(source, ["path"])
+            read_table(source, ["path"], "latin-1")  # any encoding shows the header
         except IoecogError as error:
             if "no header" in str(error) or "limit" in str(error) or "empty" in str(error):
                 return None
@@ -58,9 +59,13 @@ def _locate(folder: Path, written: str) -> Path:
     return Path(os.path.normpath(path))
 
 
-def _check_columns(row: Row, label: str) -> None:
+def _check_columns(row: Row, settings: Reading) -> None:
     absent = [column for column in COLUMNS if column not in row.cells]
-    for column in set(row.cells) - {*COLUMNS, column_name(label)}:
+    for column in set(row.cells) - {
+        *COLUMNS,
+        column_name(settings.label),
+        *wanted_traits(settings),
+    }:
         hint = suggestion(column, absent, cutoff=0.8)
         for name, pattern in OTHER_NAMES.items():
             if name in absent and re.fullmatch(pattern, column):
@@ -84,24 +89,31 @@ def _channel(row: Row, label: str | None) -> Channel:
         unit = parse_unit(row.get("unit")) if row.get("unit") else None
     except ValueError as error:
         raise row.error(str(error)) from None
-    return Channel(row.get("channel") or "", label, typed=bool(row.get("channel")), unit=unit)
+    return Channel(row.word("channel") or "", label, typed=bool(row.get("channel")), unit=unit)
 
 
 def list_from_table(table: Path, settings: Reading) -> list[Recording]:
-    rows = read_table(table, ["path"])
+    rows = read_table(table, ["path"], settings.encoding)
     if rows:
-        _check_columns(rows[0], settings.label)
+        _check_columns(rows[0], settings)
     labels = find_labels({str(row.line): [row] for row in rows}, settings.label)
     recordings: dict[Path, Recording] = {}
+
+    @cache
+    def people(subject: str | None) -> list[Row]:
+        wanted = subject if wanted_traits(settings) else None
+        return participant_rows(table.parent, wanted, settings.encoding)
+
     for row in rows:
-        if not (written := row.get("path")):
+        if not (written := row.word("path")):
             raise row.error("path is empty")
         path = _locate(table.parent, written)
         channel = _channel(row, labels[str(row.line)] if labels else None)
         new = Recording(
             path,
             Path(os.path.relpath(path, table.parent)).as_posix(),
-            {key: value for key in ENTITIES if (value := row.get(key))},
+            {key: value for key in ENTITIES if (value := row.word(key))},
+            traits([row, *people(row.get("subject"))], settings),
             channels=[channel] if channel.name else None,
             default=channel,
             sfreq=_sfreq(row),
@@ -109,12 +121,12 @@ def list_from_table(table: Path, settings: Reading) -> list[Recording]:
         )
         if (old := recordings.setdefault(path, new)) is new or old == new:
             continue
-        taken = {other.name.casefold() for other in old.channels or []}
-        if not taken or not channel.name or channel.name.casefold() in taken:
+        taken = {other.name for other in old.channels or []}
+        if not taken or not channel.name or channel.name in taken:
             raise row.error(
                 f"{written} is listed twice, with other values; give each row its own channel"
             )
-        if (old.entities, old.sfreq) != (new.entities, new.sfreq):
+        if (old.entities, old.traits, old.sfreq) != (new.entities, new.traits, new.sfreq):
             raise row.error(
                 f"{written} has another subject, session or sfreq than on an earlier line"
             )

@@ -1,17 +1,20 @@
 """Each contact's row and column on its electrode. Contacts are numbered row by row."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
 from ioecog.params.data import GRID_SIZE
-from ioecog.recordings.channels import Place, contact
+from ioecog.recordings.channels import Place
+from ioecog.recordings.names import contact, electrodes
 from ioecog.recordings.sources import bids, context
-from ioecog.recordings.sources.catalogue import Recording
-from ioecog.system.errors import IoecogError
+from ioecog.recordings.sources.catalogue import Channel, Recording
+from ioecog.system.errors import IoecogError, warn
 
 FEWEST_PLACED = 6
+LONGEST_STRIP, LONGEST_DEPTH = 10, 18  # contacts
 ADJACENT = 1.25  # in contact spacings; a diagonal is 1.41
 # Utrecht's `Gr[4x5]`, and `grid1: 10x8 grid` as in the BIDS specification.
 _GROUP = re.compile(rf"([^\s;,:=\[\(]+)\s*[:=\[\(]\s*{GRID_SIZE}(?!\d|\.\d|\s*[mc]m)")
@@ -21,12 +24,11 @@ Size = tuple[int, int]  # rows, columns
 
 def _key(electrode: str) -> str:
     """Return a form in which `POL G_` and `g` are the same."""
-    return re.sub(r"^(eeg|pol)[\s_-]+|[\s_-]+$", "", electrode.strip().casefold())
+    return (contact(f"{electrode} 1") or ("",))[0]
 
 
 def _stated_sizes(recording: Recording) -> dict[str, Size]:
-    metadata = bids.read_metadata(recording.path, recording.root) if recording.root else {}
-    groups = _GROUP.findall(str(metadata.get("iEEGElectrodeGroups", "")))
+    groups = _GROUP.findall(str(bids.read_metadata(recording).get("iEEGElectrodeGroups", "")))
     return {_key(name): (int(rows), int(columns)) for name, rows, columns in groups}
 
 
@@ -44,12 +46,37 @@ def _row_length(points: dict[int, np.ndarray]) -> int | None:
 
 
 def _measured_lengths(recording: Recording) -> dict[str, int | None]:
-    electrodes: dict[str, dict[int, np.ndarray]] = {}
+    points = {}
     with suppress(IoecogError):  # signals can be used without their coordinates
-        for name, point in context.positions(recording).items():
-            if key := contact(name):
-                electrodes.setdefault(_key(key[0]), {})[key[1]] = point
-    return {electrode: _row_length(points) for electrode, points in electrodes.items()}
+        points = context.positions(recording)
+    return {
+        electrode: _row_length({number: points[name] for name, number in numbers.items()})
+        for electrode, numbers in electrodes(list(points)).items()
+    }
+
+
+def _row_lengths(
+    recording: Recording, names: list[str], grids: dict[str, str]
+) -> Iterator[tuple[str, dict[str, int], int | None]]:
+    """Yield each electrode, its contacts' indices from 0, and its row length: 0 on a strip."""
+    chosen = {_key(name): tuple(map(int, size.split("x"))) for name, size in grids.items()}
+    stated, measured = _stated_sizes(recording), _measured_lengths(recording)
+    for spelt, numbers in electrodes(names).items():
+        electrode = _key(spelt)
+        rows, columns = chosen.get(electrode) or stated.get(electrode) or (0, 0)
+        lowest, highest = min(numbers.values()), max(numbers.values())
+        # Some count from 0, and some go on from the electrode before.
+        first = lowest if lowest == 0 or (rows and highest > rows * columns) else 1
+        fits = highest - first < rows * columns
+        if electrode in chosen and not fits:
+            raise IoecogError(
+                f"ingest.grids says {rows}x{columns} for {electrode!r}, whose contacts are "
+                f"numbered from {lowest} to {highest}"
+            )
+        length = None if electrode in chosen else measured.get(spelt)
+        if length is None and fits:
+            length = columns if min(rows, columns) > 1 else 0
+        yield electrode, {name: number - first for name, number in numbers.items()}, length
 
 
 def contact_places(
@@ -59,26 +86,24 @@ def contact_places(
 
     An electrode that none of these describes is a strip.
     """
-    electrodes: dict[str, dict[str, int]] = {}
-    for name in names:
-        if key := contact(name):
-            electrodes.setdefault(_key(key[0]), {})[name.strip()] = key[1]
-    chosen = {_key(name): tuple(map(int, size.split("x"))) for name, size in grids.items()}
-    stated, measured, places = _stated_sizes(recording), _measured_lengths(recording), {}
-    for electrode, numbers in electrodes.items():
-        rows, columns = chosen.get(electrode) or stated.get(electrode) or (0, 0)
-        lowest, highest = min(numbers.values()), max(numbers.values())
-        # Some count from 0, and some go on from the electrode before.
-        first = lowest if lowest == 0 or (rows and highest > rows * columns) else 1
-        if electrode in chosen and highest - first >= rows * columns:
-            raise IoecogError(
-                f"ingest.grids says {rows}x{columns} for {electrode!r}, whose contacts are "
-                f"numbered from {lowest} to {highest}"
+    return {
+        name: divmod(index, length) if length else (0, index)
+        for _, indices, length in _row_lengths(recording, names, grids)
+        for name, index in indices.items()
+    }
+
+
+def warn_of_grids(recording: Recording, taken: list[Channel], grids: dict[str, str]) -> None:
+    """Name the electrodes that are taken for strips, but look like grids."""
+    kinds = {channel.name: channel.kind for channel in taken if channel.kind != "SEEG"}
+    if len(kinds) <= LONGEST_STRIP:
+        return
+    for electrode, indices, length in _row_lengths(recording, list(kinds), grids):
+        surface = re.search(r"grid|^[lr]?gr?[a-d]?$", electrode) or kinds[min(indices)] == "ECOG"
+        longest = LONGEST_STRIP if surface else LONGEST_DEPTH
+        if length is None and len(indices) > longest and electrode not in ("", "ch", "eeg"):
+            warn(
+                f"The electrode {electrode!r} looks like a grid of unknown size. It is taken as a "
+                "strip, so neighbours and bipolar pairs run from a row's end to the next row's "
+                f"start. Give its rows and columns, such as ingest.grids={{{electrode}: 4x5}}."
             )
-        if electrode not in chosen and (length := measured.get(electrode)) is not None:
-            columns = length
-        elif min(rows, columns) < 2 or highest - first >= rows * columns:
-            columns = 0
-        for name, number in numbers.items():
-            places[name] = divmod(number - first, columns) if columns else (0, number - first)
-    return places

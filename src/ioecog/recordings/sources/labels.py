@@ -1,12 +1,19 @@
 """A channel's label, from its rows in a sidecar or file list."""
 
 import re
+from collections.abc import Iterable
 
-from ioecog.recordings.formats.tables import NO, YES, Row, column_name
+from ioecog.params.data import column_name
+from ioecog.recordings.formats.tables import NO, YES, Row
 from ioecog.signals.windows import HEALTHY, INJURED
 
 # Yes-or-no marks of diseased tissue, with the words that stand for them in `status_description`.
 MARKS = {"resected": {"resect", "resected"}, "soz": {"soz"}}
+# Other headings for these, which count where they hold nothing but yes and no.
+HEADINGS = {
+    "resected": ("resection", "resect", "is_resected", "in_resection"),
+    "soz": ("is_soz", "in_soz", "seizure_onset_zone"),
+}
 
 
 def canonical(label: str | None) -> str | None:
@@ -17,6 +24,20 @@ def canonical(label: str | None) -> str | None:
     if word.isalpha() and len(word) > 1 and word in YES | NO:
         return "yes" if word in YES else "no"
     return label
+
+
+def shared_label(labels: Iterable[str | None]) -> str | None:
+    """Return the label of a pair of contacts: theirs, if they agree."""
+    return own.pop() if len(own := set(labels)) == 1 else None
+
+
+def _heading(rows: dict[str, list[Row]], column: str) -> str | None:
+    """Return the heading under which the rows have this column's values, if they do."""
+    for heading in (column, *HEADINGS.get(column, ())):
+        values = {row.get(heading) or "" for own in rows.values() for row in own} - {""}
+        if values and (heading == column or set(map(str.lower, values)) <= YES | NO):
+            return heading
+    return None
 
 
 def _holder(rows: list[Row], column: str) -> Row | None:
@@ -46,16 +67,16 @@ def find_labels(rows: dict[str, list[Row]], wanted: str) -> dict[str, str | None
     column = column_name(wanted)
     if column == "auto":
         return find_labels(rows, "resected") or find_labels(rows, "label")
-    held = any(_holder(own, column) for own in rows.values())
+    held = _heading(rows, column)
     if column not in MARKS:
         holders = {name: _holder(own, column) for name, own in rows.items()}
         return (
-            {n: canonical(row.get(column) if row else None) for n, row in holders.items()}
+            {n: canonical(row.word(column) if row else None) for n, row in holders.items()}
             if held
             else None
         )
     if held:
-        marked = {name: _flag(own, column) for name, own in rows.items()}
+        marked = {name: _flag(own, held) for name, own in rows.items()}
     else:
         marked = {name: _described(own, column) for name, own in rows.items()}
         if not any(marked.values()):

@@ -1,6 +1,6 @@
 """All reading starts here: list a source, select from it, and settle the working rate."""
 
-import sys
+import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -8,15 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ioecog.params.data import Reading
+from ioecog.params.data import BUILT_IN, Reading
+from ioecog.recordings.names import name_key
 from ioecog.recordings.sources import bids, filelist
 from ioecog.recordings.sources.catalogue import Recording, Skipped
-from ioecog.recordings.sources.selection import deselected, matches, open_recording
-from ioecog.system.errors import IoecogError
+from ioecog.recordings.sources.geometry import warn_of_grids
+from ioecog.recordings.sources.matching import Taken, match_recording
+from ioecog.recordings.sources.participants import wanted_traits
+from ioecog.recordings.sources.selection import deselected, facts_of, matches
+from ioecog.system.errors import IoecogError, warn
 
 RATE_TOLERANCE = 0.002  # a clock this much slow still counts as reaching a rate
 # Recordings stay open for cutting within these limits on memory and file handles.
 OPEN_BYTES, MOST_OPEN = 2**30, 200
+_SCALP = re.compile(r"(fp|af|f[ct]?|cp?|tp?|po?|[oam])(z|\d|10)")
 SIMULATOR = "ioecog simulator"
 
 
@@ -24,15 +29,21 @@ class NoSuchLabelError(IoecogError):
     """No recording has the column or entity that was asked for."""
 
 
-def _check_exclusions(recordings: list[Recording], settings: Reading) -> None:
-    """Warn of a pattern that leaves nothing out: a slip in it would let seizures through."""
-    for entity, patterns in settings.exclude.items():
-        values = {(r.entities | {"recording": r.name}).get(entity) for r in recordings} - {None}
+def _check_selection(recordings: list[Recording], settings: Reading) -> None:
+    """A slip in a key or in a pattern of an exclusion would let seizures through."""
+    facts = [facts_of(recording) for recording in recordings]
+    for key in wanted_traits(settings):
+        if not any(key in own for own in facts):
+            raise IoecogError(
+                f"{key} in ingest.include or ingest.exclude is neither one of "
+                f"{', '.join(BUILT_IN)} nor a column that participants.tsv or the file list has "
+                "for these patients."
+            )
+    for key, patterns in settings.exclude.items():
+        values = {own.get(key) for own in facts} - {None}
         for pattern in patterns:
-            if entity != "label" and not any(matches(value, [pattern]) for value in values):
-                print(
-                    f"Warning: {pattern!r} in ingest.exclude matches no {entity}.", file=sys.stderr
-                )
+            if key != "label" and not any(matches(value, [pattern]) for value in values):
+                warn(f"{pattern!r} in ingest.exclude matches no {key}.")
 
 
 def list_recordings(source: Path, settings: Reading) -> list[Recording]:
@@ -56,13 +67,33 @@ def list_recordings(source: Path, settings: Reading) -> list[Recording]:
             f"{source} holds no recordings in a known format. For scalp BIDS data, "
             "set ingest.channel_types=[EEG]."
         )
-    _check_exclusions(recordings, settings)
+    _check_selection(recordings, settings)
     readable = [recording for recording in recordings if not recording.problem]
     if settings.label.lower() != "auto" and readable and not any(r.has_label for r in readable):
         raise NoSuchLabelError(
             f"ingest.label is {settings.label!r}, but no column or BIDS entity has that name."
         )
     return recordings
+
+
+def _is_scalp(taken: Taken) -> bool:
+    keys = [name_key(channel.name).partition("-")[0] for channel in taken.channels.values()]
+    named = all(map(_SCALP.fullmatch, keys)) and any("z" in key or "fp" in key for key in keys)
+    return named or all(channel.kind == "EEG" for channel in taken.channels.values())
+
+
+def native_rate(taken: list[Taken]) -> float:
+    """Return the rate of most of a recording's channels. Scalp leads count only when alone."""
+    counts = Counter[float]()
+    for own in [own for own in taken if not _is_scalp(own)] or taken:
+        counts[own.sfreq] += len(own.channels)
+    return max(sorted(counts), key=counts.__getitem__)
+
+
+def too_slow(rate: float, sfreq: float) -> str | None:
+    if rate >= sfreq * (1 - RATE_TOLERANCE):
+        return None
+    return f"sampled at {rate:g} Hz, below the working rate of {sfreq:g} Hz (ingest.sfreq)"
 
 
 def working_rate(rates: list[float], settings: Reading) -> float:
@@ -95,24 +126,30 @@ class Survey(NamedTuple):
 def survey(source: Path, settings: Reading) -> Survey:
     """Select recordings and settle the working rate, from headers and sidecars alone."""
     source, skipped, opened, room = source.absolute(), [], [], OPEN_BYTES
+    rates, lengths = [], {}
     for recording in (listed := list_recordings(source, settings)):
         if reason := deselected(recording, settings):
             skipped += recording.skipped(reason)
             continue
         try:
-            traces, rate = open_recording(recording, settings)
-            room -= max(traces.loaded_bytes, OPEN_BYTES // MOST_OPEN)
-            kept = replace(recording, traces=traces) if room >= 0 else recording
-            opened.append((kept, rate, traces.seconds(rate)))
+            contents, taken, left = match_recording(recording, settings)
+            channels = [channel for own in taken for channel in own.channels.values()]
+            warn_of_grids(recording, channels, settings.grids)
         except IoecogError as error:
             skipped += recording.skipped(str(error), fault=True)
-    sfreq, usable, lengths = working_rate([rate for _, rate, _ in opened], settings), [], {}
-    for recording, rate, seconds in opened:
-        if rate < sfreq * (1 - RATE_TOLERANCE):
-            skipped += recording.skipped(
-                f"sampled at {rate:g} Hz, below the working rate of {sfreq:g} Hz (ingest.sfreq)"
-            )
+            continue
+        if not taken:
+            skipped += left
+            continue
+        room -= max(contents.loaded_bytes, OPEN_BYTES // MOST_OPEN)
+        opened.append(replace(recording, contents=contents) if room >= 0 else recording)
+        rates.append((native_rate(taken), max(own.sfreq for own in taken)))
+        lengths[recording.name] = max(own.stream.seconds for own in taken)
+    sfreq, usable = working_rate([native for native, _ in rates], settings), []
+    for recording, (_, fastest) in zip(opened, rates, strict=True):
+        if reason := too_slow(fastest, sfreq):
+            skipped += recording.skipped(reason)
+            del lengths[recording.name]
         else:
             usable.append(recording)
-            lengths[recording.name] = seconds
     return Survey(usable, lengths, sfreq, skipped, listed, _is_simulated(source))

@@ -28,19 +28,32 @@ class Clips(NamedTuple):
     skipped: list[Skipped]
 
 
+def _firsts(opened: Opened, starts: Sequence[float], seconds: float) -> np.ndarray:
+    """Return each window's first sample; beyond the end for one that touches a pause."""
+    stored = [[opened.stream.to_stored(start + t) for t in (0, seconds)] for start in starts]
+    firsts, ends = (np.reshape(stored, (-1, 2)) * opened.sfreq).round().astype(int).T
+    # Such a window is shorter in the file than on the clock.
+    return np.where(ends - firsts < seconds * opened.sfreq - 2, opened.stream.samples, firsts)
+
+
 def _cut(
-    recording: Recording, opened: Opened, settings: Reading, new_sfreq: float, firsts: np.ndarray
+    recording: Recording,
+    opened: Opened,
+    settings: Reading,
+    new_sfreq: float,
+    starts: Sequence[float],
 ) -> np.ndarray:
     """Return (n, channels, samples), with NaN for a channel's window that touches a bad sample."""
-    sfreq, total = opened.sfreq, opened.traces.samples
+    sfreq, total = opened.sfreq, opened.stream.samples
+    firsts = _firsts(opened, starts, settings.window_seconds)
     clips = np.full((len(firsts), len(opened.derivations), opened.samples), np.nan, "f4")
     margin, design = round(band_filter(settings).margin_seconds * sfreq), None
     stretch = firsts // round(STRETCH_SECONDS * sfreq)
-    for starts in (np.unique(firsts[stretch == number]) for number in np.unique(stretch)):
-        first, last = max(0, starts[0] - margin), min(total, starts[-1] + opened.length + margin)
+    for at in (np.unique(firsts[stretch == number]) for number in np.unique(stretch)):
+        first, last = max(0, at[0] - margin), min(total, at[-1] + opened.length + margin)
         if last - first < opened.length:
             continue
-        plans = [Plan(own, own.clean(total), starts.tolist()) for own in opened.derivations]
+        plans = [Plan(own, own.clean(total), at.tolist()) for own in opened.derivations]
         read_pieces(opened, plans, first, last)
         pieces = [(channel, piece) for channel, plan in enumerate(plans) for piece in plan.pieces]
         for channel, piece in pieces:
@@ -53,29 +66,22 @@ def _cut(
 
 
 def _read(recording: Recording, settings: Reading, sfreq: float, starts: Sequence[float]) -> Clips:
-    opened = open_signals(recording, settings, sfreq)
-    skipped, traces = opened.skipped, opened.traces
-    if not opened.derivations:
+    streams, skipped = open_signals(recording, settings, sfreq)
+    if not (derivations := [own for opened in streams for own in opened.derivations]):
         return Clips(np.empty((0, 0, 0), "f4"), np.empty(0, int), [], skipped)
-    firsts = np.array([round(traces.to_stored(start) * opened.sfreq) for start in starts], int)
-    # A window that is shorter in the file than on the clock touches a pause.
-    ends = np.array([traces.to_stored(start + settings.window_seconds) for start in starts])
-    firsts[ends * opened.sfreq - firsts < settings.window_seconds * opened.sfreq - 2] = (
-        traces.samples
-    )
-    clips = _cut(recording, opened, settings, sfreq, firsts)
+    clips = np.hstack([_cut(recording, opened, settings, sfreq, starts) for opened in streams])
     whole = np.isfinite(clips[:, :, 0])
     # One broken contact should not cost every window.
     sound = whole.sum(0) >= whole.any(1).sum() / 2
-    names = [derivation.name for derivation in opened.derivations]
+    names = [derivation.name for derivation in derivations]
     reason = "flat, NaN or artefact in most windows"
     skipped += [Skipped(recording.name, names[c], reason, True) for c in np.flatnonzero(~sound)]
     kept = np.flatnonzero(whole[:, sound].all(1) & sound.any())
-    if lost := len(firsts) - len(kept):
-        reason = f"{lost} of {len(firsts)} windows touch an artefact, a gap or a flat stretch"
+    if lost := len(starts) - len(kept):
+        reason = f"{lost} of {len(starts)} windows touch an artefact, a gap or a flat stretch"
         skipped.append(Skipped(recording.name, None, reason))
     if len(kept):
-        unit = str(opened.derivations[0].contacts[0].channel.unit)
+        unit = str(derivations[0].contacts[0].channel.unit)
         check_amplitude(float(np.median(clips[kept][:, sound].std(2))), unit)
     return Clips(clips[kept][:, sound], kept, [names[c] for c in np.flatnonzero(sound)], skipped)
 

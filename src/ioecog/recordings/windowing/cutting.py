@@ -30,7 +30,7 @@ class Cut(NamedTuple):
 
 def _find_windows(opened: Opened, plans: list[Plan], most: int, margin: int) -> None:
     """Plan windows near the middle, and plan again where reading shows bad samples."""
-    length, total = opened.length, opened.traces.samples
+    length, total = opened.length, opened.stream.samples
     while plans:
         readers = defaultdict(list)
         for plan in plans:
@@ -67,15 +67,14 @@ def _signal(plan: Plan, opened: Opened, design: Filter, new_sfreq: float) -> Sig
     return Signal(np.concatenate(windows), rows, shapes)
 
 
-def _cut(recording: Recording, settings: Trimmed, new_sfreq: float) -> Cut:
-    opened = open_signals(recording, settings, new_sfreq)
-    sfreq, skipped = opened.sfreq, opened.skipped
+def _cut(recording: Recording, opened: Opened, settings: Trimmed, new_sfreq: float) -> Cut:
+    sfreq, skipped = opened.sfreq, []
     margin = round(band_filter(settings).margin_seconds * sfreq)
-    plans = [Plan(own, own.clean(opened.traces.samples)) for own in opened.derivations]
+    plans = [Plan(own, own.clean(opened.stream.samples)) for own in opened.derivations]
     most = int(settings.trim_seconds / settings.window_seconds + 1e-9)
     _find_windows(opened, plans, most, margin)
     for plan in (plan for plan in plans if not plan.pieces):
-        cause = "flat or NaN stretches" if plan.hit_bad_samples else "artefacts and gaps"
+        cause = "flat or NaN stretches" if plan.hit_bad_samples else "artefacts, pauses or epochs"
         reason = f"{cause} leave no clean stretch as long as ingest.window_seconds"
         skipped.append(Skipped(recording.name, plan.derivation.name, reason, plan.hit_bad_samples))
     if not (found := [plan for plan in plans if plan.pieces]):
@@ -96,6 +95,9 @@ def _cut(recording: Recording, settings: Trimmed, new_sfreq: float) -> Cut:
 def cut_recording(recording: Recording, settings: Trimmed, new_sfreq: float) -> Cut:
     """Return a recording's signals, and its channels that were left out. Faults become reasons."""
     try:
-        return _cut(recording, settings, new_sfreq)
+        streams, skipped = open_signals(recording, settings, new_sfreq)
+        cuts = [_cut(recording, opened, settings, new_sfreq) for opened in streams]
     except IoecogError as error:
         return Cut([], recording.skipped(str(error), fault=True))
+    signals = [signal for cut in cuts for signal in cut.signals]
+    return Cut(signals, skipped + [entry for cut in cuts for entry in cut.skipped])

@@ -1,5 +1,6 @@
 """Half-open intervals of samples or seconds, and where to cut windows from them."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from typing import TypeVar
 
@@ -25,11 +26,11 @@ def subtract(
 ) -> list[tuple[Time, Time]]:
     """Remove holes from sorted, disjoint intervals. A hole of no length still splits one."""
     left, holes = [], union(holes)
+    starts, stops = [hole[0] for hole in holes], [hole[1] for hole in holes]
     for start, stop in intervals:
-        for hole_start, hole_stop in holes:
-            if hole_start < stop and start < hole_stop:
-                left.append((start, hole_start))
-                start = hole_stop
+        for hole_start, hole_stop in holes[bisect_right(stops, start) : bisect_left(starts, stop)]:
+            left.append((start, hole_start))
+            start = hole_stop
         left.append((start, stop))
     return [(start, stop) for start, stop in left if start < stop]
 

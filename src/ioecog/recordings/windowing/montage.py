@@ -1,18 +1,20 @@
 """Signals in µV from a recording's chosen channels, re-referenced, with all bad samples as NaN."""
 
 import math
-import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ioecog.recordings.channels import Place, neighbours
+from ioecog.recordings.formats.contents import Stream
+from ioecog.recordings.formats.marks import Span
 from ioecog.recordings.formats.readers import reading
-from ioecog.recordings.formats.traces import Span, Traces
+from ioecog.recordings.names import contacts_in, name_key, poles
 from ioecog.recordings.sources.catalogue import Channel
+from ioecog.recordings.sources.labels import shared_label
 from ioecog.recordings.windowing.intervals import Interval, runs, subtract, union
-from ioecog.system.errors import IoecogError
 
 FLAT_SECONDS = 0.25  # no living tissue holds one value for this long
 MOST_READ_SAMPLES = 2**24
@@ -24,7 +26,7 @@ class Contact:
 
     position: int
     channel: Channel
-    microvolts: float  # per stored number
+    microvolts: float  # per unit of its values
     clean: list[Interval]  # by the annotations alone
     place: Place = (0, 0)
 
@@ -54,7 +56,7 @@ def clean_intervals(
 
     def own(spans: list[Span]) -> Iterator[tuple[float, float]]:
         for span in spans:
-            if not span.channels or name.casefold() in map(str.casefold, span.channels):
+            if not span.channels or name in span.channels:
                 yield round(span.start * sfreq, 3), round(span.stop * sfreq, 3)
 
     inside = union((max(0, math.ceil(a)), min(samples, math.floor(b))) for a, b in own(good))
@@ -63,49 +65,62 @@ def clean_intervals(
     )
 
 
-def derive(contacts: list[Contact], reference: str) -> list[Derivation]:
+def derive(contacts: list[Contact], reference: str) -> tuple[list[Derivation], dict[str, str]]:
+    """Return the signals of a montage, and why each other contact has no part in one."""
+    names = [contact.channel.name for contact in contacts]
+    why = dict.fromkeys(names, f"no other contact for ingest.reference={reference}")
     if reference != "bipolar":
-        return [Derivation(c.channel.name, c.channel.label, (c,)) for c in contacts]
-    if paired := [c.channel.name for c in contacts if re.search(r"\d-\D*\d+$", c.channel.name)]:
-        raise IoecogError(f"{paired[0]} is bipolar already; set ingest.reference=none")
-    derivations = []
-    for first, second in neighbours(
-        [c.channel.name for c in contacts], [c.place[0] for c in contacts]
-    ):
-        a, b = contacts[first], contacts[second]
-        label = a.channel.label if a.channel.label == b.channel.label else None
-        derivations.append(Derivation(f"{a.channel.name}-{b.channel.name}", label, (a, b)))
-    return derivations
+        own = [Derivation(c.channel.name, c.channel.label, (c,)) for c in contacts]
+        return ([], why) if reference == "average" and len(own) < 2 else (own, {})
+    paired = [name for name, own in contacts_in(names).items() if len(own) > 1]
+    why |= dict.fromkeys(paired, "it is bipolar already; set ingest.reference=none")
+    single = [contact for contact in contacts if contact.channel.name not in paired]
+    pairs = []
+    for i, j in neighbours([c.channel.name for c in single], [c.place[0] for c in single]):
+        (a, *one), (b, *other) = (poles(c.channel.name) for c in (single[i], single[j]))
+        # A reference cancels only if both have it.
+        if not (one and other) or name_key(one[0]) == name_key(other[0]):
+            pairs.append((f"{a}-{b}", single[i], single[j]))
+    counts, derivations = Counter(name for name, *_ in pairs), []
+    for name, first, second in pairs:
+        channels = first.channel, second.channel
+        name = name if counts[name] == 1 else "-".join(own.name for own in channels)
+        derivations.append(
+            Derivation(name, shared_label(c.label for c in channels), (first, second))
+        )
+        for channel in channels:
+            why.pop(channel.name, None)
+    return derivations, why
 
 
 def _read_contacts(
-    traces: Traces, contacts: list[Contact], start: int, stop: int
+    stream: Stream, contacts: list[Contact], start: int, stop: int
 ) -> Iterator[np.ndarray]:
     batch = max(1, MOST_READ_SAMPLES // (stop - start))
     for first in range(0, len(contacts), batch):
         some = contacts[first : first + batch]
         with reading():
-            stored = traces.read([contact.position for contact in some], start, stop)
+            stored = stream.values([contact.position for contact in some], start, stop)
         for contact, numbers in zip(some, stored, strict=True):
             trace = numbers * np.float64(contact.microvolts)
             repeats = trace[1:] == trace[:-1]
-            for a, b in runs(repeats, round(FLAT_SECONDS * (traces.sfreq or 0))):
+            for a, b in runs(repeats, round(FLAT_SECONDS * (stream.sfreq or 0))):
                 trace[a : b + 1] = np.nan
-            for a, b in _holes(contact.clean, traces.samples):
+            for a, b in _holes(contact.clean, stream.samples):
                 trace[max(0, a - start) : max(0, b - start)] = np.nan
             yield trace
 
 
 def read_signals(
-    traces: Traces, derivations: list[Derivation], average_of: list[Contact], start: int, stop: int
+    stream: Stream, derivations: list[Derivation], average_of: list[Contact], start: int, stop: int
 ) -> Iterator[np.ndarray]:
     """Yield each derivation's trace from start to stop, less the mean of `average_of`, if any."""
     total, count = np.zeros(stop - start), np.zeros(stop - start)
-    for trace in _read_contacts(traces, average_of, start, stop):
+    for trace in _read_contacts(stream, average_of, start, stop):
         total += np.where(np.isfinite(trace), trace, 0)
         count += np.isfinite(trace)
     sides = [
-        _read_contacts(traces, [d.contacts[side] for d in derivations], start, stop)
+        _read_contacts(stream, [d.contacts[side] for d in derivations], start, stop)
         for side in range(len(derivations[0].contacts))
     ]
     for trace, *other in zip(*sides, strict=True):

@@ -36,7 +36,7 @@ class Plan:
 def read_pieces(opened: Opened, plans: list[Plan], first: int, last: int) -> None:
     """Read from first to last, and give each plan the pieces that hold windows of it."""
     derivations, length = [plan.derivation for plan in plans], opened.length
-    signals = read_signals(opened.traces, derivations, opened.average_of, first, last)
+    signals = read_signals(opened.stream, derivations, opened.average_of, first, last)
     for plan, trace in zip(plans, signals, strict=True):
         bad = [(first + a, first + b) for a, b in runs(~np.isfinite(trace))]
         before, plan.clean = plan.clean, subtract(plan.clean, bad)

@@ -1,17 +1,22 @@
 """What every way of cutting a recording shares: its signals, its filter, and the unit check."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ioecog.params.data import Reading
 from ioecog.params.units import MICROVOLTS
-from ioecog.recordings.formats.traces import Traces
+from ioecog.recordings.channels import Place
+from ioecog.recordings.formats.contents import Stream
+from ioecog.recordings.formats.marks import Span
+from ioecog.recordings.names import involved
 from ioecog.recordings.sources.catalogue import Recording, Skipped
-from ioecog.recordings.sources.selection import open_recording
-from ioecog.recordings.windowing.contacts import choose_contacts
+from ioecog.recordings.sources.geometry import contact_places
+from ioecog.recordings.sources.matching import Taken, match_recording
+from ioecog.recordings.sources.survey import too_slow
 from ioecog.recordings.windowing.filtering import Filter, detect_mains
-from ioecog.recordings.windowing.montage import Contact, Derivation, derive
+from ioecog.recordings.windowing.montage import Contact, Derivation, clean_intervals, derive
 from ioecog.signals.checks import PLAUSIBLE_RMS_UV
 from ioecog.system.errors import IoecogError
 
@@ -20,39 +25,69 @@ MAINS_CHANNELS = 8
 
 
 class Opened(NamedTuple):
-    traces: Traces
+    """The signals of one stream."""
+
+    stream: Stream
     sfreq: float
     samples: int  # of a window, at the working rate
-    length: int  # of a window, at the recording's rate
+    length: int  # of a window, at the stream's rate
     derivations: list[Derivation]
     average_of: list[Contact]
-    skipped: list[Skipped]
 
 
-def open_signals(recording: Recording, settings: Reading, new_sfreq: float) -> Opened:
-    traces, sfreq = open_recording(recording, settings)
-    samples = round(settings.window_seconds * new_sfreq)
-    length = round(samples * sfreq / new_sfreq)
+def _contacts(
+    recording: Recording, taken: Taken, names: list[str], places: dict[str, Place]
+) -> list[Contact]:
+    stream, sfreq, channels = taken
+
+    @cache
+    def touched(mentions: frozenset[str]) -> frozenset[str]:
+        return involved(mentions, names) or frozenset()  # all channels, where one is unknown
+
+    good, artefacts = (
+        [Span(stream.to_stored(a), stream.to_stored(b), touched(own)) for a, b, own in spans]
+        for spans in (recording.good, recording.artefacts + stream.artefacts)
+    )
+    artefacts += [Span(sample / sfreq, sample / sfreq) for sample in stream.breaks]
+    contacts = []
+    for position, channel in channels.items():
+        name = stream.leads[position].name
+        clean = clean_intervals(name, good, artefacts, sfreq, stream.samples)
+        place = places.get(name) or (0, 0)
+        contacts.append(Contact(position, channel, MICROVOLTS[str(channel.unit)], clean, place))
+    return contacts
+
+
+def open_signals(
+    recording: Recording, settings: Reading, new_sfreq: float
+) -> tuple[list[Opened], list[Skipped]]:
+    """Return the signals of each stream that reaches the working rate, and what is left out."""
+    contents, streams, skipped = match_recording(recording, settings)
+    samples, names, opened = round(settings.window_seconds * new_sfreq), contents.names, []
     if settings.highpass_hz >= new_sfreq / 4:
         raise IoecogError(
             f"ingest.highpass_hz leaves little of a signal at {new_sfreq:g} Hz; lower it"
         )
-    if traces.samples < length:
+    lengths = [round(samples * own.sfreq / new_sfreq) for own in streams]
+    if streams and all(own.stream.samples < n for own, n in zip(streams, lengths, strict=True)):
         raise IoecogError(
-            f"lasts {traces.samples / sfreq:.4g} s, shorter than one window; "
+            f"lasts {streams[0].stream.samples / streams[0].sfreq:.4g} s, shorter than one window; "
             f"lower ingest.window_seconds from {settings.window_seconds:g}"
         )
-    contacts, skipped = choose_contacts(recording, traces, sfreq, settings)
-    derivations = derive(contacts, settings.reference)
-    if settings.reference == "average" and len(contacts) < 2:
-        derivations = []
-    used = {contact.position for derivation in derivations for contact in derivation.contacts}
-    alone = f"no other contact for ingest.reference={settings.reference}"
-    skipped += [
-        Skipped(recording.name, c.channel.name, alone) for c in contacts if c.position not in used
-    ]
-    average_of = contacts if settings.reference == "average" else []
-    return Opened(traces, sfreq, samples, length, derivations, average_of, skipped)
+    places = contact_places(recording, names, settings.grids)
+    for taken, length in zip(streams, lengths, strict=True):
+        if reason := too_slow(taken.sfreq, new_sfreq):
+            skipped += [Skipped(recording.name, c.name, reason) for c in taken.channels.values()]
+            continue
+        contacts = _contacts(recording, taken, names, places)
+        derivations, unused = derive(contacts, settings.reference)
+        skipped += [Skipped(recording.name, name, why) for name, why in unused.items()]
+        average_of = contacts if settings.reference == "average" else []
+        if derivations:
+            opened.append(
+                Opened(taken.stream, taken.sfreq, samples, length, derivations, average_of)
+            )
+    return opened, skipped
 
 
 def band_filter(settings: Reading) -> Filter:

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ioecog.recordings.channels import PLACE_COLUMNS, contact
+from ioecog.recordings.channels import PLACE_COLUMNS, electrode_column
 from ioecog.recordings.sources.catalogue import Skipped, commonest_reasons
 from ioecog.recordings.windowing.cohort import Cohort
 from ioecog.signals.windows import NO_LABEL, SIGNAL
 
 MOST_REASONS = 20
-LONGEST_STRIP = 18  # contacts, of a depth electrode
 
 
 def signal_table(cohort: Cohort) -> pd.DataFrame:
@@ -48,18 +47,11 @@ def reason_lines(skipped: list[Skipped]) -> list[str]:
 
 
 def _geometry_lines(rows: pd.DataFrame) -> list[str]:
-    """Name the grids, and the electrodes that are too long to be the strips they are taken for."""
-    electrodes = [(contact(name) or (None,))[0] for name in rows["channel"]]
-    rows = rows.assign(electrode=electrodes)
+    rows = rows.assign(electrode=electrode_column(rows))
     sizes = rows.groupby(["recording", "electrode"])[PLACE_COLUMNS]
     found = (sizes.max() + 1).droplevel("recording").reset_index().drop_duplicates().to_numpy()
     grids = [f"{name} {down}x{across}" for name, down, across in found if down > 1]
-    counts = rows[rows["grid_row"] == 0].groupby(["recording", "electrode"])["channel"].nunique()
-    long = sorted({name for (_, name), count in counts.items() if count > LONGEST_STRIP and name})
-    lines = [f"Grids, as far as their contacts are used: {', '.join(grids)}."] * bool(grids)
-    return lines + [f"Taken as strips: {', '.join(long)}. For a grid, set ingest.grids."] * bool(
-        long
-    )
+    return [f"Grids, as far as their contacts are used: {', '.join(grids)}."] * bool(grids)
 
 
 def totals(cohort: Cohort) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ioecog.recordings.channels import shared_channels
-from ioecog.recordings.formats.traces import Span
+from ioecog.recordings.formats.marks import Span
 from ioecog.recordings.sources import context
 from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.sources.survey import survey

@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ioecog.recordings.formats.traces import Span
+from ioecog.recordings.formats.marks import Span
+from ioecog.recordings.names import entries_for, name_key, poles
 from ioecog.recordings.sources import context
 from ioecog.recordings.sources.catalogue import Recording, Skipped
+from ioecog.recordings.sources.labels import shared_label
 from ioecog.recordings.sources.selection import matches
 from ioecog.recordings.sources.survey import NoSuchLabelError, list_recordings
 from ioecog.recordings.windowing.cohort import read_cohort, require_some
@@ -33,7 +35,7 @@ def type_seconds(marks: dict[str, list[Span]], channel: str, starts: np.ndarray)
     A second that holds under half of an event, and is under half filled by it, gets no type.
     """
     types = np.full(len(starts), "physiological", object)
-    contacts = {channel.casefold(), *channel.casefold().split("-")}
+    contacts = set(map(name_key, (channel, *poles(channel))))
     for name, spans in marks.items():
         touched, filled = np.zeros((2, len(starts)), bool)
         for start, stop, channels in spans:
@@ -47,8 +49,9 @@ def type_seconds(marks: dict[str, list[Span]], channel: str, starts: np.ndarray)
 
 
 def _listed_type(recording: Recording, channel: str, column: str) -> str | None:
-    named = {c.name.casefold(): c.label for c in recording.channels or []}
-    if not (label := named.get(channel.casefold(), recording.default.label)):
+    named = {c.name: c.label for c in recording.channels or []}
+    own = entries_for([channel], list(named)).get(channel)
+    if not (label := shared_label(map(named.get, own)) if own else recording.default.label):
         return None
     if name := next((name for name, pattern in TYPES.items() if pattern.match(label)), None):
         return name

@@ -11,7 +11,7 @@ from ioecog.params.files import override
 from ioecog.recordings.channels import montage_name, montage_names
 from ioecog.recordings.export import Export
 from ioecog.recordings.sources.catalogue import Recording
-from ioecog.recordings.sources.selection import open_recording
+from ioecog.recordings.sources.matching import match_recording
 from ioecog.recordings.sources.survey import survey
 from ioecog.recordings.windowing.clips import read_clips, tile
 from ioecog.recordings.windowing.cohort import require_some
@@ -35,16 +35,17 @@ def overlap_add(windows: np.ndarray, firsts: np.ndarray, samples: int) -> np.nda
 
 def _scalp_only(recording: Recording, settings: Ingest) -> Recording:
     """Refuse other channels before they are read, or they would join an average reference."""
-    channels = {channel.name.casefold(): channel for channel in recording.channels or []}
+    channels = recording.channels or []
     if recording.takes_unlisted or not channels:
-        for name in open_recording(recording, settings)[0].names:
-            channels.setdefault(name.casefold(), recording.default._replace(name=name))
+        names = match_recording(recording, settings).contents.names
+        channels = [recording.default._replace(name=name) for name in dict.fromkeys(names)]
     reason = "not named like one scalp electrode of the 10-05 system"
     return replace(
         recording,
+        takes_unlisted=False,
         channels=[
             c if montage_name(c.name) in scalp_places() else c._replace(refusal=c.refusal or reason)
-            for c in channels.values()
+            for c in channels
         ],
     )
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ioecog.recordings.channels import montage_name
-from ioecog.recordings.sources import bids, context
+from ioecog.recordings.names import pair_up
+from ioecog.recordings.sources import context
 from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.sources.survey import Survey, survey
 from ioecog.recordings.windowing.clips import read_clips, tile
@@ -27,7 +28,6 @@ TEMPLATE = (
     "Scalp electrodes without coordinates are placed on a template head, so the contacts' "
     "must be in MNI space."
 )
-EPOCHED = "Some recordings are trials laid end to end, and windows span the joins."
 
 
 class Pair(NamedTuple):
@@ -84,14 +84,14 @@ def find_pairs(found: Survey) -> list[Pair]:
 
 
 def _places(pair: Pair) -> dict[str, dict[str, np.ndarray]]:
-    """Return each side's places, by name in lower case. A depth contact may be called C3 too."""
+    """Return each side's places, by name. A depth contact may be called C3 too."""
     same_space = (space := context.space(pair.depth)) and space == context.space(pair.scalp)
-    given = (
-        context.positions(pair.scalp) if same_space or pair.scalp.path == pair.depth.path else {}
-    )
+    names = [channel.name for channel in pair.scalp.channels or []]
+    known = same_space or pair.scalp.path == pair.depth.path
+    given = context.positions(pair.scalp, names) if known else {}
     scalp = {
         name: place
-        for name in (channel.name.casefold() for channel in pair.scalp.channels or [])
+        for name in names
         if (place := given.get(name, scalp_places().get(montage_name(name)))) is not None
     }
     return {SCALP: scalp, DEPTH: context.positions(pair.depth)}
@@ -117,8 +117,9 @@ def _read_pair(
     ]
     shared, signals, rows = np.intersect1d(scalp.kept, depth.kept), [], []
     for side, clips in ((SCALP, scalp), (DEPTH, depth)):
+        spelt = pair_up(clips.names, list(places[side]))
         for channel, name in enumerate(clips.names):
-            if (place := places[side].get(name.casefold())) is None:
+            if (place := places[side].get(spelt.get(name, name))) is None:
                 skipped.append(
                     Skipped(pair.depth.name, name, f"a {side} channel without coordinates")
                 )
@@ -156,12 +157,7 @@ def read_dataset(source: Path, settings: Ingest) -> tuple[Windows, list[Skipped]
         raise IoecogError(
             "Leaving one patient out needs two with scalp and depth signals; there is one."
         )
-    kinds = {
-        str(bids.read_metadata(p.depth.path, p.depth.root).get("RecordingType")).lower()
-        for p in pairs
-        if p.depth.root
-    }
-    notes = [TEMPLATE] * (not found.simulated) + [EPOCHED] * ("epoched" in kinds)
+    notes = [TEMPLATE] * (not found.simulated)
     about = {"simulated": found.simulated, "notes": notes}
     return Windows(
         np.concatenate(signals), found.sfreq, rows.assign(subject=subjects), about

@@ -1,0 +1,94 @@
+"""The one description of a recording, which every format fills. Samples are read on demand."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ioecog.recordings.formats.marks import Span
+from ioecog.signals.checks import SFREQ_LIMITS
+from ioecog.system.errors import IoecogError
+
+MOST_CHANNELS = 2048
+LOWEST_SFREQ, HIGHEST_SFREQ = SFREQ_LIMITS
+MOST_DAYS = 30
+MOST_LOADED_BYTES = 2**30  # for formats that can only be read whole
+MARKED_BAD = "marked bad in its file"
+
+# (positions of leads, start, stop) -> the numbers as stored, (leads, stop - start)
+Read = Callable[[list[int], int, int], np.ndarray]
+
+
+class Lead(NamedTuple):
+    """A channel as its file states it. A value in `unit` is number × gain + offset."""
+
+    name: str
+    unit: str = ""  # as spelt in the file
+    gain: float = 1.0
+    offset: float = 0.0
+    refusal: str | None = None  # why the file itself rules it out
+    alias: str | None = None  # another name by which a table may call it
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Leads that were sampled together."""
+
+    leads: list[Lead]
+    sfreq: float | None  # None where the file states none
+    samples: int
+    read: Read
+    artefacts: list[Span] = field(default_factory=list)  # on the clock
+    breaks: list[int] = field(default_factory=list)  # samples that do not follow on the one before
+    # When each unbroken stretch began, in seconds since the start. Without it, pauses take no time.
+    clock: list[float] = field(default_factory=list)
+    rate_doubt: str = "states no sampling rate"
+
+    def values(self, picks: list[int], start: int, stop: int) -> np.ndarray:
+        """Return (leads, stop - start), each in its unit."""
+        leads = [self.leads[pick] for pick in picks]
+        values = np.multiply(self.read(picks, start, stop), [[float(own.gain)] for own in leads])
+        return np.add(values, [[own.offset] for own in leads], out=values)
+
+    def to_stored(self, time: float) -> float:
+        """Turn seconds since the start into seconds of stored signal, which skips the pauses."""
+        if not (self.clock and self.sfreq):
+            return time
+        stretch = max(0, bisect_right(self.clock, time) - 1)
+        first = self.breaks[stretch - 1] if stretch else 0
+        last = self.breaks[stretch] if stretch < len(self.breaks) else self.samples
+        return min(first / self.sfreq + max(0, time - self.clock[stretch]), last / self.sfreq)
+
+    @property
+    def seconds(self) -> float:
+        """How long it lasted, pauses included."""
+        before, began = ([0, *self.breaks][-1], self.clock[-1]) if self.clock else (0, 0.0)
+        return began + (self.samples - before) / (self.sfreq or HIGHEST_SFREQ)
+
+
+@dataclass(frozen=True)
+class Contents:
+    streams: list[Stream]
+    unread: dict[str, str] = field(default_factory=dict)  # a series or array -> why it is left
+    loaded_bytes: int = 0  # of a format that can only be read whole
+
+    @property
+    def names(self) -> list[str]:
+        return [lead.name for stream in self.streams for lead in stream.leads]
+
+
+def unsupported(variant: str) -> IoecogError:
+    return IoecogError(f"is an unsupported variant: {variant}; export it as EDF")
+
+
+def check_limits(channels: int, sfreq: float | None = None, samples: float = 0) -> None:
+    if not 0 < channels <= MOST_CHANNELS:
+        raise IoecogError(f"claims {channels:,} channels; the limit is 1 to {MOST_CHANNELS:,}")
+    if sfreq is not None and not LOWEST_SFREQ <= sfreq <= HIGHEST_SFREQ:
+        raise IoecogError(
+            f"claims a rate of {sfreq:g} Hz; the limit is {LOWEST_SFREQ:g} to {HIGHEST_SFREQ:g} Hz"
+        )
+    if (days := samples / (sfreq or HIGHEST_SFREQ) / 86_400) > MOST_DAYS:
+        raise IoecogError(f"claims to last {days:,.0f} days; the limit is {MOST_DAYS}")

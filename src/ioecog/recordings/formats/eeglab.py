@@ -1,0 +1,64 @@
+"""EEGLAB's struct, in a `.set` or a `.mat`. Its samples may lie in an `.fdt` beside it."""
+
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from ioecog.recordings.formats.arrays import array_piece
+from ioecog.recordings.formats.contents import Lead, Stream, check_limits
+from ioecog.recordings.formats.layouts import frames
+from ioecog.recordings.formats.marks import Note, bad_spans
+from ioecog.recordings.formats.mat_variables import Variables, loaded, scalars, texts
+from ioecog.system.errors import IoecogError
+from ioecog.system.text import sibling
+
+FIELDS = ("data", "srate", "nbchan", "pnts")
+# A type is free text, so only these rule a channel out.
+OTHER_TYPES = {"ecg", "ekg", "emg", "eog", "heog", "veog", "stim", "trig", "misc", "resp", "bio"}
+
+
+def _leads(fields: Variables, channels: int) -> list[Lead]:
+    names = texts(fields.get("chanlocs.labels")) or [f"EEG {n:03}" for n in range(channels)]
+    if len(names) != channels:
+        raise IoecogError(f"names {len(names)} channels, but holds {channels}")
+    kinds = [kind.lower() for kind in texts(fields.get("chanlocs.type"))] + [""] * channels
+    refusals = {own: f"not brain signal: its file types it as {own}" for own in OTHER_TYPES}
+    return [Lead(n, "uV", refusal=refusals.get(k)) for n, k in zip(names, kinds, strict=False)]
+
+
+def _notes(fields: Variables, sfreq: float, length: int) -> list[Note]:
+    events = zip_longest(
+        texts(fields.get("event.type")),
+        scalars(fields.get("event.latency")),
+        scalars(fields.get("event.duration")),
+    )
+    # Latencies count from 1, and a boundary lies halfway between two samples.
+    notes = [
+        Note(kind, np.ceil(latency - 1) / sfreq, np.nan_to_num(duration or 0) / sfreq)
+        for kind, latency, duration in events
+        if kind and latency is not None and np.isfinite(latency)
+    ]
+    rejected = np.flatnonzero(np.nan_to_num(scalars(fields.get("reject.rejmanual"))))
+    return notes + [Note("bad", epoch * length / sfreq, length / sfreq) for epoch in rejected]
+
+
+def eeglab_stream(path: Path, fields: Variables) -> Stream:
+    sfreq, data = scalars(fields["srate"])[0], fields["data"]
+    channels, length, epochs = (
+        int(scalars(fields.get(key, np.ones(1)))[0]) for key in ("nbchan", "pnts", "trials")
+    )
+    check_limits(channels, sfreq, length * epochs)
+    if isinstance(data, str):
+        # Renaming both files leaves the old name in the struct.
+        own = sibling(path, data, f"{path.stem}.fdt")
+        if own.suffix.lower() == ".dat":
+            raise IoecogError("is an unsupported variant: EEGLAB's old .dat; save it anew")
+        read, samples = frames(own, "<f4", channels, 0, length * epochs)
+    else:
+        if epochs > 1:
+            data = loaded(data).reshape(channels, -1, order="F")
+        (read, samples), channels = array_piece(data, channels)
+    artefacts = bad_spans(_notes(fields, sfreq, length))
+    breaks = list(range(length, samples, length)) if epochs > 1 else []
+    return Stream(_leads(fields, channels), sfreq, samples, read, artefacts, breaks)

@@ -10,7 +10,8 @@ from ioecog.recordings.names import is_auxiliary, pair_up
 
 OTHERS = (
     "ECG,EKG2,ecg+,POL DC03,MKR1+,TRIG,STI 014,EMG-L,SpO2,Time (s),LEOG,L-EKG,Left EMG,ECGLA,Chin1,"
-    "Temp body,Light,Sound,EEG EKG1-Ref,EOGleft,EMGsubm,ECG1-ECG2,RLeg+,LOC-A2,Resp chest,POL $A1"
+    "Temp body,Light,Sound,EEG EKG1-Ref,EOGleft,EMGsubm,ECG1-ECG2,RLeg+,LOC-A2,Resp chest,POL $A1,"
+    "LOC-G2,Respiration,HeartRate,Patient Event,AUX1,CHINEMG,EMGDelt,POL CO2Wave"
 )
 CONTACTS = (
     "Gr01,Rst3,STG4,EEG C3,DCA1,01-02,TIP2,LOC1,ROC2,Temp1,L Temp 2,Temporal3,Temp pole 4,MCG1,"
@@ -30,7 +31,8 @@ def test_auxiliary_channels_are_told_by_whole_words():
         ("A1,A'1,B1'", "POL A01,A\u201901,b'1"),
         ("Tp1,TP1", "Tp01,TP01"),
         ("A1,EEG A1-Ref", "a1,eeg a1-ref"),
-        ("LH1-LH2,AL1-2", "EEG LH01 - LH02,AL1-AL2"),
+        ("LH1-LH2,AL1-2,RH1_RH2", "EEG LH01 - LH02,AL1-AL2,RH1-RH2"),
+        ("LH(1),LH2Ref", "LH1,LH2"),
         ("LH1-G2,LH2-G2,G1-G2", "LH1,LH2,G1"),
     ],
 )

@@ -10,28 +10,33 @@ FEWEST_REFERRED = 3  # in a bipolar montage, a contact ends at most two names
 
 _DECORATION = re.compile(
     r"^((eeg|pol|[si]eeg|ecog)[\s_:-]+)+(?=[a-z$])"
-    r"|[\s_-]+ref\d*$|-(le|avg?|c?ar)$|(?<=\S)\s*[(\[].*[)\]]$",
+    r"|([\s_-]+|(?<=\d))ref\d*$|-(le|avg?|c?ar)$|(?<=\S)\s*[(\[]\D.*[)\]]$",
     re.IGNORECASE,
 )
 _PRIMES = str.maketrans("\u2019\u2032\u00b4`", "''''")  # A' lies opposite A
-_NUMBERED = re.compile(r"(.*?)[\s_-]*(\d+)('?)\W*")
+_NUMBERED = re.compile(r"(.*?)[\s_(\[-]*(\d+)('?)\W*")
 _PAIR = re.compile(r"(.*?\d'?|\w+z(?=\s*-\D))\s*-\s*(\w.*)", re.IGNORECASE)
 
-_PLACEHOLDER = re.compile(r"[\W_]*|-+\d+|n/?a|nan|none|(unused|empty|not used)[\W_\d]*")
+_PLACEHOLDER = re.compile(
+    r"(eeg |pol\b)?[\W_]*(-[a-z]*\d*)?|n/?a|nan|none|(unused|empty|not used)[\W_\d]*"
+)
 _SIDE = "([lr]|left|right)"
-_LEAD = "(la|ra|ll|rl|[vhud]|i{1,3}|av[rlf]|ref|chin|leg|arm)"
+_LEAD = "(la|ra|ll|rl|[vhud]|i{1,3}|av[rlf]|[ds]x|ref|chin|leg|arm)"
 # These are matched with a name's words, which stand between single spaces.
 _AUXILIARY = re.compile(
-    rf"(.* )?({_SIDE}|[vh])?(e[ck]g|emg|eog)({_SIDE}|{_LEAD})? "
-    rf"|({_SIDE} ?)?(chin|leg){_SIDE}? "
+    rf"(.* )?({_SIDE}|{_LEAD})?(e[ck]g|emg|eog|экг|эмг|эог)({_SIDE}|{_LEAD})? "
+    r"|(.* )?(trigger|event|marker) "
+    rf"|({_SIDE} ?)?(chinz?|leg){_SIDE}? "
     r"|(trig(ger)?|sti|stim|status|mkr|mark(er)?|events?|dc|photic|light|sound|audio|snore"
+    r"|snoring|respiration|thoracic|abdominal|nasal|(heart|pulse) ?rate|o 2 sat|co 2 wave"
+    r"|ttl|sync|aux|exg|submental|masseter|deltoid|tibialis|cannula|breath|impedance|battery"
     r"|s[pa]o 2|etco 2|osat|pulse?|pleth|beat|resp|airflow|thor|thorax|chest|abdo?|abdomen|vns"
     rf"|([eb]df )?annotations?|temperature|time(stamps?)?|seconds|samples?|index){_SIDE}? "
 )
 # With a number, these may be contacts: Temp1 lies on the temporal lobe, MCG1 in the cingulate.
 _AUXILIARY_UNLESS_NUMBERED = re.compile(
     rf"({_SIDE} )?(temp|erg|meg|mcg|ep|[lr]oc|eye|flow|body|position|mic|heart|rate|[hpr]r|gsr"
-    r"|ref|gnd|ground) "
+    r"|ref|gnd|ground|therm\w*|ibi|bursts|suppr) "
 )
 
 
@@ -43,7 +48,8 @@ def bare(name: str) -> str:
 @lru_cache(maxsize=4096)
 def poles(name: str) -> tuple[str, ...]:
     """Return the one or two contacts that a name mentions. `AL1-2` mentions AL1 and AL2."""
-    if not (pair := _PAIR.fullmatch(own := bare(name))):
+    own = re.sub(r"^(([^\W\d_]+'?)\d+)_(?=\2\d+$)", r"\1-", bare(name))  # as in LH1_LH2
+    if not (pair := _PAIR.fullmatch(own)):
         return (own,)
     stem = pair[1].rstrip("0123456789") if pair[2].isdecimal() else ""
     return pair[1], stem + bare(pair[2])
@@ -82,9 +88,9 @@ def is_placeholder(name: str) -> bool:
 
 def is_auxiliary(name: str) -> bool:
     """Tell ECG, trigger, DC and such channels by whole words. `$` marks a reference."""
-    split = re.sub(r"(E[CKMO]G)(?=[a-z])|([a-z])(?=E[CKMO]G)", r"\g<0> ", own := bare(name))
+    split = re.sub(r"(E[CKMO]G)(?=[A-Z]?[a-z])|([a-z])(?=E[CKMO]G)", r"\g<0> ", own := bare(name))
     words = "".join(f"{word} " for word in re.findall(r"[^\W\d_]+|\d+", split.casefold()))
-    numbered = re.search(r"\d", re.sub(r"-[am][12]$", "", own.casefold()))  # but for the ears
+    numbered = re.search(r"\d", re.sub(r"-[agm][12]$", "", own.casefold()))  # but for a reference
     return bool(
         own.startswith("$")
         or _AUXILIARY.match(words)

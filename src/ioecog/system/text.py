@@ -84,7 +84,9 @@ def decode_field(content: bytes, encoding: str | None) -> str:
     for own in filter(None, ("utf-8", encoding)):
         with suppress(UnicodeError):
             return content.decode(own).strip()
-    return _western(content).strip()
+    if _FOREIGN.search(text := _western(content).strip()):
+        warn(f"A name or note in a recording is in an encoding that is in doubt. {_FIX}")
+    return text
 
 
 def _guess(content: bytes, name: str) -> Decoded:
@@ -92,7 +94,9 @@ def _guess(content: bytes, name: str) -> Decoded:
     text = content.decode(errors="surrogateescape")
     stray = len(text) - len(_STRAY.sub("", text))
     whole = len(text) - len(text.encode("ascii", "ignore")) - stray
-    if whole >= stray:
+    # Two-byte encodings look like UTF-8 in places, with the stray bytes right beside those.
+    among = re.search(r"[^\0-\x7f][\udc80-\udcff]|[\udc80-\udcff][^\0-\x7f]", text)
+    if whole >= (4 if among else 1) * stray:
         line = text.count("\n", 0, next(_STRAY.finditer(text)).start()) + 1
         warn(f"{name}, line {line}: a stray byte in the encoding UTF-8. {_FIX}")
         return Decoded(_STRAY.sub(lambda byte: _western(bytes([ord(byte[0]) & 0xFF])), text))

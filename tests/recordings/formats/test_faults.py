@@ -14,7 +14,7 @@ def test_a_unit_error_names_the_setting_that_corrects_it(factor, unit, tmp_path)
         write_edf(tmp_path / "a.edf", SIGNALS, SFREQ, unit="V")
     else:
         np.save(tmp_path / "a.npy", SIGNALS * factor)
-    (entry,) = ingest(tmp_path, "source_sfreq=256").skipped
+    entry, _ = ingest(tmp_path, "source_sfreq=256").skipped
     assert "likely unit error" in entry.reason and f"ingest.unit={unit} " in entry.reason
     assert inspect(tmp_path, "source_sfreq=256", f"unit={unit}")["signals"][0][
         "rms_uv"

@@ -161,6 +161,12 @@ CLOCK = np.datetime64("2020-01-01T23:59:50") + (4 * SAMPLES).astype("timedelta64
         ("time,A1\ns,uV", SAMPLES / 50, 50),
         ("n,time,A1", [f"{n},{n / 200}" for n in SAMPLES], 200),
         ("when,A1", CLOCK, 250),
+        ("when,A1", [f"10:00:{n // 256:02}" for n in SAMPLES + 100], 256),
+        ("time,A1", [f"{80 + n / 256:.5g}" for n in SAMPLES], 256),
+        ("time,A1", [f"{98 + n / 2048:.6g}" for n in SAMPLES], 2048),
+        ("Time (min),A1", SAMPLES / 256 / 60, 256),
+        ("# Sample time,A1\ntime,depth\n[Data]", SAMPLES / 256, 256),
+        (",Elapsed,A1", [f"{n},{n / 200}" for n in SAMPLES], 200),
     ],
 )
 def test_a_time_column_gives_the_rate(header, times, sfreq, tmp_path):
@@ -180,9 +186,27 @@ def test_a_time_column_with_two_readings_needs_a_setting(times, words, tmp_path)
     assert ingest(tmp_path, "source_sfreq=50").windows.sfreq == 50
 
 
-def test_one_lost_sample_is_a_break(tmp_path):
-    path = timed(tmp_path, "time,A1", np.delete(SAMPLES, 5000) / 256) / "a.csv"
-    assert open_text(path, Reading()).streams[0].breaks == [5000]
+@pytest.mark.parametrize(
+    ("times", "breaks"),
+    [(np.delete(SAMPLES, 5000), [5000]), (SAMPLES[:2000] % 768, [768, 1536])],
+)
+def test_a_lost_sample_and_an_epochs_start_are_breaks(times, breaks, tmp_path):
+    (stream,) = open_text(timed(tmp_path, "t,A1", times / 256) / "a.csv", Reading()).streams
+    assert (stream.sfreq, stream.breaks) == (256, breaks)
+
+
+@pytest.mark.parametrize("layout", ["# Time (s) LH1 ECG", "rows", "events"])
+def test_an_ecg_keeps_its_name_in_any_layout(layout, tmp_path):
+    signals = background(2, 1024) * [[1], [10]]
+    rows = [[layout], *np.c_[SAMPLES[:1024] / 256, signals.T]]
+    if layout == "rows":
+        rows = [["LH1", *signals[0]], ["ECG", *signals[1]]]
+    elif layout == "events":
+        rows = [["LH1 ECG Event Note"], *([*own, 0, "-"] for own in signals.T)]
+        rows[500][2] = "seizure"
+    (tmp_path / "a.txt").write_text("\n".join(" ".join(map(str, row)) for row in rows))
+    (signal,) = inspect(tmp_path, "source_sfreq=256")["signals"]
+    assert (signal["channel"], round(signal["rms_uv"], -1)) == ("LH1", 50)
 
 
 def listing(folder, label, encoding):
@@ -192,7 +216,13 @@ def listing(folder, label, encoding):
 
 @pytest.mark.parametrize(
     ("label", "encoding"),
-    [("норма", "cp1251"), ("是", "gbk"), ("発作間欠期", "shift_jis"), ("정상", "cp949")],
+    [
+        ("норма", "cp1251"),
+        ("是", "gbk"),
+        ("未切", "gbk"),
+        ("発作間欠期", "shift_jis"),
+        ("정상", "cp949"),
+    ],
 )
 def test_another_script_is_refused_until_its_encoding_is_named(folder, label, encoding):
     listing(folder, label, encoding)

@@ -37,6 +37,12 @@ def starts(source, *assignments):
     return rows.groupby("channel")["start_seconds"].agg(list).to_dict()
 
 
+def padded_edf(path):
+    writers.edf(path, OWN)
+    content = path.read_bytes()
+    path.write_bytes(content[:184] + b"1536    " + content[192:1024] + bytes(512) + content[1024:])
+
+
 BOTH = {"LH1": 0, "LH2": 1}
 READABLE = {
     "sixty.edf": lambda p: writers.edf(p, OWN, clock="10.14.60"),
@@ -68,6 +74,24 @@ READABLE = {
     "struct.mat": lambda p: io.savemat(
         p, {"data": OWN.microvolts, "freq": 256, "channels": {"a": "LH1", "b": "LH2"}}
     ),
+    "described.mat": lambda p: io.savemat(
+        p,
+        {
+            "data": writers.fieldtrip_struct(OWN)
+            | {"elec": {"label": cell(OWN.names[::-1]), "unit": "mm", "chanunit": cell(["V"] * 2)}}
+        },
+    ),
+    "notch.mat": lambda p: io.savemat(
+        p,
+        {
+            "timeseries": OWN.microvolts,
+            "SampFreq": 256,
+            "notch": {"freq": 50},
+            "labels": cell(["soz", "soz"]),
+            "channel_list": cell(OWN.names),
+        },
+    ),
+    "padded.edf": padded_edf,
     "each.mat": lambda p: io.savemat(
         p,
         {
@@ -120,11 +144,25 @@ def test_each_channel_has_its_own_rate(write, tmp_path):
     assert np.corrcoef(clip["Cz"], own.microvolts[2, 1280:2304])[0, 1] > 0.99
 
 
-def test_a_fast_extra_does_not_raise_the_working_rate(tmp_path):
-    own = made(["LH1", "LH2", "X7", "EKG"], sfreq=1024)
-    writers.edf(tmp_path / "a.edf", own, rates=[256, 256, 1024, 1024])
+@pytest.mark.parametrize("extras", ["X1 X2 X3", "F3 F4 C3 C4", "Belt Finger Wrist"])
+@pytest.mark.parametrize("rate", [64, 1024])
+def test_extras_do_not_decide_the_working_rate(extras, rate, tmp_path):
+    own = made(["LH1", "LH2", *extras.split()], sfreq=1024)
+    writers.edf(tmp_path / "a.edf", own, rates=[256, 256, *[rate] * (len(own.names) - 2)])
     windows = ingest(tmp_path).windows
-    assert windows.sfreq == 256 and set(windows.rows["channel"]) == {"LH1", "LH2", "X7"}
+    assert windows.sfreq == 256 and set(windows.rows["channel"]) >= set(BOTH)
+
+
+def test_a_unit_error_in_an_extra_costs_only_that_channel(tmp_path):
+    writers.edf(tmp_path / "a.edf", made(["LH1", "LH2", "Belt"]), units=["uV", "uV", "V"])
+    assert "unit error" in reasons(assert_holds(tmp_path, BOTH))["Belt"]
+
+
+def test_channels_with_different_references_are_not_subtracted(tmp_path):
+    writers.brainvision(path := tmp_path / "a.vhdr", made(["LH1", "LH2", "LH3"]))
+    header = path.read_text("utf-8").replace("LH3,,", "LH3,LH4,").replace(",,", ",G2,")
+    path.write_text(header, "utf-8")
+    assert set(ingest(path, "reference=bipolar").windows.rows["channel"]) == {"LH1-LH2"}
 
 
 def test_a_long_discontinuous_edf_is_not_loaded(tmp_path):

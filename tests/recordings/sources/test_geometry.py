@@ -51,6 +51,12 @@ def test_coordinates_go_before_the_sidecar(tmp_path, groups, columns, expected):
     assert row_length(bids(tmp_path, groups, columns)) == expected
 
 
+def test_the_dimension_column_gives_the_size(tmp_path):
+    table = "name,dimension\n" + "".join(f"{name},[3x4]\n" for name in NAMES)
+    write_bids(tmp_path, "sub-1", SIGNALS, electrodes=table)
+    assert row_length(tmp_path) == 4
+
+
 def test_the_setting_goes_first_and_must_fit(tmp_path):
     source = bids(tmp_path, "Format;A[3x4]", 3)
     assert row_length(source, "grids={a: 2 X 6}") == 6

@@ -9,7 +9,7 @@ import numpy as np
 from ioecog.params.data import Reading
 from ioecog.recordings.formats.contents import Contents, Lead, Stream, check_limits
 from ioecog.recordings.formats.layouts import Piece
-from ioecog.recordings.formats.time_axis import TIME_NAME, only_rises, time_unit, timed
+from ioecog.recordings.formats.time_axis import TIME_NAME, is_axis, time_unit, timed
 from ioecog.system.errors import IoecogError
 
 
@@ -36,21 +36,25 @@ def numbered(channels: int) -> list[Lead]:
     return [Lead(f"ch{number + 1}") for number in range(channels)]
 
 
+def time_axes(stream: Stream) -> dict[int, np.ndarray]:
+    """Return the leads that are time axes or counters: those so named, and the first two."""
+    named = [n for n, lead in enumerate(stream.leads) if TIME_NAME.match(lead.name)]
+    found = {}
+    for n in dict.fromkeys([*named, 0, 1] if len(stream.leads) > 1 and stream.samples else []):
+        # Only a likely one is read whole.
+        if n in named or is_axis(stream.read([n], 0, min(stream.samples, 1000))[0]):
+            found[n] = stream.read([n], 0, stream.samples)[0]
+    return {n: times for n, times in found.items() if is_axis(times, n in named)}
+
+
 def with_own_time(stream: Stream) -> Stream:
-    """Take the rate and breaks from a lead that is a time axis: one so named, or else the first."""
+    """Take the breaks from leads that are time axes, and the rate from the first to give one."""
     leads = list(stream.leads)
-    if len(leads) < 2 or not stream.samples:
-        return stream
-    named = [n for n, lead in enumerate(leads) if TIME_NAME.match(lead.name)]
-    start = min(stream.samples, 1000)
-    axes = [n for n in dict.fromkeys([*named, 0]) if only_rises(stream.read([n], 0, start)[0])]
-    for axis in axes:
-        leads[axis] = leads[axis]._replace(refusal="a time axis")
-    if not axes:
-        return stream
-    times, own = stream.read(axes[:1], 0, stream.samples)[0], leads[axes[0]]
-    found = timed(stream, times, time_unit(own.unit) or time_unit(own.name))
-    return replace(found, leads=leads, sfreq=stream.sfreq or found.sfreq)
+    for axis, times in time_axes(stream).items():
+        own = leads[axis] = leads[axis]._replace(refusal="a time axis")
+        found = timed(stream, times, time_unit(own.unit) or time_unit(own.name))
+        stream = replace(found, sfreq=stream.sfreq or found.sfreq)
+    return replace(stream, leads=leads)
 
 
 def open_npy(path: Path, settings: Reading) -> Contents:

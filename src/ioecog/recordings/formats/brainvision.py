@@ -24,8 +24,9 @@ def _fields(text: str) -> list[str]:
 def _lead(text: str | None, position: int) -> Lead:
     if text is None:
         raise IoecogError(f"has a damaged or truncated header: Ch{position} is missing")
-    name, _, resolution, unit, *_ = _fields(text)
-    return Lead(name, unit or "uV", number(resolution or "1", f"the resolution of {name}"))
+    name, reference, resolution, unit, *_ = _fields(text)
+    gain = number(resolution or "1", f"the resolution of {name}")
+    return Lead(name, unit or "uV", gain, reference=reference)
 
 
 def _samples(data: Path, header: dict[str, str], channels: int) -> Piece:

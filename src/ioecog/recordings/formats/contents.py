@@ -29,6 +29,7 @@ class Lead(NamedTuple):
     gain: float = 1.0
     offset: float = 0.0
     refusal: str | None = None  # why the file itself rules it out
+    reference: str = ""  # what it was recorded against, where its file says so apart from its name
     alias: str | None = None  # another name by which a table may call it
 
 

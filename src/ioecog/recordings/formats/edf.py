@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -105,18 +106,19 @@ def _stretches(records: Records, stamps: np.ndarray, discontinuous: bool) -> np.
 def _header(path: Path, encoding: str | None) -> tuple[Records, list[dict[str, str]], bool]:
     with path.open("rb") as file:
         head = file.read(256)
-        try:
+        claimed = seconds = count = 0.0
+        with suppress(IoecogError):
             claimed, seconds, count = (
-                number(decode_field(head[a:b], None), "")
+                number(decode_field(head[a:b], "latin-1") or "0", "")
                 for a, b in ((236, 244), (244, 252), (252, 256))
             )
-        except IoecogError:
-            raise IoecogError("has no whole EDF header: truncated, or another format") from None
+        if not count:
+            raise IoecogError("has no whole EDF header: truncated, or another format")
         check_limits(count := int(count))
         signals: list[dict[str, str]] = [{} for _ in range(count)]
         for key, width in _WIDTHS.items():
             for own in signals:
-                own[key] = decode_field(file.read(width), encoding if key == "name" else None)
+                own[key] = decode_field(file.read(width), encoding if key == "name" else "latin-1")
     if (payload := path.stat().st_size - 256 * (count + 1)) <= 0:
         raise IoecogError("is truncated: it ends before its first sample")
     lengths = [int(number(own["samples"], "a signal's number of samples")) for own in signals]
@@ -128,9 +130,17 @@ def _header(path: Path, encoding: str | None) -> tuple[Records, list[dict[str, s
     sample_bytes = 3 if head[:1] == b"\xff" else 2
     edges = [0, *accumulate(length * sample_bytes for length in lengths)]
     # A recorder that was cut off leaves the number of records at -1, or too low.
-    if (held := payload // edges[-1]) < max(claimed, 1):
+    stated = decode_field(head[184:192], None)
+    padding = int(stated) - 256 * (count + 1) if stated.isdecimal() else 0
+    if padding < 0 or ((payload - padding) % edges[-1] and not payload % edges[-1]):
+        padding = 0  # the stated size of the header is wrong
+    if (held := (payload - padding) // edges[-1]) < max(claimed, 1):
         raise IoecogError(f"is truncated: it holds {held} of {max(claimed, 1):.0f} data records")
-    records = Records(path, 256 * (count + 1), held, seconds, edges, sample_bytes)
+    records = Records(path, 256 * (count + 1) + padding, held, seconds, edges, sample_bytes)
+    if 1 <= claimed < held:
+        size, last = edges[-1], records.first + (held - 1) * edges[-1]
+        if not np.fromfile(path, "u1", size, offset=last).any():  # filled up with zeros
+            records = records._replace(number=int(claimed))
     return records, signals, head[195:197] == b"+D"
 
 

@@ -13,6 +13,7 @@ from ioecog.recordings.formats.mat_variables import Variables, loaded, scalars, 
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import sibling
 
+BOUNDARY = -99  # where the types of events are numbers
 FIELDS = ("data", "srate", "nbchan", "pnts")
 # A type is free text, so only these rule a channel out.
 OTHER_TYPES = {"ecg", "ekg", "emg", "eog", "heog", "veog", "stim", "trig", "misc", "resp", "bio"}
@@ -28,8 +29,9 @@ def _leads(fields: Variables, channels: int) -> list[Lead]:
 
 
 def _notes(fields: Variables, sfreq: float, length: int) -> list[Note]:
+    kinds = zip_longest(texts(fields.get("event.type")), scalars(fields.get("event.type")))
     events = zip_longest(
-        texts(fields.get("event.type")),
+        ["boundary" if code == BOUNDARY else own for own, code in kinds],
         scalars(fields.get("event.latency")),
         scalars(fields.get("event.duration")),
     )

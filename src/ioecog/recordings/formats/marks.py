@@ -26,30 +26,49 @@ class Note(NamedTuple):
         return Span(self.onset, self.onset + self.duration, self.channels)
 
 
-_KIND = r"([\w ]{1,20}[/:] ?)?"  # as in Comment/bad
-_JOIN = (
-    rf"{_KIND}(boundary|new segment|dc correction|discontinuity|paused?\W*$|resumed?\W*$"
-    r"|rec(ording)?[ _](start|stop|pause|resume|gap)|(start|stop|pause|resume)\w* recording)"
+# These are matched with a note's words, in lower case and between single spaces.
+_RECORDING = "(rec|recording|acquisition|data|signal)"
+_JOIN = re.compile(
+    r"^(\w+ )?(boundary|new segment|dc correction|discontinu(ity|ous)|edge $)"
+    rf"|\b{_RECORDING} (start|stop)(s|ed|ped)? |\b(start|stop)\w* (of )?recording "
 )
-_BAD = rf"{_KIND}((bad|edge|invalid)(?-i:(?![a-z]))|art[ _]o(n|ff))|.*art[ei]fa[ck]t"
-_DENIAL = r".*((?<![a-z])(no[nt]?|without)[\W_]*art[ei]fa|art[ei]fa\w*?[\W_]*fre[ei])"
-BAD_MARK = re.compile(rf"(?!{_DENIAL})({_JOIN}|{_BAD})", re.IGNORECASE)
-_START = re.compile(r"(?<![a-z])(on$|onset|start|begin)", re.IGNORECASE)
-_END = re.compile(r"(?<![a-z])(off|end|stop)(s|ed|set)?(?![a-z])", re.IGNORECASE)
+_PAUSE = re.compile(
+    rf"^((comment|note) )?(paused?|resumed?|gap) (by |$)|\b{_RECORDING} (pause|resume|gap)"
+    rf"|\b(pause|resume)\w* {_RECORDING} |\b(amplifier|headbox) (dis|re)connect"
+)
+_BAD = re.compile(
+    r"^((comment|note|stimulus|start of|end of) )?(bad|invalid|art on|art off) |art[ei]fa[ckt]t"
+    r"|\bbad (segment|data|signal|interval|epoch)|\b(signal|data) (bad|invalid) "
+)
+_DENIAL = re.compile(r"\b(no[nt]?|without|keine?) (\w+ )?art[ei]fa|art[ei]fa\w*? ?fre[ei]")
+_START = re.compile(r"\b(on (?!\w+ \w)|onset|start|begin|pause|disconnect)")
+_END = re.compile(r"\b((off|offset|end|ende|ends|ended|stop|stops|stopped) |resume|reconnect)")
+
+
+def _words(text: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200])
+    return "".join(f"{word} " for word in re.findall(r"[^\W\d_]+", spaced.lower()))
+
+
+def mark_kind(text: str) -> str | None:
+    """Return whether a note tells of a bad stretch, a pause or a join; None for any other."""
+    if _BAD.search(words := _words(text)) and not _DENIAL.search(words):
+        return "bad"
+    return "pause" if _PAUSE.search(words) else "join" if _JOIN.search(words) else None
 
 
 def bad_spans(notes: Iterable[Note]) -> list[Span]:
-    """Return the stretches to avoid. A note of a start lasts until the next note of an end."""
-    spans, begun = [], dict[frozenset[str], float]()
-    for note in sorted((n for n in notes if BAD_MARK.match(n.text[:200])), key=lambda n: n.onset):
-        if re.match(_JOIN, note.text, re.IGNORECASE):
-            # A join's duration tells how much was cut out, and not how much is spoilt.
-            spans.append(Span(note.onset, note.onset))
+    """Return the stretches to avoid. A note of a start lasts until the next note of its end."""
+    spans, begun = [], dict[tuple[str, frozenset[str]], float]()
+    marks = [(note, kind) for note in notes if (kind := mark_kind(note.text))]
+    for note, kind in sorted(marks, key=lambda mark: mark[0].onset):
+        start, key = note.onset, (kind, note.channels)
+        if kind == "join":  # its duration tells how much was cut out, and not how much is spoilt
+            spans.append(Span(start, start))
             continue
-        start = note.onset
-        if note.duration <= MOMENT_SECONDS and _END.search(note.text):
-            start = begun.pop(note.channels, start)
-        elif note.duration <= MOMENT_SECONDS and _START.search(note.text):
-            begun.setdefault(note.channels, start)
+        if note.duration <= MOMENT_SECONDS and _END.search(_words(note.text)):
+            start = begun.pop(key, start)
+        elif note.duration <= MOMENT_SECONDS and _START.search(_words(note.text)):
+            begun.setdefault(key, start)
         spans.append(note.span._replace(start=start))
     return spans

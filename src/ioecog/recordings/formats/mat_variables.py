@@ -80,7 +80,11 @@ def scalars(value: Any) -> list[float]:
 
 
 def texts(value: Any) -> list[str]:
-    return [own if isinstance(own, str) else "" for own in listed(value)]
+    """Return a field's texts; "" for another element. A list that every element repeats counts."""
+    own = listed(value)
+    if own and all(isinstance(inner, list) and texts(inner) == texts(own[0]) for inner in own):
+        return texts(own[0])
+    return [text if isinstance(text, str) else "" for text in own]
 
 
 def loaded(array: Any) -> np.ndarray:

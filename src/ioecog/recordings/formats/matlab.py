@@ -1,7 +1,6 @@
 """Find the signal among a MAT file's variables, with its rate, times, names and units."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from ioecog.params.data import Reading
 from ioecog.recordings.formats import eeglab
-from ioecog.recordings.formats.arrays import array_piece, numbered, with_own_time
+from ioecog.recordings.formats.arrays import array_piece, numbered, time_axes, with_own_time
 from ioecog.recordings.formats.contents import Contents, Lead, Stream
 from ioecog.recordings.formats.layouts import end_to_end
 from ioecog.recordings.formats.marks import Span
@@ -23,14 +22,14 @@ from ioecog.recordings.formats.mat_variables import (
     scalars,
     texts,
 )
-from ioecog.recordings.formats.time_axis import SECONDS, TIME_NAME, only_rises, time_unit, timed
-from ioecog.system.errors import IoecogError
+from ioecog.recordings.formats.time_axis import TIME_NAME, is_axis, time_unit, timed
+from ioecog.system.errors import IoecogError, warn
 
 FEWEST_SAMPLES = 32  # a second at the lowest rate
 # These are matched with a variable's name in lower case and without underscores.
 SIGNAL = r"data|signals?|[is]?eeg|ecog|trials?"
-RATE = r"s?freq|fs|sr|s?rate|fsample|sampl(e|ing)(rate|freq(uency)?)(hz)?"
-NAMES = r"(ch(an(nel)?)?|elec(trode)?)?(labels?|names?)|channels?|chans|electrodes"
+RATE = r"s?freq(uency)?|fs|sr|s?rate|fsample|samp(le|ling)?(rate|freq(uency)?)(hz)?"
+NAMES = r"(ch(an(nel)?)?|elec(trode)?)s?(labels?|names?|list|ids)?|labels?|names?|clab"
 UNITS = r"(chan)?units?"
 _DESCRIPTIONS = re.compile(r"(^|\.)(cfg|hdr|elec|grad|sampleinfo|trialinfo)(\.|$)")  # FieldTrip's
 
@@ -39,18 +38,22 @@ def _is(pattern: str, path: str) -> bool:
     return bool(re.fullmatch(pattern, path.rpartition(".")[2].lower().replace("_", "")))
 
 
-def _near(variables: Variables, signal: str, pattern: str) -> Iterator[list[Any]]:
-    """Yield the values so named in the signal's own struct, and then those anywhere."""
-    home = signal.rpartition(".")[0]
-    found = {path: value for path, value in variables.items() if _is(pattern, path)}
-    yield [value for path, value in found.items() if path.rpartition(".")[0] == home]
-    yield [value for path, value in found.items() if not re.search(r"(^|\.)cfg\.", path)]
+def _near(variables: Variables, signal: str, pattern: str) -> tuple[Variables, Variables]:
+    """Return what is so named in the signal's own struct, and what is elsewhere."""
+    home, own, others = signal.rpartition(".")[0], {}, {}
+    for path, value in variables.items():
+        if _is(pattern, path) and path.rpartition(".")[0] == home:
+            own[path] = value
+        elif _is(pattern, path) and not re.search(
+            r"(^|\.)(cfg|elec|grad)\.|(?<!hdr)\.freq(uency)?$", path
+        ):
+            others[path] = value
+    return own, others
 
 
 def _is_axis(path: str, value: Any) -> bool:
-    first = listed(value)[0]
-    named = TIME_NAME.match(path.rpartition(".")[2])
-    return first.size == max(first.shape) and bool(named or only_rises(np.ravel(first)))
+    first, named = listed(value)[0], bool(TIME_NAME.match(path.rpartition(".")[2]))
+    return first.size == max(first.shape) and is_axis(np.ravel(first), named)
 
 
 def _choose(signals: list[str], wanted: str | None) -> str:
@@ -68,24 +71,49 @@ def _choose(signals: list[str], wanted: str | None) -> str:
     return chosen[0]
 
 
-def _rate(variables: Variables, signal: str) -> float | None:
-    for values in _near(variables, signal, RATE):
-        single = [own for value in values for own in listed(value) if is_numeric(own)]
-        if len(rates := {float(own.item()) for own in single if own.size == 1}) > 1:
-            raise IoecogError(f"states several sampling rates: {sorted(rates)}")
-        if rates:
-            return rates.pop()
-    return None
+def _rate(variables: Variables) -> float | None:
+    # A rate may be repeated for each channel. A vector of other numbers is a frequency axis.
+    found = [set(scalars(own)) for v in variables.values() for own in listed(v) if is_numeric(own)]
+    if len(rates := {rate for own in found if len(own) == 1 for rate in own}) > 1:
+        raise IoecogError(f"states several sampling rates: {sorted(rates)}")
+    return rates.pop() if rates else None
 
 
-def _texts(variables: Variables, signal: str, pattern: str) -> list[list[str]]:
-    """Return lists of text, nearest first. R saves such a list as a struct."""
-    found = [texts(value) for values in _near(variables, signal, pattern) for value in values]
+def _name_lists(variables: Variables, signal: str) -> list[list[str]]:
+    """Return the lists that may name the channels, nearest first. R saves one as a struct."""
+    own, others = _near(variables, signal, NAMES)
     structs: dict[str, list[str]] = {}
     for path, value in variables.items():
-        if isinstance(value, str) and _is(pattern, home := path.partition(".")[0]):
+        if isinstance(value, str) and _is(NAMES, home := path.rpartition(".")[0]):
             structs.setdefault(home, []).append(value)
-    return [own for own in (*found, *structs.values()) if any(own)]
+    found = [
+        texts(value)
+        for path, value in (own | others).items()
+        # One name, such as a patient's, is a channel's only if it reads like one.
+        if not (isinstance(value, str) and _is("names?|labels?", path) and " " in value)
+    ]
+    # Words that repeat, with no number among them, are classes.
+    return [
+        names
+        for names in (*found, *structs.values())
+        if any(names) and (len(set(names)) == len(names) or re.search(r"\d", "".join(names)))
+    ]
+
+
+def _named(stream: Stream, lists: list[list[str]], signal: str) -> Stream:
+    """Name the leads by the list that fits them, with or without their time axes."""
+    channels = len(stream.leads)
+    fitting = [names for names in lists if len(names) == channels]
+    if not fitting and lists and list(time_axes(stream)) == [0]:
+        fitting = [["time", *names] for names in lists if len(names) == channels - 1]
+    if not fitting:
+        if any(len(names) > 1 for names in lists):
+            warn(
+                f"No list of names fits the {channels} channels of {signal}, so they are numbered."
+            )
+        return stream
+    leads = [Lead(n, alias=own.name) for n, own in zip(fitting[0], stream.leads, strict=True)]
+    return replace(stream, leads=leads)
 
 
 def _pieces(variables: Variables, signal: str, counts: list[int]) -> list[Any]:
@@ -115,7 +143,7 @@ def _with_time(stream: Stream, axes: dict[str, Any]) -> Stream:
         if len(times) == stream.samples:
             found = timed(replace(stream, sfreq=None), times, time_unit(path.rpartition(".")[2]))
             if stream.sfreq and found.sfreq and TIME_NAME.match(path.rpartition(".")[2]):
-                ratios = [found.sfreq / stream.sfreq * own for own in (1, *SECONDS.values(), 1e3)]
+                ratios = [found.sfreq / stream.sfreq * own for own in (1, 1e-3, 1e3)]
                 if min(abs(ratio - 1) for ratio in ratios) > 0.005:
                     raise IoecogError(f"states {stream.sfreq:g} Hz, but {path} {found.sfreq:g} Hz")
             return replace(found, sfreq=stream.sfreq or found.sfreq)
@@ -140,27 +168,26 @@ def _with_fieldtrip_marks(stream: Stream, variables: Variables, home: str) -> St
 
 
 def _stream(variables: Variables, signal: str, axes: dict[str, Any]) -> Stream:
-    names, units = (_texts(variables, signal, pattern) for pattern in (NAMES, UNITS))
+    names = _name_lists(variables, signal)
     arrays = _pieces(variables, signal, [len(own) for own in names])
     # Trials may be shorter than they are wide.
     known = len(names[0]) if names and _is("trials?", signal) else None
     pieces, widths = zip(*(array_piece(own, known) for own in arrays), strict=True)
     if len(set(widths)) > 1:
         raise IoecogError(f"the trials of {signal} differ in their number of channels")
-    leads = numbered(channels := widths[0])
-    unit = next((own for own in units if len(own) in (1, channels)), [""])
-    named = next((own for own in names if len(own) == channels), [lead.name for lead in leads])
-    leads = [
-        Lead(name, own, alias=lead.name)
-        for lead, name, own in zip(leads, named, unit * channels, strict=False)
-    ]
-    read, samples, breaks = end_to_end(pieces)
-    stream = Stream(leads, _rate(variables, signal), samples, read, breaks=breaks)
+    (read, samples, breaks), channels = end_to_end(pieces), widths[0]
+    own_rates, other_rates = _near(variables, signal, RATE)
+    stream = Stream(numbered(channels), _rate(own_rates), samples, read, breaks=breaks)
+    stream = _named(stream, names, signal)
+    units = map(texts, _near(variables, signal, UNITS)[0].values())
+    unit = next((own for own in units if len(own) in (1, channels)), [""]) * channels
+    leads = [lead._replace(unit=own) for lead, own in zip(stream.leads, unit, strict=False)]
     home = signal[: signal.rfind(".") + 1]
     nearest = sorted(
         axes, key=lambda p: (not p.startswith(home), not TIME_NAME.match(p[len(home) :]))
     )
-    stream = _with_time(stream, {path: axes[path] for path in nearest})
+    stream = _with_time(replace(stream, leads=leads), {path: axes[path] for path in nearest})
+    stream = replace(stream, sfreq=stream.sfreq or _rate(other_rates))
     return _with_fieldtrip_marks(stream, variables, home)
 
 
@@ -171,10 +198,9 @@ def open_mat(path: Path, settings: Reading) -> Contents:
     if path.suffix.lower() == ".set" and not sets:
         raise IoecogError("holds no EEGLAB data set")
     long = {
-        own: value
+        own: arrays
         for own, value in variables.items()
-        if listed(value)
-        and all(is_numeric(array) and array.size >= FEWEST_SAMPLES for array in listed(value))
+        if (arrays := [a for a in listed(value) if is_numeric(a) and a.size >= FEWEST_SAMPLES])
         and not _DESCRIPTIONS.search(own)
         and not own.startswith(tuple(sets.values()))
     }
@@ -186,6 +212,6 @@ def open_mat(path: Path, settings: Reading) -> Contents:
         fields = {p.removeprefix(home): v for p, v in variables.items() if p.startswith(home)}
         stream = eeglab.eeglab_stream(path, fields)
     else:
-        stream = _stream(variables, signal, axes)
+        stream = _stream(variables | {signal: long[signal]}, signal, axes)
     other = f"the array {signal} is read; name this one in ingest.variable to read it instead"
     return Contents([stream], {own: other for own in signals if own != signal}, size)

@@ -12,8 +12,8 @@ from ioecog.system.text import decode_field
 
 UNITS = {-1: "nV", 0: "uV", 1: "mV", 2: "V", 100: "%", 101: "bpm", 102: "dimensionless"}
 ZONES, HEADER_BYTES, MOST_ZONE_BYTES = 15, 640, 2**20
-# Name; lowest, highest and zero as stored; lowest and highest value; unit; rate over the base rate.
-ELECTRODE = "<2x6s6x5ih8xH82x"
+# Two inputs; lowest, highest and zero as stored; lowest and highest value; unit; rate multiple.
+ELECTRODE = "<2x6s6s5ih8xH82x"
 
 
 def _records(content: bytes, layout: str) -> list[tuple]:
@@ -22,11 +22,12 @@ def _records(content: bytes, layout: str) -> list[tuple]:
 
 
 def _lead(fields: tuple, encoding: str | None) -> Lead:
-    name, least, most, zero, low, high, unit, _ = fields
+    name, reference = (decode_field(own, encoding) for own in fields[:2])
+    least, most, zero, low, high, unit, _ = fields[2:]
     if most <= least or low == high:
-        return Lead(decode_field(name, encoding), refusal="its header gives no range")
+        return Lead(name, refusal="its header gives no range to calibrate it by")
     gain = (high - low) / (most - least + 1)
-    return Lead(decode_field(name, encoding), UNITS.get(unit, ""), gain, -zero * gain)
+    return Lead(name, UNITS.get(unit, ""), gain, -zero * gain, reference=reference)
 
 
 def open_micromed(path: Path, settings: Reading) -> Contents:

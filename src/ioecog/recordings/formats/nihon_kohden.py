@@ -91,7 +91,8 @@ def open_nihon_kohden(path: Path, settings: Reading) -> Contents:
         if own != longest
     }
     log = sibling(path, f"{path.stem}.LOG")
-    artefacts = bad_spans(_notes(log, settings.encoding)) if log.is_file() else []
+    logged = log.is_file() and log.stat().st_size
+    artefacts = bad_spans(_notes(log, settings.encoding)) if logged else []
     read, samples, breaks = end_to_end(list(blocks[longest].values()))
     leads = _leads(path, inputs, settings.encoding)
     clock = list(blocks[longest])

@@ -1,5 +1,6 @@
 """NWB through pynwb. Every acquired ElectricalSeries is a stream."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,12 @@ from ioecog.params.data import Reading
 from ioecog.recordings.formats.contents import MARKED_BAD, Contents, Lead, Stream
 from ioecog.recordings.formats.marks import Note, Span, bad_spans
 from ioecog.recordings.formats.time_axis import timed
+from ioecog.recordings.names import is_auxiliary
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import decode_field
 
 NAME_COLUMNS = ("label", "channel_name", "name", "electrode_name")
+_WORDY = re.compile("tag|label|type|name|desc|note|comment|reason")  # columns of intervals
 BAD_VALUES = {"bad": {"true", "1"}, "good": {"false", "0"}, "status": {"bad"}}
 
 
@@ -31,8 +34,11 @@ def _leads(series: Any) -> list[Lead]:
     bad = np.any([[v.lower() in no for v in column(name)] for name, no in BAD_VALUES.items()], 0)
     own = series.channel_conversion
     gains = series.conversion * np.asarray(np.ones(len(rows)) if own is None else own[:], float)
+    other = None
+    if re.search("e[ck]g|emg|eog", series.name.lower()) and is_auxiliary(series.name):
+        other = f"not brain signal: its series is {series.name}"
     return [
-        Lead(name, "V", gain, series.offset, MARKED_BAD if marked else None)
+        Lead(name, "V", gain, series.offset, MARKED_BAD if marked else other)
         for name, gain, marked in zip(names, gains, bad, strict=True)
     ]
 
@@ -61,9 +67,10 @@ def _artefacts(file: Any) -> list[Span]:
             notes += map(Note, map(_text, table.data[:]), table.timestamps[:])
         elif kind == "TimeIntervals":
             starts, stops = table["start_time"][:], table["stop_time"][:]
-            tags = table["tags"][:] if "tags" in table.colnames else [[]] * len(starts)
-            for start, stop, own in zip(starts, stops, tags, strict=True):
-                notes += [Note(_text(text), start, stop - start) for text in (table.name, *own)]
+            columns = [table[name][:] for name in table.colnames if _WORDY.search(name)]
+            for start, stop, *cells in zip(starts, stops, *columns, strict=True):
+                texts = [table.name, *(own for cell in cells for own in np.ravel(cell))]
+                notes += [Note(_text(text), start, stop - start) for text in texts]
     return bad_spans(notes)
 
 

@@ -1,5 +1,6 @@
 """Persyst: a `.lay` of settings beside a `.dat` of samples."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from ioecog.system.errors import IoecogError
 from ioecog.system.text import sibling
 
 TYPES = {"0": "<i2", "4": ">i2", "6": "i1", "7": "<i4"}
+_COMMENT = re.compile(r"(\s*-?[\d.]+\s*,){4}")
 DRIFT, MOST_DRIFT_SECONDS = 0.03, 0.1  # of the computer's clock against the amplifier's
 
 
@@ -20,7 +22,9 @@ def _names(lines: list[str], channels: int) -> list[str]:
     names = [""] * channels if lines else [f"ch{n + 1}" for n in range(channels)]
     for name, _, text in (line.rpartition("=") for line in lines):
         column = int(number(text, f"the column of {name}")) - 1
-        if not 0 <= column < channels or names[column]:
+        if column >= channels:  # an input that was not stored
+            continue
+        if column < 0 or names[column]:
             raise IoecogError(f"its ChannelMap puts {name} in column {text}, which is not free")
         names[column] = name.strip()
     return names
@@ -59,6 +63,6 @@ def open_persyst(path: Path, settings: Reading) -> Contents:
     read, samples = frames(data, TYPES[kind], channels, offset)
     leads = [Lead(name, "uV", gain) for name in _names(parts.get("channelmap", []), channels)]
     # A comment may run over several lines.
-    notes = [_note(line) for line in parts.get("comments", []) if line.count(",") >= 4]
+    notes = [_note(line) for line in parts.get("comments", []) if _COMMENT.match(line)]
     breaks = _breaks(parts.get("sampletimes", []), sfreq)
     return Contents([Stream(leads, sfreq, samples, read, bad_spans(notes), breaks)])

@@ -6,10 +6,12 @@ from collections import Counter
 from typing import NamedTuple
 
 Lines = list[tuple[int, str]]  # each with its number in the file
-MOST_SAMPLED = 200
+MOST_SAMPLED, FEWEST_CONSTANT = 200, 50
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d+|\.)?|[.,]\d+)(e[+-]?\d+)?|nan|inf)|#?n/?a", re.IGNORECASE)
-_TIME = re.compile(r"(?:[\d./-]{8,10}[T ])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?:Z|[+-]\d\d:?\d\d)?")
-_WORDY = re.compile(r"[^\d\s.,;|\"eE+-]|(?<![\d.])[eE]")
+_TIME = re.compile(
+    r"(?:[\d./-]{8,10}[T ])?(?:(\d\d?):)?(\d\d):(\d\d(?:[.,]\d+)?)(?:Z|[+-]\d\d:?\d\d)?"
+)
+_WORDY = re.compile(r"[^\d\s.,;|\"eE+-]|(?<![\d.])[eE]|-(?![\d.,]?\d)")
 
 
 class Remarks(NamedTuple):
@@ -34,7 +36,7 @@ def _mostly(pattern: re.Pattern[str], rows: list[list[str]]) -> list[int]:
 def _microseconds(cell: str, day: int) -> int | None:
     if not (time := _TIME.fullmatch(cell)):
         return None
-    seconds = 3600 * (24 * day + int(time[1])) + 60 * int(time[2])
+    seconds = 3600 * (24 * day + int(time[1] or 0)) + 60 * int(time[2])
     return 10**6 * seconds + round(1e6 * float(time[3].replace(",", ".")))
 
 
@@ -45,6 +47,10 @@ def split_remarks(lines: Lines) -> Remarks:
     split = {mark: [cells(line, mark) for line in sample] for mark in (sure, sure or ",")}
     delimiter = max(split, key=lambda mark: len(_mostly(_NUMBER, split[mark])))
     numeric, clock = _mostly(_NUMBER, split[delimiter]), _mostly(_TIME, split[delimiter])[:1]
+    if len(sample) > FEWEST_CONSTANT:  # a column of zeros may hold an event's name here and there
+        numeric = [
+            c for c in numeric if len({"".join(row[c:][:1]) for row in split[delimiter]}) > 2
+        ]
 
     def is_row(own: list[str]) -> bool:
         values = [own[column] for column in numeric if column < len(own) and own[column]]
@@ -76,5 +82,7 @@ def split_remarks(lines: Lines) -> Remarks:
                 own[clock[0]] = str(time)
             line = (delimiter or " ").join(f'"{c}"' if delimiter == "," in c else c for c in own)
             texts |= {number: remark} if remark else {}
+        elif last is not None and len(own) > last + 1:  # the header must keep in step
+            line = (delimiter or " ").join([*own[:last], "+".join(own[last:])])
         plain.append((number, line))
     return Remarks(plain, texts, columns - set(clock), clock[0] if clock else None)

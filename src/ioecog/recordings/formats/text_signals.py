@@ -7,19 +7,22 @@ import numpy as np
 
 from ioecog.params.data import Reading
 from ioecog.params.units import known_unit
-from ioecog.recordings.formats.arrays import array_piece, numbered, with_own_time
+from ioecog.recordings.formats.arrays import array_piece, numbered, time_axes, with_own_time
 from ioecog.recordings.formats.contents import MOST_LOADED_BYTES, Contents, Lead, Stream
 from ioecog.recordings.formats.marks import Note, bad_spans
 from ioecog.recordings.formats.remarks import Lines, cells, split_remarks
 from ioecog.recordings.formats.tables import MOST_TITLE_LINES
-from ioecog.recordings.formats.time_axis import only_rises
 from ioecog.recordings.names import is_auxiliary, is_placeholder
-from ioecog.system.errors import IoecogError
+from ioecog.system.errors import IoecogError, warn
 from ioecog.system.text import read_text
 
 MOST_TEXT_BYTES = 200 * 2**20
+REMARKS = "a column of remarks"
 MOST_STRAY_ROWS = 4  # more empty rows than this in a run are missing samples, not layout
-_OTHER_UNIT = re.compile(r"[muµ]?s(ec)?|seconds|a\.?u\.?|bpm|%|mmhg|°c|degc", re.IGNORECASE)
+_TYPE = re.compile(
+    r"[is]?eeg|ecog|e([ck]|m|o)g|depth|grid|strip|scalp|misc|trig|time|type|\W*", re.IGNORECASE
+)
+_OTHER_UNIT = re.compile(r"[nmuµ]?s(ec)?|seconds|min|h|a\.?u\.?|bpm|%|mmhg|°c|degc", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)|#?n/?a|", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(e[+-]?\d+)?", re.IGNORECASE)
 
@@ -99,20 +102,41 @@ def _is_unit(cell: str) -> bool:
     return bool(known_unit(cell) or _OTHER_UNIT.fullmatch(cell) or is_placeholder(cell))
 
 
+def _header_rows(
+    above: list[str], delimiter: str | None, width: int
+) -> tuple[list[str], list[str]]:
+    """Return the names and the units. Rows of types, or a mark such as [Data], may follow them."""
+    units: list[str] = []
+    for line in above[::-1]:
+        line = re.sub(r"^\s*(#+|%+ )", "", line)
+        if delimiter is None:  # "Time (s)" is one heading
+            line = re.sub(r"(?<=\w) (?=[(\[])", "", line)
+        row = [line.strip(' "')] if width == 1 else cells(line, delimiter)
+        inner = [cell.strip("()[]") for cell in row]
+        if not units and (
+            all(map(_is_unit, inner)) or 2 * sum(map(bool, map(known_unit, inner))) >= width
+        ):
+            units = inner
+        elif not (
+            re.fullmatch(r"\W*\[\w+\]\W*", line)
+            or (width > 1 and line != above[0] and all(map(_TYPE.fullmatch, row)))
+        ):
+            return row, units
+    return [], units
+
+
 def _heading(above: list[str], delimiter: str | None, array: np.ndarray) -> list[Lead]:
     """Return each column's name and unit from the lines above the numbers."""
     width, blank = array.shape[1], [""] * array.shape[1]
-    rows = [[line.strip(' "')] if width == 1 else cells(line, delimiter) for line in above[-2:]]
-    units, last = blank, [cell.strip("()[]") for cell in rows[-1]] if rows else []
-    if rows and (all(map(_is_unit, last)) or 2 * sum(map(bool, map(known_unit, last))) >= width):
-        units = (last + blank)[:width]
-        rows.pop()
-    names = rows[-1] if rows else []
+    names, units = _header_rows(above, delimiter, width)
+    units = (units + blank)[:width]
     if len(names) == width - 1 and (np.diff(array[:, 0]) == 1).all():
         names = ["index", *names]  # R leaves its row numbers without a heading
     filled = ~np.isnan(array).all(0)
     if len(names) < filled.sum() or any(names[width:]):
         names = []  # a title
+        if any(re.search("E[CK]G|EMG|EOG", line) for line in above):
+            warn("A text signal's header does not fit its columns, so its ECG or EMG is not known.")
     marked = [re.search(r"[(\[](.{1,12})[)\]]$", name) for name in (names + blank)[:width]]
     units = [  # as in "LA1 (mV)"
         unit or (own[1] if own and _is_unit(own[1]) else "")
@@ -153,22 +177,25 @@ def open_text(path: Path, settings: Reading) -> Contents:
     filled = np.flatnonzero(~np.isnan(array).all(0))  # spreadsheets leave empty columns behind
     (read, samples), channels = array_piece(numbers := array[:, filled])
     if len(array) < len(filled):  # one row per channel
-        stream = Stream(numbered(channels), None, samples, read)
+        named = [Lead(name) for name in remarks.texts.values()]
+        stream = Stream(
+            named if len(named) == channels else numbered(channels), None, samples, read
+        )
         return Contents([with_own_time(stream)], loaded_bytes=numbers.nbytes)
     leads = _heading(above, delimiter, array)
     if remarks.clock is not None and remarks.clock < len(leads):
         leads[remarks.clock] = Lead("time", "us")
     unread = {
-        leads[c].name if above else f"column {c + 1}": "a column of remarks"
-        for c in sorted(remarks.columns)
-        if c < len(leads)
+        lead.name if above else f"column {c + 1}": REMARKS if c in remarks.columns else "is empty"
+        for c, lead in enumerate(leads)
+        if c in remarks.columns or (c not in filled and above and lead.name[:2] not in ("", "ch"))
     }
     rows = np.searchsorted(line_numbers, list(remarks.texts)).tolist()
     # Notes count samples here, as the rate may not be known yet.
     spans = bad_spans(map(Note, remarks.texts.values(), rows, [1] * len(rows)))
-    signals = [not only_rises(column) for column in numbers[:1000].T]
-    for start, stop, _ in spans:
-        numbers[int(start) : int(stop), signals] = np.nan
     breaks = [int(start) for start, stop, _ in spans if start == stop > 0]
     stream = Stream([leads[column] for column in filled], None, samples, read, breaks=breaks)
+    signals = np.isin(range(channels), list(time_axes(stream)), invert=True)
+    for start, stop, _ in spans:
+        numbers[int(start) : int(stop), signals] = np.nan
     return Contents([with_own_time(stream)], unread, numbers.nbytes)

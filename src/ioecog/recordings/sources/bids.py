@@ -7,7 +7,7 @@ mne-bids parses the names. Tables go through our own reader, because hospitals' 
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from mne_bids import get_entities_from_fname
 
 from ioecog.params.data import Reading
 from ioecog.params.units import known_unit
-from ioecog.recordings.formats.marks import BAD_MARK, Note, bad_spans
+from ioecog.recordings.formats.marks import Note, bad_spans, mark_kind
 from ioecog.recordings.formats.readers import extension
 from ioecog.recordings.formats.tables import MISSING, NO, YES, Row, read_table
 from ioecog.recordings.names import entries_for
@@ -136,13 +136,13 @@ def _channel(name: str, row: Row | None, types: list[str]) -> Channel:
     return Channel(name, None, _refusal(row, types), bool(kind), sidecar_unit=unit, kind=kind)
 
 
-def event_notes(rows: list[Row], kind: re.Pattern[str]) -> Iterator[Note]:
+def event_notes(rows: list[Row], is_kind: Callable[[str], object]) -> Iterator[Note]:
     """Yield the events of a kind. A column that says yes, such as `Artifact`, names a kind too."""
     for row in rows:
         onset = row.number("onset")  # of every row, so that a mangled one cannot hide an artefact
         texts = [row.get(column) or "" for column in EVENT_TYPES]
         texts += [column for column in FLAG_COLUMNS if (row.get(column) or "").lower() in YES]
-        if not (text := next(filter(kind.match, texts), None)):
+        if not (text := next(filter(is_kind, texts), None)):
             continue
         duration = row.number("duration") or 0.0
         if onset is None or duration < 0:
@@ -201,8 +201,8 @@ def _describe(recording: Recording, settings: Reading) -> Recording:
         sfreq=_figure(metadata, "SamplingFrequency"),
         line_hz=_figure(metadata, "PowerLineFrequency"),
         epoch_seconds=(_figure(metadata, "EpochLength", 0) or 0.0) if epoched else None,
-        good=[note.span for note in event_notes(events, GOOD_EVENT)],
-        artefacts=bad_spans(event_notes(events, BAD_MARK)),
+        good=[note.span for note in event_notes(events, GOOD_EVENT.match)],
+        artefacts=bad_spans(event_notes(events, mark_kind)),
         has_label=bool(entity or labels),
     )
 

@@ -44,8 +44,8 @@ def events(
     """Return the events of each kind. A span's channels are each a `name_key`."""
     rows, names = _event_rows(recording), [channel.name for channel in recording.channels or []]
     return {
-        kind: [_on_channels(note.span, names, exact) for note in bids.event_notes(rows, pattern)]
-        for kind, pattern in kinds.items()
+        kind: [_on_channels(note.span, names, exact) for note in bids.event_notes(rows, own.match)]
+        for kind, own in kinds.items()
     }
 
 

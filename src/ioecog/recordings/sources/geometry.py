@@ -29,6 +29,10 @@ def _key(electrode: str) -> str:
 
 def _stated_sizes(recording: Recording) -> dict[str, Size]:
     groups = _GROUP.findall(str(bids.read_metadata(recording).get("iEEGElectrodeGroups", "")))
+    with suppress(IoecogError):
+        for row in bids.nearest_table(recording, "electrodes.tsv", ["name"]):
+            size, own = re.search(GRID_SIZE, row.get("dimension") or ""), contact(row.cells["name"])
+            groups[:0] = [(own[0], size[1], size[2])] if size and own else []
     return {_key(name): (int(rows), int(columns)) for name, rows, columns in groups}
 
 

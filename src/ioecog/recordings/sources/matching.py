@@ -10,7 +10,6 @@ import numpy as np
 from ioecog.params.data import Reading
 from ioecog.params.units import known_unit
 from ioecog.recordings.formats.contents import Contents, Lead, Stream, check_limits
-from ioecog.recordings.formats.edf import ANNOTATIONS
 from ioecog.recordings.formats.readers import open_contents, reading
 from ioecog.recordings.names import entries_for, is_auxiliary, is_placeholder, pair_up
 from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
@@ -70,7 +69,7 @@ def _require_agreement(recording: Recording, names: list[str], found: dict[str, 
         return not (is_placeholder(name) or is_auxiliary(name) or names.count(name) > 1)
 
     lacking = [c for c in recording.channels or [] if c.name not in {*found.values(), *names}]
-    absent = [c.name for c in lacking if c.name.lower() not in ANNOTATIONS and matters(c.name)]
+    absent = [c.name for c in lacking if not c.refusal and matters(c.name)]
     extra = [name for name in names if name not in found and matters(name)]
     if recording.lists_all and (absent or extra):
         raise IoecogError(

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ioecog.params.data import BUILT_IN, Reading
-from ioecog.recordings.names import name_key
+from ioecog.recordings.names import electrodes, name_key
 from ioecog.recordings.sources import bids, filelist
-from ioecog.recordings.sources.catalogue import Recording, Skipped
+from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
 from ioecog.recordings.sources.geometry import warn_of_grids
 from ioecog.recordings.sources.matching import Taken, match_recording
 from ioecog.recordings.sources.participants import wanted_traits
@@ -21,7 +21,8 @@ from ioecog.system.errors import IoecogError, warn
 RATE_TOLERANCE = 0.002  # a clock this much slow still counts as reaching a rate
 # Recordings stay open for cutting within these limits on memory and file handles.
 OPEN_BYTES, MOST_OPEN = 2**30, 200
-_SCALP = re.compile(r"(fp|af|f[ct]?|cp?|tp?|po?|[oam])(z|\d|10)")
+_SCALP = re.compile(r"fp|af|f[ct]?|cp?|tp?|p[og]?|sp|[oam]", re.IGNORECASE)
+_SPARE = re.compile(r"x|misc|ext(ra)?|bip|in(put)?|analog|ain?", re.IGNORECASE)
 SIMULATOR = "ioecog simulator"
 
 
@@ -76,18 +77,26 @@ def list_recordings(source: Path, settings: Reading) -> list[Recording]:
     return recordings
 
 
-def _is_scalp(taken: Taken) -> bool:
-    keys = [name_key(channel.name).partition("-")[0] for channel in taken.channels.values()]
-    named = all(map(_SCALP.fullmatch, keys)) and any("z" in key or "fp" in key for key in keys)
-    return named or all(channel.kind == "EEG" for channel in taken.channels.values())
+def _contacts(channels: list[Channel]) -> int:
+    """Count the channels that are typed or named as contacts of an intracranial electrode."""
+    count = sum(channel.kind in ("ECOG", "SEEG", "DBS") for channel in channels)
+    for name, own in electrodes([channel.name for channel in channels if not channel.kind]).items():
+        numbers = set(own.values())
+        run = 3 if _SCALP.fullmatch(name) else 2  # C3 and C4 lie on the scalp
+        if not _SPARE.fullmatch(name) and any({*range(n, n + run)} <= numbers for n in numbers):
+            count += len(own)
+    return count
 
 
 def native_rate(taken: list[Taken]) -> float:
-    """Return the rate of most of a recording's channels. Scalp leads count only when alone."""
-    counts = Counter[float]()
-    for own in [own for own in taken if not _is_scalp(own)] or taken:
-        counts[own.sfreq] += len(own.channels)
-    return max(sorted(counts), key=counts.__getitem__)
+    """Return the rate of most of a recording's contacts. Other channels count only without any."""
+
+    def claim(rate: float) -> tuple[int, bool, int]:
+        channels = [c for own in taken if own.sfreq == rate for c in own.channels.values()]
+        scalp = any(re.match(r"fp\d|\w{1,2}z\b", name_key(c.name)) for c in channels)
+        return _contacts(channels), not scalp, len(channels)
+
+    return max(sorted({own.sfreq for own in taken}), key=claim)  # a tie goes to the lower
 
 
 def too_slow(rate: float, sfreq: float) -> str | None:

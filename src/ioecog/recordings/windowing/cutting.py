@@ -81,15 +81,21 @@ def _cut(recording: Recording, opened: Opened, settings: Trimmed, new_sfreq: flo
         return Cut([], skipped)
 
     design = whole_filter(recording, settings, [plan.pieces[0].trace for plan in found], sfreq)
-    signals = [_signal(plan, opened, design, new_sfreq) for plan in found]
-    for unit in sorted({str(plan.derivation.contacts[0].channel.unit) for plan in found}):
-        same = [
-            signal
-            for s, signal in zip(found, signals, strict=True)
-            if s.derivation.contacts[0].channel.unit == unit
-        ]
-        check_amplitude(float(np.median([signal.windows.std(dtype="f8") for signal in same])), unit)
-    return Cut(signals, skipped)
+    by_unit = defaultdict(list)
+    for plan in found:
+        unit = str(plan.derivation.contacts[0].channel.unit)
+        by_unit[unit].append(_signal(plan, opened, design, new_sfreq))
+    signals = []
+    for unit, own in by_unit.items():
+        try:
+            check_amplitude(float(np.median([s.windows.std(dtype="f8") for s in own])), unit)
+            signals += own
+        except IoecogError as error:
+            skipped += [
+                Skipped(recording.name, s.rows[0]["channel"], str(error), True) for s in own
+            ]
+    order = {plan.derivation.name: position for position, plan in enumerate(found)}
+    return Cut(sorted(signals, key=lambda signal: order[signal.rows[0]["channel"]]), skipped)
 
 
 def cut_recording(recording: Recording, settings: Trimmed, new_sfreq: float) -> Cut:

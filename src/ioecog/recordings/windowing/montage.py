@@ -11,7 +11,7 @@ from ioecog.recordings.channels import Place, neighbours
 from ioecog.recordings.formats.contents import Stream
 from ioecog.recordings.formats.marks import Span
 from ioecog.recordings.formats.readers import reading
-from ioecog.recordings.names import contacts_in, name_key, poles
+from ioecog.recordings.names import contacts_in, poles
 from ioecog.recordings.sources.catalogue import Channel
 from ioecog.recordings.sources.labels import shared_label
 from ioecog.recordings.windowing.intervals import Interval, runs, subtract, union
@@ -29,6 +29,7 @@ class Contact:
     microvolts: float  # per unit of its values
     clean: list[Interval]  # by the annotations alone
     place: Place = (0, 0)
+    reference: str = ""  # as a `name_key`, if its name or its file gives one
 
 
 @dataclass(frozen=True)
@@ -77,10 +78,9 @@ def derive(contacts: list[Contact], reference: str) -> tuple[list[Derivation], d
     single = [contact for contact in contacts if contact.channel.name not in paired]
     pairs = []
     for i, j in neighbours([c.channel.name for c in single], [c.place[0] for c in single]):
-        (a, *one), (b, *other) = (poles(c.channel.name) for c in (single[i], single[j]))
-        # A reference cancels only if both have it.
-        if not (one and other) or name_key(one[0]) == name_key(other[0]):
-            pairs.append((f"{a}-{b}", single[i], single[j]))
+        a, b = single[i], single[j]
+        if len({a.reference, b.reference} - {""}) < 2:  # else the references do not cancel
+            pairs.append(("-".join(poles(own.channel.name)[0] for own in (a, b)), a, b))
     counts, derivations = Counter(name for name, *_ in pairs), []
     for name, first, second in pairs:
         channels = first.channel, second.channel

@@ -10,7 +10,7 @@ from ioecog.params.units import MICROVOLTS
 from ioecog.recordings.channels import Place
 from ioecog.recordings.formats.contents import Stream
 from ioecog.recordings.formats.marks import Span
-from ioecog.recordings.names import involved
+from ioecog.recordings.names import involved, name_key, poles
 from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.sources.geometry import contact_places
 from ioecog.recordings.sources.matching import Taken, match_recording
@@ -51,10 +51,11 @@ def _contacts(
     artefacts += [Span(sample / sfreq, sample / sfreq) for sample in stream.breaks]
     contacts = []
     for position, channel in channels.items():
-        name = stream.leads[position].name
-        clean = clean_intervals(name, good, artefacts, sfreq, stream.samples)
-        place = places.get(name) or (0, 0)
-        contacts.append(Contact(position, channel, MICROVOLTS[str(channel.unit)], clean, place))
+        lead, factor = stream.leads[position], MICROVOLTS[str(channel.unit)]
+        clean = clean_intervals(lead.name, good, artefacts, sfreq, stream.samples)
+        reference = name_key("".join(poles(lead.name)[1:]) or lead.reference)
+        place = places.get(lead.name, (0, 0))
+        contacts.append(Contact(position, channel, factor, clean, place, reference))
     return contacts
 
 

@@ -38,9 +38,9 @@ def trained():
 
 
 def test_a_grid_has_the_correlation_of_every_offset_and_the_judge_tells_one_that_lacks_it():
-    made, real = ioecog.sample_grid([[trained()] * 4] * 4, 6, seed=0), grids(6, seed=1)
+    made, real = ioecog.sample_grid([[trained()] * 4] * 4, 24, seed=0), grids(6, seed=1)
     assert abs(by_offset(correlations(made) - KNOWN, lattice(4, 4))).max() < 0.05
-    alone = trained().sample(6 * 16, seed=0).reshape(made.shape)
+    alone = trained().sample(6 * 16, seed=0).reshape(real.shape)
     same, control = (grid_scores(real, own, SFREQ, None, 0) for own in (grids(6, 2), alone))
     assert same["grid_auc"] < 0.75 and control["grid_auc"] > 0.99
     assert same["grid_correlation_error"] < 0.03

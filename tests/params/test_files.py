@@ -49,7 +49,7 @@ def test_the_thesis_preset_is_table_4_2():
         ("train_gan.models=[gan]", "train_gan.models is 'gan'"),
         ("ingest.trim_seconds=5", "trim_seconds must be at least window_seconds"),
         ("ingest.unit=furlong", "ingest.unit is 'furlong'"),
-        ("ingest.exclude.tusk=ictal", "ingest.exclude is 'tusk'"),
+        ("ingest.encoding=klingon", "is not a known encoding"),
         ("seed", "KEY=VALUE"),
     ],
 )

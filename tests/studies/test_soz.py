@@ -188,5 +188,5 @@ def test_marks_name_their_contacts_seizures_stay_out_and_runs_share_contacts(tmp
         "rate"
     ].tolist() == [2, 3, 4]
     write("rest", 0, "B7")
-    with pytest.raises(IoecogError, match="has no channel b7"):
+    with pytest.raises(IoecogError, match="no channel of its recording: B7"):
         read_labelled(params)

@@ -28,6 +28,10 @@ TEMPLATE = (
     "Scalp electrodes without coordinates are placed on a template head, so the contacts' "
     "must be in MNI space."
 )
+EPOCHED = (
+    "Some recordings are trials that are shorter than a window, so windows span their joins. To "
+    "avoid that, raise ingest.sfreq and shorten ingest.window_seconds in proportion."
+)
 
 
 class Pair(NamedTuple):
@@ -144,8 +148,11 @@ def _read_pair(
 
 def read_dataset(source: Path, settings: Ingest) -> tuple[Windows, list[Skipped]]:
     """Return a row per channel and window. Those of one recording and start are simultaneous."""
-    found = survey(source, settings)
-    pairs = find_pairs(found)
+    found = survey(source, settings.for_scalp())  # labels choose among depth contacts later
+    # The source paper's data has trials of half a window. Both sides jump at the same moments.
+    short = [r.name for r in found.usable if 0 < (r.epoch_seconds or 0) < settings.window_seconds]
+    usable = [replace(r, epoch_seconds=None) if r.name in short else r for r in found.usable]
+    pairs = find_pairs(found := found._replace(usable=usable))
     with quiet_readers():
         parts = remote_map(partial(_read_pair, settings=settings), pairs)
     skipped = found.skipped + [entry for part in parts for entry in part[2]]
@@ -157,7 +164,7 @@ def read_dataset(source: Path, settings: Ingest) -> tuple[Windows, list[Skipped]
         raise IoecogError(
             "Leaving one patient out needs two with scalp and depth signals; there is one."
         )
-    notes = [TEMPLATE] * (not found.simulated)
+    notes = [TEMPLATE] * (not found.simulated) + [EPOCHED] * bool(short)
     about = {"simulated": found.simulated, "notes": notes}
     return Windows(
         np.concatenate(signals), found.sfreq, rows.assign(subject=subjects), about

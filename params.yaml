@@ -14,7 +14,7 @@ ingest:
   window_seconds: 20.0              # Length of a window
   label: auto                       # A column or BIDS entity; auto is resected or not, or a file list's label
   situations: [1]                   # Sessions SITUATION<n><letter> to take; 1 is before resection
-  include: {}                       # Take only these, such as {task: [interictal]}
+  include: {}                       # Take only these entities or participants, such as {task: [rest], engel: [1*]}
   exclude: {}                       # Leave these out, such as {task: [ictal, stim*]}
   channel_types: [ECOG, SEEG]       # BIDS channel types to take
   reference: none                   # none, bipolar or average
@@ -25,6 +25,8 @@ ingest:
   line_hz: auto                     # Mains frequency; auto is the sidecar's, else a peak at 50 or 60 Hz; null is no notch
   unit: null                        # True unit of the stored numbers (uV, mV, V); overrides files
   source_sfreq: null                # Rate of plain arrays that state none
+  variable: null                    # The array of a MAT file or the series of an NWB file
+  encoding: null                    # Of text that is not Unicode, such as cp1251, gbk, shift_jis or cp949
   strict: false                     # Stop at a faulty file or signal instead of skipping it
   trim_seconds: 60.0                # Clean signal kept per channel, nearest the middle
   validation_share: 0.17            # Share of patients that picks checkpoints and models

@@ -44,6 +44,25 @@ def test_only_a_checkpoint_with_the_same_key_is_resumed(key, weight, tmp_path):
     assert model.weight.item() == weight
 
 
+def test_a_checkpoint_is_made_between_the_points_of_the_curve(tmp_path):
+    checkpoint, taken = Checkpoint(tmp_path / "state", "key", 0), []
+
+    def run(killed_at=None):
+        model, trainer = counter()
+
+        def update(step, rng):
+            if step == killed_at:
+                raise KeyboardInterrupt
+            taken.append(step)
+            return trainer.update(step, rng)
+
+        return train(model, Trainer(500, update, []), 0, checkpoint=checkpoint)
+
+    with pytest.raises(KeyboardInterrupt):
+        run(killed_at=17)
+    assert run()[1] == {"step": 20, "loss": 15.5} and taken == list(range(500))
+
+
 @pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without CUDA")
 def test_a_missing_device_is_named():
     with pytest.raises(ioecog.IoecogError, match="'cuda' is not available"):

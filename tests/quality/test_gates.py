@@ -34,3 +34,15 @@ def test_each_gate_catches_its_own_fault():
         for words in ("25%", "qc.min_pass_rate", "delta power gate", "qc.min_delta_power")
     )
     assert gates.Gatekeeper(Qc()).cohort_problem(passed.iloc[[0, 5]]) is None
+
+
+def test_a_measure_that_is_missing_fails_its_gate():
+    table = measure((tone(2, 256, 8) + background(7, 2048, rms=10)), 256)
+    every = gates.gates(Qc())
+    for row, gate in enumerate(every):
+        table.loc[row, gate.column] = np.nan
+    passed = gates.Gatekeeper(Qc()).passes(table)
+    assert ["".join(passed.columns[~row]) for row in passed.to_numpy()] == [
+        *(gate.name for gate in every),
+        "",
+    ]

@@ -175,6 +175,22 @@ def test_a_training_parameter_reruns_nothing_upstream_and_temp_runs_reach_the_st
     )
 
 
+def test_a_trial_in_a_copy_of_the_project_is_registered_and_takes_no_alias(project, tmp_path):
+    lab = shutil.copytree(project, tmp_path / "lab", symlinks=True)
+    # A real trial would train for minutes, so this one tightens a limit that `register` reads.
+    trial = "--temp", "--name", "strict", "--single-item", "-S", "generate.max_copy_rate=0.01"
+    aliases = query(lab, "select * from registered_model_aliases")
+    query(lab, "delete from registered_model_aliases")
+    run("dvc", "exp", "run", *trial, "register", cwd=lab)
+    assert query(lab, "select * from registered_model_aliases") == []
+    run("ioecog", "promote", "strict", cwd=lab)
+    assert sorted(query(lab, "select * from registered_model_aliases")) == sorted(aliases)
+    places = query(
+        lab, "select artifact_uri from runs union select artifact_location from logged_models"
+    )
+    assert all(place.startswith(lab.as_uri()) for (place,) in places)
+
+
 def test_synthetic_windows_have_true_labels_and_the_base_is_handed_on_with_its_card(project):
     synthetic = Windows.load(project / "data/synthetic")
     assert set(synthetic.rows["label"]) == {"healthy", "injured"}

@@ -1,13 +1,15 @@
 """The champion rule, on a real SQLite store."""
 
+import shutil
+
 import mlflow
 import numpy as np
 import pytest
-from helpers import spiky
+from helpers import ROOT, run, spiky
 
 import ioecog
 from ioecog.params.pipeline import Params
-from ioecog.tracking import registry
+from ioecog.tracking import promotion, registry
 from ioecog.tracking.store import Store
 
 pytestmark = pytest.mark.xdist_group("registry")
@@ -55,7 +57,10 @@ def test_the_champion_moves_only_to_a_better_score_or_to_new_data(store, tmp_pat
     with pytest.raises(ioecog.IoecogError, match=r"Registered: lab-cluster-0 \(injured\)"):
         ioecog.load("healthy")
     model = mlflow.pyfunc.load_model("models:/lab-cluster-0@champion")
-    assert model.predict({"n": 2, "seconds": 3.0}).shape == (2, 384)
+    for seconds in (3.0, 3):
+        assert model.predict({"n": 2, "seconds": seconds}).shape == (2, 384)
+    with pytest.raises(mlflow.MlflowException, match="seconds must be a number"):
+        model.predict({"n": 2, "seconds": "3"})
     with pytest.raises(mlflow.MlflowException, match="Too large"):
         model.predict({"n": 10**6})
 
@@ -87,3 +92,78 @@ def test_only_a_sound_version_of_todays_kind_holds_the_alias_and_old_names_resol
     assert champion("copier", 0.5, data="other", copy_rate=0.3) is None
     with pytest.raises(ioecog.IoecogError, match="no champion: its latest generators copy or leak"):
         ioecog.load(0)
+
+
+def add(store, digest, data="data", score=0.5, name="lab-cluster-0", **changes):
+    folder, tags = ROOT / "tests/format_1/waveform_flow", {"cluster_name": f"named-{digest}"}
+    entry = registry.Entry(name, registry.GENERATOR, folder, digest, data, score, tags, "card")
+    parent = store.pipeline_run(Params(), data, simulated=True)
+    return registry.register(store, parent, entry._replace(**changes))
+
+
+def test_a_trial_takes_the_alias_only_when_it_is_promoted(store, tmp_path, monkeypatch):
+    def trial(name, *arguments, **changes):
+        with monkeypatch.context() as inside:  # as `dvc exp run --temp` sets these
+            inside.setenv("DVC_ROOT", str(tmp_path))
+            inside.setenv("DVC_EXP_NAME", name)
+            (tmp_path / name).mkdir()
+            inside.chdir(tmp_path / name)
+            return add(store, *arguments, **changes)
+
+    def champion():
+        return ioecog.load(0).version[-1]
+
+    assert add(store, "a") == ("1", "1")
+    assert trial("slower", "b", "other data") == ("2", "1")
+    assert trial("better", "c", score=0.1) == ("3", "1")
+    assert trial("leaky", "d", leaks=True, score_kind="new") == ("4", "1")
+    assert add(store, "a") == ("1", "1")
+    assert run("ioecog", "promote", "slower") == "lab-cluster-0: champion 2, was 1\n"
+    promotion.promote("slower", undo=False)
+    assert champion() == "2" and ioecog.load("named-b").version.endswith("/2")
+    promotion.promote("slower", undo=True)
+    assert champion() == "1"
+    for target, undo, words in [
+        ("slower", True, "not from promoting"),
+        ("leaky", False, "copies or leaks"),
+        ("slow", False, "Trials: better, leaky, slower"),
+    ]:
+        with pytest.raises(ioecog.IoecogError, match=words):
+            promotion.promote(target, undo)
+    assert add(store, "c", score=0.1) == ("3", "3")  # the workspace's own run, now
+    promotion.promote("models:/lab-cluster-0/1", undo=False)
+    assert champion() == "1"
+
+
+def test_a_name_is_found_beyond_the_first_page(store):
+    for number in range(110):
+        store.client.create_registered_model(f"a{number}-cluster-0")
+    add(store, "a")
+    assert ioecog.load("named-a").version.endswith("models:/lab-cluster-0/1")
+
+
+def test_a_store_follows_its_project_to_another_folder(tmp_path, monkeypatch):
+    (old := tmp_path / "old lab").mkdir()
+    monkeypatch.chdir(old)
+    add(Store("lab"), "a")
+    expected = ioecog.load(0).sample(1, seed=0)
+    mlflow.set_tracking_uri(None)
+    monkeypatch.chdir(shutil.move(old, tmp_path / "new"))
+    np.testing.assert_array_equal(ioecog.load(0).sample(1, seed=0), expected)
+    assert add(Store("lab"), "b", score=0.1) == ("2", "2")
+    model = mlflow.pyfunc.load_model("models:/lab-cluster-0/1")
+    mlflow.set_tracking_uri(None)
+    np.testing.assert_array_equal(model.predict({"n": 1, "seed": 0}), expected)
+    assert not old.exists()
+
+
+def test_the_classifier_takes_any_numbers(store):
+    samples = ROOT / "tests/format_1"
+    add(store, "a", name="lab-classifier", kind=registry.CLASSIFIER, folder=samples / "classifier")
+    model, expected = (
+        mlflow.pyfunc.load_model("models:/lab-classifier@champion"),
+        np.load(samples / "expected.npz"),
+    )
+    for kind in ("f4", "f8"):
+        chances = model.predict(expected["windows"].astype(kind))
+        np.testing.assert_allclose(chances, expected["classifier"][:2], atol=1e-3)

@@ -319,6 +319,19 @@ def evaluate(
     print(f"The report is at {out / 'report.html'}")
 
 
+@app.command()
+def promote(
+    target: Annotated[
+        str, typer.Argument(help="A trial's name, or a version such as models:/lab-cluster-0/3.")
+    ],
+    undo: Annotated[bool, typer.Option("--undo", help="Restore the champions before it.")] = False,
+) -> None:
+    """Make a trial's models, or one version, the champions."""
+    from ioecog.tracking import promotion
+
+    print("\n".join(promotion.promote(target, undo)))
+
+
 @app.command(hidden=True)
 def stage(
     name: str, arguments: Annotated[list[str] | None, typer.Argument()] = None, study: Study = None

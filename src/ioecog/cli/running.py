@@ -12,7 +12,14 @@ from ioecog.params.pipeline import Params
 from ioecog.stages import CODE, FINGERPRINT, WHOLE_PACKAGE
 from ioecog.system.code import code_digest, digest_of, imported_modules
 from ioecog.system.errors import IoecogError
-from ioecog.system.storage import PARTNER_VERSIONS, atomic, atomic_folder, write_versioned
+from ioecog.system.storage import (
+    PARTNER_VERSIONS,
+    atomic,
+    atomic_folder,
+    project_root,
+    write_versioned,
+)
+from ioecog.tracking.location import follow_move
 
 
 def stage_modules(study: str | None) -> dict[str, set[str]]:
@@ -42,6 +49,7 @@ def _run(study: str | None, call: list[str]) -> None:
     if call[0] != FINGERPRINT:
         params = files.read_params(Path("params.yaml"), studies.params_of(study))
         return studies.find_stage(study, call[0])(params, *call[1:])
+    follow_move(project_root())  # also when no stage that uses the store is due
     if study is None:
         names = files.read_params(Path("params.yaml"), Params).partners.generators
         with atomic(PARTNER_VERSIONS) as path:

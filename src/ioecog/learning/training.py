@@ -119,18 +119,12 @@ def _checks_since_best(curve: dict[str, Metrics]) -> int:
     return len(scores) - 1 - int(np.argmin(scores)) if scores else 0
 
 
-def _advance(trainer: Trainer, seed: int, start: int, stop: int) -> tuple[int, Metrics]:
-    """Take the steps from start towards stop. Return where they ended, and their mean metrics."""
-    history = []
-    for step in range(start, stop):
-        # A step's randomness depends on its number alone, so nothing in between can disturb it.
-        history.append(trainer.update(step, np.random.default_rng([seed, step + 1])))
-        if not all(map(math.isfinite, history[-1].values())):
-            raise DivergedError(f"Training diverged at step {step + 1}. Lower its learning_rate.")
-        if trainer.finished():
-            break
-    means = {name: float(np.mean([metrics[name] for metrics in history])) for name in history[0]}
-    return start + len(history), means
+def _step(trainer: Trainer, seed: int, step: int) -> Metrics:
+    # A step's randomness depends on its number alone, so nothing in between can disturb it.
+    metrics = trainer.update(step, np.random.default_rng([seed, step + 1]))
+    if not all(map(math.isfinite, metrics.values())):
+        raise DivergedError(f"Training diverged at step {step + 1}. Lower its learning_rate.")
+    return metrics
 
 
 def train(
@@ -150,19 +144,31 @@ def train(
     """
     validations = _marks(trainer.steps, checks)
     parts, saved_at = [model, *trainer.parts], time.monotonic()
-    best, curve = (checkpoint and checkpoint.resume(parts)) or ({}, {})
-    done = 0
+    best, progress = (checkpoint and checkpoint.resume(parts)) or ({}, {"curve": {}, "since": []})
+    curve, since, done = progress["curve"], progress["since"], 0  # `since` the curve's last point
+
+    def save_if_due() -> None:
+        nonlocal saved_at
+        if checkpoint and time.monotonic() - saved_at >= checkpoint.every_seconds:
+            checkpoint.save(parts, best, progress)
+            saved_at = time.monotonic()
+
     for mark in sorted(_marks(trainer.steps, CURVE_POINTS) | validations):
         if str(mark) not in curve:  # else it is from before an interruption, and only replayed
-            mark, metrics = _advance(trainer, seed, done, mark)
-            curve[str(mark)] = metrics
+            for step in range(done + len(since), mark):
+                since.append(_step(trainer, seed, step))
+                if trainer.finished():
+                    break
+                if step + 1 < mark:
+                    save_if_due()
+            mark = done + len(since)
+            curve[str(mark)] = {k: float(np.mean([own[k] for own in since])) for k in since[0]}
+            since.clear()
             if validate and mark in validations:
                 if (score := validate()) < best_score(list(curve.values())):
                     best = copy.deepcopy(model.state_dict())
                 curve[str(mark)]["validation_score"] = score
-            if checkpoint and time.monotonic() - saved_at >= checkpoint.every_seconds:
-                checkpoint.save(parts, best, curve)
-                saved_at = time.monotonic()
+            save_if_due()
         done = mark
         if observe:
             observe(done, trainer.steps, curve[str(mark)])

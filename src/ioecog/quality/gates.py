@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ioecog.params.data import Qc
@@ -91,10 +92,12 @@ class Gatekeeper:
         every = {gate.column: gate for gate in gates(self.settings)}
         between = gx.expectations.ExpectColumnValuesToBeBetween
         expectations = [between(column=column, **gate.bounds) for column, gate in every.items()]
-        passed = {}
+        # A range check passes over missing values.
+        expectations += [gx.expectations.ExpectColumnValuesToNotBeNull(column=c) for c in every]
+        passed = {gate.name: np.ones(len(table), bool) for gate in every.values()}
         for result in self._validate("signal_gates", table[list(every)], expectations):
             name = every[result.expectation_config.kwargs["column"]].name
-            passed[name] = ~table.index.isin(result.result["unexpected_index_list"])
+            passed[name] &= ~table.index.isin(result.result["unexpected_index_list"])
         return pd.DataFrame(passed, table.index)[[gate.name for gate in every.values()]]
 
     def cohort_problem(self, passed: pd.DataFrame) -> str | None:

@@ -9,8 +9,9 @@ from mlflow import MlflowClient
 from ioecog.params.files import project_name
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import project_root
+from ioecog.tracking.location import DATABASE, SQLITE, follow_move, project_uri
 from ioecog.tracking.registry import CHAMPION, former_name_tag
-from ioecog.tracking.store import DATABASE, mlflow_errors, project_uri
+from ioecog.tracking.store import every, mlflow_errors
 
 
 def connect() -> MlflowClient:
@@ -23,7 +24,14 @@ def connect() -> MlflowClient:
         raise IoecogError(
             "No MLflow store here. Work in a project that has run, or set MLFLOW_TRACKING_URI."
         )
+    if uri.startswith(SQLITE):
+        follow_move(Path(uri.removeprefix(SQLITE)).parent)
     return MlflowClient(uri, uri)
+
+
+def current_project() -> str | None:
+    params = project_root() / "params.yaml"
+    return project_name(params) if params.is_file() else None
 
 
 def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str:
@@ -33,11 +41,11 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
     """
     models = [
         m
-        for m in client.search_registered_models("name LIKE '%-cluster-%'")
+        for m in every(client.search_registered_models, "name LIKE '%-cluster-%'")
         if project in (None, m.name.rpartition("-cluster-")[0])
     ]
     if cluster == "base":
-        bases = client.search_registered_models("name LIKE '%-base'")
+        bases = every(client.search_registered_models, "name LIKE '%-base'")
         models = [m for m in bases if project in (None, m.name.removesuffix("-base"))]
     found = [m for m in models if cluster in (m.name, m.name.rpartition("-")[2])]
     if not found:
@@ -69,8 +77,9 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
         )
     if CHAMPION not in found[0].aliases:
         raise IoecogError(
-            f"{found[0].name} has no champion: its latest generators copy or leak. To take one "
-            f"all the same, name its version, as in models:/{found[0].name}/1."
+            f"{found[0].name} has no champion: its latest generators copy or leak, or are a "
+            "trial's. To take one all the same, name its version, as in "
+            f"models:/{found[0].name}/1."
         )
     return f"models:/{found[0].name}@{CHAMPION}"
 
@@ -99,8 +108,7 @@ def fetch(model: str | None, kind: str, scratch: Path) -> tuple[Path, str]:
     with mlflow_errors():
         client = connect()
         if not model or ":/" not in model:
-            params = project_root() / "params.yaml"
-            project = project_name(params) if params.is_file() else None
+            project = current_project()
             if model is None and project is None:
                 raise IoecogError(f"This folder is no project. Name a {kind} with --model.")
             only = f"models:/{project}-{kind}@{CHAMPION}"

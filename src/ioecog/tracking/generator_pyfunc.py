@@ -1,5 +1,6 @@
 """A generator as an MLflow pyfunc. MLflow stores this file with each registered version."""
 
+from numbers import Real
 from pathlib import Path
 
 import mlflow
@@ -30,8 +31,13 @@ class GeneratorModel(mlflow.pyfunc.PythonModel):
             for key, value in model_input.to_dict("records")[0].items()
             if pd.notna(value)
         }
-        longest = max(request.get("seconds", 0), self.generator.seconds)
         try:
+            # The signature leaves its type open, since MLflow would refuse a whole number.
+            if isinstance(seconds := request.get("seconds", 0), bool) or not isinstance(
+                seconds, Real
+            ):
+                raise IoecogError(f"seconds must be a number, not {seconds!r}.")
+            longest = max(float(seconds), self.generator.seconds)
             if request["n"] * np.ceil(longest * self.generator.sfreq) > MOST_SAMPLES:
                 raise IoecogError(f"Too large a request: the limit is {MOST_SAMPLES:,} samples.")
             return self.generator.sample(**request)

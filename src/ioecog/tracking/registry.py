@@ -15,13 +15,18 @@ from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, Schema, TensorSpec
+from mlflow.types.schema import AnyType
 
 from ioecog.signals.windows import BASE
 from ioecog.system.code import PACKAGE, source_file
-from ioecog.tracking.store import Store
+from ioecog.tracking.location import trial_name
+from ioecog.tracking.store import Store, every
 
 CHAMPION = "champion"
 FORMERLY = "formerly."  # begins a model's tag for a name that it once had; the value is a version
+TRIAL = "trial."  # begins a version's tag for each trial that made it
+TRIAL_ONLY = "trial_only"  # until the workspace makes it too; such a version wins no alias
+USUAL_COPY_LIMIT = 0.02  # for a version that does not state its own
 # What sampling imports. ioecog itself travels with the model, since it is on no package index.
 REQUIREMENTS = ["mlflow", "numpy", "pandas", "scipy", "torch", "safetensors", "pydantic", "joblib"]
 
@@ -35,9 +40,12 @@ class Kind(NamedTuple):
     requirements: list[str]
 
 
-def array_signature(*kinds: str) -> ModelSignature:
-    """Return the signature of a model from one 2-D array to another, given their dtypes."""
-    return ModelSignature(*(Schema([TensorSpec(np.dtype(kind), (-1, -1))]) for kind in kinds))
+def array_signature(output: str) -> ModelSignature:
+    """Return the signature of a model from one 2-D array to another of this dtype.
+
+    The input is left open, since MLflow would refuse every dtype but one. The model checks it.
+    """
+    return ModelSignature(outputs=Schema([TensorSpec(np.dtype(output), (-1, -1))]))
 
 
 GENERATOR = Kind(
@@ -47,7 +55,7 @@ GENERATOR = Kind(
         Schema(
             [
                 ColSpec("long", "n"),
-                ColSpec("double", "seconds", False),
+                ColSpec(AnyType(), "seconds", False),
                 ColSpec("long", "seed", False),
                 ColSpec("string", "label", False),
             ]
@@ -61,7 +69,7 @@ GENERATOR = Kind(
 CLASSIFIER = Kind(
     "classifier",
     "ioecog.tracking.classifier_pyfunc",
-    array_signature("f4", "f8"),
+    array_signature("f8"),
     ["mlflow", "numpy", "pandas", "scipy", "tsfel", "pydantic", "joblib"],
 )
 
@@ -85,8 +93,12 @@ def model_name(project: str, cluster: int | str) -> str:
     return f"{project}-base" if cluster == BASE else f"{project}-cluster-{cluster}"
 
 
+def tag(kind: str, name: str) -> str:
+    return kind + re.sub(r"[^\w.-]", "_", name.casefold())
+
+
 def former_name_tag(name: str) -> str:
-    return FORMERLY + re.sub(r"[^\w.-]", "_", name.casefold())
+    return tag(FORMERLY, name)
 
 
 def _log_model(entry: Entry, run: str) -> str:
@@ -108,8 +120,28 @@ def _log_model(entry: Entry, run: str) -> str:
     return str(info.model_id)
 
 
-def _eligible(tags: dict[str, str], entry: Entry) -> bool:
-    return float(tags.get("copy_rate", 0)) <= entry.max_copy_rate and tags.get("leaks") != "True"
+def is_sound(tags: dict[str, str], max_copy_rate: float | None = None) -> bool:
+    """Tell whether a version neither copies nor leaks; by default, under its own run's limit."""
+    if max_copy_rate is None:
+        max_copy_rate = float(tags.get("max_copy_rate", USUAL_COPY_LIMIT))
+    return float(tags.get("copy_rate", 0)) <= max_copy_rate and tags.get("leaks") != "True"
+
+
+def set_champion(client: MlflowClient, name: str, number: str | None) -> None:
+    """Move or remove the alias. The model takes its champion's name, and remembers the last."""
+    model = client.get_registered_model(name)
+    current, cluster = model.aliases.get(CHAMPION), model.tags.get("cluster_name")
+    if number is None:
+        if current:
+            client.delete_registered_model_alias(name, CHAMPION)
+        return
+    tags = client.get_model_version(name, number).tags
+    client.set_registered_model_alias(name, CHAMPION, number)
+    for key in set(tags) & {"cluster_name", "simulated"}:
+        client.set_registered_model_tag(name, key, tags[key])
+    client.set_registered_model_tag(name, "registered_at", time.time_ns())
+    if current and cluster and cluster != tags.get("cluster_name"):
+        client.set_registered_model_tag(name, former_name_tag(cluster), str(current))
 
 
 def _crown(client: MlflowClient, entry: Entry) -> str | None:
@@ -118,37 +150,27 @@ def _crown(client: MlflowClient, entry: Entry) -> str | None:
     Where there is none, no version holds it: an earlier one is of other data, or was never put to
     today's checks. Deciding from the whole list lets concurrent writers agree.
     """
-    found = client.search_model_versions(f"name = '{entry.name}'")
+    found = every(client.search_model_versions, f"name = '{entry.name}'")
     versions = {str(v.version): v.tags for v in sorted(found, key=lambda v: int(v.version))}
     rivals = {
         number: tags
         for number, tags in versions.items()
         if (tags.get("fingerprint"), tags.get("score_kind", ""))
         == (entry.fingerprint, entry.score_kind)
-        and _eligible(tags, entry)
+        and tags.get(TRIAL_ONLY) != "True"
+        and is_sound(tags, entry.max_copy_rate)
     }
-    model = client.get_registered_model(entry.name)
-    current, name = model.aliases.get(CHAMPION), model.tags.get("cluster_name")
     best = min(rivals, key=lambda number: float(rivals[number]["validation_score"]), default=None)
-    if best is None:
-        if current:
-            client.delete_registered_model_alias(entry.name, CHAMPION)
-    else:
-        client.set_registered_model_alias(entry.name, CHAMPION, best)
-        for key in set(entry.tags) & {"cluster_name", "simulated"}:
-            client.set_registered_model_tag(entry.name, key, rivals[best][key])
-        client.set_registered_model_tag(entry.name, "registered_at", time.time_ns())
-        if current and name and name != rivals[best].get("cluster_name"):
-            client.set_registered_model_tag(entry.name, former_name_tag(name), str(current))
+    set_champion(client, entry.name, best)
     for key, number in client.get_registered_model(entry.name).tags.items():
-        if key.startswith(FORMERLY) and not _eligible(versions.get(number, {}), entry):
+        if key.startswith(FORMERLY) and not is_sound(versions.get(number, {}), entry.max_copy_rate):
             client.delete_registered_model_tag(entry.name, key)
     return best
 
 
 def register(store: Store, run: str, entry: Entry) -> tuple[str, str | None]:
     """Add the entry unless it is there. Return its version, and the champion's."""
-    client = store.client
+    client, trial = store.client, trial_name()
     with store.lock:
         if not client.search_registered_models(f"name = '{entry.name}'"):
             try:
@@ -156,7 +178,7 @@ def register(store: Store, run: str, entry: Entry) -> tuple[str, str | None]:
             except MlflowException:  # another machine may have been quicker
                 client.get_registered_model(entry.name)
         identity = {"digest": entry.digest, "fingerprint": entry.fingerprint}
-        versions = client.search_model_versions(f"name = '{entry.name}'")
+        versions = every(client.search_model_versions, f"name = '{entry.name}'")
         own = next((v for v in versions if identity.items() <= v.tags.items()), None)
         tags = (
             entry.tags
@@ -168,16 +190,22 @@ def register(store: Store, run: str, entry: Entry) -> tuple[str, str | None]:
                 else {}
             )
         )
+        tags |= {"max_copy_rate": str(entry.max_copy_rate), TRIAL_ONLY: str(bool(trial))}
+        if trial:  # it changes nothing of a version that is there already
+            tags = (tags if own is None else {}) | {tag(TRIAL, trial): trial}
         if own is None:
             logged = _log_model(entry, run)
             own = client.create_model_version(
                 entry.name, f"models:/{logged}", run, tags, description=entry.card, model_id=logged
             )
-        if own.description != entry.card:
+        if own.description != entry.card and not trial:
             client.update_model_version(entry.name, own.version, entry.card)
         for key, value in tags.items():
             if own.tags.get(key) != value:
                 client.set_model_version_tag(entry.name, own.version, key, value)
+        if trial:
+            current = client.get_registered_model(entry.name).aliases.get(CHAMPION)
+            return str(own.version), current and str(current)
         # The lock holds only within one project. Another machine may have set the alias from an
         # older list meanwhile, so each writer goes on until its choice stands.
         before, champion = _crown(client, entry), _crown(client, entry)

@@ -4,7 +4,7 @@ import hashlib
 import os
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -23,15 +23,15 @@ from ioecog.signals.windows import BASE
 from ioecog.system.code import code_digest
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import PARTNER_VERSIONS, project_root
-
-DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
-SQLITE = "sqlite:///"
+from ioecog.tracking.location import ARTIFACTS, follow_move, project_uri
 
 
-def project_uri() -> str:
-    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{SQLITE}{DATABASE}"
-    # A relative database would be lost with the copy that a temporary experiment runs in.
-    return f"{SQLITE}{project_root() / uri.removeprefix(SQLITE)}" if uri.startswith(SQLITE) else uri
+def every(search: Callable[..., Any], condition: str) -> list[Any]:
+    """Return all that a search finds. MLflow gives it a page at a time."""
+    found = list(page := search(condition))
+    while page.token:
+        found += (page := search(condition, page_token=page.token))
+    return found
 
 
 @contextmanager
@@ -67,6 +67,7 @@ class Store:
         self.lock = FileLock(root / ".mlflow.lock")
         mlflow.set_tracking_uri(uri)
         with self.lock:
+            follow_move(root)
             self.client = MlflowClient(uri, uri)
             found = self.client.get_experiment_by_name(project)
             if found and found.lifecycle_stage == "deleted":

@@ -10,7 +10,7 @@ from ioecog.tracking import registry
 TRANSLATOR = registry.Kind(
     "translator",
     "ioecog.studies.translation.pyfunc",
-    registry.array_signature("f4", "f4"),
+    registry.array_signature("f4"),
     registry.REQUIREMENTS,
 )
 
@@ -18,7 +18,7 @@ TRANSLATOR = registry.Kind(
 def _card(facts: dict[str, Any], metrics: dict[str, float]) -> str:
     return f"""# Scalp to depth translator
 
-Use it through `ioecog translate`. As a pyfunc it takes filtered float32 scalp windows
+Use it through `ioecog translate`. As a pyfunc it takes filtered scalp windows
 (n, {SAMPLES}) in µV at {facts["ingest"]["sfreq"]:g} Hz.
 
 ## Data

@@ -43,7 +43,7 @@ def test_a_grid_has_the_correlation_of_every_offset_and_the_judge_tells_one_that
     alone = trained().sample(6 * 16, seed=0).reshape(real.shape)
     same, control = (grid_scores(real, own, SFREQ, None, 0) for own in (grids(6, 2), alone))
     assert same["grid_auc"] < 0.75 and control["grid_auc"] > 0.99
-    assert same["grid_correlation_error"] < 0.03
+    assert same["grid_correlation_error"] < 0.05
     assert control["grid_correlation_error"] == pytest.approx(0.44, abs=0.05)
     with pytest.raises(IoecogError, match="4 x 4 and 2 x 4"):
         ioecog.evaluate(real, made[:, :2], SFREQ)

@@ -21,7 +21,8 @@ TEST_SCORES = {
 
 def _loss_figure(histories: Histories, names: Names) -> Figure:
     models = list(dict.fromkeys(model for model, _ in histories))
-    figure, grid = panels(3, len(models), 1.7, sharex="col")
+    losses = max(own.filter(regex="_loss$").shape[1] for own in histories.values())
+    figure, grid = panels(losses + 1, len(models), 1.7, sharex="col")
     for column, model in zip(grid.T, models, strict=True):
         curves = pd.concat(
             history.assign(run=names[cluster])
@@ -29,7 +30,10 @@ def _loss_figure(histories: Histories, names: Names) -> Figure:
             if own == model
         )
         metrics = [*curves.filter(regex="_loss$").columns, "validation_score"]
-        for axes, name in zip(column, metrics, strict=True):
+        for axes in column[1 : len(column) - len(metrics) + 1]:  # a model may have only one loss
+            axes.set_visible(False)
+        shown = [axes for axes in column if axes.get_visible()]
+        for axes, name in zip(shown, metrics, strict=True):
             draw_curves(axes, curves, name, name.replace("_", " ").capitalize())
             axes.set(xlabel="Step" if axes is column[-1] else "")
         column[0].set(title=model)

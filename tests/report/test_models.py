@@ -1,0 +1,21 @@
+"""The training curves, for models with different numbers of losses."""
+
+import pandas as pd
+import pytest
+
+from ioecog.report.models import _loss_figure
+
+COLUMNS = {"pulse_gan": ["critic_loss"], "envelope_gan": ["critic_loss", "generator_loss"]}
+
+
+@pytest.mark.parametrize("models", [["pulse_gan"], ["pulse_gan", "envelope_gan"]])
+def test_every_loss_and_the_validation_score_get_a_panel(models):
+    histories = {
+        (model, 0): pd.DataFrame(
+            dict.fromkeys(["step", *COLUMNS[model], "validation_score"], (1, 2))
+        )
+        for model in models
+    }
+    drawn = [axes for axes in _loss_figure(histories, {0: "all"}).axes if axes.get_visible()]
+    assert len(drawn) == sum(len(COLUMNS[model]) + 1 for model in models)
+    assert all(axes.lines for axes in drawn)

@@ -105,3 +105,15 @@ def test_a_stored_generator_gives_the_signals_that_it_gave():
         "grid": ioecog.sample_grid([[stored] * 2] * 2, seed=1),
     }.items():
         np.testing.assert_allclose(made, expected[name], atol=0.01 * made.std())
+
+
+def test_a_mains_notch_keeps_its_depth():
+    notch = signal.iirnotch(50, 30, 256)
+    real = signal.filtfilt(*notch, background(20, 256 * 24))[:, 512:-512]
+
+    def depth_db(signals):
+        hertz, power = signal.welch(signals, 256, nperseg=2048)
+        return 10 * np.log10(power[:, hertz == 45] / power[:, hertz == 50]).mean()
+
+    made = ioecog.fit(real, 256, steps=1).sample(20, seed=0)
+    assert depth_db(made) == pytest.approx(depth_db(real), abs=3)

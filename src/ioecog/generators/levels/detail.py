@@ -22,6 +22,7 @@ from ioecog.system.cores import parallel_map
 
 DEEPEST = 2.0  # in log amplitude. To fill a deeper notch would ring at a window's ends.
 SMOOTH_POINTS, CHANCE = 8, 3.0
+LEAST_NOTCH, NOTCH_SIDE_HZ, NOTCH_HALF_WIDTH_HZ = 1.0, 2.0, 0.85  # the first in log amplitude
 LEAST_GAP = 0.09  # 0.8 dB. To correct less would add more noise than it removes.
 
 
@@ -64,3 +65,18 @@ def missing_detail(real: np.ndarray, made: np.ndarray, sfreq: float) -> np.ndarr
     return _beyond(_denoised(real - made), LEAST_GAP) * detail_share(
         np.linspace(0, sfreq / 2, DETAIL_POINTS)
     )
+
+
+def with_whole_notches(padded: np.ndarray, detail: np.ndarray, sfreq: float) -> np.ndarray:
+    """Take signals (n, samples) down to nothing where the detail has a notch for the mains.
+
+    The detail is too coarse to hold such a notch's tip, and would leave it 12 dB too shallow.
+    """
+    places, freqs = np.linspace(0, sfreq / 2, len(detail)), fft.rfftfreq(padded.shape[1], 1 / sfreq)
+    gains = np.ones(len(freqs), "f4")
+    for hz in np.unique([*np.arange(50, sfreq / 2, 50), *np.arange(60, sfreq / 2, 60)]):
+        before, tip, after = np.interp(hz + np.array([-1, 0, 1]) * NOTCH_SIDE_HZ, places, detail)
+        if (depth := min(before, after) - tip) > LEAST_NOTCH:
+            apart = np.square(freqs - hz)
+            gains *= apart / (apart + NOTCH_HALF_WIDTH_HZ**2 * np.exp(-depth))
+    return padded if gains.min() == 1 else fft.irfft(fft.rfft(padded) * gains, padded.shape[1])

@@ -165,6 +165,7 @@ class PulseGanModel(LevelModel):
             trace[:] = np.roll(trace, int(share * self.vocoder.hop))
         rhythm = codes[:, self.columns.rhythm]
         soften = partial(pulses.without_harmonics, rhythm=rhythm, sfreq=self.sfreq)
+        padded = detail.with_whole_notches(padded, self.detail.cpu().numpy(), self.sfreq)
         signals = sign * self.finish(padded, codes, samples, soften)
         loudness = np.exp(codes[:, self.columns.hum] + codes[:, [analysis.LOG_SD]])
         return hum.add_tones(signals, self.tones.cpu().numpy(), loudness, clock[:, 1:], self.sfreq)

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from ioecog import __version__
-from ioecog.system.errors import IoecogError
+from ioecog.system.errors import IoecogError, warn
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -64,7 +64,7 @@ def init(
         return
     params = project.project_params(kind, folder.resolve(), data, preset, settings or [])
     if problem := studies.missing_extra(study):
-        print(f"Warning: {problem}", file=sys.stderr)
+        warn(problem)
     project.create_project(folder.resolve(), project.project_files(params))
     print(f"Made {folder}. Next: cd {folder} && dvc repro")
 

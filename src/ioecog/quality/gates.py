@@ -98,7 +98,7 @@ class Gatekeeper:
         for result in self._validate("signal_gates", table[list(every)], expectations):
             name = every[result.expectation_config.kwargs["column"]].name
             passed[name] &= ~table.index.isin(result.result["unexpected_index_list"])
-        return pd.DataFrame(passed, table.index)[[gate.name for gate in every.values()]]
+        return pd.DataFrame(passed, table.index)
 
     def cohort_problem(self, passed: pd.DataFrame) -> str | None:
         """Return why the cohort must stop the run, if too few of its signals pass."""

@@ -156,7 +156,7 @@ def entries_for(names: Sequence[str], entries: Sequence[str]) -> dict[str, tuple
     pairs = {n: own for n, own in contacts_in(names).items() if n not in whole and len(own) > 1}
     single = pair_up(list({pole: 0 for own in pairs.values() for pole in own}), entries)
     return whole | {
-        name: (single[a], single[b]) for name, (a, b) in pairs.items() if {a, b} <= set(single)
+        name: (single[a], single[b]) for name, (a, b) in pairs.items() if {a, b} <= single.keys()
     }
 
 

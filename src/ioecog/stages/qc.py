@@ -1,14 +1,12 @@
 """Drop signals that fail a gate, and stop on a cohort that fails too often."""
 
-import sys
-
 from ioecog.params.pipeline import Params
 from ioecog.quality import gates
 from ioecog.quality.measures import measure_signals
 from ioecog.signals.tables import write_tables
 from ioecog.signals.windows import SIGNAL, Windows
 from ioecog.stages import layout
-from ioecog.system.errors import IoecogError
+from ioecog.system.errors import IoecogError, warn
 from ioecog.system.storage import atomic_folder
 
 
@@ -23,7 +21,7 @@ def run(params: Params) -> None:
     rates = gates.pass_rates(passed, signals["label"])
     print(rates.to_string(index=False, float_format="{:.0%}".format))
     for warning in gates.class_warnings(rates, params.qc):
-        print(f"Warning: {warning}", file=sys.stderr)
+        warn(warning)
     if problem:
         raise IoecogError(problem)
     signals["failed"] = [", ".join(passed.columns[~row]) for row in passed.to_numpy()]

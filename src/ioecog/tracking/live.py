@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ioecog.params.pipeline import Params
+from ioecog.system.errors import warn
 
 PATIENCE_SECONDS = 30
 
@@ -41,7 +42,7 @@ def live_run(
             sender.communicate(timeout=PATIENCE_SECONDS)
         except subprocess.TimeoutExpired:
             sender.kill()
-            print("Warning: MLflow does not answer. register will catch up.", file=sys.stderr)
+            warn("MLflow does not answer. register will catch up.")
 
 
 def _forward(lines: Iterable[str]) -> None:
@@ -69,4 +70,4 @@ if __name__ == "__main__":
     try:
         _forward(sys.stdin)
     except Exception as error:
-        print(f"Warning: {error} Training goes on, and register will catch up.", file=sys.stderr)
+        warn(f"{error} Training goes on, and register will catch up.")

@@ -42,14 +42,15 @@ def follow_move(root: Path) -> None:
             return
         stored = database.execute("select experiment_id, artifact_location from experiments")
         for number, old in stored.fetchall():
+            if old == here or not (old.startswith("file:") and old.endswith(f"/{ARTIFACTS}")):
+                continue
             folders = database.execute(
                 "select run_uuid from runs where experiment_id = :number union "
                 "select 'models/' || model_id from logged_models where experiment_id = :number",
                 {"number": number},
             )
             # Another project may share this database, and keep its artifacts at home.
-            ours = any((root / ARTIFACTS / own).is_dir() for (own,) in folders.fetchall())
-            if ours and old != here and old.startswith("file:") and old.endswith(f"/{ARTIFACTS}"):
+            if any((root / ARTIFACTS / own).is_dir() for (own,) in folders.fetchall()):
                 for table, column in _PLACES:
                     database.execute(
                         f"update {table} set {column} = :here || substr({column}, length(:old) + 1)"

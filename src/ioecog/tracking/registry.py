@@ -17,6 +17,7 @@ from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, Schema, TensorSpec
 from mlflow.types.schema import AnyType
 
+from ioecog.params.pipeline import Generate
 from ioecog.signals.windows import BASE
 from ioecog.system.code import PACKAGE, source_file
 from ioecog.tracking.location import trial_name
@@ -26,7 +27,6 @@ CHAMPION = "champion"
 FORMERLY = "formerly."  # begins a model's tag for a name that it once had; the value is a version
 TRIAL = "trial."  # begins a version's tag for each trial that made it
 TRIAL_ONLY = "trial_only"  # until the workspace makes it too; such a version wins no alias
-USUAL_COPY_LIMIT = 0.02  # for a version that does not state its own
 # What sampling imports. ioecog itself travels with the model, since it is on no package index.
 REQUIREMENTS = ["mlflow", "numpy", "pandas", "scipy", "torch", "safetensors", "pydantic", "joblib"]
 
@@ -123,7 +123,7 @@ def _log_model(entry: Entry, run: str) -> str:
 def is_sound(tags: dict[str, str], max_copy_rate: float | None = None) -> bool:
     """Tell whether a version neither copies nor leaks; by default, under its own run's limit."""
     if max_copy_rate is None:
-        max_copy_rate = float(tags.get("max_copy_rate", USUAL_COPY_LIMIT))
+        max_copy_rate = float(tags.get("max_copy_rate", Generate().max_copy_rate))
     return float(tags.get("copy_rate", 0)) <= max_copy_rate and tags.get("leaks") != "True"
 
 

@@ -16,6 +16,7 @@ from ioecog.generators.levels.spectrum import (
     fit_detail,
     fit_spectrum,
 )
+from ioecog.recordings.windowing.filtering import MAINS_HZ
 from ioecog.signals.measures import standardise
 from ioecog.signals.windows import chunks
 from ioecog.system.cores import parallel_map
@@ -74,7 +75,7 @@ def with_whole_notches(padded: np.ndarray, detail: np.ndarray, sfreq: float) -> 
     """
     places, freqs = np.linspace(0, sfreq / 2, len(detail)), fft.rfftfreq(padded.shape[1], 1 / sfreq)
     gains = np.ones(len(freqs), "f4")
-    for hz in np.unique([*np.arange(50, sfreq / 2, 50), *np.arange(60, sfreq / 2, 60)]):
+    for hz in np.unique([hz for mains in MAINS_HZ for hz in np.arange(mains, sfreq / 2, mains)]):
         before, tip, after = np.interp(hz + np.array([-1, 0, 1]) * NOTCH_SIDE_HZ, places, detail)
         if (depth := min(before, after) - tip) > LEAST_NOTCH:
             apart = np.square(freqs - hz)

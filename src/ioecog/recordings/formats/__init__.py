@@ -1,1 +1,1 @@
-"""From the bytes of one file to traces."""
+"""From the bytes of one file to its `Contents`."""

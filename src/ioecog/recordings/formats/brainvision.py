@@ -7,14 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from ioecog.params.data import Reading
-from ioecog.recordings.formats.contents import Contents, Lead, Stream, check_limits, unsupported
+from ioecog.recordings.formats.contents import (
+    MOST_TEXT_BYTES,
+    Contents,
+    Lead,
+    Stream,
+    check_limits,
+    unsupported,
+)
 from ioecog.recordings.formats.layouts import Piece, entries, frames, number, sections
 from ioecog.recordings.formats.marks import Note, bad_spans
 from ioecog.system.errors import IoecogError, warn
 from ioecog.system.text import read_text, sibling
 
 TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
-MOST_TEXT_BYTES = 200 * 2**20
 
 
 def _fields(text: str) -> list[str]:

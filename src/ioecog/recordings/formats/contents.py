@@ -15,6 +15,7 @@ MOST_CHANNELS = 2048
 LOWEST_SFREQ, HIGHEST_SFREQ = SFREQ_LIMITS
 MOST_DAYS = 30
 MOST_LOADED_BYTES = 2**30  # for formats that can only be read whole
+MOST_TEXT_BYTES = 200 * 2**20  # of samples written as text
 MARKED_BAD = "marked bad in its file"
 
 # (positions of leads, start, stop) -> the numbers as stored, (leads, stop - start)

@@ -39,6 +39,10 @@ class Records(NamedTuple):
     edges: list[int]  # of the signals within a record, in bytes
     sample_bytes: int
 
+    def length(self, signal: int) -> int:
+        """Return how many samples a signal has in each record."""
+        return (self.edges[signal + 1] - self.edges[signal]) // self.sample_bytes
+
     def reader(self, signals: list[int], length: int) -> Read:
         def read(picks: list[int], start: int, stop: int) -> np.ndarray:
             first, last, size = start // length, -(-stop // length), self.edges[-1]
@@ -129,11 +133,11 @@ def _header(path: Path, encoding: str | None) -> tuple[Records, list[dict[str, s
     check_limits(count, None, claimed * seconds * HIGHEST_SFREQ)
     sample_bytes = 3 if head[:1] == b"\xff" else 2
     edges = [0, *accumulate(length * sample_bytes for length in lengths)]
-    # A recorder that was cut off leaves the number of records at -1, or too low.
     stated = decode_field(head[184:192], None)
     padding = int(stated) - 256 * (count + 1) if stated.isdecimal() else 0
     if padding < 0 or ((payload - padding) % edges[-1] and not payload % edges[-1]):
         padding = 0  # the stated size of the header is wrong
+    # A recorder that was cut off leaves the number of records at -1, or too low.
     if (held := (payload - padding) // edges[-1]) < max(claimed, 1):
         raise IoecogError(f"is truncated: it holds {held} of {max(claimed, 1):.0f} data records")
     records = Records(path, 256 * (count + 1) + padding, held, seconds, edges, sample_bytes)
@@ -152,7 +156,7 @@ def open_edf(path: Path, settings: Reading) -> Contents:
         if own["name"].lower() in ANNOTATIONS:
             annotated.append(_annotations(records, index, settings.encoding))
         else:
-            by_length.setdefault(int(number(own["samples"], "")), []).append(index)
+            by_length.setdefault(records.length(index), []).append(index)
     stamps = annotated[0][0] if annotated else np.full(records.number, np.nan)
     paused = _stretches(records, stamps, discontinuous)
     origin = float(np.nan_to_num(stamps[0]))

@@ -8,7 +8,13 @@ import numpy as np
 from ioecog.params.data import Reading
 from ioecog.params.units import known_unit
 from ioecog.recordings.formats.arrays import array_piece, numbered, time_axes, with_own_time
-from ioecog.recordings.formats.contents import MOST_LOADED_BYTES, Contents, Lead, Stream
+from ioecog.recordings.formats.contents import (
+    MOST_LOADED_BYTES,
+    MOST_TEXT_BYTES,
+    Contents,
+    Lead,
+    Stream,
+)
 from ioecog.recordings.formats.marks import Note, bad_spans
 from ioecog.recordings.formats.remarks import Lines, cells, split_remarks
 from ioecog.recordings.formats.tables import MOST_TITLE_LINES
@@ -16,7 +22,6 @@ from ioecog.recordings.names import is_auxiliary, is_placeholder
 from ioecog.system.errors import IoecogError, warn
 from ioecog.system.text import read_text
 
-MOST_TEXT_BYTES = 200 * 2**20
 REMARKS = "a column of remarks"
 MOST_STRAY_ROWS = 4  # more empty rows than this in a run are missing samples, not layout
 _TYPE = re.compile(
@@ -195,7 +200,8 @@ def open_text(path: Path, settings: Reading) -> Contents:
     spans = bad_spans(map(Note, remarks.texts.values(), rows, [1] * len(rows)))
     breaks = [int(start) for start, stop, _ in spans if start == stop > 0]
     stream = Stream([leads[column] for column in filled], None, samples, read, breaks=breaks)
-    signals = np.isin(range(channels), list(time_axes(stream)), invert=True)
-    for start, stop, _ in spans:
-        numbers[int(start) : int(stop), signals] = np.nan
+    if spans:
+        signals = np.isin(range(channels), list(time_axes(stream)), invert=True)
+        for start, stop, _ in spans:
+            numbers[int(start) : int(stop), signals] = np.nan
     return Contents([with_own_time(stream)], unread, numbers.nbytes)

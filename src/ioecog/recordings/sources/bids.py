@@ -153,10 +153,12 @@ def event_notes(rows: list[Row], is_kind: Callable[[str], object]) -> Iterator[N
 
 
 def _labels(
-    listed: dict[str, Row | None], electrodes: list[dict[str, Row | None]], wanted: str
+    names: list[str],
+    listed: dict[str, Row | None],
+    electrodes: list[dict[str, Row | None]],
+    wanted: str,
 ) -> dict[str, str | None] | None:
     """Label each channel by its own row and by its contacts' rows, which must agree."""
-    names = list(listed) or list({name: 0 for table in electrodes for name in table})
     found = [(table, entries_for(names, list(table))) for table in electrodes]
     sides = []
     for side in (0, -1):
@@ -182,11 +184,12 @@ def _describe(recording: Recording, settings: Reading) -> Recording:
     ]
     label = settings.label.lower()
     entity = recording.entities.get(SHORT_ENTITIES.get(label, label))
-    labels = None if entity else _labels(listed, electrodes, label)
+    names = list(listed or dict.fromkeys(name for table in electrodes for name in table))
+    labels = None if entity else _labels(names, listed, electrodes, label)
     if not (entity or labels) and label != "auto":
         entity = (find_labels({"": _patient(recording)}, label) or {}).get("")
     channels = [_channel(name, row, settings.channel_types) for name, row in listed.items()]
-    channels = channels or [Channel(n) for n in {name: 0 for own in electrodes for name in own}]
+    channels = channels or [Channel(name) for name in names]
     events = nearest_table(recording, "events.tsv", ["onset", "duration"])
     epoched = str(metadata.get("RecordingType")).strip().lower() == "epoched"
     return replace(

@@ -68,7 +68,8 @@ def _require_agreement(recording: Recording, names: list[str], found: dict[str, 
     def matters(name: str) -> bool:
         return not (is_placeholder(name) or is_auxiliary(name) or names.count(name) > 1)
 
-    lacking = [c for c in recording.channels or [] if c.name not in {*found.values(), *names}]
+    present = {*found.values(), *names}
+    lacking = [c for c in recording.channels or [] if c.name not in present]
     absent = [c.name for c in lacking if not c.refusal and matters(c.name)]
     extra = [name for name in names if name not in found and matters(name)]
     if recording.lists_all and (absent or extra):

@@ -6,7 +6,7 @@ stages:
     cmd: ioecog stage fingerprint
     always_changed: true
     outs: [data/code, data/partners.json]
-    meta: {template: tfa802e0da1fa}
+    meta: {template: tb75464987fd0}
 
   check_params:
     cmd: ioecog stage check_params
@@ -19,13 +19,17 @@ stages:
     deps: [data/params.ok, data/code/demo_data]
     outs: [data/demo]
 
+  # Notes each file that ingest may read. If a stage of yours writes them, add its output to deps.
+  source:
+    cmd: ioecog stage source
+    always_changed: true
+    deps: [data/params.ok, data/demo, data/code/source]
+    outs: [data/source.tsv]
+
   ingest:
     cmd: ioecog stage ingest
     params: [seed, ingest]
-    deps:
-      - data/params.ok
-      - ${data.source}
-      - data/code/ingest
+    deps: [data/params.ok, data/demo, data/source.tsv, data/code/ingest]
     outs: [data/ingested]
 
   qc:

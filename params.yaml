@@ -53,7 +53,7 @@ features:
     max_gradient: 0.1               # The gradient's norm is clipped to this
     width: 64                       # Channels of the convolution
     size: 128                       # Features per second
-    device: auto                    # auto, cpu, mps, cuda or cuda:<n>
+    device: auto                    # auto, gpu to demand one, cpu, mps, cuda or cuda:<n>
 
 cluster:
   ids: [0, 1, 2]                    # One id per cluster, from 0 up
@@ -65,7 +65,7 @@ cluster:
 
 train_gan:
   models: [pulse_gan]               # Any of the four models below. All but dcwgan_gp get one base, adapted to each cluster
-  device: auto                      # auto, cpu, mps, cuda or cuda:<n>
+  device: auto                      # auto, gpu to demand one, cpu, mps, cuda or cuda:<n>
   adapt_share: 0.1                  # Steps that adapt a model's base to each cluster, as a share of its steps
   checks: 2                         # Checkpoints scored on validation; the best is kept
   checkpoint_seconds: 10.0          # How often to save the state that a killed run resumes from

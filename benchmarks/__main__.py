@@ -12,6 +12,8 @@ OTHERS = [
     "grid",
     "thesis_model",
     "scale",
+    "workers",
+    "faults",
     "copies",
     "utility",
     "picture",

@@ -3,6 +3,7 @@
 import atexit
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 import time
@@ -15,6 +16,21 @@ from ioecog.recordings.demo import write_demo
 from ioecog.recordings.windowing.cohort import read_cohort
 from ioecog.recordings.windowing.splits import independent_groups, split_groups
 from ioecog.signals.windows import TEST, TRAIN, Windows
+
+ENVIRONMENT = os.environ | {
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+}
+
+
+def command(
+    *words: object, cwd: Path | None = None, check: bool = True, **variables: str
+) -> subprocess.CompletedProcess[str]:
+    done = subprocess.run(
+        list(map(str, words)), cwd=cwd, env=ENVIRONMENT | variables, capture_output=True, text=True
+    )
+    if check and done.returncode:
+        sys.exit(done.stderr[-2000:])
+    return done
 
 
 def scratch() -> Path:

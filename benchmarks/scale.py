@@ -1,4 +1,4 @@
-"""Every stage at 91 and 120 simulated patients, over its time at the demo's 12."""
+"""Every stage at 1,000 simulated patients, over its time at 100. It needs 15 GB of disk."""
 
 import os
 import subprocess
@@ -13,9 +13,9 @@ from ioecog.params.files import override, render_params
 from ioecog.params.pipeline import Params
 from ioecog.stages import FINGERPRINT, STAGES
 
-PATIENTS = [12, 91, 120]
+PATIENTS = [100, 1000]
 # A training step costs the same for any amount of data, so a few show what grows.
-SETTINGS = ["train_gan.models=[envelope_gan]", "train_gan.envelope_gan.steps=20"]
+SETTINGS = ["train_gan.pulse_gan.steps=20"]
 
 
 def run_stage(folder: os.PathLike[str], *arguments: object) -> tuple[float, float]:
@@ -42,8 +42,8 @@ def measure() -> pd.DataFrame:
         (folder / "params.yaml").write_text(render_params(params))
         for stage in (FINGERPRINT, *STAGES):
             models = {
-                "base": [("envelope_gan",)],
-                "train_gan": [("envelope_gan", c) for c in params.cluster.ids],
+                "base": [("pulse_gan",)],
+                "train_gan": [("pulse_gan", c) for c in params.cluster.ids],
             }
             jobs = models.get(stage, [()])
             rows += [(patients, stage, *run_stage(folder, stage, *job)) for job in jobs]

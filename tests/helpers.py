@@ -25,6 +25,7 @@ from ioecog.recordings.windowing.summary import as_json
 from ioecog.system.errors import warn
 
 ROOT = Path(__file__).parents[1]
+ALWAYS = {"fingerprint", "source"}
 
 
 def background(n, samples, seed=0, rms=50.0):
@@ -196,10 +197,10 @@ def query(project, sql):
 
 
 def stages_run(output):
-    """Return the stages that DVC ran, besides the one that always runs."""
-    return [name for name in re.findall(r"Running stage '(.*)'", output) if name != "fingerprint"]
+    """Return the stages that DVC ran, besides those that always run."""
+    return [name for name in re.findall(r"Running stage '(.*)'", output) if name not in ALWAYS]
 
 
 def stale(project, *stages):
     status = json.loads(run("dvc", "status", "--json", *stages, cwd=project))
-    return set(status) - {"fingerprint"}
+    return set(status) - ALWAYS

@@ -10,12 +10,11 @@ from ioecog.generators.generator import MODELS, Generator, open_generator
 from ioecog.generators.grids.field import fit_field
 from ioecog.generators.grids.filling import FEWEST_GOOD, FilledGrid, fill
 from ioecog.generators.grids.together import check_grid, sample_together
-from ioecog.learning.threads import one_thread_per_task
+from ioecog.learning.devices import describe, device_map, one_thread_per_task, pick_device
 from ioecog.params.pipeline import Params
 from ioecog.params.training import adaptation
 from ioecog.signals.checks import check_count, check_signals, check_windows, is_grids
 from ioecog.signals.sheets import Sheet, lattice, sheets_of_pairs
-from ioecog.system.cores import parallel_map
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import suggestion
 from ioecog.tracking.lookup import saved_model
@@ -50,7 +49,7 @@ def fit(
         steps: Training steps. The default takes a few minutes on two cores.
         neighbours: Pairs of rows (m, 2) that were recorded at once on adjacent contacts.
             `sample_grid` needs them, unless the signals are grids.
-        device: `auto`, `cpu`, `mps`, `cuda` or `cuda:<n>`.
+        device: `auto`, `gpu` to demand one, `cpu`, `mps`, `cuda` or `cuda:<n>`.
         labels: Each window's label, as text or a number. Those with None still train the networks.
         groups: Each window's patient. No stored summary then rests on fewer than three of them,
             where there are as many, and a few patients borrow a base's variety.
@@ -74,7 +73,7 @@ def fit(
     sheets = [] if neighbours is None else sheets_of_pairs(neighbours, len(windows))
     if is_grids(signals) and neighbours is None and len(places := lattice(*signals.shape[1:3])) > 1:
         sheets = [Sheet(own, places) for own in np.arange(len(windows)).reshape(len(signals), -1)]
-    with progress_bar(name) as observe:
+    with progress_bar(f"{name} on {describe(pick_device(device))}") as observe:
         generator = fit_generator(
             windows, name, settings, seed, device, observe=observe, base=start
         )
@@ -113,9 +112,10 @@ def sample_grid(
     wanted = list(np.broadcast_to(labels, layout.shape).flat)
     samples = contacts[0].checked_length(check_count("n", n, 1) * len(contacts), seconds)
     rngs = np.random.default_rng(None if seed is None else check_count("seed", seed, 0)).spawn(n)
+    device = max((own.device for own in contacts), key=lambda own: own.type != "cpu")
     with one_thread_per_task():
-        made = parallel_map(
-            partial(sample_together, contacts, wanted, layout.shape[-1], samples), rngs
+        made = device_map(
+            partial(sample_together, contacts, wanted, layout.shape[-1], samples), rngs, device
         )
     return np.reshape(made, (n, *layout.shape, samples))
 

@@ -33,7 +33,7 @@ def test_each_stage_names_its_fingerprint_and_no_training_depends_on_a_report(st
     text, modules = pipeline_template(study)[0], stage_modules(study)
     first, *stages = yaml.safe_load(text)["stages"].items()
     assert first[1]["always_changed"] and ".py" not in text
-    assert [name for name, _ in stages] == list(modules)
+    assert {name for name, _ in stages} == set(modules)
     assert all(f"data/code/{name}" in stage["deps"] for name, stage in stages)
     assert "ioecog.report.page" in modules["report"] and TRAINING & set(modules)
     for name in TRAINING & set(modules):

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 import torch
 
-import ioecog
 from ioecog.learning.adversarial import gradient_penalty
 from ioecog.learning.checkpoints import Checkpoint
 from ioecog.learning.muon import orthogonalise
-from ioecog.learning.training import Trainer, best_score, pick_device, train
+from ioecog.learning.training import Trainer, best_score, train
 
 
 @pytest.mark.parametrize(("weights", "expected"), [([0.6, 0.8], 0), ([3, 4], 16), ([0, 0], 1)])
@@ -23,7 +22,7 @@ def test_the_gradient_penalty_of_a_linear_critic(weights, expected):
 def counter():
     model = torch.nn.Linear(1, 1, bias=False).requires_grad_(False)
     model.weight.zero_()
-    return model, Trainer(10, lambda step, rng: {"loss": model.weight.add_(1).item()}, [])
+    return model, Trainer(10, lambda step, rng: {"loss": model.weight.add_(1).sum()}, [])
 
 
 def test_the_best_checkpoint_is_kept():
@@ -61,12 +60,6 @@ def test_a_checkpoint_is_made_between_the_points_of_the_curve(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         run(killed_at=17)
     assert run()[1] == {"step": 20, "loss": 15.5} and taken == list(range(500))
-
-
-@pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without CUDA")
-def test_a_missing_device_is_named():
-    with pytest.raises(ioecog.IoecogError, match="'cuda' is not available"):
-        pick_device("cuda")
 
 
 def test_orthogonalising_evens_out_singular_values():

@@ -154,7 +154,8 @@ def test_shuffled_labels_score_at_chance(tmp_path, monkeypatch):
     aucs = {}
     for shuffle in (False, True):
         params = override(Params(), [*smoke, f"labels.shuffle={shuffle}"])
-        predictions = folds.cross_validate(read_dataset(params)[0], params)["predictions"]
+        work, jobs = folds.plan(read_dataset(params)[0], params)
+        predictions = pd.concat(work(job)["predictions"] for job in jobs)
         aucs[shuffle] = (
             metrics_by(predictions, ["classifier", "augmenter", "fold"])
             .groupby("classifier")["auc"]

@@ -215,15 +215,15 @@ def test_the_thesis_preset_has_the_papers_networks():
 
 def test_the_dcgan_stops_by_its_rule():
     rule, stopped = dcgan.StoppingRule(Gan(patience=3, least_steps=0)), []
-    for behind in (1, 1, 0, 1, 1, 1):
-        rule.note({"critic_loss": 1 + behind, "generator_loss": 1.5})
+    for step, behind in enumerate((1, 1, 0, 1, 1, 1)):
+        rule.note(step, {"critic_loss": torch.tensor(1 + behind), "generator_loss": 1.5})
         stopped.append(rule())
     assert stopped == [False] * 5 + [True]
     # A discriminator that cannot learn stays at 2 ln 2, against the generator's ln 2.
     _, curve = dcgan.synthesise(
         np.zeros((4, 16, 16)), 2, Gan(steps=1000, least_steps=0, learning_rate=1e-9), 0
     )
-    assert curve[-1]["step"] == 15
+    assert curve[-1]["step"] == 20  # the curve's first point after step 15
 
 
 def test_the_dcgan_learns_a_known_distribution():
@@ -277,7 +277,8 @@ def clips(tmp_path_factory):
 
 def predict(data, key, params):
     fold = make_fold(data, *key)
-    made, tables = training.synthesise_fold(fold, params)
+    tables = training.synthesise_fold(fold, params)
+    made = np.array(list(tables["rows"]["image"]))
     return made, training.classify_fold(
         (fold, Labelled(made, tables["rows"]["truth"].to_numpy())), params
     )["predictions"]

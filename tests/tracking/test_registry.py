@@ -1,6 +1,8 @@
 """The champion rule, on a real SQLite store."""
 
 import shutil
+import sys
+from pathlib import Path
 
 import mlflow
 import numpy as np
@@ -8,7 +10,9 @@ import pytest
 from helpers import ROOT, run, spiky
 
 import ioecog
+from ioecog.cli.patient import versions_with
 from ioecog.params.pipeline import Params
+from ioecog.system.code import PACKAGE
 from ioecog.tracking import promotion, registry
 from ioecog.tracking.store import Store
 
@@ -167,3 +171,45 @@ def test_the_classifier_takes_any_numbers(store):
     for kind in ("f4", "f8"):
         chances = model.predict(expected["windows"].astype(kind))
         np.testing.assert_allclose(chances, expected["classifier"][:2], atol=1e-3)
+
+
+def test_a_withdrawn_patients_versions_are_listed_and_lose_the_alias(store):
+    assert add(store, "released", score=0.9) == ("1", "1")
+    both = {"train": ["01", "02"], "test": ["Ann"]}
+    assert add(store, "a", score=0.1, patients=both) == ("2", "2")
+    # This cluster's own windows are the same as before, and the old score is the better one.
+    assert add(store, "b", patients={"train": ["01"], "test": ["Ann"]}) == ("3", "3")
+    lines = [line.split() for line in run("ioecog", "patient", "sub-2").splitlines()]
+    assert lines[1] == ["lab-cluster-0", "2", "train"] and "lab-cluster-0/1." in lines[2]
+    assert versions_with("ann").splitlines()[2].split()[1:] == ["3", "test", "champion"]
+    with pytest.raises(ioecog.IoecogError, match="Did you mean ann"):
+        versions_with("Anne")
+    assert b"Ann" not in Path("mlflow.db").read_bytes()
+
+
+LOAD_ALL = """
+import sys, mlflow, numpy
+models = [mlflow.pyfunc.load_model(f"models:/lab-cluster-0/{n}") for n in (1, 2)]
+numpy.save("made.npy", [model.predict({"n": 1, "seed": 0}) for model in models])
+assert "ioecog" not in sys.modules
+"""
+REGISTER = """
+import sys, pathlib
+from ioecog.params.pipeline import Params
+from ioecog.tracking import registry, store
+own, folder = store.Store("lab"), pathlib.Path(sys.argv[1])
+entry = registry.Entry("lab-cluster-0", registry.GENERATOR, folder, "b", "data", 0.5, {}, "card")
+registry.register(own, own.pipeline_run(Params(), "data", True), entry)
+"""
+
+
+def test_two_versions_in_one_process_each_run_their_own_code(store, tmp_path):
+    add(store, "a")
+    code = shutil.copytree(PACKAGE, tmp_path / "later/ioecog") / "generators/generator.py"
+    code.write_text(code.read_text().replace("return signals[:, :samples]", "return -signals"))
+    saved = ROOT / "tests/format_1/waveform_flow"
+    run(sys.executable, "-c", REGISTER, saved, PYTHONPATH=str(tmp_path / "later"))
+    run(sys.executable, "-c", LOAD_ALL, MLFLOW_TRACKING_URI=f"sqlite:///{tmp_path}/mlflow.db")
+    first, second = np.load("made.npy")
+    np.testing.assert_allclose(first, ioecog.load(saved).sample(1, seed=0), atol=1e-2)
+    np.testing.assert_array_equal(second, -first)

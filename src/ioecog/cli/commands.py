@@ -14,6 +14,8 @@ import typer
 from ioecog import __version__
 from ioecog.system.errors import IoecogError, warn
 
+DEVICES = "auto, gpu to demand one, cpu, mps, cuda or cuda:<n>."
+
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
@@ -118,7 +120,7 @@ def sample(
             metavar="NAME", help="One of the generator's labels; by default all, in their shares."
         ),
     ] = None,
-    device: Annotated[str, typer.Option(help="auto, cpu, mps, cuda or cuda:<n>.")] = "cpu",
+    device: Annotated[str, typer.Option(help=DEVICES)] = "cpu",
 ) -> None:
     """Write independent synthetic signals, in µV."""
     from ioecog import api
@@ -330,6 +332,24 @@ def promote(
     from ioecog.tracking import promotion
 
     print("\n".join(promotion.promote(target, undo)))
+
+
+@app.command()
+def patient(
+    name: Annotated[str, typer.Argument(help="A subject; or a recording, where none is named.")],
+) -> None:
+    """List the registered versions that a patient took part in."""
+    from ioecog.cli.patient import versions_with
+
+    print(versions_with(name))
+
+
+@app.command()
+def doctor(device: Annotated[str, typer.Option(help=DEVICES)] = "auto") -> None:
+    """Check the installation, the store and the cluster, and try each model on a device."""
+    from ioecog.cli.doctor import examine
+
+    examine(device)
 
 
 @app.command(hidden=True)

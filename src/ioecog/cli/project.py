@@ -67,7 +67,6 @@ def project_params(
         raise IoecogError(f"The data source {source} does not exist.")
     from ioecog.recordings.sources.filelist import find_list
 
-    # DVC notices a change only in what it depends on, so that should be the list's whole folder.
     source = source.absolute() if source.is_file() else source.resolve()
     if source.is_file() and find_list(source.parent) == source:
         source = source.parent

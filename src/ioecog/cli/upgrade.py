@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ioecog import __version__, studies
 from ioecog.cli.project import pipeline_template
-from ioecog.params.files import with_all_keys
+from ioecog.params.files import read_params, with_all_keys
 from ioecog.stages import CODE, FINGERPRINT, WHOLE_PACKAGE
 from ioecog.system.code import code_digest
 from ioecog.system.errors import IoecogError
@@ -19,6 +19,7 @@ COMMAND = re.compile(r"ioecog stage(?: --study[ =](\w+))? (\w+)([^;&|>]*)")
 # In projects of release 0.1, stages name source files behind this link to the package.
 LINK = "src/ioecog"
 STAND_IN = "stand-in.txt"
+SOURCE = "${data.source}"
 
 
 class Upgrade(NamedTuple):
@@ -63,6 +64,24 @@ def _extend(stage: Any, template: Any) -> list[str]:
     return [dep for dep in stage.get("deps", []) if dep not in before]
 
 
+def _outputs(stage: Any) -> list[Path]:
+    return [
+        Path(next(iter(own)) if isinstance(own, dict) else own) for own in stage.get("outs", [])
+    ]
+
+
+def _untrack_source(stages: Any, source: Path) -> None:
+    """The stage `source` watches the recordings. DVC has to know only of those that it makes."""
+    if "source" not in stages or SOURCE not in (deps := stages.get("ingest", {}).get("deps", [])):
+        return
+    deps.remove(SOURCE)
+    theirs = [
+        own for name, stage in stages.items() if name != "demo_data" for own in _outputs(stage)
+    ]
+    if any(source.is_relative_to(own) or own.is_relative_to(source) for own in theirs):
+        stages["source"]["deps"].append(SOURCE)
+
+
 def _merge(pipeline: Any, template: Any) -> Upgrade:
     """A stage that the owner removed stays out, unless a new dependency is its output."""
     stages, ours = pipeline["stages"], template["stages"]
@@ -79,8 +98,9 @@ def _merge(pipeline: Any, template: Any) -> Upgrade:
     ]
     for name in added:
         stages.insert(list(ours).index(name), name, ours[name])
-    if "ioecog stage" not in str(stages[FINGERPRINT].get("cmd")):
-        raise IoecogError(f"ioecog needs the stage name {FINGERPRINT}. Rename yours in dvc.yaml.")
+    for name in {FINGERPRINT, "source"} & set(stages):
+        if "ioecog stage" not in str(stages[name].get("cmd")):
+            raise IoecogError(f"ioecog needs the stage name {name}. Rename yours in dvc.yaml.")
     stages[FINGERPRINT]["meta"] = ours[FINGERPRINT]["meta"]
     return Upgrade(added, sorted(set(sources)))
 
@@ -102,6 +122,7 @@ def upgrade_project(folder: Path) -> Upgrade | None:
     yaml.indent(mapping=2, sequence=4, offset=2)
     text = re.sub(r"\A# `ioecog init.*", template.partition("\n")[0], text)
     upgrade = _merge(pipeline := yaml.load(text), yaml.load(template))
+    _untrack_source(pipeline["stages"], Path(read_params(folder / "params.yaml", kind).data.source))
     yaml.dump(pipeline, rewritten)
     # dvc.yaml comes last, since it holds the mark: an upgrade that is killed starts again.
     contents = {

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ioecog.learning.devices import one_thread_per_task
 from ioecog.learning.labelled import Labelled
-from ioecog.learning.threads import one_thread_per_task
-from ioecog.learning.training import Metrics, Trainer, apply, descend, seeded, set_rate, train
+from ioecog.learning.training import Losses, Trainer, apply, descend, seeded, set_rate, train
 
 WIDTHS, STRIDE = (2, 12, 24, 32), 4
 CROP, BATCH, STEPS, RATE = 1024, 32, 250, 1e-2
@@ -48,7 +48,7 @@ def network_scores(
     chances = np.asarray(train_set.weighted().weights) / len(signals)
     crops = np.lib.stride_tricks.sliding_window_view(signals, min(CROP, signals.shape[1]), 1)
 
-    def update(step: int, rng: np.random.Generator) -> Metrics:
+    def update(step: int, rng: np.random.Generator) -> Losses:
         set_rate([optimiser], RATE * min((step + 1) / 10, 1 - step / STEPS))
         rows = rng.choice(len(signals), BATCH, p=chances)
         logits = network.train()(

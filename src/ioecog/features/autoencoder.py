@@ -9,7 +9,8 @@ from scipy import fft, ndimage, signal
 from torch import Tensor, nn
 
 from ioecog.learning import training
-from ioecog.learning.training import Curve, Metrics, Observer, Trainer
+from ioecog.learning.devices import pick_device
+from ioecog.learning.training import Curve, Losses, Observer, Trainer
 from ioecog.learning.weights import open_network, save_network
 from ioecog.params.data import Autoencoder
 from ioecog.signals.measures import standardise
@@ -95,11 +96,11 @@ def fit_autoencoder(
     if len(images := images.reshape(-1, *images.shape[2:])) < 2:
         raise IoecogError("The autoencoder needs at least two seconds to train on.")
     with training.seeded(seed):
-        network = ConvGru(images.shape[2], settings).to(training.pick_device(settings.device))
+        network = ConvGru(images.shape[2], settings).to(pick_device(settings.device))
     network.centre.copy_(training.tensor(images.mean((0, 3), dtype="f8")[..., None], network))
     optimiser = torch.optim.Adam(network.parameters(), settings.learning_rate, foreach=True)
 
-    def update(step: int, _: np.random.Generator) -> Metrics:
+    def update(step: int, _: np.random.Generator) -> Losses:
         rows = training.epoch_batch(len(images), settings.batch_size, step, seed)
         batch = training.tensor(images[rows], network)
         loss = (network.train().reconstruct(batch) - batch).abs().mean()

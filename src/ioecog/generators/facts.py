@@ -26,6 +26,7 @@ class Facts(BaseModel):
 
     seed: int | None = None
     steps: int | None = None  # of training
+    device: str | None = None  # that it was trained on
     training_windows: int | None = None
     training_groups: int | None = None  # patients, or the recordings that stand in for them
     fewest_patients: int | None = None  # behind any one stored summary

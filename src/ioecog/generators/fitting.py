@@ -9,9 +9,9 @@ import torch
 from ioecog.features.descriptors import describe, energy_distance, scale_like
 from ioecog.generators.facts import Facts
 from ioecog.generators.generator import MODELS, Generator
+from ioecog.learning import devices
 from ioecog.learning.checkpoints import Checkpoint
-from ioecog.learning.threads import one_thread_per_task
-from ioecog.learning.training import Observer, best_score, pick_device, seeded, train
+from ioecog.learning.training import Observer, best_score, seeded, train
 from ioecog.params.section import Section
 from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS
 from ioecog.signals.labels import classes_among, known_labels
@@ -61,35 +61,37 @@ def fit_generator(
     if (labels or base) and not MODELS[name].learns_labels:
         raise IoecogError(f"{name} takes no labels and no base. Choose another model.")
     start = base.as_start(name, sfreq, borrows) if base else None
-    with seeded(seed):
-        model = MODELS[name](sfreq, signals.shape[1], settings, labels).to(pick_device(device))
-        trainer = model.trainer(windows, seed, start)
-    classes = classes_among(labels, windows.rows.get("label", []))
-    facts = Facts(
-        seed=seed,
-        steps=trainer.steps,
-        training_windows=len(signals),
-        training_groups=None if windows.groups is None else len(set(windows.groups)),
-        fewest_patients=model.fewest_patients,
-        label_windows=np.bincount(classes[classes >= 0], minlength=len(labels)).tolist(),
-        base=base.version if base else None,
-        base_steps=base.facts.steps if base else None,
-        simulated=windows.about.get("simulated", False) or bool(base and base.facts.simulated),
-    )
-    generator = Generator(model, facts)
-    score = None if validation is None else validation_scorer(signals, validation, sfreq)
-    with torch.enable_grad(), one_thread_per_task(model.side_by_side):
-        curve = train(
-            model,
-            trainer,
-            seed,
-            partial(score, generator) if score else None,
-            checks,
-            observe,
-            checkpoint,
+    with devices.claimed(place := devices.pick_device(device)):
+        with seeded(seed):
+            model = MODELS[name](sfreq, signals.shape[1], settings, labels).to(place)
+            trainer = model.trainer(windows, seed, start)
+        classes = classes_among(labels, windows.rows.get("label", []))
+        facts = Facts(
+            seed=seed,
+            steps=trainer.steps,
+            device=devices.describe(place),
+            training_windows=len(signals),
+            training_groups=None if windows.groups is None else len(set(windows.groups)),
+            fewest_patients=model.fewest_patients,
+            label_windows=np.bincount(classes[classes >= 0], minlength=len(labels)).tolist(),
+            base=base.version if base else None,
+            base_steps=base.facts.steps if base else None,
+            simulated=windows.about.get("simulated", False) or bool(base and base.facts.simulated),
         )
-    if score:
-        generator = generator.with_facts(validation_score=best_score(curve))
-    model.cpu()  # where it is saved and loaded, so that it samples the same before and after
+        generator = Generator(model, facts)
+        score = None if validation is None else validation_scorer(signals, validation, sfreq)
+        with torch.enable_grad(), devices.one_thread_per_task(model.side_by_side):
+            curve = train(
+                model,
+                trainer,
+                seed,
+                partial(score, generator) if score else None,
+                checks,
+                observe,
+                checkpoint,
+            )
+        if score:
+            generator = generator.with_facts(validation_score=best_score(curve))
+        model.cpu()  # where it is saved and loaded, so that it samples the same before and after
     generator.sample(1, seed=0)  # the last update may have been the one that diverged
     return generator

@@ -19,13 +19,12 @@ from ioecog.generators.models.envelope_gan import EnvelopeGanModel
 from ioecog.generators.models.pulse_gan import PulseGanModel
 from ioecog.generators.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.noise import Noise, independent_noise
-from ioecog.learning.threads import one_thread_per_task
-from ioecog.learning.training import DivergedError, pick_device
+from ioecog.learning.devices import device_map, one_thread_per_task, pick_device
+from ioecog.learning.training import DivergedError
 from ioecog.learning.weights import WEIGHTS, digest, open_network, save_network
 from ioecog.params.section import Section
 from ioecog.signals.checks import check_count
 from ioecog.signals.labels import Label, classes_among
-from ioecog.system.cores import parallel_map
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic_folder
 
@@ -66,6 +65,11 @@ class Generator:
         """
         model = copy.deepcopy(self._model).to(pick_device(device))
         return Generator(model, self._facts, self._source)
+
+    @property
+    def device(self) -> torch.device:
+        """Where it samples."""
+        return self._model.device
 
     @property
     def model(self) -> str:
@@ -154,7 +158,7 @@ class Generator:
 
         batches = list(zip(starts, seeds.spawn(len(starts)), strict=True))
         with one_thread_per_task(len(batches) > 1):
-            parallel_map(fill, batches)
+            device_map(fill, batches, self.device)
         names = [*self.labels, None]
         return signals, [names[place] for place in classes]
 

@@ -9,7 +9,8 @@ from torch import Tensor
 from torch.nn.functional import softplus
 from torch.optim import Optimizer
 
-from ioecog.learning.training import descend
+from ioecog.learning.devices import send
+from ioecog.learning.training import Losses, descend
 
 Critic = Callable[[Tensor], Tensor]
 # The critic gives a score, a logit, or for Cramér a vector.
@@ -24,7 +25,7 @@ def gradient_penalty(
     A critic of patches gives several scores per row, of which the mean counts.
     """
     shape = (len(real),) + (1,) * (real.ndim - 1)
-    share = torch.from_numpy(rng.random(shape, dtype="f4")).to(real.device)
+    share = send(rng.random(shape, dtype="f4"), real.device)
     between = torch.lerp(real, fake, share).requires_grad_()
     (gradient,) = torch.autograd.grad(
         critic(between).reshape(len(real), -1).mean(1).sum(), between, create_graph=True
@@ -51,7 +52,7 @@ def update_critic(
     penalty: float,
     rng: np.random.Generator,
     objective: Objective = "wgan_gp",
-) -> dict[str, float]:
+) -> Losses:
     if objective == "vanilla":
         loss = softplus(-critic(real)).mean() + softplus(critic(fake)).mean()
         return {"critic_loss": descend(optimiser, loss)}
@@ -59,7 +60,7 @@ def update_critic(
         critic = _cramer_score(critic, fake.roll(1, 0))  # each row meets an independent one
     distance = critic(real).mean() - critic(fake).mean()
     loss = penalty * gradient_penalty(critic, real, fake, rng) - distance
-    return {"critic_loss": descend(optimiser, loss), "wasserstein": distance.item()}
+    return {"critic_loss": descend(optimiser, loss), "wasserstein": distance.detach()}
 
 
 def generator_loss(
@@ -80,5 +81,5 @@ def update_generator(
     fake: Tensor,
     objective: Objective = "wgan_gp",
     real: Tensor | None = None,
-) -> dict[str, float]:
+) -> Losses:
     return {"generator_loss": descend(optimiser, generator_loss(critic, fake, objective, real))}

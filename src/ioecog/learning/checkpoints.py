@@ -1,8 +1,10 @@
 """The whole state of a training run in one safetensors file, so that a killed run can go on."""
 
 import json
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -84,3 +86,21 @@ class Checkpoint(NamedTuple):
         for index, part in enumerate(parts):
             _restore(part, _under(index, tensors))
         return _under("best", tensors), json.loads(metadata["progress"])
+
+
+_SERIES: ContextVar[Iterator[Checkpoint] | None] = ContextVar("checkpoints", default=None)
+
+
+@contextmanager
+def resumable(folder: Path, key: str, every_seconds: float) -> Iterator[None]:
+    """Give each training in the block a checkpoint. The same key must mean the same trainings."""
+    series = (Checkpoint(folder / f"{n}.safetensors", key, every_seconds) for n in count())
+    token = _SERIES.set(series)
+    try:
+        yield
+    finally:
+        _SERIES.reset(token)
+
+
+def next_checkpoint() -> Checkpoint | None:
+    return next(series) if (series := _SERIES.get()) else None

@@ -13,9 +13,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ioecog.learning.devices import device_map
 from ioecog.learning.muon import muon_and_adam
-from ioecog.learning.training import Metrics, Trainer, follow, set_rate
-from ioecog.system.cores import parallel_map
+from ioecog.learning.training import Losses, Trainer, follow, set_rate
 
 RANK = 32  # of what the score makes of the condition
 SCALE, OUTLIER = 0.5, 4.0
@@ -92,7 +92,7 @@ class Budget(Protocol):
 
 def _gradients(
     pairs: Pairs, score: PairedScore, live: list[nn.Parameter], critic: list[nn.Parameter]
-) -> tuple[list[Tensor], Tensor, float]:
+) -> tuple[list[Tensor], Tensor, Tensor]:
     """Return the generator's and then the critic's gradients, the differences and the loss."""
     (real, wanted), (made, found) = pairs.describe(pairs.real), pairs.describe(pairs.made)
     loss = nn.functional.softplus(-score(real - made, pairs.condition)).mean()
@@ -100,7 +100,7 @@ def _gradients(
     # The generator raises what the critic lowers, so one pass back serves both.
     gradients = torch.autograd.grad(loss - own, [*live, *critic])
     signed = [*(-gradient for gradient in gradients[: len(live)]), *gradients[len(live) :]]
-    return signed, (real - made).detach(), loss.item()
+    return signed, (real - made).detach(), loss.detach()
 
 
 def paired_trainer(
@@ -112,18 +112,20 @@ def paired_trainer(
 ) -> Trainer:
     """Train a copy of a generator under the relativistic loss. `average` follows that copy."""
     live = copy.deepcopy(average).train()
-    critic = nn.ModuleList([features, score]).to(next(live.parameters()).device)
+    device = next(live.parameters()).device
+    critic = nn.ModuleList([features, score]).to(device)
     for_live, for_critic = (muon_and_adam(network, MOMENTUM) for network in (live, critic))
     weights = [list(network.parameters()) for network in (live, critic)]
 
-    def part(rng: np.random.Generator) -> tuple[list[Tensor], Tensor, float]:
+    def part(rng: np.random.Generator) -> tuple[list[Tensor], Tensor, Tensor]:
         return _gradients(draw(live, -(-budget.batch_size // PARTS), rng), score, *weights)
 
-    def update(step: int, rng: np.random.Generator) -> Metrics:
+    def update(step: int, rng: np.random.Generator) -> Losses:
         falling = 1 - step / budget.steps
         set_rate(for_live, budget.learning_rate * min((step + 1) / WARM_UP_STEPS, falling))
         set_rate(for_critic, CRITIC_RATE * (step > 0))  # the first step only finds the scale
-        gradients, differences, losses = zip(*parallel_map(part, rng.spawn(PARTS)), strict=True)
+        parts = device_map(part, rng.spawn(PARTS), device)
+        gradients, differences, losses = zip(*parts, strict=True)
         for weight, first, *others in zip(chain(*weights), *gradients, strict=True):
             weight.grad = sum(others, first)
         for own in weights:
@@ -132,6 +134,6 @@ def paired_trainer(
             optimiser.step()
         score.observe(torch.cat(differences), step)
         follow(average, live, step // AVERAGE_SHORTER)
-        return {"critic_loss": float(np.mean(losses))}
+        return {"critic_loss": torch.stack(losses).mean()}
 
     return Trainer(budget.steps, update, [live, critic, *for_live, *for_critic])

@@ -10,7 +10,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from ioecog.learning import training
 from ioecog.learning.labelled import Labelled
-from ioecog.learning.training import Curve, Metrics, Trainer, apply, descend, tensor
+from ioecog.learning.training import Curve, Losses, Trainer, apply, descend, tensor
 from ioecog.params.training import Supervised
 
 
@@ -32,7 +32,7 @@ def fit_binary(
     trainable = [weight for weight in network.parameters() if weight.requires_grad]
     optimiser = torch.optim.Adam(trainable, settings.learning_rate, foreach=True)
 
-    def update(step: int, _: np.random.Generator) -> Metrics:
+    def update(step: int, _: np.random.Generator) -> Losses:
         batch = training.epoch_batch(rows, size, step, seed)
         inputs, classes, own = (
             tensor(values[batch], network) for values in (*examples[:2], weights)

@@ -13,11 +13,13 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
-from ioecog.learning.checkpoints import Checkpoint, Parts
+from ioecog.learning.checkpoints import Checkpoint, Parts, next_checkpoint
+from ioecog.learning.devices import claimed, send
 from ioecog.system.errors import IoecogError
 
 CURVE_POINTS = 50
 
+Losses = dict[str, Tensor]  # of a step. They stay on the device, since fetching them would wait.
 Metrics = dict[str, float]
 Curve = list[Metrics]  # each with its step
 Observer = Callable[[int, int, Metrics], None]  # steps done, steps in all, mean metrics
@@ -25,28 +27,13 @@ Observer = Callable[[int, int, Metrics], None]  # steps done, steps in all, mean
 
 class Trainer(NamedTuple):
     steps: int
-    update: Callable[[int, np.random.Generator], Metrics]
+    update: Callable[[int, np.random.Generator], Losses]
     parts: Parts  # all that changes in training, besides the model
-    # Asked after every step. A rule with a memory of its own cannot be resumed from a checkpoint.
-    finished: Callable[[], bool] = bool
+    finished: Callable[[], bool] = bool  # asked at each point of the curve
 
 
 class DivergedError(IoecogError):
     """Training or sampling gave values that are not finite."""
-
-
-def pick_device(name: str) -> torch.device:
-    present = {
-        "cuda": torch.cuda.is_available(),
-        "mps": torch.backends.mps.is_available(),
-        "cpu": True,
-    }
-    if name == "auto":
-        name = next(kind for kind, there in present.items() if there)
-    if not present.get(name.partition(":")[0]):
-        usable = ", ".join(kind for kind, there in present.items() if there)
-        raise IoecogError(f"Device {name!r} is not available. This machine has: {usable}.")
-    return torch.device(name)
 
 
 _SEEDING = threading.Lock()  # torch has one seed for all threads
@@ -62,7 +49,7 @@ def seeded(seed: int) -> Iterator[None]:
 
 def tensor(array: np.ndarray, beside: nn.Module) -> Tensor:
     """Return an array as float32, on a network's device."""
-    return torch.from_numpy(np.ascontiguousarray(array, "f4")).to(next(beside.parameters()).device)
+    return send(np.ascontiguousarray(array, "f4"), next(beside.parameters()).device)
 
 
 def apply(network: nn.Module, inputs: np.ndarray, batch: int = 256) -> np.ndarray:
@@ -86,7 +73,7 @@ def epoch_batch(rows: int, batch: int, step: int, seed: int) -> np.ndarray:
     return order[place * batch : (place + 1) * batch]
 
 
-def descend(optimiser: Optimizer, loss: Tensor, max_gradient: float | None = None) -> float:
+def descend(optimiser: Optimizer, loss: Tensor, max_gradient: float | None = None) -> Tensor:
     """Take one step down the loss, computing gradients for the optimiser's weights alone."""
     optimiser.zero_grad()
     weights = [weight for group in optimiser.param_groups for weight in group["params"]]
@@ -94,7 +81,7 @@ def descend(optimiser: Optimizer, loss: Tensor, max_gradient: float | None = Non
     if max_gradient:
         nn.utils.clip_grad_norm_(weights, max_gradient)
     optimiser.step()
-    return loss.item()
+    return loss.detach()
 
 
 def set_rate(optimisers: Sequence[Optimizer], rate: float) -> None:
@@ -119,12 +106,17 @@ def _checks_since_best(curve: dict[str, Metrics]) -> int:
     return len(scores) - 1 - int(np.argmin(scores)) if scores else 0
 
 
-def _step(trainer: Trainer, seed: int, step: int) -> Metrics:
-    # A step's randomness depends on its number alone, so nothing in between can disturb it.
-    metrics = trainer.update(step, np.random.default_rng([seed, step + 1]))
-    if not all(map(math.isfinite, metrics.values())):
-        raise DivergedError(f"Training diverged at step {step + 1}. Lower its learning_rate.")
-    return metrics
+def _fetched(steps: list[Losses], first: int) -> list[Metrics]:
+    """Bring some steps' losses from the device, all at once."""
+    if not steps:
+        return []
+    values = torch.stack([loss for own in steps for loss in own.values()]).view(len(steps), -1)
+    rows = values.tolist()
+    for step in np.flatnonzero(~np.isfinite(rows).all(1)):
+        raise DivergedError(
+            f"Training diverged at step {first + step + 1}. Lower its learning_rate."
+        )
+    return [dict(zip(own, row, strict=True)) for own, row in zip(steps, rows, strict=True)]
 
 
 def train(
@@ -142,38 +134,45 @@ def train(
     With `validate`, end on the weights that score lowest, and stop after `patience` checks in a row
     without a lower score.
     """
-    validations = _marks(trainer.steps, checks)
+    validations, checkpoint = _marks(trainer.steps, checks), checkpoint or next_checkpoint()
     parts, saved_at = [model, *trainer.parts], time.monotonic()
     best, progress = (checkpoint and checkpoint.resume(parts)) or ({}, {"curve": {}, "since": []})
     curve, since, done = progress["curve"], progress["since"], 0  # `since` the curve's last point
+    queued: list[Losses] = []
 
-    def save_if_due() -> None:
+    def fetch() -> None:
+        since.extend(_fetched(queued, done + len(since)))
+        queued.clear()
+
+    def save(at_once: bool = False) -> None:
         nonlocal saved_at
-        if checkpoint and time.monotonic() - saved_at >= checkpoint.every_seconds:
+        if checkpoint and (at_once or time.monotonic() - saved_at >= checkpoint.every_seconds):
+            fetch()
             checkpoint.save(parts, best, progress)
             saved_at = time.monotonic()
 
-    for mark in sorted(_marks(trainer.steps, CURVE_POINTS) | validations):
-        if str(mark) not in curve:  # else it is from before an interruption, and only replayed
-            for step in range(done + len(since), mark):
-                since.append(_step(trainer, seed, step))
-                if trainer.finished():
+    with claimed(next(model.parameters()).device):
+        for mark in sorted(_marks(trainer.steps, CURVE_POINTS) | validations):
+            if str(mark) not in curve:  # else it is from before an interruption, and only replayed
+                if trainer.finished() or _checks_since_best(curve) >= patience:
                     break
-                if step + 1 < mark:
-                    save_if_due()
-            mark = done + len(since)
-            curve[str(mark)] = {k: float(np.mean([own[k] for own in since])) for k in since[0]}
-            since.clear()
-            if validate and mark in validations:
-                if (score := validate()) < best_score(list(curve.values())):
-                    best = copy.deepcopy(model.state_dict())
-                curve[str(mark)]["validation_score"] = score
-            save_if_due()
-        done = mark
-        if observe:
-            observe(done, trainer.steps, curve[str(mark)])
-        if trainer.finished() or _checks_since_best(curve) >= patience:
-            break
+                for step in range(done + len(since), mark):
+                    # A step's randomness depends on its number alone, so nothing can disturb it.
+                    queued.append(trainer.update(step, np.random.default_rng([seed, step + 1])))
+                    if step + 1 < mark:
+                        save()
+                fetch()
+                curve[str(mark)] = {k: float(np.mean([own[k] for own in since])) for k in since[0]}
+                since.clear()
+                if validate and mark in validations:
+                    if (score := validate()) < best_score(list(curve.values())):
+                        best = copy.deepcopy(model.state_dict())
+                    curve[str(mark)]["validation_score"] = score
+                save()
+            done = mark
+            if observe:
+                observe(done, trainer.steps, curve[str(mark)])
+        save(at_once=True)  # a stage with more trainings to go may still be killed
     if best:
         model.load_state_dict(best)
     return [{"step": int(mark), **metrics} for mark, metrics in curve.items()]

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from ioecog.params.section import (
+    DEVICES,
     Batch,
     Device,
     Listed,
@@ -175,7 +176,7 @@ class Autoencoder(Section):
     max_gradient: PositiveFloat = setting(0.1, "The gradient's norm is clipped to this")
     width: PositiveInt = setting(64, "Channels of the convolution")
     size: PositiveInt = setting(128, "Features per second")
-    device: Device = setting("auto", "auto, cpu, mps, cuda or cuda:<n>")
+    device: Device = setting("auto", DEVICES)
 
 
 class Features(Section):

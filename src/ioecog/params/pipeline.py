@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import (
     Field,
+    NonNegativeFloat,
     PositiveInt,
     field_validator,
 )
@@ -70,6 +71,12 @@ class Project(Section):
     data: Data = Data()
 
 
+class Study(Project):
+    checkpoint_seconds: NonNegativeFloat = setting(
+        10.0, "How often a training saves the state that a killed run resumes from"
+    )
+
+
 PRESETS: dict[str, list[str]] = {
     "default": [],
     "smoke": [
@@ -92,8 +99,9 @@ PRESETS: dict[str, list[str]] = {
         "evaluate.folds=2",
         "evaluate.bootstrap=100",
     ],
-    # Table 4.2 of the thesis. It needs a GPU.
+    # Table 4.2 of the thesis.
     "thesis": [
+        "train_gan.device=gpu",
         "train_gan.models=[dcwgan_gp]",
         "train_gan.checks=20",
         "train_gan.dcwgan_gp.epochs=2000",

@@ -18,7 +18,8 @@ Batch = Annotated[int, Field(ge=2)]
 Rate = Annotated[float, Field(ge=32, le=100_000)]
 Listed = BeforeValidator(lambda v: v if isinstance(v, list) else re.split(r"\s*,\s*", str(v)))
 Patterns = Annotated[list[str], Listed]
-Device = Annotated[str, Field(pattern=r"^(auto|cpu|mps|cuda(:\d+)?)$")]
+Device = Annotated[str, Field(pattern=r"^(auto|gpu|cpu|mps|cuda(:\d+)?)$")]
+DEVICES = "auto, gpu to demand one, cpu, mps, cuda or cuda:<n>"
 
 
 def setting(default: Any, description: str, **limits: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
 
-from ioecog.params.section import Batch, Device, Section, setting
+from ioecog.params.section import DEVICES, Batch, Device, Section, setting
 
 ModelName = Literal["dcwgan_gp", "envelope_gan", "waveform_flow", "pulse_gan"]
 WITH_BASE = ("envelope_gan", "waveform_flow", "pulse_gan")
@@ -72,7 +72,7 @@ class TrainGan(Section):
         "Any of the four models below. All but dcwgan_gp get one base, adapted to each cluster",
         min_length=1,
     )
-    device: Device = setting("auto", "auto, cpu, mps, cuda or cuda:<n>")
+    device: Device = setting("auto", DEVICES)
     adapt_share: Annotated[float, Field(gt=0, le=1)] = setting(
         ADAPT_SHARE, "Steps that adapt a model's base to each cluster, as a share of its steps"
     )

@@ -1,5 +1,6 @@
 """Write the simulated cohort in the BIDS conventions of UMC Utrecht's intra-operative data."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from mne_bids import BIDSPath
 
 from ioecog.recordings.simulated_bids import simulated_subjects, write_recording, write_table
 from ioecog.recordings.simulation import SFREQ, Patient, simulate_patient
+from ioecog.system.cores import parallel_map
 
 TRUTH = "derivatives/truth.tsv"  # what was planted in each contact
 POST_RESECTION_SECONDS = 10
@@ -49,20 +51,25 @@ def _write_session(
     write_recording(path, microvolts, SFREQ, channels, electrodes=electrodes, events=events)
 
 
+def _write_patient(
+    root: Path, seconds: int, job: tuple[int, tuple[str, np.random.Generator]]
+) -> list[dict[str, str]]:
+    """Return what was planted in each contact."""
+    number, (subject, rng) = job
+    patient = simulate_patient(rng, seconds)
+    _write_session(root, subject, "SITUATION1A", patient, rng)
+    if number % 6 == 0:
+        after = simulate_patient(rng, POST_RESECTION_SECONDS)
+        _write_session(root, subject, "SITUATION2A", after, rng)
+    spikes = [" ".join(f"{time:.4f}" for time in times) for times in patient.spikes]
+    return [
+        {"subject": subject, "channel": name, "kind": kind, "spike_seconds": own}
+        for name, kind, own in zip(_contact_names(patient), patient.kinds, spikes, strict=True)
+    ]
+
+
 def write_demo(root: Path, patients: int, seconds: int, seed: int) -> None:
-    subjects, truth = simulated_subjects(root, "Simulated intra-operative ECoG", patients, seed), []
-    for number, (subject, rng) in enumerate(subjects.items()):
-        patient = simulate_patient(rng, seconds)
-        _write_session(root, subject, "SITUATION1A", patient, rng)
-        if number % 6 == 0:
-            after = simulate_patient(rng, POST_RESECTION_SECONDS)
-            _write_session(root, subject, "SITUATION2A", after, rng)
-        for name, kind, times in zip(
-            _contact_names(patient), patient.kinds, patient.spikes, strict=True
-        ):
-            spikes = " ".join(f"{time:.4f}" for time in times)
-            truth.append(
-                {"subject": subject, "channel": name, "kind": kind, "spike_seconds": spikes}
-            )
+    subjects = simulated_subjects(root, "Simulated intra-operative ECoG", patients, seed)
+    truth = parallel_map(partial(_write_patient, root, seconds), list(enumerate(subjects.items())))
     (root / TRUTH).parent.mkdir()
-    write_table(root / TRUTH, truth)
+    write_table(root / TRUTH, [row for rows in truth for row in rows])

@@ -1,7 +1,9 @@
 """The one data type between stages: an array in µV, its rate, and a table of rows."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+import mmap
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -19,9 +21,29 @@ BASE = -1  # stands for a cluster's id where a generator is of all clusters
 # A signal is one channel of one recording.
 SIGNAL = ["recording", "channel"]
 
-CHUNK_SAMPLES = 2**18
+CHUNK_SAMPLES, BLOCK_BYTES = 2**18, 2**26
 
 Measure = TypeVar("Measure")
+
+
+def _blocks(signals: np.ndarray, rows: int) -> Iterator[slice]:
+    """Cut a pass over so many rows into blocks. After each, a mapped file's pages are let go."""
+    step, owner = max(1, BLOCK_BYTES // max(1, signals[:1].nbytes)), signals.base
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    for start in range(0, rows, step):
+        yield slice(start, start + step)
+        if isinstance(owner, mmap.mmap) and not signals.flags.writeable and sys.platform != "win32":
+            owner.madvise(mmap.MADV_DONTNEED)
+
+
+def _taken(signals: np.ndarray, keep: np.ndarray | slice) -> np.ndarray:
+    if isinstance(keep, slice) or len(keep) * signals[:1].nbytes <= BLOCK_BYTES:
+        return signals[keep]
+    taken = np.empty((len(keep), *signals.shape[1:]), signals.dtype)
+    for block in _blocks(signals, len(keep)):
+        taken[block] = signals[keep[block]]
+    return taken
 
 
 @dataclass(frozen=True)
@@ -68,7 +90,7 @@ class Windows:
         if len(keep) and (np.diff(keep) == 1).all():
             keep = slice(keep[0], keep[-1] + 1)  # a view, where positions would copy
         rows = self.rows.iloc[keep].reset_index(drop=True)
-        return replace(self, signals=self.signals[keep], rows=rows)
+        return replace(self, signals=_taken(self.signals, keep), rows=rows)
 
     def select(self, **values: Any) -> Self:
         """Return the windows whose rows have all these values, as in `select(split="train")`."""
@@ -101,7 +123,8 @@ def fingerprint(*sets: Windows, text: str = "") -> str:
     digest = hashlib.sha256(text.encode())
     for windows in sets:
         digest.update(f"{windows.sfreq} {windows.signals.shape}".encode())
-        digest.update(np.ascontiguousarray(windows.signals, "f4").data)
+        for block in _blocks(windows.signals, len(windows)):
+            digest.update(np.ascontiguousarray(windows.signals[block], "f4").data)
     return digest.hexdigest()[:16]
 
 

@@ -8,6 +8,7 @@ FINGERPRINT, CODE, WHOLE_PACKAGE = "fingerprint", Path("data/code"), "ioecog"
 STAGES = (
     "check_params",
     "demo_data",
+    "source",
     "ingest",
     "qc",
     "features",

@@ -10,7 +10,7 @@ from ioecog.system.storage import atomic, atomic_folder
 
 def run(params: Params, model: str) -> None:
     if model in WITH_BASE:
-        train_generator(params, model, BASE, "base", Windows.load(layout.CLEAN))
+        train_generator(params, model, BASE, {BASE: "base"}, Windows.load(layout.CLEAN))
         return
     # DVC expects both outputs of every model.
     with atomic_folder(layout.generator_folder(model, BASE)) as folder:

@@ -19,10 +19,12 @@ MOST_TRAINING_WINDOWS = 3000
 
 def _learned(windows: Windows, params: Params, folder: Path) -> pd.DataFrame:
     from ioecog.features.autoencoder import fit_autoencoder, spectrograms
+    from ioecog.learning.devices import describe, pick_device
 
+    device = pick_device(params.features.autoencoder.device)
     train = np.flatnonzero(windows.rows["split"] == TRAIN)
     signals = windows.signals[train[at_most(MOST_TRAINING_WINDOWS, len(train), params.seed)]]
-    with progress_bar("autoencoder") as observe:
+    with progress_bar(f"autoencoder on {describe(device)}") as observe:
         images = spectrograms(signals, windows.sfreq)
         network, _ = fit_autoencoder(images, params.features.autoencoder, params.seed, observe)
     network.save(folder)

@@ -20,6 +20,8 @@ LEARNING_CURVE, FIGURES = Path("reports/learning_curve"), Path("reports/figures"
 METRICS, REPORT = Path("reports/metrics.json"), Path("reports/report.html")
 RECEIPT, HANDOFF = Path("reports/registry.json"), Path("reports/handoff")
 PARTNERS = Path("data/partners")
+# No stage's output, since DVC deletes those before every run.
+CHECKPOINTS = Path(".checkpoints")
 
 
 def generator_folder(model: str, cluster: int) -> Path:

@@ -17,9 +17,11 @@ def _measure(real: Windows, params: Params) -> pd.DataFrame:
     from ioecog.evaluation.learning_curve import learning_curve
     from ioecog.generators.fitting import fit_generator
     from ioecog.generators.generator import MODELS
+    from ioecog.learning.devices import describe, pick_device
     from ioecog.system.progress import progress_bar
 
     model, options = params.learning_curve.model, params.train_gan
+    device = describe(pick_device(options.device))
 
     def synthesise(windows: Windows, seed: int) -> Windows:
         rows = windows.rows.assign(label=learnable(windows.rows)[0])
@@ -31,7 +33,7 @@ def _measure(real: Windows, params: Params) -> pd.DataFrame:
             if len(part) < FEWEST_TRAINING_WINDOWS:
                 continue
             part = part if len(own) > 1 else Windows.of(part.signals, part.sfreq)
-            with progress_bar(f"{model} on {len(part)} windows") as observe:
+            with progress_bar(f"{model}, {len(part)} windows, on {device}") as observe:
                 settings = getattr(options, model)
                 generator = fit_generator(
                     part, model, settings, seed, options.device, observe=observe

@@ -17,6 +17,7 @@ from ioecog.signals.windows import Windows, fingerprint
 from ioecog.stages import layout
 from ioecog.system.storage import atomic, write_json
 from ioecog.tracking import registry
+from ioecog.tracking.participation import roles
 from ioecog.tracking.store import Store, mlflow_errors
 
 
@@ -29,6 +30,7 @@ def _catch_up(store: Store, parent: str, params: Params, trained: dict[str, Any]
     model, cluster = trained["model"], trained["cluster"]
     run = store.training_run(parent, params, model, cluster, trained["simulated"])
     store.log_curves(run, pd.read_csv(layout.history_file(model, cluster), index_col="step"))
+    store.client.set_tag(run, "device", trained.get("device") or "unknown")
     store.client.set_tag(run, "digest", trained["digest"])
     store.client.set_terminated(run)
 
@@ -67,13 +69,17 @@ def run(params: Params) -> None:
         store.client.set_tag(parent, f"partner.{number}", f"{partner.partner}: {partner.version}")
     store.client.log_artifacts(parent, str(layout.FIGURES), "figures")
     tables, receipt = read_tables(layout.EVALUATION), {}
+    # Every model rests on all patients, through the clustering and the base.
+    patients = roles(clean.rows)
     for row in read_tables(layout.SYNTHETIC)["selection"].to_dict("records"):
         trained = {str(key): value for key, value in row.items()}
         _catch_up(store, parent, params, trained)
         if trained["chosen"]:
             with tempfile.TemporaryDirectory() as scratch:
                 entry = _entry(params, trained, tables, Path(scratch))
-                version, champion = registry.register(store, parent, entry)
+                version, champion = registry.register(
+                    store, parent, entry._replace(patients=patients)
+                )
             receipt[entry.name] = {"version": version, "champion": champion}
             fault = (
                 f", which {why}"
@@ -95,6 +101,7 @@ def run(params: Params) -> None:
         facts["validation_score"],
         tags,
         classifier_card(classifier, metrics.get("classifier_accuracy")),
+        patients=patients,
     )
     receipt[entry.name] = dict(
         zip(("version", "champion"), registry.register(store, parent, entry), strict=True)

@@ -6,5 +6,5 @@ from ioecog.stages.training import train_generator
 
 
 def run(params: Params, model: str, cluster_id: str) -> None:
-    name = layout.read_clustering()["names"][int(cluster_id)]
-    train_generator(params, model, int(cluster_id), name, layout.read_clustered())
+    names = dict(enumerate(layout.read_clustering()["names"]))
+    train_generator(params, model, int(cluster_id), names, layout.read_clustered())

@@ -43,7 +43,8 @@ def stage_homes(study: str | None) -> dict[str, str]:
     params_of(study)
     home = f"{__name__}.{study}.stages"
     functions = re.findall(r"(?m)^def ([a-z]\w*)\(", source_file(home).read_text("utf-8"))
-    return {"check_params": "ioecog.stages.check_params"} | dict.fromkeys(functions, home)
+    shared = {name: f"ioecog.stages.{name}" for name in ("check_params", "source")}
+    return shared | dict.fromkeys(functions, home)
 
 
 def find_stage(study: str | None, name: str) -> Callable[..., None]:

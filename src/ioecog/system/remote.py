@@ -4,8 +4,10 @@ The address is no parameter, so the choice reruns no stage.
 """
 
 import os
+import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ioecog.system.code import code_digest
@@ -14,14 +16,18 @@ from ioecog.system.errors import IoecogError, extra_needed
 
 ADDRESS = "DASK_SCHEDULER_ADDRESS"
 TRAINING_RESOURCE = "GPU"
-CONNECT_SECONDS = 15
+CONNECT_SECONDS, POLL_SECONDS = 15, 0.2
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+def in_use() -> bool:
+    return bool(os.environ.get(ADDRESS))
+
+
 @contextmanager
-def _client() -> Iterator[Any]:
+def connected() -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
@@ -58,9 +64,9 @@ def remote_map(
     function: Callable[[Item], Result], items: Sequence[Item], processes: bool = False
 ) -> list[Result]:
     """Return the results in order. Dask runs the tasks of a worker that dies again elsewhere."""
-    if not os.environ.get(ADDRESS):
+    if not in_use():
         return parallel_map(function, items, processes)
-    with _client() as client:
+    with connected() as client:
         digest = code_digest()
         return list(
             client.gather(
@@ -76,33 +82,47 @@ def _reporting(function: Callable[[Callable[..., None]], Result], name: str) -> 
     return function(lambda *values: queue.put(values))
 
 
+def _placement(client: Any, device: str, has_gpu: Callable[[], bool]) -> dict[str, Any]:
+    """Return the workers that suit a device. If it demands a GPU, wait until one joins."""
+    waiting = False
+    while device != "cpu":
+        workers = client.scheduler_info(n_workers=-1)["workers"].values()
+        if any(TRAINING_RESOURCE in worker["resources"] for worker in workers):
+            return {"resources": {TRAINING_RESOURCE: 1}}
+        if device == "auto":
+            break
+        if able := [w for w, own in client.run(has_gpu, on_error="ignore").items() if own]:
+            return {"workers": able}
+        if not waiting:
+            print(f"The device is {device}: waiting for a Dask worker with a GPU.", flush=True)
+        waiting = True
+        time.sleep(5 * POLL_SECONDS)
+    return {}
+
+
 def remote_call(
-    function: Callable[[Callable[..., None]], Result], observe: Callable[..., None]
+    function: Callable[[Callable[..., None]], Result],
+    observe: Callable[..., None],
+    device: str = "cpu",
+    has_gpu: Callable[[], bool] = bool,
 ) -> Result:
-    """Return `function(observe)`, from a worker with a GPU if there is one. `observe` runs here."""
-    if not os.environ.get(ADDRESS):
+    """Return `function(observe)`, from a worker that suits the device. `observe` runs here."""
+    if not in_use():
         return function(observe)
-    with _client() as client:
+    with connected() as client, warnings.catch_warnings():
         from distributed import Queue
 
-        workers = client.scheduler_info(n_workers=-1)["workers"].values()
-        resources = (
-            {TRAINING_RESOURCE: 1}
-            if any(TRAINING_RESOURCE in w["resources"] for w in workers)
-            else None
-        )
-        queue = Queue(client=client)
+        warnings.filterwarnings("ignore", "Sending large graph")  # the windows have to travel
+        queue, placement = Queue(client=client), _placement(client, device, has_gpu)
         future = client.submit(
-            _same_code,
-            code_digest(),
-            _reporting,
-            function,
-            queue.name,
-            pure=False,
-            resources=resources,
+            _same_code, code_digest(), _reporting, function, queue.name, pure=False, **placement
         )
-        while not future.done() or queue.qsize():
-            with suppress(TimeoutError):
-                observe(*queue.get(timeout=0.2))
+        done = False
+        while not done:
+            time.sleep(POLL_SECONDS)
+            done = future.done()
+            # Waiting for a message with a timeout would make the scheduler log an error.
+            for message in queue.get(batch=True):
+                observe(*message)
         result: Result = future.result()
         return result

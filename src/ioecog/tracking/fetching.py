@@ -1,10 +1,12 @@
 """Find a registered model and download its saved folder. A `kind` is that folder's name."""
 
+import re
 import sys
 from pathlib import Path
 
 import mlflow
 from mlflow import MlflowClient
+from mlflow.entities.model_registry import ModelVersion
 
 from ioecog.params.files import project_name
 from ioecog.system.errors import IoecogError
@@ -14,6 +16,10 @@ from ioecog.tracking.registry import CHAMPION, former_name_tag
 from ioecog.tracking.store import every, mlflow_errors
 
 
+class NoStoreError(IoecogError):
+    """The project has not run yet."""
+
+
 def connect() -> MlflowClient:
     """Open the store that the caller set in MLflow, or else the project's, without creating one."""
     uri = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else project_uri()
@@ -21,7 +27,7 @@ def connect() -> MlflowClient:
         uri == f"sqlite:///{project_root() / DATABASE}"
         and not (project_root() / DATABASE).is_file()
     ):
-        raise IoecogError(
+        raise NoStoreError(
             "No MLflow store here. Work in a project that has run, or set MLFLOW_TRACKING_URI."
         )
     if uri.startswith(SQLITE):
@@ -32,6 +38,16 @@ def connect() -> MlflowClient:
 def current_project() -> str | None:
     params = project_root() / "params.yaml"
     return project_name(params) if params.is_file() else None
+
+
+def project_versions(client: MlflowClient) -> list[ModelVersion]:
+    """Return the versions of this project's models; outside a project, those of any."""
+    project = re.escape(name) if (name := current_project()) else ".+"
+    return [
+        version
+        for version in every(client.search_model_versions, "")
+        if re.fullmatch(rf"{project}-(cluster-\d+|base|classifier|translator)", version.name)
+    ]
 
 
 def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str:

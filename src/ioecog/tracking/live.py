@@ -61,6 +61,8 @@ def _forward(lines: Iterable[str]) -> None:
             if "digest" in message:
                 store.client.set_tag(run, "digest", message["digest"])
                 status = "FINISHED"
+            elif "device" in message:
+                store.client.set_tag(run, "device", message["device"])
             else:
                 store.log(run, message["metrics"], message["step"])
         store.client.set_terminated(run, status)

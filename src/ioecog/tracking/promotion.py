@@ -7,8 +7,8 @@ from mlflow.entities.model_registry import ModelVersion
 
 from ioecog.system.errors import IoecogError
 from ioecog.tracking import registry
-from ioecog.tracking.fetching import connect, current_project
-from ioecog.tracking.store import every, mlflow_errors
+from ioecog.tracking.fetching import connect, project_versions
+from ioecog.tracking.store import mlflow_errors
 
 NONE = "none"
 
@@ -16,12 +16,7 @@ NONE = "none"
 def _versions(client: MlflowClient, target: str) -> list[ModelVersion]:
     if own := re.fullmatch(r"models:/(.+)/(\d+)", target):
         return [client.get_model_version(own[1], own[2])]
-    project = re.escape(name) if (name := current_project()) else ".+"
-    ours = [
-        version
-        for version in every(client.search_model_versions, "")
-        if re.fullmatch(rf"{project}-(cluster-\d+|base|classifier|translator)", version.name)
-    ]
+    ours = project_versions(client)
     if found := [own for own in ours if registry.tag(registry.TRIAL, target) in own.tags]:
         # A name that was used twice stands for its later run.
         return list({own.name: own for own in sorted(found, key=lambda v: int(v.version))}.values())

@@ -18,8 +18,9 @@ from mlflow.types import ColSpec, Schema, TensorSpec
 from mlflow.types.schema import AnyType
 
 from ioecog.params.pipeline import Generate
-from ioecog.signals.windows import BASE
-from ioecog.system.code import PACKAGE, source_file
+from ioecog.signals.windows import BASE, TRAIN, VALIDATION
+from ioecog.tracking import participation
+from ioecog.tracking.bundle import bundle
 from ioecog.tracking.location import trial_name
 from ioecog.tracking.store import Store, every
 
@@ -27,7 +28,7 @@ CHAMPION = "champion"
 FORMERLY = "formerly."  # begins a model's tag for a name that it once had; the value is a version
 TRIAL = "trial."  # begins a version's tag for each trial that made it
 TRIAL_ONLY = "trial_only"  # until the workspace makes it too; such a version wins no alias
-# What sampling imports. ioecog itself travels with the model, since it is on no package index.
+# What sampling imports.
 REQUIREMENTS = ["mlflow", "numpy", "pandas", "scipy", "torch", "safetensors", "pydantic", "joblib"]
 
 
@@ -87,6 +88,7 @@ class Entry(NamedTuple):
     max_copy_rate: float = 0.0  # of a champion
     leaks: bool = False
     score_kind: str = ""  # scores of different kinds are never compared
+    patients: participation.Roles | None = None
 
 
 def model_name(project: str, cluster: int | str) -> str:
@@ -103,13 +105,11 @@ def former_name_tag(name: str) -> str:
 
 def _log_model(entry: Entry, run: str) -> str:
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
-        folder, code = Path(scratch, entry.kind.artifact), Path(scratch, "ioecog")
-        shutil.copytree(entry.folder, folder)
-        shutil.copytree(PACKAGE, code, ignore=shutil.ignore_patterns("__pycache__"))
-        with mlflow.start_run(run):
+        folder = shutil.copytree(entry.folder, Path(scratch, entry.kind.artifact))
+        with mlflow.start_run(run), bundle(entry.kind.code) as (script, code):
             info = mlflow.pyfunc.log_model(
                 name=entry.name.replace(".", "-"),
-                python_model=str(source_file(entry.kind.code)),
+                python_model=str(script),
                 artifacts={entry.kind.artifact: str(folder)},
                 code_paths=[str(code)],
                 signature=entry.kind.signature,
@@ -144,6 +144,16 @@ def set_champion(client: MlflowClient, name: str, number: str | None) -> None:
         client.set_registered_model_tag(name, former_name_tag(cluster), str(current))
 
 
+def _rests_on_others(entry: Entry, tags: dict[str, str]) -> bool:
+    """Tell whether a version learned from a patient who has left since.
+
+    Its own cluster's windows may be the same, but its base is not.
+    """
+    before = participation.recorded(entry.name, tags) or {}
+    now = {patient for own in (entry.patients or {}).values() for patient in own}
+    return bool({*before.get(TRAIN, []), *before.get(VALIDATION, [])} - now)
+
+
 def _crown(client: MlflowClient, entry: Entry) -> str | None:
     """Point the alias at the best eligible version on this entry's data; return its number.
 
@@ -159,6 +169,7 @@ def _crown(client: MlflowClient, entry: Entry) -> str | None:
         == (entry.fingerprint, entry.score_kind)
         and tags.get(TRIAL_ONLY) != "True"
         and is_sound(tags, entry.max_copy_rate)
+        and (tags.get("digest") == entry.digest or not _rests_on_others(entry, tags))
     }
     best = min(rivals, key=lambda number: float(rivals[number]["validation_score"]), default=None)
     set_champion(client, entry.name, best)
@@ -178,6 +189,8 @@ def register(store: Store, run: str, entry: Entry) -> tuple[str, str | None]:
             except MlflowException:  # another machine may have been quicker
                 client.get_registered_model(entry.name)
         identity = {"digest": entry.digest, "fingerprint": entry.fingerprint}
+        if entry.patients:  # first, so that no version is without its record
+            participation.record(entry.name, identity, entry.patients)
         versions = every(client.search_model_versions, f"name = '{entry.name}'")
         own = next((v for v in versions if identity.items() <= v.tags.items()), None)
         tags = (

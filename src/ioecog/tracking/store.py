@@ -2,10 +2,13 @@
 
 import hashlib
 import os
+import shutil
 import subprocess
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import mlflow
@@ -22,8 +25,8 @@ from ioecog.params.section import Section
 from ioecog.signals.windows import BASE
 from ioecog.system.code import code_digest
 from ioecog.system.errors import IoecogError
-from ioecog.system.storage import PARTNER_VERSIONS, project_root
-from ioecog.tracking.location import ARTIFACTS, follow_move, project_uri
+from ioecog.system.storage import PARTNER_VERSIONS, atomic, project_root
+from ioecog.tracking.location import ARTIFACTS, SQLITE, follow_move, project_uri
 
 
 def every(search: Callable[..., Any], condition: str) -> list[Any]:
@@ -59,6 +62,17 @@ def _git_commit() -> str:
     return done.stdout.strip() or "none"
 
 
+def _create_database(path: Path) -> None:
+    """MLflow builds a new database in many steps, and cannot open one that a kill cut short."""
+    if "?" in path.name or path.exists():
+        return
+    with atomic(path) as partial:
+        # A URI of its own, since MLflow keeps one connection for each. The copy frees the file.
+        draft = partial.with_name(f"{uuid.uuid4().hex}.db")
+        MlflowClient(f"{SQLITE}{draft}").search_experiments()
+        shutil.copy(draft, partial)
+
+
 class Store:
     """A project's experiment. Concurrent stages take `lock` before they create anything."""
 
@@ -68,6 +82,8 @@ class Store:
         mlflow.set_tracking_uri(uri)
         with self.lock:
             follow_move(root)
+            if uri.startswith(SQLITE):
+                _create_database(Path(uri.removeprefix(SQLITE)))
             self.client = MlflowClient(uri, uri)
             found = self.client.get_experiment_by_name(project)
             if found and found.lifecycle_stage == "deleted":

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 from ioecog.generators.levels.analysis import CONDITION, SKEWS
 from ioecog.generators.levels.sharing import FEWEST_PATIENTS, backing, merge_thin, shared_range
+from ioecog.learning.devices import send
 
 MOST_COMPONENTS = 48
 # On average. Fewer would let a component describe a single recording.
@@ -137,7 +138,7 @@ class CodeMixture(nn.Module):
 
     def condition(self, codes: np.ndarray) -> Tensor:
         """Return what networks see of codes: their standardised shape, and any label columns."""
-        scores, size = torch.from_numpy(codes).to(self.centre.device, copy=True), len(self.centre)
+        scores, size = send(codes.copy(), self.centre.device), len(self.centre)
         scores[:, :size] = (scores[:, :size] - self.centre) / self.scale
         scores[:, size:] *= LABEL_EMPHASIS
         scores[:, SKEWS] *= SKEW_EMPHASIS

@@ -11,6 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ioecog.learning.devices import send
+
 TIME_FEATURES = 8
 
 # Takes a state (n, time, channels) and time features (n, TIME_FEATURES).
@@ -18,14 +20,14 @@ Velocity = Callable[[Tensor, Tensor], Tensor]
 
 
 def time_features(time: Tensor) -> Tensor:
-    angles = time[:, None] * math.pi / 2 * torch.tensor([1, 2, 4, 8], device=time.device)
+    angles = time[:, None] * math.pi / 2 * 2 ** torch.arange(4, device=time.device)
     return 2 * torch.cat([angles.sin(), angles.cos()], 1)
 
 
 def flow_loss(velocity: Velocity, source: Tensor, real: Tensor, rng: np.random.Generator) -> Tensor:
     # Evenly spread times make a small batch's gradient less noisy.
     spread = (np.arange(len(real)) + rng.random()) / len(real)
-    time = torch.from_numpy(spread.astype("f4")).to(real.device)
+    time = send(spread.astype("f4"), real.device)
     angle = time[:, None, None] * math.pi / 2
     state = angle.cos() * source + angle.sin() * real
     wanted = angle.cos() * real - angle.sin() * source

@@ -16,6 +16,7 @@ from torch.nn import functional
 
 from ioecog.generators.levels.envelopes import band_count, band_weights
 from ioecog.generators.levels.vocoder import vocoder_hop
+from ioecog.learning.devices import send
 from ioecog.learning.paired import Describe
 
 TAPER = 0.08  # of a crop, at each end
@@ -88,7 +89,7 @@ def _band_power(white: Tensor, squares: Tensor, sfreq: float) -> tuple[Tensor, l
     n, power, found = squares.shape[2], squares, []
     for gains in _tiers(n, sfreq):
         length = gains.shape[1]
-        analytic = fft.ifft(white[:, None, :length] * torch.from_numpy(gains).to(white.device))
+        analytic = fft.ifft(white[:, None, :length] * send(gains, white.device))
         parts = torch.cat([analytic.real, analytic.imag], 1)
         own = parts.square().unflatten(1, (2, -1)).sum(1)
         power = torch.cat([own, _pooled(power, length)], 1)
@@ -115,7 +116,7 @@ def _lens(colour: Tensor, period: Tensor, pieces: int) -> _Lens:
     filters = torch.stack([colour, torch.ones_like(colour), rising / colour], 1)
     # Each view has unit variance where the waveform has its code's spectrum.
     filters = filters * _power(filters * colour[:, None]).mean(2, keepdim=True).rsqrt()
-    lags = period[:, None, None] * torch.tensor(PERIODS, device=device)
+    lags = period[:, None, None] * send(np.array(PERIODS, "f4"), device)
     angles = torch.arange(n // 2 + 1, device=device)[:, None] * (2 * math.pi / n)
     filters, periods = (
         own.repeat_interleave(pieces, 0) for own in (filters, (lags * angles).cos())
@@ -145,7 +146,7 @@ def _summary(power: Tensor, views: Tensor, pieces: int) -> Tensor:
 def _spectrum_statistics(spectra: Tensor, periods: Tensor, sfreq: float) -> list[Tensor]:
     """Return the whitened spectrum, and how well each view repeats itself."""
     n = 2 * (spectra.shape[2] - 1)
-    bins = torch.from_numpy(band_weights(n, sfreq, SPECTRUM_BINS)).to(spectra.device).square()
+    bins = send(band_weights(n, sfreq, SPECTRUM_BINS), spectra.device).square()
     white = (spectra[:, 2] @ bins.T / (n * bins.sum(1) + 1e-3) + 0.05).log()
     return [white, (spectra @ periods / spectra.sum(2, keepdim=True)).flatten(1)]
 

@@ -16,6 +16,7 @@ from ioecog.generators.levels.envelopes import band_count, band_weights, frame_h
 from ioecog.generators.levels.networks import DilatedNetwork
 from ioecog.generators.levels.sources import LATENT_HZ, Sources
 from ioecog.generators.levels.spectrum import knot_matrices, warped_position
+from ioecog.learning.devices import send
 
 DILATIONS = (1, 2, 4, 12)
 KERNELS = 4  # two for events and two for beats. The second of each varies the shape.
@@ -65,7 +66,7 @@ class Vocoder(nn.Module):
             layer.bias.data.zero_()
 
     def _own(self, array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array).to(self.trust.device)
+        return send(array, self.trust.device)
 
     def _kernels(self, steering: Steering, hidden: Tensor, pace: Tensor) -> Tensor:
         """Return the pulses' whitened spectra at the knots: (n, KERNELS, 2 parts, knots)."""
@@ -152,7 +153,7 @@ def with_colour(
 ) -> tuple[Tensor, Tensor]:
     """Return waveforms with their filters' spectrum, and how far off they were (n, KNOTS)."""
     n, transform = waveforms.shape[1], fft.rfft(waveforms)
-    averages, filters = (torch.from_numpy(own).to(colour.device) for own in knot_matrices(n, sfreq))
+    averages, filters = (send(own, colour.device) for own in knot_matrices(n, sfreq))
     white = transform / colour
     miss = 0.5 * ((white.real.square() + white.imag.square()) @ averages / n + 1e-6).log()
     miss = (miss[:, None] @ softening)[:, 0]

@@ -11,7 +11,8 @@ from torch.nn.utils.parametrizations import spectral_norm
 from ioecog.generators.models.base import Model, Start
 from ioecog.generators.noise import Noise
 from ioecog.learning.adversarial import update_critic, update_generator
-from ioecog.learning.training import Metrics, Trainer, epoch_batch, epoch_steps, set_rate
+from ioecog.learning.devices import send
+from ioecog.learning.training import Losses, Trainer, epoch_batch, epoch_steps, set_rate
 from ioecog.params.training import DcwganGp
 from ioecog.signals.labels import Label
 from ioecog.signals.windows import Windows
@@ -72,13 +73,14 @@ class DcwganModel(Model):
             for network in (self, critic)
         ]
         per_epoch = epoch_steps(len(signals), settings.batch_size)
+        scaled = self.tensor(signals / peaks)
 
-        def update(step: int, rng: np.random.Generator) -> Metrics:
+        def update(step: int, rng: np.random.Generator) -> Losses:
             self.train()
             epoch = step // per_epoch
             set_rate(optimisers, settings.learning_rate * DECAY ** (epoch // DECAY_EPOCHS))
             rows = epoch_batch(len(signals), settings.batch_size, step, seed)
-            real = self.tensor(signals[rows] / peaks[rows])
+            real = scaled[send(rows, self.device)]
             for left in reversed(range(settings.critic_steps)):
                 # The thesis reuses the last latent for the generator, so only that needs a graph.
                 with torch.set_grad_enabled(left == 0):

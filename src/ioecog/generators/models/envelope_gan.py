@@ -16,7 +16,7 @@ from ioecog.generators.models.base import Start
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.noise import Noise
 from ioecog.learning.adversarial import generator_loss, update_critic, update_generator
-from ioecog.learning.training import Metrics, Trainer, follow, set_rate
+from ioecog.learning.training import Losses, Trainer, follow, set_rate
 from ioecog.params.training import EnvelopeGan
 from ioecog.signals.labels import Label
 from ioecog.signals.windows import Windows
@@ -56,7 +56,7 @@ class EnvelopeGanModel(LevelModel):
                 envelopes.repeat(1, -(-CRITIC_FRAMES // envelopes.shape[1]), 1), condition
             )
 
-        def update(step: int, rng: np.random.Generator) -> Metrics:
+        def update(step: int, rng: np.random.Generator) -> Losses:
             set_rate(optimisers, settings.learning_rate * (1 - step / settings.steps))
             for left in reversed(range(settings.critic_steps)):
                 crops = draw_crops(pools, settings.batch_size, CROP_FRAMES, rng)
@@ -78,7 +78,7 @@ class EnvelopeGanModel(LevelModel):
                 )
             # A new critic first has to catch up with a generator that is trained already.
             if start and step < settings.steps // 3:
-                return metrics | {"generator_loss": generator_loss(judge, fake).item()}
+                return metrics | {"generator_loss": generator_loss(judge, fake).detach()}
             metrics |= update_generator(judge, for_generator, fake)
             follow(self.network, live, step)
             return metrics

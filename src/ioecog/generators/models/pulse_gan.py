@@ -20,12 +20,12 @@ from ioecog.generators.levels.vocoder import Steering, Vocoder, with_colour
 from ioecog.generators.models.base import Start
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.noise import Noise, independent_noise
+from ioecog.learning.devices import device_map, send
 from ioecog.learning.paired import PairedScore, Pairs, paired_trainer
-from ioecog.learning.training import Metrics, Trainer
+from ioecog.learning.training import Losses, Trainer
 from ioecog.params.training import PulseGan
 from ioecog.signals.labels import Label
 from ioecog.signals.windows import Windows, at_most
-from ioecog.system.cores import parallel_map
 
 CROP_FRAMES = 64  # of the envelopes: about 5 s
 MOST_PIECES = 4  # crops in a stretch, which is made in one piece
@@ -72,7 +72,7 @@ class PulseGanModel(LevelModel):
             condition,
             self.tensor(codes[:, self.columns.shape]),
             self.tensor(pulses.beat_share(rhythm)[:, None, None]),
-            torch.from_numpy(colour).to(self.device),
+            send(colour, self.device),
         )
 
     def _sources(self, noise: Noise, codes: np.ndarray, samples: int) -> Sources:
@@ -125,9 +125,8 @@ class PulseGanModel(LevelModel):
 
         parts = np.array_split(codes, min(len(codes), -(-len(codes) * self.samples // 2**16)))
         self.eval()
-        made = np.sum(
-            parallel_map(spectrum, list(zip(parts, rng.spawn(len(parts)), strict=True))), 0
-        )
+        jobs = list(zip(parts, rng.spawn(len(parts)), strict=True))
+        made = np.sum(device_map(spectrum, jobs, self.device), 0)
         self.detail += self.tensor(detail.missing_detail(real, made, self.sfreq))
 
     def trainer(self, windows: Windows, seed: int, start: Start | None = None) -> Trainer:
@@ -140,9 +139,9 @@ class PulseGanModel(LevelModel):
         some = at_most(max(1, DETAIL_SAMPLES // self.samples), len(windows), seed)
         real = detail.mean_log_spectrum(np.asarray(windows.signals[some]))
 
-        def update(step: int, rng: np.random.Generator) -> Metrics:
+        def update(step: int, rng: np.random.Generator) -> Losses:
             metrics, left = gan.update(step, rng), settings.steps - 1 - step
-            if left % DETAIL_EVERY == 0 and np.isfinite(metrics["critic_loss"]):
+            if left % DETAIL_EVERY == 0 and metrics["critic_loss"].isfinite():
                 self._correct_detail(real, pools[0].codes[some], rng)
             return metrics
 

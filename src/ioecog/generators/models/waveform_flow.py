@@ -14,12 +14,12 @@ from ioecog.generators.levels.networks import DilatedNetwork
 from ioecog.generators.models.base import Start
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.noise import Noise
+from ioecog.learning.devices import device_map
 from ioecog.learning.muon import muon_and_adam
-from ioecog.learning.training import Metrics, Trainer, set_rate
+from ioecog.learning.training import Losses, Trainer, set_rate
 from ioecog.params.training import WaveformFlow
 from ioecog.signals.labels import Label
 from ioecog.signals.windows import Windows
-from ioecog.system.cores import parallel_map
 
 DILATIONS = (1, 2, 4, 8, 16, 1)
 ENVELOPE_CROP, WAVEFORM_CROP = 128, 56  # frames
@@ -91,7 +91,7 @@ class WaveformFlowModel(LevelModel):
         }
         optimisers = {name: muon_and_adam(network, 0.9) for name, (network, _) in flows.items()}
 
-        def update_one(job: tuple[str, np.random.Generator]) -> float:
+        def update_one(job: tuple[str, np.random.Generator]) -> Tensor:
             name, rng = job
             network, measure = flows[name]
             network.train().zero_grad()
@@ -99,17 +99,18 @@ class WaveformFlowModel(LevelModel):
             nn.utils.clip_grad_norm_(network.parameters(), 1.0)
             for optimiser in optimisers[name]:
                 optimiser.step()
-            return loss.item()
+            return loss.detach()
 
         every = [optimiser for own in optimisers.values() for optimiser in own]
 
-        def update(step: int, rng: np.random.Generator) -> Metrics:
+        def update(step: int, rng: np.random.Generator) -> Losses:
             set_rate(
                 every,
                 settings.learning_rate * min((step + 1) / WARM_UP_STEPS, 1 - step / settings.steps),
             )
             # The flows share nothing, so each takes a core.
-            losses = parallel_map(update_one, list(zip(flows, rng.spawn(len(flows)), strict=True)))
+            jobs = list(zip(flows, rng.spawn(len(flows)), strict=True))
+            losses = device_map(update_one, jobs, self.device)
             return dict(zip(flows, losses, strict=True))
 
         return Trainer(settings.steps, update, every)

@@ -7,6 +7,7 @@ mne-bids parses the names. Tables go through our own reader, because hospitals' 
 import json
 import math
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -24,6 +25,7 @@ from ioecog.recordings.sources.catalogue import Channel, Recording, plain_entity
 from ioecog.recordings.sources.labels import canonical, find_labels, shared_label
 from ioecog.recordings.sources.participants import participant_rows, traits, wanted_traits
 from ioecog.system.errors import IoecogError, warn
+from ioecog.system.files import entries, walk
 from ioecog.system.text import read_text
 
 SHORT_ENTITIES = {"sub": "subject", "ses": "session", "acq": "acquisition"}
@@ -39,14 +41,24 @@ def entities(path: Path) -> dict[str, str]:
     return {key: value for key, value in found.items() if value is not None}
 
 
+def _has_recordings(subject: Path) -> bool:
+    return any(p.parent.name.endswith("eeg") and p.name.startswith("sub-") for p in walk(subject))
+
+
 def find_root(path: Path) -> Path | None:
     """Return the BIDS root at or above a path: a subject's folder or one file can be named too."""
-    if path.is_dir() and any(path.glob("sub-*/**/*eeg/sub-*")):
+    if any(own.name.startswith("sub-") and _has_recordings(own) for own in entries(path)):
         return path
     subject = next(
         (p for p in [path, *path.parents] if p.name.startswith("sub-") and p.is_dir()), None
     )
-    return subject.parent if subject and any(subject.glob("**/*eeg/sub-*")) else None
+    return subject.parent if subject and _has_recordings(subject) else None
+
+
+def subject_files(source: Path, root: Path) -> list[Path]:
+    """Return what subjects have within the source. `Path.glob` would pass over linked sessions."""
+    tops = [source] if source != root else [p for p in entries(root) if p.name.startswith("sub-")]
+    return [own for top in tops for own in (top, *walk(top))]
 
 
 def _comparable(path: Path) -> dict[str, str]:
@@ -227,22 +239,27 @@ def _described(recording: Recording, settings: Reading) -> Recording:
 
 def list_bids(source: Path, root: Path, settings: Reading) -> list[Recording]:
     kinds = ["ieeg", "eeg"] if "EEG" in map(str.upper, settings.channel_types) else ["ieeg"]
-    recordings = []
-    for path in sorted(p for kind in kinds for p in root.glob(f"sub-*/**/{kind}/sub-*_{kind}.*")):
-        # An .eeg whose header is gone is listed too, and fails with a reason.
-        if path.is_relative_to(source) and extension(path):
-            name = path.relative_to(source).as_posix() if path != source else path.name
-            recordings.append(Recording(path, name, entities(path)))
+    files = subject_files(source, root)
+    named = [p for p in files if p.parent.name in kinds and p.match(f"sub-*_{p.parent.name}.*")]
+
+    def listed(path: Path, problem: str | None = None) -> Recording:
+        name = path.relative_to(source).as_posix() if path != source else path.name
+        return Recording(path, name, entities(path), problem=problem)
+
+    # An .eeg whose header is gone is listed too, and fails with a reason.
+    recordings = [listed(path) for path in named if extension(path)]
+    stems = defaultdict(list)
+    for recording in recordings:
+        parts = recording.path.name.partition(".")[0].split("_")
+        stems[parts[0]].append(set(parts))
     # A sidecar without its recording is a download that did not finish.
-    stems = {recording.path.name.partition(".")[0] for recording in recordings}
-    for sidecar in sorted(
-        p for kind in kinds for p in root.glob(f"sub-*/**/{kind}/sub-*_{kind}.json")
-    ):
-        if sidecar.is_relative_to(source) and not any(
-            set(sidecar.stem.split("_")) <= set(stem.split("_")) for stem in stems
-        ):
-            lost = Recording(sidecar, sidecar.relative_to(source).as_posix(), entities(sidecar))
-            recordings.append(replace(lost, problem="its signal file is missing"))
+    for path in named:
+        parts = path.stem.split("_")
+        if path.suffix == ".json" and not any(set(parts) <= own for own in stems[parts[0]]):
+            recordings.append(listed(path, "its signal file is missing"))
+    for path in files:
+        if re.fullmatch(r"(sub|ses)-[^_.]+|i?eeg", path.name) and not path.exists():
+            recordings.append(listed(path, f"{path.name} is a link to a folder that is gone"))
     return [
         _described(replace(r, root=root, encoding=settings.encoding), settings) for r in recordings
     ]

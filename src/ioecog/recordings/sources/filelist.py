@@ -44,7 +44,7 @@ def find_list(source: Path) -> Path | None:
     return None
 
 
-def _locate(folder: Path, written: str) -> Path:
+def locate(folder: Path, written: str) -> Path:
     """Follow a path as Windows would: with backslashes, and in any letter case."""
     path = folder
     for part in Path(written.replace("\\", "/")).parts:
@@ -107,7 +107,7 @@ def list_from_table(table: Path, settings: Reading) -> list[Recording]:
     for row in rows:
         if not (written := row.word("path")):
             raise row.error("path is empty")
-        path = _locate(table.parent, written)
+        path = locate(table.parent, written)
         channel = _channel(row, labels[str(row.line)] if labels else None)
         new = Recording(
             path,

@@ -1,5 +1,6 @@
 """What `participants.tsv` says of each patient."""
 
+import os
 import re
 from pathlib import Path
 
@@ -12,7 +13,7 @@ _OUTCOME = re.compile(r"outcome|engel|ilae|(seizure|sz).?free")
 
 def participant_rows(folder: Path, subject: str | None, encoding: str | None) -> list[Row]:
     """Return a patient's rows. A spreadsheet may have dropped `sub-` and leading zeros."""
-    if not (table := folder / "participants.tsv").exists() or subject is None:
+    if not os.path.lexists(table := folder / "participants.tsv") or subject is None:
         return []
     rows = read_table(table, ["participant_id"], encoding)
     names = [subject, *(row.cells["participant_id"] for row in rows)]

@@ -1,5 +1,6 @@
 """Cross-validation by patient. Scaling, thinning and every augmenter happen inside a fold."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -8,17 +9,16 @@ import pandas as pd
 from sklearn.preprocessing import StandardScaler
 
 from ioecog.evaluation.utility import WEIGHTED, cheap_alternatives
+from ioecog.learning.devices import one_thread_per_task
 from ioecog.learning.labelled import Labelled
-from ioecog.learning.threads import one_thread_per_task
 from ioecog.learning.training import Curve
 from ioecog.recordings.windowing.splits import group_folds
-from ioecog.signals.tables import Tables, join_tables
+from ioecog.signals.tables import Tables
 from ioecog.signals.windows import Windows, at_most
 from ioecog.studies.detection.classifiers import by_forest, by_lstm
 from ioecog.studies.detection.gans import fit_gan
 from ioecog.studies.detection.params import CLASS_WEIGHTS, NOTHING, REAL, Folds, Params
 from ioecog.studies.shared.outputs import curve_table
-from ioecog.system.cores import parallel_map
 from ioecog.system.errors import IoecogError
 
 MOST_DEVIATIONS = 5.0
@@ -121,16 +121,12 @@ def run_fold(
     }
 
 
-def cross_validate(data: Windows, params: Params) -> Tables:
+def plan(data: Windows, params: Params) -> tuple[Callable[..., Tables], list[tuple[int, Split]]]:
+    """Return what runs a fold, and the folds."""
     folds = group_folds(data.rows["group"], params.folds.count, params.seed)
     jobs = [
         (fold, split_fold(data.rows, folds == fold, params.folds, params.seed))
         for fold in range(folds.max() + 1)
     ]
-    work = partial(
-        run_fold,
-        features=np.array(data.signals),
-        truth=data.rows["truth"].to_numpy(),
-        params=params,
-    )
-    return join_tables(parallel_map(work, jobs, processes=True))
+    truth = data.rows["truth"].to_numpy()
+    return partial(run_fold, features=np.array(data.signals), truth=truth, params=params), jobs

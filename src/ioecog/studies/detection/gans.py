@@ -9,8 +9,9 @@ from torch import Tensor, nn
 
 from ioecog.learning import training
 from ioecog.learning.adversarial import Objective, update_critic, update_generator
+from ioecog.learning.devices import pick_device, send
 from ioecog.learning.labelled import Labelled
-from ioecog.learning.training import Curve, Metrics, Trainer, tensor
+from ioecog.learning.training import Curve, Losses, Trainer, tensor
 from ioecog.studies.detection.params import Gan, GanName
 
 OBJECTIVES: dict[str, Objective] = {
@@ -42,7 +43,7 @@ def fit_gan(
     objective, conditional = OBJECTIVES[name], name == "conditional"
     own = examples if conditional else examples.take(examples.classes == wanted)
     size, rarity = own.features.shape[1], 1 / np.bincount(own.classes)[own.classes]
-    centre, device = own.features.mean(0), training.pick_device(settings.device)
+    centre, device = own.features.mean(0), pick_device(settings.device)
     with training.seeded(seed):
         generator = _perceptron(settings.latent + 1, settings.width, size).to(device)
         critic = _perceptron(
@@ -58,11 +59,12 @@ def fit_gan(
     rows = tensor(np.hstack([own.features - centre, signs]), generator)
 
     def draw(rng: np.random.Generator) -> tuple[Tensor, Tensor]:
-        real = rows[rng.choice(len(rows), settings.batch_size, p=rarity / rarity.sum())]
+        chosen = rng.choice(len(rows), settings.batch_size, p=rarity / rarity.sum())
+        real = rows[send(chosen, device)]
         noise = tensor(rng.standard_normal((len(real), settings.latent), "f4"), generator)
         return real, torch.cat([generator(torch.cat([noise, real[:, -1:]], 1)), real[:, -1:]], 1)
 
-    def update(step: int, rng: np.random.Generator) -> Metrics:
+    def update(step: int, rng: np.random.Generator) -> Losses:
         training.set_rate(optimisers, settings.learning_rate * (1 - step / settings.steps))
         for _ in range(1 if objective == "vanilla" else settings.critic_steps):
             with torch.no_grad():

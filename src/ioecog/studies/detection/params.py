@@ -5,8 +5,18 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from ioecog.params.data import Reading
-from ioecog.params.pipeline import Project
-from ioecog.params.section import Batch, Device, Listed, OpenShare, Patterns, Rate, Section, setting
+from ioecog.params.pipeline import Study
+from ioecog.params.section import (
+    DEVICES,
+    Batch,
+    Device,
+    Listed,
+    OpenShare,
+    Patterns,
+    Rate,
+    Section,
+    setting,
+)
 from ioecog.params.training import Supervised
 
 GanName = Literal["vanilla", "conditional", "cramer", "wgan_gp"]
@@ -63,7 +73,7 @@ class Gan(Section):
     penalty: NonNegativeFloat = setting(10.0, "Weight of their gradient penalty")
     latent: PositiveInt = setting(32, "Size of the latent vector")
     width: PositiveInt = setting(128, "Units of the two hidden layers")
-    device: Device = setting("auto", "auto, cpu, mps, cuda or cuda:<n>")
+    device: Device = setting("auto", DEVICES)
 
 
 class Forest(Section):
@@ -79,7 +89,7 @@ class Lstm(Supervised):
     bidirectional: bool = setting(True, "The paper calls it both unidirectional and bidirectional")
 
 
-class Params(Project):
+class Params(Study):
     study = "detection"
     presets = {  # noqa: RUF012
         "default": [],

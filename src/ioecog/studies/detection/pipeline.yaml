@@ -18,13 +18,17 @@ stages:
     deps: [data/params.ok, data/code/demo_data]
     outs: [data/demo]
 
+  # Notes each file that ingest may read. If a stage of yours writes them, add its output to deps.
+  source:
+    cmd: ioecog stage --study detection source
+    always_changed: true
+    deps: [data/params.ok, data/demo, data/code/source]
+    outs: [data/source.tsv]
+
   ingest:
     cmd: ioecog stage --study detection ingest
     params: [seed, ingest, labels]
-    deps:
-      - data/params.ok
-      - ${data.source}
-      - data/code/ingest
+    deps: [data/params.ok, data/demo, data/source.tsv, data/code/ingest]
     outs: [data/ingested]
 
   cross_validate:

@@ -27,9 +27,11 @@ def ingest(params: Params) -> None:
 
 
 def cross_validate(params: Params) -> None:
-    from ioecog.studies.detection.folds import cross_validate
+    from ioecog.studies.detection.folds import plan
+    from ioecog.studies.shared.trainings import trainings
 
-    save_tables(RESULTS, cross_validate(outputs.ingested(), params))
+    with trainings("cross_validate", params, params.gan.device) as run:
+        save_tables(RESULTS, run.map(*plan(outputs.ingested(), params)))
 
 
 def report(params: Params) -> None:

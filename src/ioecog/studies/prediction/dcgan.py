@@ -10,7 +10,8 @@ from torch.optim.swa_utils import update_bn
 
 from ioecog.learning import training
 from ioecog.learning.adversarial import update_critic, update_generator
-from ioecog.learning.training import Curve, Metrics, Trainer, tensor
+from ioecog.learning.devices import pick_device
+from ioecog.learning.training import Curve, Losses, Trainer, tensor
 from ioecog.signals.measures import TINY
 from ioecog.studies.prediction.params import Gan
 
@@ -49,19 +50,26 @@ def build_discriminator(shape: tuple[int, ...], widths: list[int]) -> nn.Module:
     return nn.Sequential(*layers, nn.Flatten(), nn.Linear(widths[-1] * cells, 1))
 
 
-class StoppingRule:
+class StoppingRule(nn.Module):
     """Stop once the discriminator's loss has been the larger for `patience` batches in a row."""
 
+    streak: Tensor
+    met: Tensor
+
     def __init__(self, settings: Gan) -> None:
-        self.settings, self.steps, self.streak = settings, 0, 0
+        super().__init__()
+        self.settings = settings
+        self.register_buffer("streak", torch.tensor(0))
+        self.register_buffer("met", torch.tensor(False))
 
-    def note(self, metrics: Metrics) -> Metrics:
-        self.steps += 1
-        self.streak = self.streak + 1 if metrics["critic_loss"] > metrics["generator_loss"] else 0
-        return metrics
+    def note(self, step: int, losses: Losses) -> Losses:
+        self.streak = (self.streak + 1) * (losses["critic_loss"] > losses["generator_loss"])
+        if step + 1 >= self.settings.least_steps:
+            self.met |= self.streak >= self.settings.patience
+        return losses
 
-    def __call__(self) -> bool:
-        return self.streak >= self.settings.patience and self.steps >= self.settings.least_steps
+    def forward(self) -> bool:
+        return bool(self.met)
 
 
 def _shifted(images: Tensor, rng: np.random.Generator) -> Tensor:
@@ -71,7 +79,7 @@ def _shifted(images: Tensor, rng: np.random.Generator) -> Tensor:
 
 
 def _fit(images: np.ndarray, settings: Gan, seed: int) -> tuple[ImageGenerator, Curve]:
-    device, rule = training.pick_device(settings.device), StoppingRule(settings)
+    device, rule = pick_device(settings.device), StoppingRule(settings)
     with training.seeded(seed):
         generator = ImageGenerator(images.shape[1:], settings).to(device)
         critic = build_discriminator(images.shape[1:], settings.discriminator_widths).to(device)
@@ -81,18 +89,18 @@ def _fit(images: np.ndarray, settings: Gan, seed: int) -> tuple[ImageGenerator, 
         for network in (generator, critic)
     ]
 
-    def update(step: int, rng: np.random.Generator) -> Metrics:
+    def update(step: int, rng: np.random.Generator) -> Losses:
         real = tensor(images[rng.integers(len(images), size=settings.batch_size)], generator)
         fake = generator(tensor(rng.standard_normal((len(real), settings.latent)), generator))
         real, fake = _shifted(real, rng), _shifted(fake, rng)
         metrics = update_critic(critic, for_critic, real, fake.detach(), 0, rng, "vanilla")
         metrics |= update_generator(critic, for_generator, fake, "vanilla")
         training.follow(average, generator, step)
-        return rule.note(metrics)
+        return rule.note(step, metrics)
 
     per_epoch = training.epoch_steps(len(images), settings.batch_size)
     steps = settings.epochs * per_epoch if settings.epochs else settings.steps
-    trainer = Trainer(steps, update, [generator, critic, *optimisers], rule)
+    trainer = Trainer(steps, update, [generator, critic, rule.to(device), *optimisers], rule)
     return average, training.train(average, trainer, seed)
 
 

@@ -12,8 +12,18 @@ from pydantic import (
 )
 
 from ioecog.params.data import Reading
-from ioecog.params.pipeline import Project
-from ioecog.params.section import Batch, Device, Listed, OpenShare, Patterns, Rate, Section, setting
+from ioecog.params.pipeline import Study
+from ioecog.params.section import (
+    DEVICES,
+    Batch,
+    Device,
+    Listed,
+    OpenShare,
+    Patterns,
+    Rate,
+    Section,
+    setting,
+)
 from ioecog.params.training import Supervised
 
 NetworkName = Literal["vgg16", "vgg19", "resnet50", "inception_v3"]
@@ -99,7 +109,7 @@ class Gan(Section):
         [16, 16, 16, 8], "Output channels of its layers", min_length=1
     )
     multiple: PositiveFloat = setting(3.0, "Synthetic images per real one, before screening")
-    device: Device = setting("auto", "auto, cpu, mps, cuda or cuda:<n>")
+    device: Device = setting("auto", DEVICES)
 
 
 class Screening(Section):
@@ -112,7 +122,7 @@ class Cesp(Supervised):
     widths: list[PositiveInt] = setting(
         [16, 16, 16], "Filters of the three blocks", min_length=3, max_length=3
     )
-    device: Device = setting("auto", "auto, cpu, mps, cuda or cuda:<n>")
+    device: Device = setting("auto", DEVICES)
 
 
 class Transfer(Supervised):
@@ -124,7 +134,7 @@ class Transfer(Supervised):
         "imagenet to download, untrained, or a folder of <network>.weights.h5",
         min_length=1,
     )
-    device: Device = setting("auto", "auto, cpu, mps, cuda or cuda:<n>")
+    device: Device = setting("auto", DEVICES)
 
 
 class Alarms(Section):
@@ -138,7 +148,7 @@ class Alarms(Section):
         return self
 
 
-class Params(Project):
+class Params(Study):
     study = "prediction"
     presets = {  # noqa: RUF012
         "default": [],
@@ -154,8 +164,10 @@ class Params(Project):
             "gan.multiple=1",
             "cesp.epochs=60",
         ],
-        # It needs a GPU.
         "thesis": [
+            "gan.device=gpu",
+            "cesp.device=gpu",
+            "transfer.device=gpu",
             "images.height=256",
             "images.width=256",
             "gan.epochs=3000",

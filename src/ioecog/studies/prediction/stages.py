@@ -14,7 +14,6 @@ from ioecog.stages.demo_data import simulate_if_used
 from ioecog.studies.prediction.folds import Fold, fold_keys, make_fold
 from ioecog.studies.prediction.params import Params
 from ioecog.studies.shared import outputs
-from ioecog.system.cores import parallel_map
 from ioecog.system.storage import atomic_folder
 
 PREDICTIONS, TRANSFER = Path("data/predictions"), Path("data/transfer")
@@ -49,36 +48,39 @@ def _with_synthetic() -> list[tuple[Fold, Labelled]]:
 
 def synthesise(params: Params) -> None:
     from ioecog.studies.prediction.training import synthesise_fold
+    from ioecog.studies.shared.trainings import trainings
 
-    images, parts = zip(
-        *parallel_map(partial(synthesise_fold, params=params), _folds(), processes=True),
-        strict=True,
-    )
-    tables, real = join_tables(list(parts)), outputs.ingested()
-    with atomic_folder(layout.SYNTHETIC) as folder:
+    work, real = partial(synthesise_fold, params=params), outputs.ingested()
+    with (
+        trainings("synthesise", params, params.gan.device) as run,
+        atomic_folder(layout.SYNTHETIC) as folder,
+    ):
+        rows = (tables := run.map(work, _folds())).pop("rows")
         about = {"simulated": real.about["simulated"], "synthetic": True}
-        Windows(np.concatenate(images), real.sfreq, tables.pop("rows"), about).save(folder)
+        Windows(np.array(list(rows.pop("image"))), real.sfreq, rows, about).save(folder)
         write_tables(folder, tables)
 
 
 def classify(params: Params) -> None:
     from ioecog.studies.prediction.training import classify_fold
+    from ioecog.studies.shared.trainings import trainings
 
-    parts = parallel_map(partial(classify_fold, params=params), _with_synthetic(), processes=True)
-    save_tables(PREDICTIONS, join_tables(parts))
+    work = partial(classify_fold, params=params)
+    with trainings("classify", params, params.cesp.device) as run:
+        save_tables(PREDICTIONS, run.map(work, _with_synthetic()))
 
 
 def transfer(params: Params) -> None:
-    tables = {"curves": outputs.curve_table({})}
-    if params.transfer.networks:
-        from ioecog.studies.prediction.transfer import transfer_round
+    if not (settings := params.transfer).networks:
+        return save_tables(TRANSFER, {"curves": outputs.curve_table({})})
+    from ioecog.studies.prediction.transfer import transfer_round
+    from ioecog.studies.shared.trainings import trainings
 
-        jobs = _with_synthetic()
-        numbers = sorted({fold.number for fold, _ in jobs})
-        tables = join_tables(
-            [transfer_round(jobs, number, params.transfer, params.seed) for number in numbers]
-        )
-    save_tables(TRANSFER, tables)
+    jobs = _with_synthetic()
+    numbers = sorted({fold.number for fold, _ in jobs})
+    with trainings("transfer", params, settings.device) as run:
+        parts = [transfer_round(jobs, number, settings, params.seed) for number in numbers]
+        return save_tables(TRANSFER, run.tagged(join_tables(parts)))
 
 
 def report(params: Params) -> None:

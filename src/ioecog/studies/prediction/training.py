@@ -5,10 +5,10 @@ import pandas as pd
 
 from ioecog.evaluation.screening import inliers
 from ioecog.evaluation.utility import stratified_split
+from ioecog.learning.devices import one_thread_per_task, pick_device
 from ioecog.learning.labelled import Labelled
 from ioecog.learning.supervised import fit_binary, probabilities
-from ioecog.learning.threads import one_thread_per_task
-from ioecog.learning.training import pick_device, seeded
+from ioecog.learning.training import seeded
 from ioecog.signals.tables import Tables
 from ioecog.studies.prediction import dcgan
 from ioecog.studies.prediction.cesp import build_cesp
@@ -29,8 +29,8 @@ def _screened(real: np.ndarray, made: np.ndarray, share: float | None, seed: int
     return made[inliers(of_real, of_made, share, seed)]
 
 
-def synthesise_fold(fold: Fold, params: Params) -> tuple[np.ndarray, Tables]:
-    """Return the images that pass the screen, with tables of `rows`, counts and curves."""
+def synthesise_fold(fold: Fold, params: Params) -> Tables:
+    """Return the images that pass the screen as `rows`, with counts and curves."""
     kept, counts, curves = [], [], {}
     for truth, name in enumerate(CLASSES):
         real = fold.train.features[fold.train.classes == truth]
@@ -56,8 +56,8 @@ def synthesise_fold(fold: Fold, params: Params) -> tuple[np.ndarray, Tables]:
         f"{fold.name}: {len(rows)} of {screening['made'].sum()} images pass the screen.",
         flush=True,
     )
-    return np.concatenate(kept), {
-        "rows": rows,
+    return {
+        "rows": rows.assign(image=list(np.concatenate(kept))),
         "screening": screening,
         "curves": curve_table(curves),
     }

@@ -10,9 +10,10 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
+from ioecog.learning.devices import pick_device
 from ioecog.learning.labelled import Labelled
 from ioecog.learning.supervised import fit_binary, probabilities
-from ioecog.learning.training import pick_device, seeded
+from ioecog.learning.training import seeded
 from ioecog.signals.tables import Tables
 from ioecog.studies.prediction.folds import AUGMENTED, Fold
 from ioecog.studies.prediction.params import Transfer

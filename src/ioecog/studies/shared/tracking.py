@@ -32,8 +32,9 @@ def track(
             for name, curve in read_tables(folder)["curves"].groupby("run", sort=False):
                 if not store.find_runs("curve", key := f"{parent} {name}"):
                     tags = {"mlflow.parentRunId": parent, "simulated": about["simulated"]}
+                    tags["device"] = next(iter(curve.get("device", ["unknown"])))
                     run = store.start_run(str(name), Section(), tags)
-                    store.log_curves(run, curve.drop(columns="run").set_index("step"))
+                    store.log_curves(run, curve.set_index("step").select_dtypes("number"))
                     store.client.set_tag(run, "curve", key)
                     store.client.set_terminated(run)
         receipt = register(store, parent) if register else {}

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveInt
 
 from ioecog.params.data import Autoencoder, Trimmed
-from ioecog.params.pipeline import Project
+from ioecog.params.pipeline import Study
 from ioecog.params.section import OpenShare, Patterns, Rate, Section, setting
 
 
@@ -55,7 +55,7 @@ class Experiments(Section):
     )
 
 
-class Params(Project):
+class Params(Study):
     study = "soz"
     presets = {  # noqa: RUF012
         "default": [],

@@ -49,11 +49,13 @@ def biomarkers(params: Params) -> None:
 
 def autoencoder(params: Params) -> None:
     from ioecog.features.autoencoder import fit_autoencoder, spectrograms
+    from ioecog.studies.shared.trainings import trainings
     from ioecog.system.progress import progress_bar
 
     windows, features, curves = outputs.ingested(), [], {}
     images, folds = spectrograms(windows.signals, windows.sfreq), windows.rows["fold"].to_numpy()
-    with atomic_folder(AUTOENCODERS) as folder:
+    device = params.autoencoder.device
+    with trainings("autoencoder", params, device) as run, atomic_folder(AUTOENCODERS) as folder:
         for fold in range(folds.max() + 1):
             with progress_bar(name := f"autoencoder-{fold}") as observe:
                 network, curves[name] = fit_autoencoder(
@@ -64,7 +66,7 @@ def autoencoder(params: Params) -> None:
             features.append(network.encode(images))
     with atomic_folder(LEARNED) as folder:
         np.save(folder / "features.npy", np.stack(features))
-        write_tables(folder, {"curves": outputs.curve_table(curves)})
+        write_tables(folder, run.tagged({"curves": outputs.curve_table(curves)}))
 
 
 def experiments(params: Params) -> None:

@@ -5,7 +5,8 @@ import torch
 
 from ioecog.learning import training
 from ioecog.learning.adversarial import generator_loss, update_critic
-from ioecog.learning.training import Curve, Metrics, Observer, Trainer
+from ioecog.learning.devices import pick_device
+from ioecog.learning.training import Curve, Losses, Observer, Trainer
 from ioecog.signals.windows import at_most
 from ioecog.studies.translation.measures import polarity
 from ioecog.studies.translation.networks import PatchCritic
@@ -24,7 +25,7 @@ def fit_translator(
     observe: Observer | None = None,
 ) -> tuple[Network, Curve]:
     """Train on simultaneous windows (n, samples) in µV: without attention first, then with it."""
-    device, objective = training.pick_device(settings.device), settings.objective
+    device, objective = pick_device(settings.device), settings.objective
     with training.seeded(seed):
         network, critic = Network(settings).to(device), PatchCritic(settings).to(device)
     some = at_most(MOST_LEVEL_PAIRS, len(scalp), seed)
@@ -39,7 +40,7 @@ def fit_translator(
     per_epoch = training.epoch_steps(len(scalp), settings.batch_size)
     steps = settings.epochs * per_epoch if settings.epochs else settings.steps
 
-    def update(step: int, rng: np.random.Generator) -> Metrics:
+    def update(step: int, rng: np.random.Generator) -> Losses:
         rate = settings.learning_rate * (1 - settings.decay * step / steps)
         training.set_rate([for_generator], rate)
         training.set_rate([for_critic], 2 * rate)
@@ -50,7 +51,7 @@ def fit_translator(
         given, wanted = (images[..., first : first + settings.frames] for images in (given, wanted))
         made = network(given)
         error = (made - wanted).abs().mean()
-        metrics, loss = {"l1": error.item()}, settings.l1 * error
+        metrics, loss = {"l1": error.detach()}, settings.l1 * error
         if objective != "none":
             real, fake = torch.cat([given, wanted], 1), torch.cat([given, made], 1)
             metrics |= update_critic(

@@ -12,8 +12,18 @@ from pydantic import (
 )
 
 from ioecog.params.data import Reading
-from ioecog.params.pipeline import Project
-from ioecog.params.section import Batch, Device, Listed, Patterns, Rate, Section, Share, setting
+from ioecog.params.pipeline import Study
+from ioecog.params.section import (
+    DEVICES,
+    Batch,
+    Device,
+    Listed,
+    Patterns,
+    Rate,
+    Section,
+    Share,
+    setting,
+)
 
 SAMPLES = 1016  # of a window: 128 frames, 8 apart
 MAIN, NEAREST, RANDOM = "e2sgan", "nearest_pairs", "random_pairs"
@@ -111,7 +121,7 @@ class Translator(Section):
     phase: Literal["scalp", "generated"] = setting(
         "scalp", "Whose phase turns the generated magnitudes into a signal"
     )
-    device: Device = setting("auto", "auto, cpu, mps, cuda or cuda:<n>")
+    device: Device = setting("auto", DEVICES)
 
 
 class Evaluate(Section):
@@ -131,7 +141,7 @@ class Evaluate(Section):
         return names
 
 
-class Params(Project):
+class Params(Study):
     study = "translation"
     presets = {  # noqa: RUF012
         "default": [],
@@ -143,8 +153,8 @@ class Params(Project):
             "evaluate.pairs=24",
             "evaluate.perturbations=3",
         ],
-        # It needs a GPU.
         "thesis": [
+            "translator.device=gpu",
             "demo_data.patients=7",
             "demo_data.seconds=3600",
             "ingest.most_windows=1000",

@@ -1,12 +1,10 @@
 """Leave one patient out: match channels and train on the others, then score on that one."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
-from ioecog.learning.threads import one_thread_per_task
-from ioecog.signals.tables import Tables, join_tables
+from ioecog.learning.devices import one_thread_per_task
+from ioecog.signals.tables import Tables
 from ioecog.signals.windows import Windows, at_most
 from ioecog.studies.shared.outputs import curve_table
 from ioecog.studies.translation import matching, measures
@@ -15,7 +13,6 @@ from ioecog.studies.translation.fitting import fit_translator
 from ioecog.studies.translation.params import MAIN, NEAREST, RANDOM, VARIANTS, Matching, Params
 from ioecog.studies.translation.perturbation import perturb
 from ioecog.studies.translation.translator import Network
-from ioecog.system.cores import parallel_map
 from ioecog.system.errors import IoecogError
 
 SCALP_BASELINE = "scalp"
@@ -104,14 +101,12 @@ def run_variant(job: tuple[str, str], data: Windows, params: Params) -> Tables:
     }
 
 
-def cross_validate(data: Windows, params: Params) -> Tables:
-    variants = dict.fromkeys([MAIN, *params.evaluate.variants])
-    jobs = [
-        (str(patient), variant) for variant in variants for patient in data.rows["subject"].unique()
-    ]
-    tables = join_tables(
-        parallel_map(partial(run_variant, data=data, params=params), jobs, processes=True)
-    )
+def jobs(data: Windows, params: Params) -> list[tuple[str, str]]:
+    variants, patients = dict.fromkeys([MAIN, *params.evaluate.variants]), data.rows["subject"]
+    return [(str(patient), variant) for variant in variants for patient in patients.unique()]
+
+
+def gather(tables: Tables, data: Windows, params: Params) -> Tables:
     if "examples" not in tables:
         raise IoecogError(
             "No held-out patient has a contact within the chosen distances. Raise "

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ioecog.signals.tables import read_tables, save_tables
-from ioecog.signals.windows import Windows, at_most, fingerprint
+from ioecog.signals.windows import TRAIN, Windows, at_most, fingerprint
 from ioecog.stages import layout
 from ioecog.stages.demo_data import simulate_if_used
 from ioecog.studies.shared import outputs
@@ -46,14 +46,19 @@ def ingest(params: Params) -> None:
 
 
 def cross_validate(params: Params) -> None:
-    from ioecog.studies.translation.protocol import cross_validate
+    from ioecog.studies.shared.trainings import trainings
+    from ioecog.studies.translation import protocol
 
-    save_tables(RESULTS, cross_validate(outputs.ingested(), params))
+    jobs = protocol.jobs(data := outputs.ingested(), params)
+    work = partial(protocol.run_variant, data=data, params=params)
+    with trainings("cross_validate", params, params.translator.device) as run:
+        save_tables(RESULTS, protocol.gather(run.map(work, jobs), data, params))
 
 
 def train(params: Params) -> None:
     """Train the translator that is registered, on all patients."""
     from ioecog.features.descriptors import welch
+    from ioecog.studies.shared.trainings import trainings
     from ioecog.studies.translation import fitting, matching, measures, protocol
     from ioecog.system.progress import progress_bar
 
@@ -72,7 +77,8 @@ def train(params: Params) -> None:
         )
     scalp, depth = data.signals[early.T]
     held = data.signals[late[at_most(MOST_VALIDATION_PAIRS, len(late), 0)].T]
-    with progress_bar("translator") as observe:
+    device = params.translator.device
+    with trainings("train", params, device) as run, progress_bar("translator") as observe:
         network, curve = fitting.fit_translator(
             scalp, depth, params.translator, params.seed, observe
         )
@@ -89,7 +95,7 @@ def train(params: Params) -> None:
     }
     with atomic_folder(TRANSLATOR) as folder:
         network.save(folder, facts)
-    save_tables(TRAINING, {"curves": outputs.curve_table({"translator": curve})})
+    save_tables(TRAINING, run.tagged({"curves": outputs.curve_table({"translator": curve})}))
 
 
 def report(params: Params) -> None:
@@ -106,10 +112,12 @@ def register(params: Params) -> None:
     from ioecog.studies.shared.tracking import track
     from ioecog.studies.translation.registration import entry
     from ioecog.tracking import registry
+    from ioecog.tracking.participation import roles
 
     def add_translator(store: Any, run: str) -> dict[str, Any]:
         own = entry(params.project, TRANSLATOR, json.loads(layout.METRICS.read_text()))
-        version, champion = registry.register(store, run, own)
+        patients = roles(outputs.ingested().rows.assign(split=TRAIN))
+        version, champion = registry.register(store, run, own._replace(patients=patients))
         print(f"{own.name}: version {version}; champion: {champion}")
         return {own.name: {"version": version, "champion": champion}}
 

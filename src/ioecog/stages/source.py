@@ -1,0 +1,30 @@
+"""Note the state of every file that ingest may read, so that any change to one reruns it.
+
+DVC cannot do this: it hashes every byte, does not look into linked folders, and stops at a link
+whose file is absent.
+"""
+
+import os
+from pathlib import Path
+
+from ioecog.params.data import DEMO_SOURCE
+from ioecog.params.pipeline import Project
+from ioecog.system.errors import IoecogError
+from ioecog.system.files import state
+from ioecog.system.storage import atomic
+
+LISTING = Path("data/source.tsv")
+
+
+def run(params: Project) -> None:
+    source, lines = Path(params.data.source), [params.data.source]
+    # Here, and not in ingest, before which DVC would delete the windows.
+    if not source.exists():
+        raise IoecogError(f"The data source {source} does not exist.")
+    if not source.resolve().is_relative_to(Path(DEMO_SOURCE).resolve()):  # DVC tracks that one
+        from ioecog.recordings.sources.inventory import source_files
+
+        files = source_files(source, params.model_dump()["ingest"]["encoding"])
+        lines += [f"{os.path.relpath(path, source)}\t{state(path)}" for path in files]
+    with atomic(LISTING) as path:
+        path.write_bytes(os.fsencode("".join(f"{line}\n" for line in lines)))

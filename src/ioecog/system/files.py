@@ -1,0 +1,43 @@
+"""Walk folders through their links, and tell whether a file has changed."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+HASHED_BYTES = 2**18  # sidecars are smaller, and recordings larger
+_ANNEX_KEY = re.compile(r"annex/objects/.*/((?:SHA|MD5|BLAKE|SKEIN)\w*-[^/]+)$")
+
+
+def walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
+    """Yield all below a folder that is not hidden, in order. A link back up is not followed."""
+    above |= {folder.resolve()}
+    for path in entries(folder):
+        yield path
+        if path.is_dir() and path.resolve() not in above:
+            yield from walk(path, above)
+
+
+def entries(folder: Path) -> list[Path]:
+    """List a folder. One that is gone, or closed to us, is empty."""
+    try:
+        return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        return []
+
+
+def state(path: Path) -> str:
+    """Return a text that changes whenever a file does, without reading a large one."""
+    try:
+        facts = path.stat()
+        if not path.is_file():
+            return "no file"
+        if path.is_symlink() and (key := _ANNEX_KEY.search(path.readlink().as_posix())):
+            return key[1]  # git-annex has hashed it
+        if facts.st_size <= HASHED_BYTES:
+            return hashlib.sha256(path.read_bytes()).hexdigest()[:32]
+    except OSError as error:
+        return f"unreadable: {os.strerror(error.errno or 0)}"
+    # A copy can keep the time of modification, but not that of the last change.
+    return f"{facts.st_size} bytes, modified {facts.st_mtime_ns}, changed {facts.st_ctime_ns}"

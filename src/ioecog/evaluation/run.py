@@ -13,9 +13,10 @@ from ioecog.evaluation.sets import SYNTHETIC, UNSCREENED
 from ioecog.params.pipeline import Params
 from ioecog.signals.labels import MOST_LABELS
 from ioecog.signals.tables import Tables, stack
-from ioecog.signals.windows import BASE, TEST, TRAIN, VALIDATION, Windows, of_cluster
+from ioecog.signals.windows import BASE, TEST, TRAIN, VALIDATION, Windows, of_cluster, positions
 
 CLUSTER, LABEL = "cluster", "label"
+MOST_AT_HAND = 5000  # windows of a split, from which each measure draws fewer
 
 
 class Run(NamedTuple):
@@ -30,9 +31,11 @@ class Run(NamedTuple):
     partners: Windows  # its rows have partner and label
 
 
-def _scene(run: Run, cluster: int) -> Scene:
+def _scene(run: Run, cluster: int, params: Params) -> Scene:
+    most = max(MOST_AT_HAND, params.evaluate.windows)
     train, validation, test = (
-        of_cluster(run.real, cluster).select(split=split) for split in (TRAIN, VALIDATION, TEST)
+        of_cluster(run.real, cluster, split).at_most(most, params.seed)
+        for split in (TRAIN, VALIDATION, TEST)
     )
     rivals, models = run.rivals.select(cluster=cluster), run.selection.query("cluster == @cluster")
     # Scores of a model that has barely been trained would be taken for its design's.
@@ -56,9 +59,9 @@ def _scene(run: Run, cluster: int) -> Scene:
 def compare_clusters(run: Run, params: Params) -> Tables:
     """Compare each cluster that has enough test windows."""
     results = {
-        cluster: compare(scene, params.evaluate, params.qc, params.seed)
+        cluster: compare(_scene(run, cluster, params), params.evaluate, params.qc, params.seed)
         for cluster in run.selection["cluster"].unique()
-        if len((scene := _scene(run, cluster)).real) >= FEWEST_WINDOWS
+        if len(positions(run.real, cluster, TEST)) >= FEWEST_WINDOWS
     }
     names = next(iter(results.values()), {})
     return {

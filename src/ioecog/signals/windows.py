@@ -38,7 +38,7 @@ def _blocks(signals: np.ndarray, rows: int) -> Iterator[slice]:
 
 
 def _taken(signals: np.ndarray, keep: np.ndarray | slice) -> np.ndarray:
-    if isinstance(keep, slice) or len(keep) * signals[:1].nbytes <= BLOCK_BYTES:
+    if isinstance(keep, slice):
         return signals[keep]
     taken = np.empty((len(keep), *signals.shape[1:]), signals.dtype)
     for block in _blocks(signals, len(keep)):
@@ -98,7 +98,11 @@ class Windows:
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        np.save(folder / "signals.npy", self.signals.astype("f4", copy=False))
+        with (folder / "signals.npy").open("wb") as file:
+            header = {"descr": "<f4", "fortran_order": False, "shape": self.signals.shape}
+            np.lib.format.write_array_header_1_0(file, header)
+            for block in _blocks(self.signals, len(self)):
+                file.write(self.signals[block].astype("<f4", copy=False).tobytes())
         self.rows.to_parquet(folder / "rows.parquet", index=False)
         write_versioned(folder / "windows.json", {"sfreq": self.sfreq, **self.about})
 
@@ -114,8 +118,14 @@ def joined(sets: Sequence[Windows]) -> Windows:
     return replace(sets[0], signals=np.concatenate([own.signals for own in sets]), rows=rows)
 
 
-def of_cluster(windows: Windows, cluster: int) -> Windows:
-    return windows if cluster == BASE else windows.select(cluster=cluster)
+def positions(windows: Windows, cluster: int, split: str) -> np.ndarray:
+    """Return where a cluster's windows in a split are. That copies no signal."""
+    own = cluster == BASE or windows.rows["cluster"] == cluster
+    return np.flatnonzero(own & (windows.rows["split"] == split))
+
+
+def of_cluster(windows: Windows, cluster: int, split: str) -> Windows:
+    return windows.where(positions(windows, cluster, split))
 
 
 def fingerprint(*sets: Windows, text: str = "") -> str:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ioecog.clusters.classifier import (
     ChannelClassifier,
@@ -34,15 +35,15 @@ PROCESSING = {
 
 
 def _lent(
-    seen: Windows, own: Labelled, params: Params, classifier: ChannelClassifier, **fields: Any
+    seen: pd.DataFrame, own: Labelled, params: Params, classifier: ChannelClassifier, **fields: Any
 ) -> dict[str, Labelled]:
     """Return the windows of each partner that helps, judged on training and validation patients."""
     windows, labels, taken = (
         Windows.load(layout.PARTNERS),
-        sorted(seen.rows["label"].dropna().unique()),
+        sorted(seen["label"].dropna().unique()),
         {},
     )
-    by_label = Labelled(own.features.to_numpy(), classes_among(labels, seen.rows["label"]))
+    by_label = Labelled(own.features.to_numpy(), classes_among(labels, seen["label"]))
     counts = np.zeros((len(labels) + 1, len(classifier.names)))  # the last row is of no label
     np.add.at(counts, (by_label.classes, own.classes), 1)
     fits = np.r_[counts[:-1] / counts.sum(0), 0 * counts[-1:]]
@@ -52,14 +53,14 @@ def _lent(
         from ioecog.evaluation.mixing import FOLDS, partner_fault
 
         theirs = windows.select(partner=name)
-        features = thesis_features(theirs.signals, seen.sfreq, params.features)
+        features = thesis_features(theirs.signals, theirs.sfreq, params.features)
         classes = classes_among(labels, theirs.rows["label"])
         fault = partner_fault(
             by_label, Labelled(features.to_numpy(), classes).take(classes >= 0), params.seed
         )
         extra = likeliest_classes(classifier, features, fits[classes])
         if not fault and lowers_loss(
-            own, group_folds(seen.groups, FOLDS, params.seed), extra, **fields
+            own, group_folds(seen["group"].to_numpy(str), FOLDS, params.seed), extra, **fields
         ):
             taken[version] = extra
         outcome = "used" if version in taken else f"left out: {fault or 'it shows no gain'}"
@@ -93,7 +94,7 @@ def run(params: Params) -> None:
         "features": Features(**params.features.model_dump(include=set(Features.model_fields))),
     }
     classifier, seen = fit_channel_classifier(*parts, **fields), train | validation
-    if lent := _lent(real.where(seen), everything.take(seen), params, classifier, **fields):
+    if lent := _lent(real.rows[seen], everything.take(seen), params, classifier, **fields):
         classifier = fit_channel_classifier(*parts, list(lent.values()), **fields)
     sets = [
         real.select(split=split, cluster=cluster)

@@ -1,6 +1,7 @@
 """Pick the best base and each cluster's best model on validation patients, and sample them."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -14,7 +15,16 @@ from ioecog.generators.generator import MODELS, Generator, open_generator
 from ioecog.params.pipeline import Params
 from ioecog.params.training import WITH_BASE
 from ioecog.signals.tables import Tables, write_tables
-from ioecog.signals.windows import BASE, TEST, TRAIN, VALIDATION, Windows, joined, of_cluster
+from ioecog.signals.windows import (
+    BASE,
+    TEST,
+    TRAIN,
+    VALIDATION,
+    Windows,
+    joined,
+    of_cluster,
+    positions,
+)
 from ioecog.stages import layout
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic_folder
@@ -26,16 +36,17 @@ POOL_FACTOR = 2  # synthetic windows for classifiers, per labelled training wind
 Samples = dict[tuple[int, str], Windows]  # by cluster and model
 
 
-def _screen(made: Windows, train: Windows, params: Params) -> Windows:
+def _screen(made: Windows, real: Windows, cluster: int, params: Params) -> Windows:
     if not (share := params.generate.screening):
         return made
     from ioecog.evaluation.screening import inliers
     from ioecog.features.thesis import thesis_features
 
-    real, own = (
-        thesis_features(w.signals, w.sfreq, params.features).to_numpy() for w in (train, made)
+    theirs, own = (
+        thesis_features(w.signals, w.sfreq, params.features).to_numpy()
+        for w in (of_cluster(real, cluster, TRAIN), made)
     )
-    if (keep := inliers(real, own, share, params.seed)).sum() < FEWEST_SCREENED:
+    if (keep := inliers(theirs, own, share, params.seed)).sum() < FEWEST_SCREENED:
         raise IoecogError(
             f"Screening keeps {keep.sum()} of {len(keep)} windows. Lower generate.screening, or "
             "raise generate.windows."
@@ -43,16 +54,17 @@ def _screen(made: Windows, train: Windows, params: Params) -> Windows:
     return made.where(keep)
 
 
-def _sample(generator: Generator, train: Windows, cluster: int, count: int, seed: int) -> Windows:
+def _sample(generator: Generator, real: Windows, cluster: int, count: int, seed: int) -> Windows:
     signals, labels = generator.sample_labelled(count, seed=seed)
     # Without labels of its own, a generator is true to a label only if its cluster has no other.
-    if not generator.labels and len(only := train.rows["label"].unique()) == 1:
+    only = real.rows["label"].iloc[positions(real, cluster, TRAIN)].unique()
+    if not generator.labels and len(only) == 1:
         labels = [only[0]] * count
     rows = pd.DataFrame(
         {"cluster": cluster, "model": generator.model, "label": pd.array(labels, "string")}
     )
     return Windows(
-        signals, train.sfreq, rows, {"simulated": train.about["simulated"], "synthetic": True}
+        signals, real.sfreq, rows, {"simulated": real.about["simulated"], "synthetic": True}
     )
 
 
@@ -83,45 +95,50 @@ def _select(
     }
 
 
+def _count(real: Windows, cluster: int, params: Params) -> int:
+    tested = len(positions(real, cluster, TEST))
+    return max(params.generate.windows, min(params.evaluate.windows, tested))
+
+
+def _seed(cluster: int, params: Params) -> int:
+    """Give other noise than validation's, and than any other cluster's."""
+    return 1000 * params.seed + cluster + 2
+
+
 def run(params: Params) -> None:
     real, candidates = layout.read_clustered(), []
     generators, samples = dict[tuple[int, str], Generator](), Samples()
     for cluster, model in product([*params.cluster.ids, BASE], params.train_gan.models):
         if cluster == BASE and model not in WITH_BASE:
             continue
-        train, validation, test = (
-            of_cluster(real, cluster).select(split=split) for split in (TRAIN, VALIDATION, TEST)
-        )
-        generator = generators[cluster, model] = open_generator(
-            layout.generator_folder(model, cluster)
-        )
-        count = max(params.generate.windows, min(params.evaluate.windows, len(test)))
-        # Other noise than validation's, and than any other cluster's.
-        samples[cluster, model] = _sample(
-            generator, train, cluster, count, 1000 * params.seed + cluster + 2
-        )
-        candidates.append(_candidate(generator, cluster, judged_windows(train, validation)))
+        generator = open_generator(layout.generator_folder(model, cluster))
+        # A rival needs no more windows than are scored.
+        count = min(_count(real, cluster, params), max(params.evaluate.windows, MOST_CHECKED))
+        generators[cluster, model] = generator
+        samples[cluster, model] = _sample(generator, real, cluster, count, _seed(cluster, params))
+        judged = judged_windows(*(of_cluster(real, cluster, own) for own in (TRAIN, VALIDATION)))
+        candidates.append(_candidate(generator, cluster, judged))
     tables, chosen, pool = _select(real, candidates, samples, params), [], []
-    training = real.select(split=TRAIN)
-    growth = min(POOL_FACTOR, params.evaluate.classifier_windows / len(training))
+    growth = min(
+        POOL_FACTOR, params.evaluate.classifier_windows / len(positions(real, BASE, TRAIN))
+    )
     for cluster, model in (
         tables["selection"].query("chosen and cluster != @BASE")[["cluster", "model"]].to_numpy()
     ):
-        train, made = training.select(cluster=cluster), samples[cluster, model]
+        draw, made = (
+            partial(_sample, generators[cluster, model], real, cluster),
+            samples[cluster, model],
+        )
         if params.generate.screening:
             samples[cluster, UNSCREENED] = replace(made, rows=made.rows.assign(model=UNSCREENED))
-        chosen.append(_screen(made, train, params))
-        wanted = round(growth * train.rows["label"].count()) * made.rows["label"].notna().any()
+        if len(made) < (count := _count(real, cluster, params)):
+            made = draw(count, _seed(cluster, params))
+        chosen.append(_screen(made, real, cluster, params))
+        labelled = real.rows["label"].iloc[positions(real, cluster, TRAIN)].count()
+        wanted = round(growth * labelled) * made.rows["label"].notna().any()
         pool.append(chosen[-1].where(np.arange(min(wanted, len(chosen[-1])))))
         if (missing := wanted - len(pool[-1])) >= 2 * FEWEST_SCREENED:
-            more = _sample(
-                generators[cluster, model],
-                train,
-                cluster,
-                missing,
-                1000 * params.seed + cluster + 500,
-            )
-            pool.append(_screen(more, train, params))
+            pool.append(_screen(draw(missing, _seed(cluster, params) + 498), real, cluster, params))
     with atomic_folder(layout.SYNTHETIC) as folder:
         joined(chosen).save(folder)
         joined(list(samples.values())).save(folder / "candidates")

@@ -24,7 +24,15 @@ from ioecog.recordings.channels import sheets_of
 from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS, FEWEST_VALIDATION_WINDOWS
 from ioecog.signals.labels import learnable
 from ioecog.signals.sheets import Sheet
-from ioecog.signals.windows import BASE, TRAIN, VALIDATION, Windows, fingerprint, of_cluster
+from ioecog.signals.windows import (
+    BASE,
+    TRAIN,
+    VALIDATION,
+    Windows,
+    fingerprint,
+    of_cluster,
+    positions,
+)
 from ioecog.stages import layout
 from ioecog.system import remote
 from ioecog.system.code import digest_of, imported_modules
@@ -33,6 +41,7 @@ from ioecog.system.progress import progress_bar
 from ioecog.system.storage import atomic, atomic_folder
 from ioecog.tracking.live import live_run
 
+MOST_SAMPLES = 2**26  # to train on: 36 hours at 512 Hz. Their analysis takes ten times the room.
 GENERATOR, CURVE = "generator", "curve.csv"  # in the folder of a result
 
 
@@ -81,11 +90,7 @@ def _sheets_with(cluster: int, rows: pd.DataFrame) -> list[Sheet]:
 
 def _splits(job: Training) -> tuple[Windows, Windows, dict[str, str]]:
     """Return the windows to train on and to score on, and what the generator records of them."""
-    windows = job.windows
-    own = job.cluster == BASE or windows.rows["cluster"] == job.cluster
-    train, validation = (
-        windows.where(own & (windows.rows["split"] == split)) for split in (TRAIN, VALIDATION)
-    )
+    train, validation = (of_cluster(job.windows, job.cluster, own) for own in (TRAIN, VALIDATION))
     if not (held_out := len(validation) >= FEWEST_VALIDATION_WINDOWS):
         print(f"Validation has only {len(validation)} windows, so training windows do the scoring.")
         validation = train
@@ -98,6 +103,9 @@ def _splits(job: Training) -> tuple[Windows, Windows, dict[str, str]]:
     patients = train.rows["subject"].fillna(train.rows["recording"])
     rows = train.rows.assign(label=labels, group=patients)
     train = replace(train, rows=rows if job.model in WITH_BASE else rows.drop(columns="label"))
+    if job.model in WITH_BASE and len(train) > (most := MOST_SAMPLES // train.signals.shape[1]):
+        print(f"Training on {most} of {len(train)} windows, drawn at random, to bound its memory.")
+        train = train.at_most(most, job.params.seed)
     return train, validation, {"fingerprint": data, "scored_on": VALIDATION if held_out else TRAIN}
 
 
@@ -153,8 +161,7 @@ def _train(job: Training) -> None:
     if (result := job.result()).is_dir():
         print(f"{job.title} is trained already.")
         return
-    table = replace(windows, signals=windows.signals[:, :0])  # counting needs no samples
-    if (count := len(of_cluster(table, cluster).select(split=TRAIN))) < FEWEST_TRAINING_WINDOWS:
+    if (count := len(positions(windows, cluster, TRAIN))) < FEWEST_TRAINING_WINDOWS:
         whose = "The cohort" if cluster == BASE else f"Cluster {cluster} ({job.name})"
         raise IoecogError(
             f"{whose} is too small to train on: {count} training windows, where it takes "

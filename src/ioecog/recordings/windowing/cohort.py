@@ -1,5 +1,7 @@
 """Read a whole source into windows. `ingest`, `inspect` and `evaluate` all come through here."""
 
+import os
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,11 +18,12 @@ from ioecog.recordings.channels import PLACE_COLUMNS
 from ioecog.recordings.sources.catalogue import Skipped, commonest_reasons
 from ioecog.recordings.sources.survey import survey
 from ioecog.recordings.windowing.cutting import cut_recording
-from ioecog.recordings.windowing.duplicates import without_duplicates
+from ioecog.recordings.windowing.duplicates import Signal, without_duplicates
 from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
 from ioecog.system.remote import remote_map
 
+MOST_IN_MEMORY = 2**28  # samples
 TEXT_COLUMNS = ["recording", "subject", "session", "channel", "label"]
 NUMBER_COLUMNS = ["start_seconds", "native_sfreq", "line_hz", "flat_share", "clipped_share"]
 
@@ -44,6 +47,18 @@ def quiet_readers() -> Iterator[None]:
         yield
 
 
+def _joined(signals: list[Signal], count: int, samples: int) -> np.ndarray:
+    """Join the windows by way of a file if they are many, so that memory never holds them twice."""
+    if count * samples <= MOST_IN_MEMORY:
+        return np.concatenate([np.empty((0, samples), "f4"), *(own.windows for own in signals)])
+    # In the working folder, where patient data belongs. The system's may be small, or in memory.
+    with tempfile.TemporaryFile(dir=Path() if os.access(".", os.W_OK) else None) as file:
+        for signal in signals:
+            file.write(signal.windows.astype("f4", copy=False).tobytes())
+        file.flush()
+        return np.memmap(file, "f4", "r", shape=(count, samples))
+
+
 def read_cohort(source: Path, settings: Trimmed, keep_duplicates: bool = False) -> Cohort:
     usable, _, sfreq, skipped, recordings, simulated = survey(source, settings)
     signals = []
@@ -64,8 +79,7 @@ def read_cohort(source: Path, settings: Trimmed, keep_duplicates: bool = False) 
     )
     rows = rows.astype(dict.fromkeys(TEXT_COLUMNS, "string"))
     rows = rows.assign(subject=one_spelling(rows["subject"]), label=one_spelling(rows["label"]))
-    empty = np.empty((0, round(settings.window_seconds * sfreq)), "f4")
-    array = np.concatenate([empty, *(signal.windows for signal in signals)])
+    array = _joined(signals, len(rows), round(settings.window_seconds * sfreq))
     windows = Windows(array, sfreq, rows, {"simulated": simulated})
     subjects = {recording.name: recording.entities.get("subject") for recording in recordings}
     return Cohort(

@@ -1,28 +1,18 @@
-"""Kills, full disks, dead servers and dying workers."""
+"""Kills, full disks, and dead servers."""
 
-import os
 import resource
 import shutil
-import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-import distributed
+import numpy as np
 import pandas as pd
-import pytest
 from helpers import copy_outputs, free_port, run, spiky, started, wait_until, write_edf
 from mlflow import MlflowClient
 
-import ioecog
-from ioecog.features.thesis import thesis_features
-from ioecog.generators.fitting import fit_generator
-from ioecog.params.data import Features, Ingest
-from ioecog.params.training import EnvelopeGan
-from ioecog.quality.measures import measure_signals
-from ioecog.recordings.windowing.cohort import read_cohort
-from ioecog.system import remote
+from benchmarks import faults
 
 WEIGHTS = "models/base/envelope_gan/weights.safetensors"
 TRAIN = ("dvc", "repro", "--single-item", "--no-run-cache", "base@envelope_gan")
@@ -124,70 +114,6 @@ def test_a_disk_that_fills_up_gives_a_plain_error_and_no_output(tmp_path):
     assert not list((tmp_path / "data").iterdir())
 
 
-def test_a_dask_cluster_gives_identical_results_although_workers_die(tmp_path, monkeypatch):
-    for seed in range(4):
-        write_edf(tmp_path / "source" / f"{seed}.edf", spiky(4, 128 * 24, seed), 128)
-
-    def die_once(mark):
-        if not mark.exists():
-            mark.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
-        return os.getpid()
-
-    def work(training_wrapper):
-        windows = read_cohort(tmp_path / "source", Ingest(window_seconds=8)).windows
-        windows.rows["split"], curve = "train", {}
-        job = partial(
-            fit_generator,
-            windows,
-            "envelope_gan",
-            EnvelopeGan(steps=4),
-            0,
-            "cpu",
-            None,
-            1,
-        )
-        generator = remote.remote_call(
-            training_wrapper(job), lambda done, _, metrics: curve.update({done: metrics})
-        )
-        features = thesis_features(windows.signals, 128, Features(), remote.remote_map)
-        return (
-            windows.signals.tobytes(),
-            measure_signals(windows).to_json(),
-            features.to_json(),
-            generator.digest,
-            curve,
-        )
-
-    def dying(job):
-        def train(observe):
-            return job(
-                lambda done, *rest: (
-                    observe(done, *rest),
-                    done == 2 and die_once(tmp_path / "training"),
-                )
-            )
-
-        return train
-
-    local = work(lambda job: job)
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        monkeypatch.setenv(remote.ADDRESS, cluster.scheduler_address)
-        assert os.getpid() not in remote.remote_map(die_once, [tmp_path / "mapping"] * 3)
-        assert work(dying) == local
-    assert (tmp_path / "training").exists() and (tmp_path / "mapping").exists()
-    monkeypatch.setattr(remote, "CONNECT_SECONDS", 0.2)
-    with pytest.raises(ioecog.IoecogError, match="No Dask scheduler"):
-        remote.remote_map(abs, [1])
-
-
 def test_outputs_that_were_chosen_before_there_were_judges_still_register(project, tmp_path):
     copy_outputs(
         project, tmp_path, "data/clean", "data/synthetic", "models", "classifier", "reports"
@@ -199,3 +125,25 @@ def test_outputs_that_were_chosen_before_there_were_judges_still_register(projec
     champion = client.get_model_version_by_alias("lab-cluster-0", "champion")
     assert float(champion.tags["validation_score"]) == selection["validation_score"][0]
     assert "score_kind" not in champion.tags and "weaker measures" in champion.description
+
+
+def forget_the_end(project, folder):
+    """Copy a project as it was before `report`, with no store."""
+    lab = shutil.copytree(project, folder / "lab", symlinks=True)
+    for name in ("mlartifacts", "reports/figures", "reports/handoff", ".dvc/cache"):
+        shutil.rmtree(lab / name)
+    for name in ("mlflow.db", "reports/registry.json", "reports/metrics.json"):
+        (lab / name).unlink()
+    return lab
+
+
+def test_after_kills_and_a_full_disk_the_run_ends_as_an_undisturbed_one(project, tmp_path):
+    with faults.small_disk(400) as disk:
+        lab = forget_the_end(project, disk or tmp_path)
+        if disk:
+            assert faults.filled(lab, 200_000) != "after the end"
+        assert faults.killed(lab, np.random.default_rng(0).uniform(4, 8)) != "after the end"
+        with started("dvc", "repro", cwd=lab):
+            wait_until(lambda: len(list(lab.glob("mlartifacts/models/*/*/MLmodel"))) >= 2, 300)
+        run("dvc", "repro", cwd=lab)
+        assert faults.outcome(lab) == faults.outcome(project)

@@ -4,13 +4,20 @@ import re
 import sys
 
 import pytest
+import torch
 import yaml
-from helpers import ROOT, run
+from helpers import ROOT, run, spiky
 
 from ioecog import studies
 from ioecog.cli.project import project_files
+from ioecog.learning import training
 from ioecog.params.files import entries, override, read_params, render_params
+from ioecog.params.pipeline import Study
 from ioecog.params.section import Section
+from ioecog.signals.tables import join_tables
+from ioecog.signals.windows import Windows
+from ioecog.studies.shared.outputs import curve_table, save_ingested
+from ioecog.studies.shared.trainings import trainings
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -58,3 +65,35 @@ def test_init_names_the_studies_and_their_keys(tmp_path):
     assert "Did you mean lstm.units" in run(
         "ioecog", "init", tmp_path, "--study", "detection", "--set", "lstm.unit=3", fails=True
     )
+
+
+def test_a_studys_stage_goes_on_where_it_was_interrupted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save_ingested(Windows.of(spiky(4), 128), [])
+    params, updates = Study(checkpoint_seconds=0), []
+
+    def job(seed, stop_after=None):
+        with training.seeded(seed):
+            network = torch.nn.Linear(3, 1)
+        optimiser = torch.optim.Adam(network.parameters())
+
+        def update(step, rng):
+            if len(updates) == stop_after:
+                raise KeyboardInterrupt
+            updates.append(step)
+            loss = network(training.tensor(rng.standard_normal((4, 3)), network)).square().mean()
+            return {"loss": training.descend(optimiser, loss)}
+
+        curve = training.train(network, training.Trainer(10, update, [optimiser]), seed)
+        return {"curves": curve_table({str(seed): curve})}
+
+    def stage(params, **fault):
+        with trainings("stage", params, "cpu") as own:
+            return own.map(lambda _: join_tables([job(0, **fault), job(1, **fault)]), [0])["curves"]
+
+    whole = stage(params)
+    for then, steps in ((params, 20), (Study(seed=1), 14 + 20)):
+        updates.clear()
+        with pytest.raises(KeyboardInterrupt):
+            stage(params, stop_after=14)
+        assert stage(then).equals(whole) and len(updates) == steps

@@ -1,7 +1,10 @@
 """The champion rule, on a real SQLite store."""
 
+import io
 import shutil
+import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import mlflow
@@ -213,3 +216,20 @@ def test_two_versions_in_one_process_each_run_their_own_code(store, tmp_path):
     first, second = np.load("made.npy")
     np.testing.assert_allclose(first, ioecog.load(saved).sample(1, seed=0), atol=1e-2)
     np.testing.assert_array_equal(second, -first)
+
+
+def test_a_store_of_the_release_follows_its_project_too(tmp_path, monkeypatch):
+    archive = subprocess.run(["git", "archive", "d456e8b", "src"], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("this checkout lacks the history that holds release 0.1")
+    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(tmp_path, filter="data")
+    (old := tmp_path / "old").mkdir()
+    saved, script = ROOT / "tests/format_1/waveform_flow", REGISTER.replace(".pipeline ", " ")
+    run(sys.executable, "-c", script, saved, cwd=old, PYTHONPATH=str(tmp_path / "src"))
+    monkeypatch.chdir(shutil.move(old, tmp_path / "new"))
+    assert add(Store("lab"), "a", score=0.9) == ("2", "1")
+    model = mlflow.pyfunc.load_model("models:/lab-cluster-0@champion")
+    for signals in (ioecog.load(0).sample(1, seed=0), model.predict({"n": 1, "seed": 0})):
+        np.testing.assert_array_equal(signals, ioecog.load(saved).sample(1, seed=0))
+    mlflow.set_tracking_uri(None)
+    assert not old.exists()

@@ -47,6 +47,7 @@ def measure() -> pd.DataFrame:
             }
             jobs = models.get(stage, [()])
             rows += [(patients, stage, *run_stage(folder, stage, *job)) for job in jobs]
+            print(*rows[-1], file=sys.stderr, flush=True)
     table = pd.DataFrame(rows, columns=["patients", "stage", "seconds", "gb"])
     seconds, memory = (
         table.pivot_table(column, "stage", "patients", how, sort=False)

@@ -10,6 +10,7 @@ from functools import partial
 
 import distributed
 import pytest
+import yaml
 from helpers import run, spiky, stages_run, stale, write_edf
 
 import ioecog
@@ -94,8 +95,12 @@ def test_a_dask_cluster_gives_identical_results_although_workers_die(tmp_path, m
 
 def test_trainings_run_side_by_side_into_their_own_outputs(project, tmp_path, monkeypatch):
     lab = shutil.copytree(project, tmp_path / "lab", symlinks=True)
-    for name in ("models/envelope_gan", ".dvc/cache"):
+    for name in ("models/envelope_gan", ".dvc/cache/runs"):
         shutil.rmtree(lab / name)
+    lock = yaml.safe_load((lab / "dvc.lock").read_text())
+    for cluster in (0, 1):
+        del lock["stages"][f"train_gan@envelope_gan-{cluster}"]
+    (lab / "dvc.lock").write_text(yaml.safe_dump(lock))
     with workers(2, monkeypatch) as cluster, distributed.Client(cluster) as client:
         with distributed.get_task_stream(client) as tasks:
             output = run("dvc", "repro", "--single-item", "train_gan", cwd=lab)

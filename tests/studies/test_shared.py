@@ -41,7 +41,7 @@ def test_presets_read_back_and_every_parameter_is_described_and_reruns_a_stage(s
     watched = {
         key.partition(".")[0] for stage in stages.values() for key in stage.get("params", [])
     }
-    assert set(kind.model_fields) <= watched
+    assert set(kind.model_fields) - watched == {"checkpoint_seconds"}  # which changes no result
 
 
 def test_the_main_pipeline_holds_and_imports_nothing_of_a_study():

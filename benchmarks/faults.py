@@ -16,7 +16,9 @@ import pandas as pd
 
 from benchmarks.common import ENVIRONMENT, command, scratch
 
-KILLS, DISKS = 20, 4
+KILLS = 20
+# A run starts from the last of these before its fault, so that the earlier ones are made only once.
+LEGS = ["cluster", "generate", "evaluate", "register"]
 
 
 def outcome(project: Path) -> tuple[str, list[tuple[str, int]]]:
@@ -74,29 +76,37 @@ def _size(folder: Path) -> int:
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
 
 
-def measure() -> pd.DataFrame:
-    command("ioecog", "init", fresh := scratch() / "lab", "--preset", "smoke")
-    whole, start = shutil.copytree(fresh, scratch() / "lab"), time.perf_counter()
-    command("dvc", "repro", cwd=whole)
-    seconds, rng, rows = time.perf_counter() - start, np.random.default_rng(0), []
+def _undisturbed() -> tuple[list[Path], list[float]]:
+    """Return the project before each leg and after the last, and each leg's seconds."""
+    command("ioecog", "init", lab := scratch() / "lab", "--preset", "smoke")
+    states, seconds = [], []
+    for target in LEGS:
+        states.append(shutil.copytree(lab, scratch() / "lab"))
+        start = time.perf_counter()
+        command("dvc", "repro", target, cwd=lab)
+        seconds.append(time.perf_counter() - start)
+    return [*states, lab], seconds
 
-    def recover(fault: str, share: float, stage: str, project: Path) -> None:
+
+def measure() -> pd.DataFrame:
+    (*states, whole), seconds = _undisturbed()
+    rng, rows, starts = np.random.default_rng(0), [], np.cumsum([0, *seconds])
+
+    def recover(fault: str, stage: str, project: Path) -> None:
         done = command("dvc", "repro", cwd=project, check=False)
         same = not done.returncode and outcome(project) == outcome(whole)
-        rows.append((fault, share, stage, same))
+        rows.append((fault, stage, same))
         print(*rows[-1], "" if same else done.stderr[-500:], file=sys.stderr, flush=True)
         shutil.rmtree(project)
 
-    # The simulated recordings take most of the room, so most disks fill up after them.
-    total, late = _size(whole), _size(whole) - 2 * _size(whole / "data/demo")
-    for free in [total // 3, *(total - late * rng.random(DISKS - 1)).astype(int)]:
-        with small_disk(2 * total // 10**6) as disk:
+    for before, after in zip(states, [*states[1:], whole], strict=True):
+        with small_disk(2 * _size(whole) // 10**6) as disk:
             if disk:
-                project = shutil.copytree(fresh, disk / "lab")
-                recover("full disk", free / total, filled(project, int(free)), project)
-    for share in (np.arange(KILLS) + rng.random(KILLS)) / KILLS:
-        project = shutil.copytree(fresh, scratch() / "lab")
-        recover("kill", share, killed(project, share * seconds), project)
-    return pd.DataFrame(
-        rows, columns=["fault", "at share", "in stage", "same metrics and versions"]
-    )
+                free = int(rng.uniform(0.1, 0.9) * (_size(after) - _size(before)))
+                project = shutil.copytree(before, disk / "lab")
+                recover("full disk", filled(project, free), project)
+    for moment in starts[-1] * (np.arange(KILLS) + rng.random(KILLS)) / KILLS:
+        leg = np.searchsorted(starts, moment) - 1
+        project = shutil.copytree(states[leg], scratch() / "lab")
+        recover("kill", killed(project, moment - starts[leg]), project)
+    return pd.DataFrame(rows, columns=["fault", "in stage", "same metrics and versions"])

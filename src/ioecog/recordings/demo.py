@@ -40,6 +40,7 @@ def _write_session(
     }
     marks = {"resected": patient.resected, "edge": patient.edge}
     electrodes: dict[str, Any] = {"name": contacts, "x": 0, "y": 0, "z": 0, "size": 4.2}
+    electrodes["dimension"] = "[5x5]"  # Gr21 alone is left of the fifth row
     electrodes |= {name: np.where(mark, "yes", "no") for name, mark in marks.items()}
     events = {
         "onset": [0.25, onset],

@@ -6,6 +6,7 @@ mne-bids parses the names. Tables go through our own reader, because hospitals' 
 
 import json
 import math
+import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -68,13 +69,11 @@ def _comparable(path: Path) -> dict[str, str]:
 def sidecars(path: Path, root: Path, ending: str) -> list[Path]:
     """Return the sidecars that a recording inherits, the most specific last."""
     own = _comparable(path)
-    found = []
+    found, suffix = [], f"_{ending}"
     for folder in reversed([p for p in path.parents if p.is_relative_to(root)]):
-        here = [
-            p
-            for p in folder.glob(f"*{ending}")
-            if p.name == ending or p.name.endswith(f"_{ending}")
-        ]
+        # As plain text, since the root holds a name for every patient.
+        names = os.listdir(folder) if os.access(folder, os.R_OK) else []  # noqa: PTH208
+        here = [folder / n for n in names if n.endswith(suffix) or n == ending]
         for sidecar in sorted(here, key=lambda p: (len(entities(p)), p.name)):
             # Electrode files may name a space, and a task, that the recording does not.
             free = {"space"} | ({"task"} - set(own) if ending == "electrodes.tsv" else set())

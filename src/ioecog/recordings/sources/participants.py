@@ -2,25 +2,39 @@
 
 import os
 import re
+from functools import lru_cache
 from pathlib import Path
 
 from ioecog.params.data import BUILT_IN, Reading
 from ioecog.recordings.formats.tables import Row, read_table
 from ioecog.recordings.sources.catalogue import plain_entity
+from ioecog.system.files import state
 
 _OUTCOME = re.compile(r"outcome|engel|ilae|(seizure|sz).?free")
+_FORMS = (str, plain_entity)
+
+
+@lru_cache(maxsize=1)
+def _by_name(table: Path, encoding: str | None, _state: str) -> list[dict[str, list[Row]]]:
+    """Index the rows under each of `_FORMS`, once for all of a cohort's recordings."""
+    indices: list[dict[str, list[Row]]] = [{} for _ in _FORMS]
+    for row in read_table(table, ["participant_id"], encoding):
+        for index, form in zip(indices, _FORMS, strict=True):
+            index.setdefault(form(_bare(row.cells["participant_id"])), []).append(row)
+    return indices
+
+
+def _bare(name: str) -> str:
+    return name.casefold().removeprefix("sub-")
 
 
 def participant_rows(folder: Path, subject: str | None, encoding: str | None) -> list[Row]:
     """Return a patient's rows. A spreadsheet may have dropped `sub-` and leading zeros."""
     if not os.path.lexists(table := folder / "participants.tsv") or subject is None:
         return []
-    rows = read_table(table, ["participant_id"], encoding)
-    names = [subject, *(row.cells["participant_id"] for row in rows)]
-    wanted, *ids = (name.casefold().removeprefix("sub-") for name in names)
-    for form in (str, plain_entity):
-        if own := [row for row, name in zip(rows, ids, strict=True) if form(name) == form(wanted)]:
-            return own
+    for index, form in zip(_by_name(table, encoding, state(table)), _FORMS, strict=True):
+        if own := index.get(form(_bare(subject))):
+            return list(own)
     return []
 
 

@@ -8,6 +8,7 @@ OTHERS = [
     "spikes",
     "seizures",
     "detectors",
+    "detector_speed",
     "nyquist",
     "grid",
     "thesis_model",

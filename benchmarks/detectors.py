@@ -1,163 +1,101 @@
-"""The spike and ripple detectors on planted events (simulated) and on Zurich's published ripples.
+"""The spike and ripple detectors, beside the published ones and a plain envelope.
 
-With epycom importable (`pip install --no-deps epycom`), its detectors are scored beside ours.
+Settings were chosen on the even patients, segments, spikes and channels. The odd ones are scored.
 """
 
-import os
-import re
-import time
-from collections.abc import Callable
-from importlib.util import find_spec
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import fft, signal
+from scipy import signal
+from sklearn.metrics import roc_auc_score
 
+from benchmarks import planted
 from benchmarks.common import real_data
-from ioecog.features.hfo import detect_hfos
-from ioecog.features.spikes import detect_spikes
-from ioecog.params.data import Trimmed
-from ioecog.recordings.simulation import coloured_noise, discharges
+from ioecog.features.detectors.choice import SETS
+from ioecog.features.detectors.scanning import Detector, Event, of_array, scan
+from ioecog.params.data import Ingest
 from ioecog.recordings.windowing.cohort import read_cohort
-
-SFREQ, SECONDS = 2048, 10
-TOLERANCE_SECONDS = 0.05
-
-Times = list[np.ndarray]  # of each window's events
+from ioecog.recordings.windowing.intervals import runs, union
+from ioecog.signals.windows import INJURED
 
 
-def noise(n: int, slope: float = 2.0, seed: int = 0) -> np.ndarray:
-    """Return windows of 50 µV whose power falls as 1/f to this power."""
-    gain = (fft.rfftfreq(SFREQ * SECONDS, 1 / SFREQ) + 1) ** (-slope / 2)
-    return 50 * coloured_noise(np.random.default_rng(seed), n, SFREQ * SECONDS, gain).astype("f8")
+def _plain(
+    band: tuple[int, int], factor: float, seconds: float, trace: np.ndarray, sfreq: float
+) -> list[Event]:
+    sos = signal.butter(4, band, "bandpass", fs=sfreq, output="sos")
+    envelope = np.abs(signal.hilbert(signal.sosfiltfilt(sos, trace)))
+    above = runs(envelope > factor * np.median(envelope), max(1, round(seconds * sfreq)))
+    return [(a / sfreq, (b - a) / sfreq) for a, b in union(above, 4 * sfreq / band[1])]
 
 
-def _times(rng: np.random.Generator, n: int) -> Times:
-    return list(np.arange(1, SECONDS - 1, 2) + rng.uniform(-0.4, 0.4, (n, 4)))
-
-
-def with_spikes(n: int, height: float, slope: float = 2.0) -> tuple[np.ndarray, Times]:
-    """Plant spikes of both polarities, whose peaks are so many times the background's SD."""
-    rng, signals = np.random.default_rng(1), noise(n, slope)
-    for row, own in enumerate(times := _times(rng, n)):
-        signals[row] += (-1) ** row * discharges(rng, own, signals.shape[1], 50 * height)
-    return signals, times
-
-
-def with_ripples(
-    n: int, decibels: float, band: tuple[float, float] = (80, 200)
-) -> tuple[np.ndarray, Times]:
-    """Plant 8 to 12 cycles under a Hann window, whose peak power is so far above the band's."""
-    rng, signals, time = np.random.default_rng(1), noise(n), np.arange(SFREQ * SECONDS) / SFREQ
-    level = signal.sosfiltfilt(
-        signal.butter(4, band, "bandpass", fs=SFREQ, output="sos"), signals
-    ).std()
-    for row, own in enumerate(times := _times(rng, n)):
-        for centre in own:
-            hz = rng.uniform(1.15 * band[0], 0.9 * band[1])
-            place = np.clip((time - centre) * hz / rng.uniform(8, 12), -0.5, 0.5)
-            size = np.sqrt(2) * level * 10 ** (decibels / 20)
-            signals[row] += size * np.cos(np.pi * place) ** 2 * np.sin(2 * np.pi * hz * time)
-    return signals, times
-
-
-def our_spikes(signals: np.ndarray, sfreq: float = SFREQ) -> Times:
-    found = detect_spikes(signals, sfreq)
-    return [
-        found["sample"][found["window"] == row].to_numpy() / sfreq for row in range(len(signals))
+RIVALS = SETS | {
+    "plain envelope": [
+        Detector("spike", partial(_plain, (10, 60), 7.5, 0), [], 0, 2000),
+        Detector("ripple", partial(_plain, (80, 250), 2, 0.03), [], 0, 2000),  # 4 times in power
     ]
+}
 
 
-def our_ripples(signals: np.ndarray, sfreq: float = SFREQ, kind: str = "ripple") -> Times:
-    found = detect_hfos(signals, sfreq).query("kind == @kind")
-    middles = (found["start"] + found["stop"]) / 2 / sfreq
-    return [middles[found["window"] == row].to_numpy() for row in range(len(signals))]
+def found(detector: Detector, signals: np.ndarray, sfreq: float = planted.SFREQ) -> planted.Times:
+    return planted.times_of(scan(detector, of_array(signals, sfreq))[0], len(signals))
 
 
-def their_spikes(signals: np.ndarray, sfreq: float = SFREQ) -> Times:
-    from epycom.event_detection.spike.barkmeier_detector import detect_spikes_barkmeier
-
-    return [
-        np.array([event[0] for event in detect_spikes_barkmeier(row, sfreq)]) / sfreq
-        for row in signals
-    ]
+def scored(
+    detector: Detector, signals: np.ndarray, truth: planted.Times, sfreq: float = planted.SFREQ
+) -> dict[str, float]:
+    return planted.agreement(found(detector, signals, sfreq), truth)
 
 
-def their_ripples(signals: np.ndarray, sfreq: float = SFREQ) -> Times:
-    from epycom.event_detection.hfo.cs_detector import detect_hfo_cs_beta
-
-    found = [detect_hfo_cs_beta(row.astype("f8"), sfreq) for row in signals]
-    return [
-        np.array([(e[0] + e[1]) / 2 / sfreq for e in own if e[-1] and e[3] > 102 and e[2] < 200])
-        for own in found
-    ]
+def per_minute(detector: Detector, signals: np.ndarray, sfreq: float = planted.SFREQ) -> float:
+    return sum(map(len, found(detector, signals, sfreq))) / (signals.size / sfreq / 60)
 
 
-def agreement(found: Times, truth: Times) -> dict[str, float]:
-    """Count each true event as hit once, however many detections lie on it."""
-    hits = sum(
-        bool((np.abs(own - time) < TOLERANCE_SECONDS).any())
-        for own, true in zip(found, truth, strict=True)
-        for time in true
+def odd_sleep() -> np.ndarray:
+    windows = read_cohort(real_data("mni-sleep"), Ingest()).windows
+    return windows.signals[pd.factorize(windows.rows["subject"], sort=True)[0] % 2 == 1]
+
+
+def _spike_cases(detectors: list[Detector]) -> Iterator[tuple[str, list[float]]]:
+    sleep, bonn = odd_sleep(), read_cohort(real_data("bonn"), Ingest()).windows
+    yield "spikes a minute in normal tissue", [per_minute(d, sleep, 200) for d in detectors]
+    for name, least in (("clear", 8), ("all", 5)):
+        for height in (5, 3):
+            case = planted.with_real_spikes(sleep[::3], planted.zurich_spikes(least)[1::2], height)
+            hits = [scored(d, *case, 200)["hits"] / len(case[0]) for d in detectors]
+            yield f"{name} real spikes found at {height} SD", hits
+    for height in (6, 4):
+        scores = [scored(d, *planted.with_spikes(30, height)) for d in detectors]
+        yield f"simulated blunt spikes at {height} SD, F1", [own["f1"] for own in scores]
+    bonn = bonn.where(bonn.rows["label"] != "ictal")
+    signals, focal = bonn.signals[1::2], bonn.rows["label"][1::2] == INJURED
+    counts = [list(map(len, found(d, signals, bonn.sfreq))) for d in detectors]
+    yield "Bonn's F against N, AUROC", [roc_auc_score(focal, own) for own in counts]
+    lenient = detectors[0]._replace(find=partial(detectors[0].find, threshold=4.5))
+    counts = [list(map(len, found(lenient, signals, bonn.sfreq)))]
+    yield "the same with threshold=4.5", [roc_auc_score(focal, counts[0])]
+    yield "spikes a minute in normal tissue then", [per_minute(lenient, sleep[::3], 200)]
+
+
+def _ripple_cases(detectors: list[Detector]) -> Iterator[tuple[str, list[float]]]:
+    signals, truth, sfreq = planted.zurich_ripples()
+    for name, side in (("odd", 1), ("even", 0)):
+        scores = [scored(d, signals[side::2], truth[side::2], sfreq) for d in detectors]
+        yield f"Zurich's ripples on {name} channels, F1", [own["f1"] for own in scores]
+    yield (
+        "simulated ripples at 9 dB, F1",
+        [scored(d, *planted.with_ripples(30, 9))["f1"] for d in detectors],
     )
-    claimed, actual = sum(map(len, found)), sum(map(len, truth))
-    return {
-        "events": actual,
-        "found": claimed,
-        "hits": hits,
-        "f1": 2 * hits / (claimed + actual) if actual else np.nan,
-    }
-
-
-def zurich() -> tuple[np.ndarray, Times, float]:
-    """Return the bipolar pairs on which ripples were published, those ripples, and the rate."""
-    folder = real_data("formats/zurich-hfo")
-    settings = Trimmed(sfreq=2000, window_seconds=5, reference="bipolar", line_hz=None)
-    windows = read_cohort(folder, settings).windows
-    events = pd.read_csv(next(folder.glob("sub-*/ieeg/*events.tsv")), sep="\t").query(
-        "trial_type.str.startswith('ripple')"
+    scores = [scored(d, *planted.with_transients(seed=6)) for d in detectors]
+    yield "simulated transients taken for ripples", [own["hits"] / own["events"] for own in scores]
+    yield (
+        "ripples a minute in 1/f² noise",
+        [per_minute(d, planted.noise(120, seed=7)) for d in detectors],
     )
-    pairs = events["trial_type"].map(
-        lambda text: re.sub(r"ripple_(\D+)(\d+)-(\d+)", r"\1\2-\1\3", text)
-    )
-    middles = dict(list((events["onset"] + events["duration"] / 2).groupby(pairs)))
-    signals = np.concatenate([windows.select(channel=name).signals for name in middles])
-    return signals, [own.to_numpy() for own in middles.values()], windows.sfreq
 
 
 def measure() -> pd.DataFrame:
-    spikes: dict[str, Callable[..., Times]] = {"ours": our_spikes}
-    ripples: dict[str, Callable[..., Times]] = {"ours": our_ripples}
-    if find_spec("epycom"):
-        spikes["epycom"], ripples["epycom"] = their_spikes, their_ripples
-    cases = {
-        f"spikes of {height} SD on 1/f^{slope}": (spikes, *with_spikes(30, height, slope), SFREQ)
-        for slope in (2, 1)
-        for height in (4, 6, 8)
-    }
-    cases |= {f"ripples at {db} dB": (ripples, *with_ripples(30, db), SFREQ) for db in (9, 12, 15)}
-    for name, detectors in (("spikes", spikes), ("ripples", ripples)):
-        cases[f"{name} in 5 min of 1/f noise"] = (
-            detectors,
-            noise(30, 1),
-            [np.empty(0)] * 30,
-            SFREQ,
-        )
-    if "IOECOG_REAL_DATA" in os.environ:
-        cases["Zurich's ripples (real)"] = (ripples, *zurich())
-    rows = []
-    for case, (detectors, signals, truth, sfreq) in cases.items():
-        seconds = {}
-        for name, detect in detectors.items():
-            detect(signals[:1], sfreq)  # imports and compiles
-            start, found = time.perf_counter(), detect(signals, sfreq)
-            seconds[name] = time.perf_counter() - start
-            rows.append(
-                {
-                    "case": case,
-                    "detector": name,
-                    **agreement(found, truth),
-                    "time over ours": seconds[name] / seconds["ours"],
-                }
-            )
-    return pd.DataFrame(rows)
+    spikes, ripples, *_ = map(list, zip(*RIVALS.values(), strict=False))
+    rows = [(name, *own) for name, own in (*_spike_cases(spikes), *_ripple_cases(ripples))]
+    return pd.DataFrame(rows, columns=["case", *RIVALS])

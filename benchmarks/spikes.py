@@ -5,56 +5,43 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import io, signal
+from scipy import signal
 
 import ioecog
-from benchmarks.common import demo, real_data, train_and_test
+from benchmarks.common import demo, train_and_test
+from benchmarks.detectors import found
+from benchmarks.planted import agreement, zurich_ecog
 from ioecog.evaluation.copies import CopyIndex, copy_scores
+from ioecog.features.detectors.ripples import FAST_RIPPLES, RIPPLES
+from ioecog.features.detectors.scanning import Detector
+from ioecog.features.detectors.spikes import SPIKES
 from ioecog.signals.windows import INJURED, Windows
 
 STEPS = 800
-RIPPLE_HZ, FAST_RIPPLE_HZ, RIPPLE_SHARE = (100, 150), (280, 420), 0.7
+RIPPLE_SHARE = 0.7
 Scores = dict[str, float]
 
 
-def _band(signals: np.ndarray, sfreq: float, hertz: tuple[float, float]) -> np.ndarray:
-    """Return a band in robust standard deviations."""
-    band = signal.sosfiltfilt(signal.butter(2, hertz, "bandpass", fs=sfreq, output="sos"), signals)
-    return band / np.median(np.abs(band), axis=1, keepdims=True) * 0.6745
-
-
-def _peaks(heights: np.ndarray, least: float, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    found = [signal.find_peaks(row, least, distance=0.3 * sfreq)[0] for row in heights]
-    return np.repeat(range(len(found)), list(map(len, found))), np.concatenate(found)
-
-
 def spike_scores(signals: np.ndarray, sfreq: float) -> Scores:
-    """Count peaks of either sign beyond 5 SD at 10-60 Hz."""
-    sharp = _band(signals, sfreq, (10, 60))
-    at = _peaks(np.abs(sharp), 5, sfreq)
+    spikes = ioecog.detect_spikes(signals, sfreq)
     return {
-        "per minute": len(at[0]) / signals.size * sfreq * 60,
-        "median µV": np.median(signals[at]),
-        "negative": (sharp[at] < 0).mean(),
+        "per minute": len(spikes) / signals.size * sfreq * 60,
+        "median µV": (spikes["polarity"] * spikes["amplitude"]).median(),
+        "negative": (spikes["polarity"] < 0).mean(),
     }
 
 
-def ripple_scores(hertz: tuple[float, float], signals: np.ndarray, sfreq: float) -> Scores:
-    """Count negative peaks beyond 6 SD at 8-45 Hz, and the share of them under a burst."""
-    at = _peaks(-_band(signals, sfreq, (8, 45)), 6, sfreq)
-    ripple = np.abs(signal.hilbert(_band(signals, sfreq, hertz)))
-    bursting = ripple > 4 * np.median(ripple, axis=1, keepdims=True)
+def ripple_scores(detector: Detector, signals: np.ndarray, sfreq: float) -> Scores:
+    spikes, ripples = (found(own, signals, sfreq) for own in (SPIKES, detector))
+    both = agreement(ripples, spikes)
     return {
-        "per minute": len(at[0]) / signals.size * sfreq * 60,
-        "with a ripple": bursting[at].mean(),
-        "time in ripples": bursting.mean(),
+        "per minute": both["events"] / signals.size * sfreq * 60,
+        "with a ripple": both["hits"] / max(1, both["events"]),
     }
 
 
 def zurich() -> Windows:
-    trace = io.loadmat(real_data("formats/zurich-ecog") / "I1.mat")["channels"][0]
-    trace = signal.resample_poly(trace, 512, 2000, padtype="line").astype("f4")
-    return Windows.of(trace.reshape(-1, 5 * 512), 512)
+    return Windows.of(zurich_ecog(512).astype("f4").reshape(-1, 5 * 512), 512)
 
 
 def with_fast_ripples() -> Windows:
@@ -86,6 +73,6 @@ def measure() -> pd.DataFrame:
     injured = injured.where(injured.rows["label"].isin([INJURED]))
     return pd.DataFrame(
         _rows("zurich-ecog", zurich(), spike_scores)
-        + _rows("simulated, 512 Hz", injured, partial(ripple_scores, RIPPLE_HZ))
-        + _rows("simulated, 2048 Hz", with_fast_ripples(), partial(ripple_scores, FAST_RIPPLE_HZ))
+        + _rows("simulated, 512 Hz", injured, partial(ripple_scores, RIPPLES))
+        + _rows("simulated, 2048 Hz", with_fast_ripples(), partial(ripple_scores, FAST_RIPPLES))
     )

@@ -8,6 +8,13 @@ from ioecog.system.errors import IoecogError
 
 if TYPE_CHECKING:
     from ioecog.api import Generator, evaluate, fill_grid, fit, load, sample_grid
+    from ioecog.events import (
+        detect_ripples,
+        detect_spikes,
+        plot_events,
+        to_annotations,
+        write_events,
+    )
     from ioecog.oversampling import Oversampler
 
 __version__ = "0.2.0"
@@ -15,12 +22,18 @@ __all__ = [
     "Generator",
     "IoecogError",
     "Oversampler",
+    "detect_ripples",
+    "detect_spikes",
     "evaluate",
     "fill_grid",
     "fit",
     "load",
+    "plot_events",
     "sample_grid",
+    "to_annotations",
+    "write_events",
 ]
+_EVENTS = {"detect_ripples", "detect_spikes", "plot_events", "to_annotations", "write_events"}
 
 _moved.install()
 
@@ -29,6 +42,5 @@ def __getattr__(name: str) -> Any:
     # torch takes seconds to import, and `ioecog --help` needs none of it.
     if name not in __all__:
         raise AttributeError(f"module 'ioecog' has no attribute {name!r}")
-    return getattr(
-        import_module(".oversampling" if name == "Oversampler" else ".api", __name__), name
-    )
+    home = "oversampling" if name == "Oversampler" else "events" if name in _EVENTS else "api"
+    return getattr(import_module(f".{home}", __name__), name)

@@ -1,65 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from helpers import background, spiky, tone
 
-from benchmarks import detectors
+from benchmarks import planted
 from ioecog.evaluation.events import measure_events
 from ioecog.features import autoencoder
 from ioecog.features.biomarkers import BIOMARKERS, biomarkers, relative_entropy
-from ioecog.features.hfo import detect_hfos
-from ioecog.features.spikes import detect_spikes
 from ioecog.params.data import Autoencoder
-from ioecog.recordings.windowing.filtering import without_mains
 from ioecog.signals.windows import Windows
-
-
-def test_planted_spikes_of_both_polarities_are_found():
-    signals, truth = detectors.with_spikes(12, 6)
-    assert detectors.agreement(detectors.our_spikes(signals), truth)["f1"] >= 0.9
-    found = detect_spikes(signals, detectors.SFREQ)
-    assert (found["sign"] == np.where(found["window"] % 2, 1, -1)).mean() > 0.95
-
-
-def test_a_triangle_has_its_half_waves():
-    trace = background(1, 5120, rms=3)[0] + np.interp(
-        np.arange(5120) / 512, [4.97, 5, 5.04], [0, 400, 0]
-    )
-    (spike,) = detect_spikes(trace[None], 512).itertuples()
-    assert spike.sample == pytest.approx(2560, abs=2) and spike.sign == 1
-    assert (spike.left_amplitude, spike.right_amplitude) == pytest.approx((400, 400), rel=0.2)
-    assert (spike.left_duration, spike.right_duration) == pytest.approx((0.03, 0.04), abs=0.011)
-
-
-@pytest.mark.parametrize(
-    ("kind", "band", "decibels"), [("ripple", (80, 200), 12), ("fast_ripple", (200, 500), 15)]
-)
-def test_planted_hfos_are_found(kind, band, decibels):
-    signals, truth = detectors.with_ripples(12, decibels, band)
-    assert detectors.agreement(detectors.our_ripples(signals, kind=kind), truth)["f1"] >= 0.9
-
-
-@pytest.mark.parametrize("slope", [1, 2])
-def test_the_detectors_are_near_silent_on_three_minutes_of_noise(slope):
-    signals = detectors.noise(18, slope)
-    assert len(detect_spikes(signals, detectors.SFREQ)) <= 1
-    assert len(detect_hfos(signals, detectors.SFREQ)) <= 1
-
-
-def test_a_sharp_transient_is_no_ripple_and_a_burst_has_its_size():
-    signals, time = detectors.noise(2), np.arange(20480) / 2048
-    signals[0] += 500 * np.exp(-np.abs(time - 5) / 0.004)
-    signals[1] += 40 * np.sin(2 * np.pi * 121 * time) * (np.abs(time - 5) < 0.05)
-    (event,) = detect_hfos(signals, 2048).query("kind == 'ripple'").itertuples()
-    assert (event.window, event.hz) == (1, 121)
-    assert event.amplitude == pytest.approx(40, rel=0.25)
-    assert 0.1 <= event.duration < 0.1 + 2 / 41  # a band 41 Hz wide blurs each edge
-
-
-def test_zurichs_published_ripples_are_read_and_what_we_find_lies_on_them(real_data):
-    signals, truth, sfreq = detectors.zurich()
-    scores = detectors.agreement(detectors.our_ripples(signals, sfreq), truth)
-    assert scores["events"] == 60 and scores["hits"] >= max(2, 0.6 * scores["found"])
 
 
 def test_relative_entropy_by_hand():
@@ -83,7 +33,7 @@ def test_a_band_above_nyquist_has_no_column(sfreq, kinds):
 
 
 def test_evaluation_counts_events_and_averages_spikes_of_both_polarities():
-    rates, shape = measure_events(Windows.of(detectors.with_spikes(8, 8)[0], detectors.SFREQ), 0)
+    rates, shape = measure_events(Windows.of(planted.with_spikes(8, 8)[0], planted.SFREQ), 0)
     assert rates["spike_rate"] == pytest.approx(24, abs=1.5) and rates[
         "negative_spike_share"
     ] == pytest.approx(0.5, abs=0.05)
@@ -108,7 +58,11 @@ def test_the_autoencoder_learns_features_that_tell_mains_from_background(tmp_pat
         images[:16], Autoencoder(steps=30, batch_size=16), 0
     )
     features = network.encode(images[16:])
-    assert features.shape == (8, 4, 128) and curve[-1]["loss"] < 0.9 * curve[0]["loss"]
+    assert features.shape == (8, 4, 128) and len(curve) == 30
+    unseen = torch.from_numpy(images[16:, 0])
+    idle = autoencoder.fit_autoencoder(images[:16], Autoencoder(steps=1, learning_rate=1e-9), 0)[0]
+    errors = [(own.eval().reconstruct(unseen) - unseen).abs().mean() for own in (network, idle)]
+    assert errors[0] < 0.9 * errors[1]
     apart = np.linalg.norm(features.mean(1)[:, None] - features.mean(1), axis=2) + 1e9 * np.eye(8)
     assert (apart.argmin(1) % 2 == np.arange(8) % 2).all()
     network.save(tmp_path)
@@ -123,13 +77,3 @@ def test_neighbours_are_compared_over_the_seconds_that_they_share():
     )
     table = biomarkers(Windows(np.array([trace[:400], trace[200:], trace[:400]]), 100, rows))
     np.testing.assert_array_equal(table["relative_entropy"], [0, 0, np.nan])
-
-
-def test_spikes_are_found_again_once_mains_is_notched():
-    signals, truth = detectors.with_spikes(8, 6)
-    signals += tone(50, detectors.SFREQ, detectors.SECONDS, 80)
-    notched = without_mains(signals, detectors.SFREQ)
-    loud, quiet = (
-        detectors.agreement(detectors.our_spikes(own), truth)["f1"] for own in (signals, notched)
-    )
-    assert loud < 0.5 and quiet > 0.9

@@ -255,6 +255,23 @@ def classify(
 
 
 @app.command()
+def detect(
+    recording: Path,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Gets events.tsv and events.png; <name>-events by default."
+        ),
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Find spikes and ripples in a whole recording. For research, not for clinical decisions."""
+    from ioecog.cli.detect import detect_in_recording
+
+    print(detect_in_recording(recording, settings or [], out or Path(f"{recording.stem}-events")))
+
+
+@app.command()
 def translate(
     recording: Path,
     out: Out,

@@ -11,24 +11,14 @@ from ioecog.generators.generator import Generator
 from ioecog.generators.grids.filling import FEWEST_GOOD
 from ioecog.params.data import Ingest
 from ioecog.recordings.names import electrodes, pair_up
-from ioecog.recordings.sources.catalogue import Recording
 from ioecog.recordings.sources.geometry import contact_places
-from ioecog.recordings.sources.survey import survey
-from ioecog.recordings.windowing.cohort import require_some
+from ioecog.recordings.windowing.cohort import require_some, single_recording
 from ioecog.recordings.windowing.montage import read_signals
 from ioecog.recordings.windowing.reading import Opened, check_amplitude, open_signals
 from ioecog.system.errors import IoecogError
 
 MARK = "-SYN"  # ends the name of a generated contact
 MOST_SECONDS = 600.0
-
-
-def _one_recording(path: Path, settings: Ingest) -> Recording:
-    found = survey(path, settings)
-    if len(found.listed) > 1:
-        raise IoecogError(f"{path} holds {len(found.listed)} recordings. Name one file.")
-    require_some(len(found.usable), found.skipped, strict=False)
-    return found.usable[0]
 
 
 def _good_traces(
@@ -86,7 +76,7 @@ def fill_recording(
     if settings.reference == "bipolar":
         raise IoecogError("Contacts are filled in as recorded, or against the average reference.")
     settings = settings.model_copy(update={"sfreq": generator.sfreq, "window_seconds": 1.0})
-    recording = _one_recording(path, settings)
+    recording = single_recording(path, settings).usable[0]
     streams, skipped = open_signals(recording, settings, generator.sfreq)
     require_some(len(streams), skipped, strict=False)
     opened = max(streams, key=lambda own: len(own.derivations))

@@ -3,28 +3,29 @@
 import numpy as np
 import pandas as pd
 
-from ioecog.features import hfo, spikes
+from ioecog.features.detectors.choice import detectors_at
+from ioecog.features.detectors.scanning import of_array, scan
 from ioecog.signals.windows import Windows
 
 SHAPE_SECONDS = (-0.2, 0.5)  # around a spike's peak
-MOST_SAMPLES = 2**19  # per set: the HFO detector is slow beside the other measures
+MOST_SAMPLES = 2**19  # per set
 
 
 def measure_events(sample: Windows, seed: int) -> tuple[dict[str, float], pd.DataFrame]:
     """Return rates per minute, and the average spike. A band above Nyquist gets no rate."""
     sample = sample.at_most(max(1, MOST_SAMPLES // sample.signals.shape[1]), seed)
-    sfreq = sample.sfreq
-    minutes, found = sample.signals.size / sfreq / 60, hfo.detect_hfos(sample.signals, sfreq)
-    rates = {f"{k}_rate": (found["kind"] == k).sum() / minutes for k in hfo.available_kinds(sfreq)}
+    sfreq, source = sample.sfreq, of_array(sample.signals, sample.sfreq)
+    found = {own.kind: scan(own, source)[0] for own in detectors_at(sfreq)}
+    rates = {
+        f"{kind}_rate": len(own) / (sample.signals.size / sfreq / 60) for kind, own in found.items()
+    }
     lags, cuts = np.arange(*(round(seconds * sfreq) for seconds in SHAPE_SECONDS)), np.empty((0, 0))
-    if spikes.has_spike_band(sfreq):
-        peaks = spikes.detect_spikes(sample.signals, sfreq)
-        rates["spike_rate"] = len(peaks) / minutes
-        if len(peaks):
-            rates["negative_spike_share"] = (peaks["sign"] < 0).mean()
-        peaks = peaks[peaks["sample"].between(-lags[0], sample.signals.shape[1] - 1 - lags[-1])]
-        cuts = sample.signals[peaks[["window"]].to_numpy(), peaks[["sample"]].to_numpy() + lags]
-        cuts = cuts * peaks[["sign"]].to_numpy()  # or spikes of both polarities would cancel
+    if len(peaks := found.get("spike", pd.DataFrame())):
+        rates["negative_spike_share"] = (peaks["polarity"] < 0).mean()
+        peaks = peaks.assign(peak=(peaks["peak"] * sfreq).round().astype(int))
+        peaks = peaks[peaks["peak"].between(-lags[0], sample.signals.shape[1] - 1 - lags[-1])]
+        cuts = sample.signals[peaks[["channel"]].to_numpy(), peaks[["peak"]].to_numpy() + lags]
+        cuts = cuts * peaks[["polarity"]].to_numpy()  # or spikes of both polarities would cancel
     shape = pd.DataFrame({"seconds": lags / sfreq, "spikes": len(cuts)})
     if not len(cuts):
         return rates, shape.assign(mean_uv=np.nan, sd_uv=np.nan)

@@ -13,35 +13,31 @@ import numpy as np
 import pandas as pd
 from scipy.special import rel_entr
 
-from ioecog.features import hfo, spikes
+from ioecog.features.detectors.choice import detectors_at
+from ioecog.features.detectors.scanning import of_array, scan
+from ioecog.features.detectors.spikes import SHAPE
 from ioecog.recordings.channels import neighbours, places_of
 from ioecog.signals.measures import TINY, histograms
 from ioecog.signals.windows import Windows, chunks
 from ioecog.system.cores import parallel_map
 
 ENTROPY_BINS = 10
+AVERAGED = {"spike": SHAPE} | {
+    kind: ["amplitude", "duration"] for kind in ("ripple", "fast_ripple")
+}
 BIOMARKERS = [
-    *(f"spike_{name}" for name in ["rate", *spikes.COLUMNS]),
-    *(f"{kind}_{name}" for kind in hfo.KINDS for name in ["rate", *hfo.COLUMNS]),
+    *(f"{kind}_{name}" for kind, names in AVERAGED.items() for name in ["rate", *names]),
     "relative_entropy",
 ]
 
 
-def _event_markers(signals: np.ndarray, sfreq: float) -> pd.DataFrame:
-    found = hfo.detect_hfos(signals, sfreq)
-    events = {
-        kind: found.loc[found["kind"] == kind, ["window", *hfo.COLUMNS]]
-        for kind in hfo.available_kinds(sfreq)
-    }
-    if spikes.has_spike_band(sfreq):
-        events = {
-            "spike": spikes.detect_spikes(signals, sfreq)[["window", *spikes.COLUMNS]]
-        } | events
+def _event_markers(signals: np.ndarray, sfreq: float, detectors: str) -> pd.DataFrame:
     table = pd.DataFrame(index=range(len(signals)))
-    for kind, own in events.items():
-        counts = np.bincount(own["window"], minlength=len(signals))
+    for detector in detectors_at(sfreq, detectors):
+        events, kind = scan(detector, of_array(signals, sfreq))[0], detector.kind
+        counts = np.bincount(events["channel"], minlength=len(signals))
         table[f"{kind}_rate"] = counts / (signals.shape[1] / sfreq / 60)
-        table = table.join(own.groupby("window").mean().add_prefix(f"{kind}_"))
+        table = table.join(events.groupby("channel")[AVERAGED[kind]].mean().add_prefix(f"{kind}_"))
     return table
 
 
@@ -77,11 +73,14 @@ def _neighbour_entropies(windows: Windows) -> Iterator[tuple[int, float]]:
                     yield b, relative_entropy(second, first, sfreq)
 
 
-def biomarkers(windows: Windows, mapper: Callable[..., Any] = parallel_map) -> pd.DataFrame:
+def biomarkers(
+    windows: Windows, mapper: Callable[..., Any] = parallel_map, detectors: str = "default"
+) -> pd.DataFrame:
     """Return a row per window. Rates are per minute, amplitudes in µV, durations in seconds."""
     signals, sfreq = windows.signals, windows.sfreq
     table = pd.concat(
-        mapper(partial(_event_markers, sfreq=sfreq), chunks(signals)), ignore_index=True
+        mapper(partial(_event_markers, sfreq=sfreq, detectors=detectors), chunks(signals)),
+        ignore_index=True,
     )
     entropies = pd.DataFrame(_neighbour_entropies(windows), columns=["row", "value"], dtype="f8")
     return table.assign(

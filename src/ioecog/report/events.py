@@ -12,8 +12,8 @@ from ioecog.signals.tables import Tables
 FEWEST_SPIKES = 5  # for an average
 RATES = {
     "spike_rate": "Spikes",
-    "ripple_rate": "Ripples (80–200 Hz)",
-    "fast_ripple_rate": "Fast ripples (200–500 Hz)",
+    "ripple_rate": "Ripples (80–250 Hz)",
+    "fast_ripple_rate": "Fast ripples (250–500 Hz)",
 }
 
 
@@ -53,8 +53,7 @@ def add_events(page: Page, tables: Tables, names: Names, sfreq: float) -> None:
     measures["negative_spike_share"] = "Share of spikes that are negative"
     page.table(
         score_table(tables["scores"], measures, names),
-        "By the Barkmeier and CS detectors, in a sample of windows. Phase surrogates show how "
-        "often they fire by chance. The ripple detector is strict, and misses most weak ripples.",
+        "In a sample of windows. Phase surrogates show how often the detectors fire by chance.",
     )
     page.figure(
         "spike_shapes",

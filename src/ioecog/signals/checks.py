@@ -44,12 +44,16 @@ def check_signals(signals: Any, sfreq: Any, what: str, plausible: bool = True) -
         return array
     if (flat := np.flatnonzero(np.ptp(array, axis=1) == 0)).size:
         raise IoecogError(f"{what} include a flat one: row {flat[0]}.")
-    if not PLAUSIBLE_RMS_UV[0] <= np.median(spread) <= PLAUSIBLE_RMS_UV[1]:
+    check_amplitude(float(np.median(spread)), what)
+    return array
+
+
+def check_amplitude(rms: float, what: str) -> None:
+    if not PLAUSIBLE_RMS_UV[0] <= rms <= PLAUSIBLE_RMS_UV[1]:
         raise IoecogError(
-            f"{what} have an amplitude of {np.median(spread):.1e}, which is no brain's in µV. "
+            f"{what} have an amplitude of {rms:.1e}, which is no brain's in µV. "
             "MNE gives volts: multiply those by 1e6."
         )
-    return array
 
 
 def check_count(name: str, value: object, least: int) -> int:

@@ -13,6 +13,16 @@ BANDS = {
 TINY = 1e-20  # keeps ratios and logarithms finite for a flat signal
 
 
+def periodograms(trace: np.ndarray, size: int) -> np.ndarray:
+    """Return the unscaled power (segments, frequencies) that Welch's method averages.
+
+    SciPy's loops over segments, which takes longer than all the rest of a detector.
+    """
+    segments = np.lib.stride_tricks.sliding_window_view(trace, size)[:: size - size // 2]
+    tapered = (segments - segments.mean(1, keepdims=True)) * np.hanning(size + 1)[:-1]
+    return np.abs(fft.rfft(tapered)) ** 2
+
+
 def standardise(signals: np.ndarray) -> np.ndarray:
     centred = signals - signals.mean(1, keepdims=True)
     return centred / np.sqrt(np.square(centred).mean(1, keepdims=True) + TINY)

@@ -63,6 +63,13 @@ class Stream:
         last = self.breaks[stretch] if stretch < len(self.breaks) else self.samples
         return min(first / self.sfreq + max(0, time - self.clock[stretch]), last / self.sfreq)
 
+    def to_clock(self, stored: float) -> float:
+        """Turn seconds of stored signal into seconds since the start."""
+        if not (self.clock and self.sfreq):
+            return stored
+        stretch = bisect_right(self.breaks, stored * self.sfreq)
+        return self.clock[stretch] + stored - [0, *self.breaks][stretch] / self.sfreq
+
     @property
     def seconds(self) -> float:
         """How long it lasted, pauses included."""

@@ -13,10 +13,10 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ioecog.params.data import Trimmed
+from ioecog.params.data import Reading, Trimmed
 from ioecog.recordings.channels import PLACE_COLUMNS
 from ioecog.recordings.sources.catalogue import Skipped, commonest_reasons
-from ioecog.recordings.sources.survey import survey
+from ioecog.recordings.sources.survey import Survey, survey
 from ioecog.recordings.windowing.cutting import cut_recording
 from ioecog.recordings.windowing.duplicates import Signal, without_duplicates
 from ioecog.signals.windows import Windows
@@ -101,3 +101,12 @@ def require_some(windows: int, skipped: list[Skipped], strict: bool) -> None:
     if not windows:
         reasons = (f"{n} like {e.recording}: {e.reason}" for n, e in commonest_reasons(skipped)[:3])
         raise IoecogError(f"No usable signal.\nCommonest reasons: {' | '.join(reasons)}")
+
+
+def single_recording(path: Path, settings: Reading) -> Survey:
+    """Survey what a command was given as one recording, and insist that it is one."""
+    found = survey(path, settings)
+    if len(found.listed) > 1:
+        raise IoecogError(f"{path} holds {len(found.listed)} recordings. Name one file.")
+    require_some(len(found.usable), found.skipped, settings.strict)
+    return found

@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, signal
 
+from ioecog.signals.measures import periodograms
+
 NOTCH_Q = 30.0
 ROLL_OFF = 0.9  # of the new Nyquist: where the anti-aliasing taper starts
 MAINS_HZ = (50.0, 60.0)
@@ -104,7 +106,8 @@ def detect_mains(traces: list[np.ndarray], sfreq: float) -> float | None:
     """Return 50 or 60 if a quarter of the traces have a peak there of over 6 dB, else None."""
     heights = []
     for trace in traces:
-        freqs, power = signal.welch(trace, sfreq, nperseg=min(len(trace), round(sfreq)))
+        size = min(len(trace), round(sfreq))
+        freqs, power = fft.rfftfreq(size, 1 / sfreq), periodograms(trace, size).mean(0)
         away = [np.abs(freqs - hz) for hz in MAINS_HZ if hz + 5 < sfreq / 2]
         heights.append(
             [power[a < 1].max() / (power[(a > 2) & (a < 5)].mean() + 1e-30) for a in away]

@@ -12,9 +12,8 @@ from ioecog.recordings.channels import montage_name, montage_names
 from ioecog.recordings.export import Export
 from ioecog.recordings.sources.catalogue import Recording
 from ioecog.recordings.sources.matching import match_recording
-from ioecog.recordings.sources.survey import survey
 from ioecog.recordings.windowing.clips import read_clips, tile
-from ioecog.recordings.windowing.cohort import require_some
+from ioecog.recordings.windowing.cohort import require_some, single_recording
 from ioecog.recordings.windowing.summary import reason_lines
 from ioecog.studies.translation.params import SAMPLES, Ingest, Params
 from ioecog.studies.translation.template import scalp_places
@@ -57,10 +56,7 @@ def translate_recording(path: Path, model: str | None, assignments: list[str]) -
     settings = override(Params(ingest=trained), assignments).ingest.for_scalp()
     if settings.sfreq != trained.sfreq:
         raise IoecogError("ingest.sfreq is fixed by the translator's training.")
-    found = survey(path, settings)
-    if len(found.listed) > 1:
-        raise IoecogError(f"{path} holds {len(found.listed)} recordings. Name one file.")
-    require_some(len(found.usable), found.skipped, settings.strict)
+    found = single_recording(path, settings)
     recording = _scalp_only(found.usable[0], settings)
     samples = int(found.seconds[recording.name] * found.sfreq + 1e-6)
     firsts = np.unique(

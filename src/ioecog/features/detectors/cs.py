@@ -4,16 +4,16 @@ In each of some overlapping bands, an event must be both loud and the dominant r
 test rejects the ringing that a filter makes of a sharp transient.
 """
 
-from functools import lru_cache
+from functools import partial
 
 import numpy as np
-import pandas as pd
-from scipy import fft, ndimage, signal
+from scipy import ndimage
 
+from ioecog.features.detectors.ripples import MEASURES, Band, band_gain
+from ioecog.features.detectors.scanning import Detector, Event, Padded
 from ioecog.recordings.windowing.intervals import runs, union
 from ioecog.signals.measures import TINY
 
-KINDS = {"ripple": (80.0, 200.0), "fast_ripple": (200.0, 500.0)}
 # Each band reaches from the centre before its own to the one after.
 CENTRES_HZ = (73, 86, 102, 121, 143, 169, 199, 237, 280, 332, 392, 464, 549)
 CYCLES = 4.0  # over which dominance is measured
@@ -33,21 +33,6 @@ LEAST = {
     392: (25.7, 9.8, 32.4, 5.7),
     464: (19.4, 10.4, 26.2, 5.4),
 }
-PAD_SECONDS = 0.25
-
-COLUMNS = ["amplitude", "duration"]
-
-
-def available_kinds(sfreq: float) -> list[str]:
-    return [kind for kind, (_, top) in KINDS.items() if top < sfreq / 2]
-
-
-@lru_cache(maxsize=64)
-def _gain(low: float, high: float, n: int, sfreq: float) -> np.ndarray:
-    """Return the gain that gives a zero-phase band's analytic signal."""
-    sos = signal.butter(3, [low, min(high, 0.49 * sfreq)], "bandpass", fs=sfreq, output="sos")
-    response = signal.freqz_sos(sos, fft.rfftfreq(n, 1 / sfreq), fs=sfreq)[1]
-    return (2 * np.abs(response) ** 2).astype("f4")
 
 
 def _normalise(trace: np.ndarray) -> np.ndarray:
@@ -57,12 +42,13 @@ def _normalise(trace: np.ndarray) -> np.ndarray:
 
 
 def _band_events(
-    spectrum: np.ndarray, n: int, inner: slice, band: int, sfreq: float
+    padded: Padded, band: int, sfreq: float
 ) -> list[tuple[int, int, float, float, float]]:
     """Return the start, stop, product, centre in Hz and peak µV of one band's events."""
     low, centre, high = CENTRES_HZ[band - 1 : band + 2]
     narrow, broad = (
-        fft.ifft(spectrum * _gain(edge, high, n, sfreq), n)[inner] for edge in (low, centre / 4)
+        padded.analytic(band_gain((edge, high), 3, padded.length, sfreq))
+        for edge in (low, centre / 4)
     )
     microvolts, width = np.abs(narrow), round(CYCLES * sfreq / centre)
     # Without their amplitudes, the two bands agree only where the narrow one sets the rhythm.
@@ -82,31 +68,15 @@ def _band_events(
     return events
 
 
-def detect_hfos(signals: np.ndarray, sfreq: float) -> pd.DataFrame:
-    """Find the HFOs of the available kinds in windows (n, samples) in µV.
+def find_hfos(band: Band, trace: np.ndarray, sfreq: float) -> list[Event]:
+    padded, joined = Padded.of(trace, sfreq), list[Event]()
+    numbers = [n for n, centre in enumerate(CENTRES_HZ) if band[0] <= centre < band[1]]
+    events = [event for number in numbers for event in _band_events(padded, number, sfreq)]
+    for start, stop in union(event[:2] for event in events):
+        score, hz, microvolts = max(e[2:] for e in events if start <= e[0] < stop)
+        joined.append((start / sfreq, (stop - start) / sfreq, microvolts, hz, score))
+    return joined
 
-    Return a row per event: its `window`, `kind`, `start` and `stop` samples, the `hz` of its
-    strongest band, and `COLUMNS` in µV and seconds.
-    """
-    samples, pad = signals.shape[1], round(PAD_SECONDS * sfreq)
-    n, rows = fft.next_fast_len(samples + 2 * pad), []
-    fade = signal.windows.tukey(n, 2 * pad / n)
-    for window, trace in enumerate(signals):
-        padded = np.pad(
-            trace - trace.mean(), (pad, n - samples - pad), "reflect", reflect_type="odd"
-        )
-        spectrum = fft.rfft((padded * fade).astype("f4"))
-        for kind in available_kinds(sfreq):
-            events = [
-                event
-                for band, centre in enumerate(CENTRES_HZ)
-                if KINDS[kind][0] <= centre < KINDS[kind][1]
-                for event in _band_events(spectrum, n, slice(pad, pad + samples), band, sfreq)
-            ]
-            for start, stop in union(event[:2] for event in events):
-                best = max((e for e in events if start <= e[0] < stop), key=lambda e: e[2])
-                rows.append((window, kind, start, stop, *best[3:], (stop - start) / sfreq))
-    table = pd.DataFrame(rows, columns=["window", "kind", "start", "stop", "hz", *COLUMNS])
-    return table.astype(
-        dict.fromkeys(["window", "start", "stop"], int) | dict.fromkeys(COLUMNS, float)
-    )
+
+RIPPLES = Detector("ripple", partial(find_hfos, (80.0, 200.0)), MEASURES, 400.0, 2000.0)
+FAST_RIPPLES = Detector("fast_ripple", partial(find_hfos, (200.0, 500.0)), MEASURES, 1000.0, 2000.0)

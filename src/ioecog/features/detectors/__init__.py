@@ -1,0 +1,1 @@
+"""Detectors of spikes and ripples. Each reads one unbroken trace; `scanning` does the rest."""

@@ -22,6 +22,7 @@ def test_the_smoke_preset(tmp_path):
         and metrics["spike_rate_auc"] > 0.7
         and metrics["soz_auc_biomarkers"] > 0.7
     )
+    assert {"segment_types_f1_untrained", "soz_auc_untrained"} <= set(metrics)
     assert "upper bound" in page and "above Nyquist at 512 Hz: fast ripple rate" in page
 
 
@@ -107,12 +108,13 @@ def test_a_left_out_patient_is_scored_with_the_autoencoder_that_never_saw_it():
     learned = rng.standard_normal((2, 240, 3))
     learned[0] += 5 * soz[:, None]  # only the first autoencoder's features tell anything
     markers = pd.DataFrame({"spike_rate": 10 * soz + rng.random(240)})
-    scores = experiments.leave_one_out(markers, learned, rows, Experiments())
+    scores = experiments.leave_one_out(markers, learned, rows, Experiments(), learned[[1, 1]])
     aucs = scores.pivot(index="patient", columns="features", values="auc")
     assert (
         (aucs["biomarkers"] == 1).all()
         and aucs["autoencoder"][::2].min() > 0.99
         and aucs["autoencoder"][1::2].max() < 0.8
+        and aucs[experiments.UNTRAINED].max() < 0.8
     )
     gaps = pd.DataFrame(
         {"patient": [*range(6)] * 2, "features": np.repeat(["a", "b"], 6)}

@@ -16,6 +16,7 @@ from ioecog.studies.soz.params import Experiments
 
 HELD_OUT, RANDOM = "unseen patients", "random seconds"
 BIOMARKERS, AUTOENCODER, BOTH = "biomarkers", "autoencoder", "both"
+UNTRAINED = "control: untrained autoencoder"
 SCORES = ["f1", "auc", "average_precision"]
 FEWEST_SECONDS = 10  # per class, to train on
 
@@ -66,6 +67,22 @@ def separability(
     return pd.DataFrame(rows, columns=["pair", "tested_on", "fold", "components", "f1"])
 
 
+def with_control(
+    features: np.ndarray,
+    untrained: np.ndarray,
+    labels: pd.Series,
+    folds: np.ndarray,
+    settings: Experiments,
+    seed: int,
+) -> pd.DataFrame:
+    """Return `separability`, and that of an untrained autoencoder's features on unseen patients."""
+    control = separability(
+        untrained, labels, folds, settings.model_copy(update={"repeats": 0}), seed
+    )
+    own = separability(features, labels, folds, settings, seed)
+    return pd.concat([own, control.assign(tested_on=UNTRAINED)], ignore_index=True)
+
+
 def _discrimination(values: pd.Series, soz: pd.Series) -> tuple[float, float, int]:
     inside, outside = (values[soz == side].dropna() for side in (1, 0))
     if inside.empty or outside.empty:
@@ -98,23 +115,32 @@ def biomarker_tests(channels: pd.DataFrame, names: list[str]) -> dict[str, pd.Da
 
 
 def leave_one_out(
-    markers: pd.DataFrame, learned: np.ndarray, rows: pd.DataFrame, settings: Experiments
+    markers: pd.DataFrame,
+    learned: np.ndarray,
+    rows: pd.DataFrame,
+    settings: Experiments,
+    untrained: np.ndarray,
 ) -> pd.DataFrame:
     """Score each patient that has channels inside and outside the SOZ: experiment 4.
 
-    `learned` are each window's mean features, (folds, windows, size).
+    `learned` and `untrained` are each window's mean features, (folds, windows, size).
     """
     since = rows["start_seconds"] - rows.groupby(SIGNAL)["start_seconds"].transform("min")
     block = rows.assign(block=since // settings.block_seconds).groupby([*SIGNAL, "block"]).ngroup()
     facts = rows.groupby(block)[["group", "soz", "fold"]].first()
     soz, marked = facts["soz"].to_numpy(), comparable(markers.groupby(block).mean()).to_numpy()
-    encoded, results = [pd.DataFrame(own).groupby(block).mean().to_numpy() for own in learned], []
+    encoded, idle = (
+        [pd.DataFrame(own).groupby(block).mean().to_numpy() for own in each]
+        for each in (learned, untrained)
+    )
+    results = []
     for patient, own in facts[soz >= 0].groupby("group"):
         test, train = own.index, np.flatnonzero((facts["group"] != patient) & (soz >= 0))
         if own["soz"].nunique() < 2 or len(set(soz[train])) < 2:
             continue
         sets = {BIOMARKERS: marked, AUTOENCODER: encoded[own["fold"].iloc[0]]}
         sets[BOTH] = np.hstack(list(sets.values()))
+        sets[UNTRAINED] = idle[own["fold"].iloc[0]]
         for name, features in sets.items():
             if np.isfinite(features[train]).any():
                 reduce = fit_pca(features[train], settings.variance)

@@ -34,6 +34,12 @@ class Labels(Section):
     )
 
 
+class Biomarkers(Section):
+    detectors: Literal["default", "published"] = setting(
+        "default", "default for ioecog's own, or published for Barkmeier's and the CS detector"
+    )
+
+
 class Experiments(Section):
     folds: Annotated[int, Field(ge=2)] = setting(
         3, "Autoencoders; each leaves out one fold of patients"
@@ -73,6 +79,7 @@ class Params(Study):
             "demo_data.patients=18",
             "demo_data.seconds=1800",
             "ingest.trim_seconds=1800",
+            "biomarkers.detectors=published",
             "autoencoder.epochs=10",
             "autoencoder.batch_size=128",
             "experiments.segments=100000",
@@ -83,5 +90,6 @@ class Params(Study):
     # Mains is one of the segment types, so it stays in.
     ingest: Ingest = Ingest(window_seconds=10, line_hz=None, lowpass_hz=1000)
     labels: Labels = Labels()
+    biomarkers: Biomarkers = Biomarkers()
     autoencoder: Autoencoder = Autoencoder()
     experiments: Experiments = Experiments()

@@ -33,6 +33,7 @@ stages:
 
   biomarkers:
     cmd: ioecog stage --study soz biomarkers
+    params: [biomarkers]
     deps: [data/ingested, data/code/biomarkers]
     outs: [data/biomarkers]
 

@@ -8,7 +8,7 @@ from ioecog.features.biomarkers import BIOMARKERS
 from ioecog.report.drawing import draw_points, draw_strips, panels
 from ioecog.report.page import Page, mean_and_spread, p_text, plain_titles
 from ioecog.signals.tables import Tables
-from ioecog.studies.soz.experiments import HELD_OUT, SCORES
+from ioecog.studies.soz.experiments import HELD_OUT, SCORES, UNTRAINED
 
 TITLES = {"f1": "F1", "auc": "AUROC", "average_precision": "Average precision"}
 UPPER_BOUND = "best per patient (upper bound)"
@@ -16,15 +16,21 @@ UPPER_BOUND = "best per patient (upper bound)"
 
 def headline(tables: Tables) -> dict[str, float]:
     metrics = {
-        f"{name}_f1": tables[name].query("tested_on == @HELD_OUT")["f1"].mean()
+        f"{name}_f1{suffix}": tables[name]["f1"][tables[name]["tested_on"] == protocol].mean()
         for name in ("segment_types", "soz_seconds")
+        for suffix, protocol in (("", HELD_OUT), ("_untrained", UNTRAINED))
     }
     aucs = tables["biomarkers_group"].set_index("biomarker")["auc"]
     metrics |= {
         f"{name}_auc": aucs.get(name, np.nan)
-        for name in ("spike_rate", "ripple_rate", "relative_entropy")
+        for name in ("spike_rate", "ripple_rate", "relative_entropy", "control_amplitude")
     }
-    by_set = tables["leave_one_out"].groupby("features", sort=False)["auc"].mean()
+    by_set = (
+        tables["leave_one_out"]
+        .groupby("features", sort=False)["auc"]
+        .mean()
+        .rename({UNTRAINED: "untrained"})
+    )
     return metrics | {f"soz_auc_{name}": auc for name, auc in by_set.items()}
 
 
@@ -38,7 +44,8 @@ def _add_separability(page: Page, tables: Tables, name: str, needs: str) -> None
         ),
         "Naive Bayes on each second's reduced features; 0.5 is chance. The random split is the "
         f"thesis's, and has the same patients on both sides ({HELD_OUT} do not). ± is the SD over "
-        "folds and repeats.",
+        "folds and repeats. Training has helped only as far as it beats the control, which is "
+        "tested on unseen patients too.",
     )
     figure, grid = panels(1, 1, 3.6)
     points = tables["points"].dropna(subset=name).sort_values(name)
@@ -81,8 +88,8 @@ def _add_biomarkers(page: Page, tables: Tables, sfreq: float) -> None:
         pd.DataFrame(table),
         "Above 0.5, the SOZ has the higher values. Sizes and durations exist only on channels "
         "with events, and relative entropy only with a neighbour. p treats channels as "
-        "independent, and is not corrected for the number of tests. The ripple detector is "
-        "strict, and misses most weak ripples.",
+        "independent, and is not corrected for the number of tests. The control is the "
+        "signal's SD.",
     )
     if patients.empty:
         page.text(
@@ -101,7 +108,13 @@ def _add_classifiers(page: Page, tables: Tables) -> None:
             "Not measured: it needs several patients with channels inside and outside the SOZ."
         )
         return
-    best = scores.groupby("patient")[SCORES].max().reset_index().assign(features=UPPER_BOUND)
+    best = (
+        scores[scores["features"] != UNTRAINED]
+        .groupby("patient")[SCORES]
+        .max()
+        .reset_index()
+        .assign(features=UPPER_BOUND)
+    )
     page.table(
         mean_and_spread(pd.concat([scores, best]), ["features"], TITLES),
         "Leave one patient out, with classes weighed equally; ± is the SD over patients. The "

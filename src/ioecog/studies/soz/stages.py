@@ -1,6 +1,5 @@
 """The study's DVC stages. Each imports only what it uses."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -38,13 +37,12 @@ def ingest(params: Params) -> None:
 
 def biomarkers(params: Params) -> None:
     from ioecog.features.biomarkers import biomarkers
-    from ioecog.recordings.windowing.filtering import without_mains
     from ioecog.system.remote import remote_map
 
-    # Experiment 1 needs the hum that ingest leaves in, but it would drown spikes and ripples.
     windows = outputs.ingested()
-    windows = replace(windows, signals=without_mains(windows.signals, windows.sfreq))
-    save_tables(BIOMARKERS, {"biomarkers": biomarkers(windows, remote_map)})
+    markers = biomarkers(windows, remote_map, params.biomarkers.detectors)
+    control = pd.DataFrame({"control_amplitude": windows.signals.std(1)})
+    save_tables(BIOMARKERS, {"biomarkers": markers, "control": control})
 
 
 def autoencoder(params: Params) -> None:
@@ -52,7 +50,8 @@ def autoencoder(params: Params) -> None:
     from ioecog.studies.shared.trainings import trainings
     from ioecog.system.progress import progress_bar
 
-    windows, features, curves = outputs.ingested(), [], {}
+    windows, features, untrained, curves = outputs.ingested(), [], [], {}
+    idle = params.autoencoder.model_copy(update={"steps": 1, "epochs": None, "learning_rate": 0.0})
     images, folds = spectrograms(windows.signals, windows.sfreq), windows.rows["fold"].to_numpy()
     device = params.autoencoder.device
     with trainings("autoencoder", params, device) as run, atomic_folder(AUTOENCODERS) as folder:
@@ -64,8 +63,11 @@ def autoencoder(params: Params) -> None:
             (folder / name).mkdir()
             network.save(folder / name)
             features.append(network.encode(images))
+            control = fit_autoencoder(images[folds != fold], idle, params.seed)[0]
+            untrained.append(control.encode(images))
     with atomic_folder(LEARNED) as folder:
         np.save(folder / "features.npy", np.stack(features))
+        np.save(folder / "untrained.npy", np.stack(untrained))
         write_tables(folder, run.tagged({"curves": outputs.curve_table(curves)}))
 
 
@@ -74,9 +76,9 @@ def experiments(params: Params) -> None:
     from ioecog.studies.soz.bayes import fit_reduction
 
     rows, settings, seed = outputs.ingested().rows, params.experiments, params.seed
-    learned = np.load(LEARNED / "features.npy")
-    markers = read_tables(BIOMARKERS)["biomarkers"]
-    by_second = learned.reshape(len(learned), -1, learned.shape[3])
+    learned, untrained = (np.load(LEARNED / f"{name}.npy") for name in ("features", "untrained"))
+    markers, control = (read_tables(BIOMARKERS)[name] for name in ("biomarkers", "control"))
+    by_second, idle = (own.reshape(len(own), -1, own.shape[3]) for own in (learned, untrained))
     seconds = rows.loc[rows.index.repeat(learned.shape[2])].reset_index(drop=True)
     types = read_tables(layout.INGESTED)["seconds"]["type"]
     folds = seconds["fold"].to_numpy()
@@ -88,7 +90,7 @@ def experiments(params: Params) -> None:
     )
     labels = pd.DataFrame({"segment_types": types, "soz_seconds": zone})
     tables = {
-        str(name): experiments.separability(by_second, own, folds, settings, seed)
+        str(name): experiments.with_control(by_second, idle, own, folds, settings, seed)
         for name, own in labels.items()
     }
     fitted, shown = (
@@ -98,9 +100,11 @@ def experiments(params: Params) -> None:
         fit_reduction(by_second[0, fitted], settings, seed)(by_second[0, shown]), ((0, 0), (0, 1))
     )
     tables["points"] = labels.iloc[shown].assign(x=points[:, 0], y=points[:, 1])
-    tables["channels"] = experiments.channel_biomarkers(markers, rows)
-    tables |= experiments.biomarker_tests(tables["channels"], list(markers.columns))
-    tables["leave_one_out"] = experiments.leave_one_out(markers, learned.mean(2), rows, settings)
+    tables["channels"] = experiments.channel_biomarkers(markers.join(control), rows)
+    tables |= experiments.biomarker_tests(tables["channels"], [*markers, *control])
+    tables["leave_one_out"] = experiments.leave_one_out(
+        markers, learned.mean(2), rows, settings, untrained.mean(2)
+    )
     tables["paired_tests"] = experiments.paired_tests(tables["leave_one_out"])
     save_tables(RESULTS, tables)
 

@@ -99,6 +99,7 @@ train_gan:
 
 generate:
   windows: 120                      # Least synthetic windows per cluster; more are drawn if evaluate needs them
+  per_real_window: 0.0              # And at least this many for each real window of the cluster
   max_copy_rate: 0.02               # A generator that copies more never becomes champion
   max_leak: 0.1                     # Nor does one whose membership AUC surely lies further above its control's
   screening: null                   # Screen samples with a one-class SVM that rejects this share of real windows

@@ -12,7 +12,7 @@ for name in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "DVC_EXP_NAME", "DASK_SCHEDULER_
 
 import pytest
 from filelock import FileLock
-from helpers import run
+from helpers import NOTE_READS, on_path, run
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -56,7 +56,7 @@ def project(tmp_path_factory, worker_id):
         if not (lab := base / "lab").exists():
             (base / "watch").mkdir()
             (base / "watch/sitecustomize.py").write_text(
-                WATCH.format(log=str(base / "network.log"))
+                WATCH.format(log=str(base / "network.log")) + NOTE_READS
             )
             optional = [
                 "learning_curve.patients=[2]",
@@ -67,7 +67,7 @@ def project(tmp_path_factory, worker_id):
                 "features.autoencoder.steps=10",
             ]
             run("ioecog", "init", lab, "--preset", "smoke", *(f"--set={item}" for item in optional))
-            run("dvc", "repro", cwd=lab, PYTHONPATH=str(base / "watch"), CI="")
+            run("dvc", "repro", cwd=lab, PYTHONPATH=on_path(base / "watch"), CI="")
             run("git", "add", ".", cwd=lab)
             run(
                 "git",

@@ -18,14 +18,46 @@ import edfio
 import numpy as np
 from scipy.signal import lfilter, windows
 
-from ioecog.params.files import override
+from ioecog.params.files import entries, override
 from ioecog.params.pipeline import Params
+from ioecog.params.section import Section
 from ioecog.recordings.windowing.cohort import read_cohort
 from ioecog.recordings.windowing.summary import as_json
+from ioecog.studies import params_of
 from ioecog.system.errors import warn
 
 ROOT = Path(__file__).parents[1]
 ALWAYS = {"fingerprint", "source"}
+
+# Python runs this at start-up in every stage: it notes the parameters that the stage's code reads.
+NOTE_READS = """
+import sys
+if "stage" in sys.orig_argv:
+    from ioecog.params.section import Section
+    seen = set()
+    def read(self, name):
+        if name in type(self).__pydantic_fields__ and (key := (type(self), name)) not in seen:
+            caller = sys._getframe(1).f_globals["__name__"]
+            if caller.startswith("ioecog.") and caller != "ioecog.params.files":
+                seen.add(key)
+                with open(__file__ + ".reads", "a") as file:
+                    file.writelines(f"{own.__name__}.{name}\\n" for own in type(self).__mro__)
+        return object.__getattribute__(self, name)
+    Section.__getattribute__ = read
+"""
+
+
+def unread(params, watch):
+    """Return the keys that no stage read, given the folder whose `sitecustomize` noted them."""
+    reads, sections = (watch / "sitecustomize.py.reads").read_text().split(), {"": params}
+    keys = set()
+    for key, value, _ in entries(params):
+        above, _, name = key.rpartition(".")
+        if isinstance(value, Section):
+            sections[key] = value
+        elif f"{type(sections[above]).__name__}.{name}" not in reads:
+            keys.add(key)
+    return keys
 
 
 def background(n, samples, seed=0, rms=50.0):
@@ -96,6 +128,10 @@ def reasons(cohort):
     return {entry.channel or entry.recording: entry.reason for entry in cohort.skipped}
 
 
+def on_path(folder):
+    return os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
+
+
 def environment(**extra):
     return (
         os.environ
@@ -163,8 +199,11 @@ def copy_outputs(project, folder, *names):
     shutil.copy(project / "params.yaml", folder)
 
 
-def run_study(name, folder, *assignments):
-    """Run a study's smoke preset through DVC; return its metrics and its report."""
+def run_study(name, folder, *assignments, idle=()):
+    """Run a study's smoke preset through DVC; return its metrics and its report.
+
+    It has to read every parameter but the `idle` ones, which start with one of those texts.
+    """
     run(
         "ioecog",
         "init",
@@ -175,7 +214,13 @@ def run_study(name, folder, *assignments):
         "smoke",
         *(f"--set={a}" for a in assignments),
     )
-    run("dvc", "repro", cwd=folder, LOKY_MAX_CPU_COUNT="1")  # each more process imports torch anew
+    (watch := folder / ".git/watch").mkdir()
+    (watch / "sitecustomize.py").write_text(NOTE_READS)
+    # Each more process would import torch anew.
+    run("dvc", "repro", cwd=folder, LOKY_MAX_CPU_COUNT="1", PYTHONPATH=on_path(watch))
+    assert [
+        key for key in sorted(unread(params_of(name)(), watch)) if not key.startswith(idle)
+    ] == []
     assert stale(folder) == set()
     metrics = json.loads((folder / "reports/metrics.json").read_text())
     page = (folder / "reports/report.html").read_text()

@@ -7,6 +7,7 @@ from helpers import background, spiky
 from scipy import fft, signal, stats
 
 import ioecog
+from ioecog.generators.fitting import fit_generator
 from ioecog.generators.levels import envelopes, spectrum
 from ioecog.generators.levels.flow import integrate
 from ioecog.generators.models.dcwgan import DcwganModel, build_critic
@@ -85,3 +86,18 @@ def test_no_hum_at_the_rate_of_patches_or_frames(model):
     decibels = 10 * np.log10(signal.welch(made, 512, nperseg=1024)[1]).mean(0)
     lines = 2 * np.arange(32, 256, 32)
     assert (decibels[lines] - (decibels[lines - 6] + decibels[lines + 6]) / 2).max() < 1.5
+
+
+def test_the_thesiss_network_learns_a_rhythm():
+    rng, time = np.random.default_rng(0), np.arange(128) / 64
+    real = 50 * np.sin(2 * np.pi * (5 * time + rng.random((200, 1)))) + rng.normal(0, 5, (200, 128))
+
+    def share_at_5_hz(steps):
+        settings = DcwganGp(steps=steps, batch_size=16, critic_steps=2, learning_rate=3e-3)
+        made = fit_generator(Windows.of(real.astype("f4"), 64), "dcwgan_gp", settings, 0).sample(
+            50, seed=0
+        )
+        power = np.abs(np.fft.rfft(made)[:, 1:]) ** 2
+        return power[:, 7:12].sum() / power.sum()
+
+    assert share_at_5_hz(1) < 0.3 and share_at_5_hz(150) > 0.7

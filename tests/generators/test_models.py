@@ -15,6 +15,7 @@ from ioecog.generators.fitting import fit_generator
 from ioecog.generators.generator import MODELS
 from ioecog.learning.checkpoints import Checkpoint
 from ioecog.learning.training import DivergedError
+from ioecog.params.training import TrainGan
 from ioecog.signals.windows import Windows
 
 SFREQ, SAMPLES = 173.61, 701
@@ -194,3 +195,15 @@ def test_a_copy_on_a_device_gives_the_same_signals(model):
     np.testing.assert_array_equal(moved.sample(2, seed=0), trained(model).sample(2, seed=0))
     with pytest.raises(IoecogError, match="not available"):
         moved.to("tpu")
+
+
+def test_every_setting_changes_the_weights(model):
+    def digest(**changes):
+        settings = MODELS[model].Settings(**{"steps": 2} | changes)
+        settings = TrainGan(**{model: settings}, adapt_share=1).settings(model, 0, last_cluster=0)
+        return fit_generator(WINDOWS, model, settings, 0, "cpu").digest
+
+    plain = digest()
+    for name, value in MODELS[model].Settings(steps=2):
+        other = [2 * own for own in value] if isinstance(value, list) else 2 * (value or 2)
+        assert digest(**{name: other}) != plain, name

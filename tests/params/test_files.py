@@ -97,12 +97,8 @@ def test_the_repository_is_what_init_makes():
         assert (ROOT / name).read_text().startswith(text), name
 
 
-def test_every_parameter_is_described_and_read():
-    source = "".join(path.read_text() for path in (ROOT / "src").rglob("*.py"))
-    for key, value, description in entries(Params()):
-        if not isinstance(value, Section):
-            assert description, key
-            assert re.search(rf"\w\.{key.rpartition('.')[2]}\b(?![=\"])", source), key
+def test_every_parameter_is_described():
+    assert all(text or isinstance(value, Section) for _, value, text in entries(Params()))
 
 
 def test_real_data_gets_the_budgets_of_fit_and_only_the_demo_less(tmp_path):

@@ -7,9 +7,10 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import copy_outputs, query, run, stages_run, stale
+from helpers import copy_outputs, query, run, stages_run, stale, unread
 
 import ioecog
+from ioecog.params.pipeline import Params
 from ioecog.signals.windows import Windows
 
 pytestmark = pytest.mark.xdist_group("pipeline")
@@ -46,6 +47,14 @@ def test_outputs(project):
         Windows.load(project / "data/clean").rows.groupby("subject")["split"].nunique().max() == 1
     )
     assert not any(b"SIM0" in path.read_bytes() for path in (project / "models").rglob("*.*"))
+
+
+def test_a_run_reads_every_parameter(project):
+    # The other models' settings are tested by what they change.
+    others = tuple(f"train_gan.{name}." for name in ("pulse_gan", "waveform_flow", "dcwgan_gp"))
+    keys = unread(Params(), project.parent / "watch")
+    assert "train_gan.dcwgan_gp.latent" in keys
+    assert sorted(key for key in keys if not key.startswith(others)) == []
 
 
 def test_nothing_contacts_the_network(project):

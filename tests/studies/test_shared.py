@@ -31,11 +31,7 @@ def test_presets_read_back_and_every_parameter_is_described_and_reruns_a_stage(s
             render_params(params := override(kind(), assignments))
         )
         assert read_params(tmp_path / "params.yaml", kind) == params
-    source = "".join(path.read_text() for path in (ROOT / "src").rglob("*.py"))
-    for key, value, description in entries(kind()):
-        assert isinstance(value, Section) or (
-            description and re.search(rf"\w\.{key.rpartition('.')[2]}\b", source)
-        ), key
+    assert all(text or isinstance(value, Section) for _, value, text in entries(kind()))
     stages = yaml.safe_load(project_files(kind())["dvc.yaml"])["stages"]
     assert all(callable(studies.find_stage(study, name)) for name in list(stages)[1:])
     watched = {

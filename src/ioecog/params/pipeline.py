@@ -18,6 +18,9 @@ class Generate(Section):
     windows: Annotated[int, Field(ge=10)] = setting(
         120, "Least synthetic windows per cluster; more are drawn if evaluate needs them"
     )
+    per_real_window: NonNegativeFloat = setting(
+        0.0, "And at least this many for each real window of the cluster"
+    )
     max_copy_rate: Share = setting(0.02, "A generator that copies more never becomes champion")
     max_leak: Share = setting(
         0.1, "Nor does one whose membership AUC surely lies further above its control's"
@@ -112,6 +115,7 @@ PRESETS: dict[str, list[str]] = {
         "train_gan.dcwgan_gp.penalty=10",
         "train_gan.dcwgan_gp.latent=100",
         "train_gan.dcwgan_gp.widths=[512,384,256,128,64,32]",
+        "generate.per_real_window=1",
     ],
 }
 

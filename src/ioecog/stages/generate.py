@@ -97,7 +97,8 @@ def _select(
 
 def _count(real: Windows, cluster: int, params: Params) -> int:
     tested = len(positions(real, cluster, TEST))
-    return max(params.generate.windows, min(params.evaluate.windows, tested))
+    share = round(params.generate.per_real_window * (real.rows["cluster"] == cluster).sum())
+    return max(params.generate.windows, share, min(params.evaluate.windows, tested))
 
 
 def _seed(cluster: int, params: Params) -> int:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import torch
 from helpers import ROOT, background, run, run_study, tone, write_bids, write_edf
-from scipy import signal
+from scipy import ndimage, signal
 
 from ioecog import IoecogError
 from ioecog.params.files import override
@@ -16,11 +16,11 @@ from ioecog.studies.translation import baselines, matching, measures, networks, 
 from ioecog.studies.translation.applying import overlap_add, translate_recording
 from ioecog.studies.translation.dataset import read_dataset
 from ioecog.studies.translation.fitting import fit_translator
-from ioecog.studies.translation.params import VARIANTS, Matching, Params, Translator
+from ioecog.studies.translation.params import VARIANTS, DemoData, Matching, Params, Translator
 from ioecog.studies.translation.perturbation import perturb
 from ioecog.studies.translation.representation import from_spectra, to_spectra
 from ioecog.studies.translation.template import CENTRE_MM, scalp_places
-from ioecog.studies.translation.translator import Network, open_translator
+from ioecog.studies.translation.translator import SpectralNetwork, open_translator
 
 INGEST = Params().ingest
 
@@ -31,9 +31,12 @@ def windows(n, seed=0):
 
 def test_the_smoke_preset_beats_the_scalp_and_its_translator_works_on_a_new_patient(tmp_path):
     metrics, page = run_study("translation", lab := tmp_path / "lab")
-    assert metrics["psd"] < 0 and metrics["hellinger"] < 0 and "linear regression" in page
-    assert metrics["agreement"] > 0.4 and metrics["agreement_random_pairs"] < 0.1
-    scalp, depth, _, _ = simulation.simulate_patient(np.random.default_rng(99), 40)
+    controls = ("scalp", "linear_regression", "untrained", "random_pairs")
+    assert metrics["agreement"] > 0.02 + max(metrics[f"agreement_{name}"] for name in controls)
+    assert metrics["agreement_random_pairs"] < metrics["agreement_scalp"] and "untrained" in page
+    scalp, depth, _, _ = simulation.simulate_patient(
+        np.random.default_rng(99), DemoData(seconds=40)
+    )
     write_edf(
         tmp_path / "new.edf",
         np.r_[scalp, depth[:1]],
@@ -135,12 +138,16 @@ def test_every_variant_trains_its_own_way_and_attention_joins_only_in_the_second
     scalp, depth = windows(4), 3 * windows(4, 1)
 
     def trained(**changes):
-        return fit_translator(scalp, depth, Translator(steps=3, width=2, **changes), 0)
+        return fit_translator(
+            scalp, depth, Translator(steps=3, width=2, model="e2sgan").model_copy(update=changes), 0
+        )
 
     curves = {
-        name: trained(**changes)[1] for name, changes in VARIANTS.items() if "pairs" not in name
+        name: trained(**changes)[1]
+        for name, changes in VARIANTS.items()
+        if "pairs" not in name and name != "translator"
     }
-    assert len({curve[-1]["generator_loss"] for curve in curves.values()}) == 6
+    assert len({curve[-1]["generator_loss"] for curve in curves.values()}) == 11
     assert (
         "critic_loss" not in curves["autoencoder"][0] and "wasserstein" not in curves["pix2pix"][0]
     )
@@ -152,7 +159,10 @@ def test_training_learns_what_a_fixed_filter_cannot():
     # Depth is equally loud whatever the scalp's gain.
     depth, gains = windows(40), np.random.default_rng(0).lognormal(-1, 0.7, (40, 1))
     network, _ = fit_translator(
-        (gains * depth)[:30], depth[:30], Translator(steps=250, width=4, objective="none"), 0
+        (gains * depth)[:30],
+        depth[:30],
+        Translator(model="e2sgan", steps=250, width=4, objective="none"),
+        0,
     )
     made = [
         network.translate((gains * depth)[30:]),
@@ -160,6 +170,24 @@ def test_training_learns_what_a_fixed_filter_cannot():
     ]
     errors = [np.abs(np.log(own.std(1) / depth[30:].std(1))).mean() for own in made]
     assert errors[0] < 0.6 * errors[1]
+
+
+@pytest.mark.parametrize("steps", [1, 140])
+def test_the_translator_carries_spikes_over_and_invents_none(steps):
+    spikes = np.zeros((60, 1016), "f4")
+    spikes[:50, 200:900:300] = -600
+    spikes = ndimage.gaussian_filter1d(spikes, 0.8)
+    scalp = windows(60) / 5 + spikes / 2
+    depth = np.roll(2 * scalp, -2, 1) + windows(60, 1) / 5
+    made = fit_translator(scalp[:40], depth[:40], Translator(steps=steps), 0)[0].translate(
+        scalp[40:]
+    )
+    real, channels = measures.spike_peaks(depth[40:], 64, 2), np.zeros(20)
+    assert (measures.agreement(made, depth[40:], channels) > 0.9) == (steps > 1)
+    if steps > 1:
+        assert len(measures.spike_peaks(made[:10], 64)) >= 27
+        assert measures.invented_spikes(made, real, 64) == 0
+        assert measures.invented_spikes(made[::-1], real, 64) > 4  # the measure can fail
 
 
 def test_measures_by_hand():
@@ -212,7 +240,7 @@ def test_a_far_interval_has_to_be_clearly_better():
 
 
 def test_perturbation_finds_the_band_that_is_too_weak():
-    network = Network(Translator(width=2))  # untrained, it passes its input on
+    network = SpectralNetwork(Translator(width=2))  # untrained, it passes its input on
     scalp = background(2, 1016, rms=5) + tone(10, 64, 1016 / 64, 10) + tone(24, 64, 1016 / 64, 30)
     depth = scalp + tone(10, 64, 1016 / 64, 300) - tone(24, 64, 1016 / 64, 30)
     bands = perturb(network, scalp, depth, 64, 8, 0)

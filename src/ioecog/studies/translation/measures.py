@@ -1,9 +1,14 @@
 """Distances between windows (n, samples), row by row."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 from ioecog.features.descriptors import welch
+from ioecog.features.detectors.scanning import of_array, scan
+from ioecog.features.detectors.spikes import GAP_SECONDS, SPIKES, THRESHOLD
 from ioecog.signals.measures import TINY, standardise
 
 
@@ -42,3 +47,18 @@ def agreement(made: np.ndarray, depth: np.ndarray, channels: np.ndarray) -> floa
     """Return the mean correlation of waveforms, without each channel's sign, which is arbitrary."""
     correlations = pd.Series((standardise(made) * standardise(depth)).mean(1))
     return float(correlations.groupby(channels).transform("mean").abs().mean())
+
+
+def spike_peaks(signals: np.ndarray, sfreq: float, leniency: float = 1.0) -> pd.DataFrame:
+    up = int(np.ceil(SPIKES.enough_sfreq / sfreq))
+    detector = SPIKES._replace(find=partial(SPIKES.find, threshold=THRESHOLD / leniency))
+    source = of_array(signal.resample_poly(signals, up, 1, axis=1, padtype="line"), up * sfreq)
+    return scan(detector, source)[0][["channel", "peak"]]
+
+
+def invented_spikes(made: np.ndarray, real: pd.DataFrame, sfreq: float) -> float:
+    """Return how many spikes a minute lie near none of the `real` peaks of the same window."""
+    own = spike_peaks(made, sfreq)
+    both = own.reset_index().merge(real, on="channel")
+    true = both["index"][(both["peak_x"] - both["peak_y"]).abs() < GAP_SECONDS].nunique()
+    return (len(own) - true) / (made.size / sfreq / 60)

@@ -26,18 +26,23 @@ from ioecog.params.section import (
 )
 
 SAMPLES = 1016  # of a window: 128 frames, 8 apart
-MAIN, NEAREST, RANDOM = "e2sgan", "nearest_pairs", "random_pairs"
-_PLAIN = {"attention": False, "weighted_patches": False}
-# Every variant is a setting of the same networks.
+MAIN, NEAREST, RANDOM, UNTRAINED = "translator", "nearest_pairs", "random_pairs", "untrained"
+E2SGAN = "e2sgan"
+_PLAIN = {"model": E2SGAN, "attention": False, "weighted_patches": False}
+# Every variant is the configured translator, with these changes.
 VARIANTS: dict[str, dict[str, Any]] = {
     MAIN: {},
-    "no_attention": {"attention": False},
-    "no_weighting": {"weighted_patches": False},
+    UNTRAINED: {"steps": 1, "epochs": None, "learning_rate": 0.0},
+    RANDOM: {},
+    NEAREST: {},
+    E2SGAN: {"model": E2SGAN},
+    "no_attention": {"model": E2SGAN, "attention": False},
+    "no_weighting": {"model": E2SGAN, "weighted_patches": False},
     "neither": _PLAIN,
     "autoencoder": _PLAIN | {"objective": "none", "angle": "phase"},
     "pix2pix": _PLAIN | {"objective": "vanilla", "angle": "phase"},
-    NEAREST: {},
-    RANDOM: {},
+    "gansynth": _PLAIN | {"l1": 0.0, "skip": False, "angle": "frequency", "phase": "generated"},
+    **{name: {"model": name} for name in ("asae", "eeggan", "utsgan")},
 }
 
 
@@ -46,6 +51,10 @@ class DemoData(Section):
         4, "Simulated patients, of 19 scalp and 48 depth channels each"
     )
     seconds: Annotated[int, Field(ge=40)] = setting(180, "Length of each simulated recording")
+    delay_ms: NonNegativeFloat = setting(30.0, "How much sooner a source shows at depth")
+    rectified: NonNegativeFloat = setting(
+        2.0, "Size of a rectified copy of each rhythm, which shows only at depth"
+    )
 
 
 class Ingest(Reading):
@@ -93,19 +102,22 @@ class Matching(Section):
 
 
 class Translator(Section):
+    model: Literal["waveform", "e2sgan", "asae", "eeggan", "utsgan"] = setting(
+        "waveform", "waveform is ours, e2sgan the paper's, and asae, eeggan and utsgan baselines"
+    )
     steps: PositiveInt = setting(140, "Generator updates")
     epochs: PositiveInt | None = setting(None, "Passes over the pairs; replaces steps when set")
     batch_size: Batch = setting(4, "Pairs per update")
-    frames: Annotated[int, Field(ge=24, le=128, multiple_of=8)] = setting(
-        24, "Frames of a window's 128 in each training crop"
-    )
     width: PositiveInt = setting(8, "Channels of the first layer of both networks")
     learning_rate: PositiveFloat = setting(1e-2, "The generator's; the critic's is twice that")
     decay: bool = setting(True, "Let the rates fall to zero")
+    penalty: NonNegativeFloat = setting(10.0, "Weight of the gradient penalty")
+    frames: Annotated[int, Field(ge=24, le=128, multiple_of=8)] = setting(
+        24, "From here to device, for e2sgan: frames of a window's 128 in a training crop"
+    )
     objective: Literal["wgan_gp", "vanilla", "none"] = setting(
         "wgan_gp", "wgan_gp, vanilla, or none for L1 alone"
     )
-    penalty: NonNegativeFloat = setting(10.0, "Weight of the gradient penalty")
     l1: NonNegativeFloat = setting(300.0, "Weight of the L1 loss")
     skip: bool = setting(
         True, "The generator adds to its input, and need not first learn to copy it"
@@ -126,7 +138,7 @@ class Translator(Section):
 
 class Evaluate(Section):
     variants: Annotated[list[str], Listed] = setting(
-        list(VARIANTS)[1:], "Ablations, baselines and controls to train beside e2sgan"
+        list(VARIANTS)[1:], "Ablations, baselines and controls to train beside the translator"
     )
     pairs: Annotated[int, Field(ge=4)] = setting(60, "Most test pairs per patient")
     perturbations: Annotated[int, Field(ge=3)] = setting(
@@ -149,11 +161,12 @@ class Params(Study):
             "demo_data.patients=3",
             "demo_data.seconds=80",
             "translator.steps=80",
-            "evaluate.variants=[random_pairs]",
+            "evaluate.variants=[untrained,random_pairs]",
             "evaluate.pairs=24",
             "evaluate.perturbations=3",
         ],
         "thesis": [
+            "translator.model=e2sgan",
             "translator.device=gpu",
             "demo_data.patients=7",
             "demo_data.seconds=3600",

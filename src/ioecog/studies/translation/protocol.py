@@ -10,9 +10,17 @@ from ioecog.studies.shared.outputs import curve_table
 from ioecog.studies.translation import matching, measures
 from ioecog.studies.translation.baselines import BASELINES
 from ioecog.studies.translation.fitting import fit_translator
-from ioecog.studies.translation.params import MAIN, NEAREST, RANDOM, VARIANTS, Matching, Params
+from ioecog.studies.translation.params import (
+    E2SGAN,
+    MAIN,
+    NEAREST,
+    RANDOM,
+    VARIANTS,
+    Matching,
+    Params,
+)
 from ioecog.studies.translation.perturbation import perturb
-from ioecog.studies.translation.translator import Network
+from ioecog.studies.translation.translator import Network, SpectralNetwork
 from ioecog.system.errors import IoecogError
 
 SCALP_BASELINE = "scalp"
@@ -62,7 +70,7 @@ def run_variant(job: tuple[str, str], data: Windows, params: Params) -> Tables:
     if not len(every):  # the report says so
         return {"matching": tables["matching"].assign(patient=patient)}
     if variant == RANDOM:
-        fitted, every = at_random(fitted, seed), at_random(every, seed)
+        fitted = at_random(fitted, seed)
     pairs = every[at_most(params.evaluate.pairs, len(every), seed)]
     scalp, depth = test.signals[pairs.T]
     settings = params.translator.model_copy(update=VARIANTS[variant])
@@ -70,9 +78,10 @@ def run_variant(job: tuple[str, str], data: Windows, params: Params) -> Tables:
     with one_thread_per_task():
         network, curve = fit_translator(above, below, settings, seed)
         made = {variant: network.translate(scalp)}
-        if variant == MAIN:
+        if variant in (MAIN, E2SGAN) and isinstance(network, SpectralNetwork):
             other = "generated" if settings.phase == "scalp" else "scalp"
-            made[f"{MAIN}_with_{other}_phase"] = network.translate(scalp, other)
+            made[f"{variant}_with_{other}_phase"] = network.translate(scalp, other)
+        if variant == MAIN:
             made |= {name: fit(above, below, scalp) for name, fit in BASELINES.items()}
             made[SCALP_BASELINE] = scalp
             tables["perturbation"] = _perturbations(network, test, every, params)
@@ -86,11 +95,13 @@ def run_variant(job: tuple[str, str], data: Windows, params: Params) -> Tables:
             )
     baseline = measures.distances(scalp, depth, data.sfreq)
     channels = test.rows["channel"].to_numpy()[pairs[:, 0]]
+    real = measures.spike_peaks(depth, data.sfreq, leniency=2)
     scores = [
         {
             "variant": name,
             **measures.log_ratios(measures.distances(own, depth, data.sfreq), baseline),
             "agreement": measures.agreement(own, depth, channels),
+            "invented": measures.invented_spikes(own, real, data.sfreq),
         }
         for name, own in made.items()
     ]
@@ -103,6 +114,8 @@ def run_variant(job: tuple[str, str], data: Windows, params: Params) -> Tables:
 
 def jobs(data: Windows, params: Params) -> list[tuple[str, str]]:
     variants, patients = dict.fromkeys([MAIN, *params.evaluate.variants]), data.rows["subject"]
+    if params.translator.model in variants:  # the translator is that already
+        del variants[params.translator.model]
     return [(str(patient), variant) for variant in variants for patient in patients.unique()]
 
 

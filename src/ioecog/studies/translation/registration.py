@@ -29,12 +29,11 @@ from {facts["patients"]} patients, with contacts
 ## Scores
 Log2 ratios to the scalp signal's distance, for the same training with one patient left out:
 DTW {metrics["dtw"]:.2f}, PSD error {metrics["psd"]:.2f}, Hellinger {metrics["hellinger"]:.2f}.
-Waveform agreement {metrics["agreement"]:.2f}.
+Waveform agreement {metrics["agreement"]:.2f}. Versions are ranked by that agreement.
 
 ## Limits
 - For research, not for clinical decisions. Its output is no recording: it cannot
   show what does not reach the scalp.
-- With `translator.phase=scalp`, the default, the waveform's phase is the scalp's own.
 - It sees one channel at a time, and assumes the reference and gain of its training data."""
 
 
@@ -50,4 +49,5 @@ def entry(project: str, folder: Path, metrics: dict[str, float]) -> registry.Ent
         facts["validation_score"],
         {"simulated": str(facts["simulated"])},
         _card(facts, metrics),
+        score_kind=facts.get("score_kind", ""),
     )

@@ -16,7 +16,7 @@ from ioecog.report.drawing import (
 )
 from ioecog.report.page import Page, mean_and_spread, plain_titles
 from ioecog.signals.tables import Tables
-from ioecog.studies.translation.params import MAIN, RANDOM
+from ioecog.studies.translation.params import MAIN, RANDOM, UNTRAINED
 from ioecog.studies.translation.template import CENTRE_MM
 
 TITLES = {
@@ -24,6 +24,7 @@ TITLES = {
     "psd": "PSD error",
     "hellinger": "Hellinger",
     "agreement": "Waveform agreement",
+    "invented": "Invented spikes a minute",
 }
 COLOURS = {"scalp": PALETTE[2], "depth": PALETTE[0], "translation": PALETTE[1]}
 TRACE_SECONDS, MOST_MAPS, FEWEST_INTERPOLATED = 8, 8, 4
@@ -32,7 +33,8 @@ TRACE_SECONDS, MOST_MAPS, FEWEST_INTERPOLATED = 8, 8, 4
 def headline(tables: Tables) -> dict[str, float]:
     means = tables["scores"].groupby("variant")[list(TITLES)].mean()
     metrics = {str(name): value for name, value in means.loc[MAIN].items()}
-    metrics["agreement_random_pairs"] = means["agreement"].get(RANDOM, np.nan)
+    for control in (RANDOM, UNTRAINED, "scalp", "linear_regression"):
+        metrics[f"agreement_{control}"] = means["agreement"].get(control, np.nan)
     references = [
         (name, variant)
         for variant in ("linear_regression", "fixed_filter")
@@ -116,14 +118,14 @@ def fill(page: Page, tables: Tables, sfreq: float) -> None:
         mean_and_spread(scores, ["variant"], TITLES),
         f"Mean and SD over {(scores['variant'] == MAIN).sum()} held-out patients. The three "
         "distances are log2 ratios to the scalp signal's, so −1 is half as far from the depth "
-        "signal. The fixed filter only gives the scalp the depth's typical spectrum. Nearest and "
-        "random pairs are other pairs, with baselines of their own.",
+        "signal. The fixed filter only gives the scalp the depth's typical spectrum. Nearest "
+        "pairs are other pairs, with a baseline of their own.",
     )
     page.text(
-        "Agreement is the correlation of waveforms. Random pairs, in training and test alike, show "
-        "its chance level. Read it against the row “scalp”: a translation that does not beat that "
-        "row has only passed the scalp's waveform on. With translator.phase=scalp, the networks "
-        "set the magnitudes and the phase is the scalp's own."
+        "Agreement is the correlation of waveforms. A translator has learned something only if it "
+        "beats the controls: its own input (scalp), itself untrained, and itself trained on random "
+        "pairs. The distances alone show little, since a fixed filter lowers them too. An invented "
+        "spike is one where the depth signal has not even a faint one."
     )
     if (
         unmatched := tables["matching"]
@@ -179,12 +181,12 @@ def fill(page: Page, tables: Tables, sfreq: float) -> None:
     page.section("Training")
     curves = tables["curves"][tables["curves"]["run"].str.startswith(f"{MAIN}-")]
     figure, grid = panels(1, 2, 2.4)
-    draw_curves(grid[0, 0], curves, "l1", "L1 loss")
+    draw_curves(grid[0, 0], curves, "error", "Error")
     draw_curves(
         grid[0, 1],
         curves,
         "critic_loss" if "critic_loss" in curves else "generator_loss",
-        "Adversarial loss",
+        "Loss",
     )
     legend_below(figure, grid[0, 0])
     page.figure("training", figure, "Each training is named after the patient that it leaves out.")

@@ -9,6 +9,7 @@ from scipy import fft, signal
 
 from ioecog.recordings.simulated_bids import simulated_subjects, write_recording, write_table
 from ioecog.recordings.simulation import LINE_HZ, coloured_noise, discharges, spike_times
+from ioecog.studies.translation.params import DemoData
 from ioecog.studies.translation.template import CENTRE_MM, scalp_places
 
 SFREQ = 512
@@ -42,7 +43,10 @@ def depth_gains(contacts: np.ndarray, places: np.ndarray, moments: np.ndarray) -
 
 
 def _activity(rng: np.random.Generator, samples: int, epileptic: bool) -> np.ndarray:
-    """Return a source's time course: 1/f activity, a rhythm that comes and goes, perhaps spikes."""
+    """Return a source's time course: 1/f activity, a rhythm that comes and goes, perhaps spikes.
+
+    A second row has the rectified rhythm, about its mean.
+    """
     freqs = fft.rfftfreq(samples, 1 / SFREQ)
     gains = [
         1 / (freqs + 2),
@@ -51,18 +55,17 @@ def _activity(rng: np.random.Generator, samples: int, epileptic: bool) -> np.nda
     ]
     broad, rhythm, waxing = (coloured_noise(rng, 1, samples, gain)[0] for gain in gains)
     times = spike_times(rng, samples / SFREQ)[::2] if epileptic else np.empty(0)
-    return (
-        0.7 * broad
-        + 0.6 * rhythm * np.exp(0.5 * waxing)
-        + discharges(rng, times, samples, 6, SFREQ)
-    )
+    rhythm = 0.6 * rhythm * np.exp(0.5 * waxing)
+    amplitude = np.abs(rhythm)
+    course = 0.7 * broad + rhythm + discharges(rng, times, samples, 6, SFREQ)
+    return np.array([course, amplitude - amplitude.mean()])
 
 
 def simulate_patient(
-    rng: np.random.Generator, seconds: int
+    rng: np.random.Generator, settings: DemoData
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
     """Return scalp and depth signals in µV, the contacts' places, and where the foci lie."""
-    samples = seconds * SFREQ
+    samples = settings.seconds * SFREQ
     over = [
         *map(str, rng.permutation([name for name in MONTAGE if name != "Cz"])[: SHAFTS - 1]),
         "Cz",
@@ -77,9 +80,11 @@ def simulate_patient(
     places = CENTRE_MM + np.r_[SOURCE_MM * axes, distant]
     moments = _unit(_unit(places - CENTRE_MM) + rng.normal(0, 0.25, places.shape))
     strengths = np.repeat([120, 40], [SHAFTS, DISTANT_SOURCES]) * rng.lognormal(0, 0.2, len(places))
-    sources = strengths[:, None] * [
-        _activity(rng, samples, n < EPILEPTIC) for n in range(len(places))
-    ]
+    courses = [_activity(rng, samples, n < EPILEPTIC) for n in range(len(places))]
+    sources, amplitudes = strengths[:, None] * np.swapaxes(courses, 0, 1)
+    sooner = np.roll(
+        sources + settings.rectified * amplitudes, -round(settings.delay_ms * SFREQ / 1000), 1
+    )
     freqs = fft.rfftfreq(samples, 1 / SFREQ)
     hum = np.sin(2 * np.pi * LINE_HZ * np.arange(samples) / SFREQ)
     with mne.use_log_level("error"):
@@ -88,16 +93,19 @@ def simulate_patient(
         rng, len(scalp), samples, (freqs + 2) ** -0.3
     )  # muscle and amplifier
     # Each contact also sees nearby activity that is too small to reach the scalp.
-    depth = depth_gains(contacts, places, moments) @ sources + 2 * hum
+    depth = depth_gains(contacts, places, moments) @ sooner + 2 * hum
     depth += 40 * coloured_noise(rng, len(depth), samples, 1 / (freqs + 2))
     return scalp, depth, contacts, over[:EPILEPTIC]
 
 
-def write_cohort(root: Path, patients: int, seconds: int, seed: int) -> None:
+def write_cohort(settings: DemoData, seed: int, root: Path) -> None:
     """Every second patient has one file; the others have two folders at different rates."""
-    subjects, foci = simulated_subjects(root, "Simulated scalp and depth EEG", patients, seed), {}
+    subjects, foci = (
+        simulated_subjects(root, "Simulated scalp and depth EEG", settings.patients, seed),
+        {},
+    )
     for number, (subject, rng) in enumerate(subjects.items()):
-        scalp, depth, contacts, foci[subject] = simulate_patient(rng, seconds)
+        scalp, depth, contacts, foci[subject] = simulate_patient(rng, settings)
         names = [
             f"D{'ABCDEF'[shaft]}{n + 1}" for shaft in range(SHAFTS) for n in range(len(CONTACTS_MM))
         ]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ioecog.signals.tables import read_tables, save_tables
-from ioecog.signals.windows import TRAIN, Windows, at_most, fingerprint
+from ioecog.signals.windows import SIGNAL, TRAIN, Windows, at_most, fingerprint
 from ioecog.stages import layout
 from ioecog.stages.demo_data import simulate_if_used
 from ioecog.studies.shared import outputs
@@ -33,10 +33,7 @@ PROCESSING = {
 def demo_data(params: Params) -> None:
     from ioecog.studies.translation.simulation import write_cohort
 
-    size = params.demo_data
-    simulate_if_used(
-        params, lambda root: write_cohort(root, size.patients, size.seconds, params.seed)
-    )
+    simulate_if_used(params, partial(write_cohort, params.demo_data, params.seed))
 
 
 def ingest(params: Params) -> None:
@@ -57,9 +54,9 @@ def cross_validate(params: Params) -> None:
 
 def train(params: Params) -> None:
     """Train the translator that is registered, on all patients."""
-    from ioecog.features.descriptors import welch
     from ioecog.studies.shared.trainings import trainings
     from ioecog.studies.translation import fitting, matching, measures, protocol
+    from ioecog.studies.translation.translator import save_translator
     from ioecog.system.progress import progress_bar
 
     data = outputs.ingested()
@@ -76,13 +73,13 @@ def train(params: Params) -> None:
             "overlap."
         )
     scalp, depth = data.signals[early.T]
-    held = data.signals[late[at_most(MOST_VALIDATION_PAIRS, len(late), 0)].T]
+    late = late[at_most(MOST_VALIDATION_PAIRS, len(late), 0)]
+    held, channels = data.signals[late.T], data.rows.groupby(SIGNAL).ngroup().to_numpy()[late[:, 0]]
     device = params.translator.device
     with trainings("train", params, device) as run, progress_bar("translator") as observe:
         network, curve = fitting.fit_translator(
             scalp, depth, params.translator, params.seed, observe
         )
-    spectra = [welch(signals, data.sfreq)[1] for signals in (network.translate(held[0]), held[1])]
     facts = {
         "ingest": params.ingest.model_dump(include=PROCESSING),
         "seed": params.seed,
@@ -91,10 +88,11 @@ def train(params: Params) -> None:
         "training_pairs": len(early),
         "distances": f"{low:g} to {high:g} mm",
         "fingerprint": fingerprint(Windows(held, data.sfreq, data.rows[:0]), data),
-        "validation_score": float(measures.hellinger(*spectra).mean()),
+        "validation_score": 1 - measures.agreement(network.translate(held[0]), held[1], channels),
+        "score_kind": "disagreement",
     }
     with atomic_folder(TRANSLATOR) as folder:
-        network.save(folder, facts)
+        save_translator(network, folder, facts)
     save_tables(TRAINING, run.tagged({"curves": outputs.curve_table({"translator": curve})}))
 
 

@@ -25,7 +25,7 @@ Event = tuple[float, ...]
 
 class Detector(NamedTuple):
     kind: str
-    find: Callable[[np.ndarray, float], list[Event]]  # in a trace in µV, at a rate
+    find: Callable[..., list[Event]]  # takes a trace in µV and its rate; ours take a threshold too
     measures: list[str]
     above_sfreq: float  # it needs a higher rate than this
     enough_sfreq: float  # and gains nothing from one above this

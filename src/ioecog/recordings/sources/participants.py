@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from ioecog.recordings.sources.catalogue import plain_entity
 from ioecog.system.files import state
 
 _OUTCOME = re.compile(r"outcome|engel|ilae|(seizure|sz).?free")
-_FORMS = (str, plain_entity)
+_FORMS: list[Callable[[str], str]] = [str, plain_entity]
 
 
 @lru_cache(maxsize=1)

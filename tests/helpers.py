@@ -47,6 +47,10 @@ if "stage" in sys.orig_argv:
 """
 
 
+# Only some recordings call for these, and the readers' tests set them.
+FOR_OTHER_DATA = {"ingest.source_sfreq", "ingest.variable", "ingest.situations"}
+
+
 def unread(params, watch):
     """Return the keys that no stage read, given the folder whose `sitecustomize` noted them."""
     reads, sections = (watch / "sitecustomize.py.reads").read_text().split(), {"": params}
@@ -57,7 +61,7 @@ def unread(params, watch):
             sections[key] = value
         elif f"{type(sections[above]).__name__}.{name}" not in reads:
             keys.add(key)
-    return keys
+    return keys - FOR_OTHER_DATA
 
 
 def background(n, samples, seed=0, rms=50.0):

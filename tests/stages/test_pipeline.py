@@ -54,7 +54,12 @@ def test_a_run_reads_every_parameter(project):
     others = tuple(f"train_gan.{name}." for name in ("pulse_gan", "waveform_flow", "dcwgan_gp"))
     keys = unread(Params(), project.parent / "watch")
     assert "train_gan.dcwgan_gp.latent" in keys
-    assert sorted(key for key in keys if not key.startswith(others)) == []
+    assert sorted(key for key in keys if not key.startswith(others)) == [
+        "cluster.auto_features",  # these two serve cluster.features=auto
+        "cluster.max_correlation",
+        "partners.labels",  # and these a partner
+        "partners.windows",
+    ]
 
 
 def test_nothing_contacts_the_network(project):

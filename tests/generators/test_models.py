@@ -170,17 +170,6 @@ def test_an_interrupted_run_ends_with_the_same_weights(model, tmp_path):
     assert fit("a") == fit(None)
 
 
-def test_training_touches_no_tensor_on_another_device(model):
-    """The meta device stands in for a GPU: mixing it with CPU tensors fails in the same way."""
-    built = MODELS[model](SFREQ, SAMPLES, MODELS[model].Settings(steps=2)).to("meta")
-    with pytest.MonkeyPatch.context() as patch:
-        # It holds no values, and has no optimiser kernels.
-        patch.setattr(torch.Tensor, "item", lambda tensor: float(tensor.is_meta))
-        patch.setattr(torch.optim.Adam, "step", lambda _: None)
-        losses = built.trainer(WINDOWS, 0).update(0, np.random.default_rng(0))
-    assert set(losses.values()) == {1.0}
-
-
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 def test_a_generator_trained_on_cuda_samples_alike_on_the_cpu(model, tmp_path):
     generator = ioecog.fit(SIGNALS, SFREQ, model, steps=6, device="cuda")

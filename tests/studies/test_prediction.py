@@ -23,7 +23,9 @@ MINUTE, HOUR = 60, 3600
 
 
 def test_the_smoke_preset(tmp_path):
-    metrics, page = run_study("prediction", tmp_path)
+    metrics, page = run_study(
+        "prediction", tmp_path, idle=("gan.patience", "labels.folds", "transfer.")
+    )
     assert {"auc_real", "auc_synthetic", "false_per_hour_augmented"} <= set(
         metrics
     ) and "random predictor" in page

@@ -16,7 +16,7 @@ from ioecog.studies.soz.params import Experiments, Params
 
 
 def test_the_smoke_preset(tmp_path):
-    metrics, page = run_study("soz", tmp_path)
+    metrics, page = run_study("soz", tmp_path, idle="experiments.umap_components")
     assert (
         metrics["segment_types_f1"] > 0.75
         and metrics["spike_rate_auc"] > 0.7

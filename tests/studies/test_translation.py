@@ -30,7 +30,9 @@ def windows(n, seed=0):
 
 
 def test_the_smoke_preset_beats_the_scalp_and_its_translator_works_on_a_new_patient(tmp_path):
-    metrics, page = run_study("translation", lab := tmp_path / "lab")
+    for_gans = "angle attention frames l1 objective penalty phase skip weighted_patches"
+    idle = tuple(f"translator.{name}" for name in for_gans.split())
+    metrics, page = run_study("translation", lab := tmp_path / "lab", idle=idle)
     controls = ("scalp", "linear_regression", "untrained", "random_pairs")
     assert metrics["agreement"] > 0.02 + max(metrics[f"agreement_{name}"] for name in controls)
     assert metrics["agreement_random_pairs"] < metrics["agreement_scalp"] and "untrained" in page

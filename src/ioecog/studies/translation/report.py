@@ -24,7 +24,7 @@ TITLES = {
     "psd": "PSD error",
     "hellinger": "Hellinger",
     "agreement": "Waveform agreement",
-    "invented": "Invented spikes a minute",
+    "invented": "Invented spikes/min",
 }
 COLOURS = {"scalp": PALETTE[2], "depth": PALETTE[0], "translation": PALETTE[1]}
 TRACE_SECONDS, MOST_MAPS, FEWEST_INTERPOLATED = 8, 8, 4

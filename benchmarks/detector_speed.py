@@ -4,9 +4,7 @@ Those are timed where they import: `pip install --no-deps epycom mne-hfo`.
 """
 
 import sys
-import time
 import tracemalloc
-from collections.abc import Callable
 from functools import partial
 
 import edfio
@@ -16,7 +14,7 @@ import pandas as pd
 
 import ioecog
 from benchmarks import planted
-from benchmarks.common import scratch
+from benchmarks.common import fastest, scratch
 
 CHANNELS, SFREQ = 64, planted.SFREQ
 COMPARED_CHANNELS, COMPARED_MINUTES = 8, 2
@@ -30,12 +28,6 @@ def _recording(minutes: int) -> mne.io.BaseRaw:
     ]
     edfio.Edf(signals).write(path := scratch() / "long.edf")
     return mne.io.read_raw(path, verbose="error")
-
-
-def _seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
 
 
 def _epycom(kind: str, raw: mne.io.BaseRaw) -> None:
@@ -64,11 +56,14 @@ def measure() -> pd.DataFrame:
         except Exception as error:
             print(f"{name} does not run: {error!r}", file=sys.stderr)
             continue
-        times = [_seconds(partial(own, some)) for own in (detect, ours[kind])]
+        times = [fastest(partial(own, some), 1) for own in (detect, ours[kind])]
         rows.append((f"{kind}: {name}'s time over ours", times[0] / times[1]))
     for kind, detect in ours.items():
         rows.append(
-            (f"{kind}: an hour, as a multiple of real time", 3600 / _seconds(partial(detect, hour)))
+            (
+                f"{kind}: an hour, as a multiple of real time",
+                3600 / fastest(partial(detect, hour), 1),
+            )
         )
     peaks = []
     for raw in (short, hour):

@@ -72,7 +72,7 @@ def _spike_cases(detectors: list[Detector]) -> Iterator[tuple[str, list[float]]]
     signals, focal = bonn.signals[1::2], bonn.rows["label"][1::2] == INJURED
     counts = [list(map(len, found(d, signals, bonn.sfreq))) for d in detectors]
     yield "Bonn's F against N, AUROC", [roc_auc_score(focal, own) for own in counts]
-    lenient = detectors[0]._replace(find=partial(detectors[0].find, threshold=4.5))
+    lenient = detectors[0].with_threshold(4.5)
     counts = [list(map(len, found(lenient, signals, bonn.sfreq)))]
     yield "the same with threshold=4.5", [roc_auc_score(focal, counts[0])]
     yield "spikes a minute in normal tissue then", [per_minute(lenient, sleep[::3], 200)]

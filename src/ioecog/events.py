@@ -1,6 +1,5 @@
 """The Python interface to spikes and ripples."""
 
-from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -84,7 +83,7 @@ def _detect(detector: Detector, signals: Any, sfreq: float | None, threshold: An
             f"Finding {detector.kind}s takes a rate above {detector.above_sfreq:g} Hz, and these "
             f"signals have {source.sfreq:g} Hz."
         )
-    return scan(detector._replace(find=partial(detector.find, threshold=threshold)), source)[0]
+    return scan(detector.with_threshold(float(threshold)), source)[0]
 
 
 def detect_spikes(

@@ -55,7 +55,7 @@ def _frequencies(trace: np.ndarray, centres: list[int], band: Band, sfreq: float
     for spectrum in np.abs(frames[centres] @ wavelets):
         peaks, shape = signal.find_peaks(spectrum, prominence=0)
         heights, rises = spectrum[peaks], shape["prominences"]
-        leading = heights > LEADING * (spectrum * band[0] / hz)[inside].max() * hz[peaks] / band[0]
+        leading = heights > LEADING * (spectrum / hz)[inside].max() * hz[peaks]
         sure = (rises > RISE * heights) & (leading | (rises > PROMINENT * background[peaks]))
         peaks = peaks[sure & (hz[peaks] > 0.9 * band[0]) & (hz[peaks] <= band[1])]
         found.append(hz[peaks[spectrum[peaks].argmax()]] if len(peaks) else np.nan)

@@ -30,6 +30,9 @@ class Detector(NamedTuple):
     above_sfreq: float  # it needs a higher rate than this
     enough_sfreq: float  # and gains nothing from one above this
 
+    def with_threshold(self, threshold: float) -> "Detector":
+        return self._replace(find=partial(self.find, threshold=threshold))
+
 
 class Source(NamedTuple):
     channels: Sequence[Any]

@@ -77,7 +77,8 @@ def experiments(params: Params) -> None:
 
     rows, settings, seed = outputs.ingested().rows, params.experiments, params.seed
     learned, untrained = (np.load(LEARNED / f"{name}.npy") for name in ("features", "untrained"))
-    markers, control = (read_tables(BIOMARKERS)[name] for name in ("biomarkers", "control"))
+    stored = read_tables(BIOMARKERS)
+    markers, control = stored["biomarkers"], stored["control"]
     by_second, idle = (own.reshape(len(own), -1, own.shape[3]) for own in (learned, untrained))
     seconds = rows.loc[rows.index.repeat(learned.shape[2])].reset_index(drop=True)
     types = read_tables(layout.INGESTED)["seconds"]["type"]

@@ -1,7 +1,5 @@
 """Distances between windows (n, samples), row by row."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 from scipy import signal
@@ -51,7 +49,7 @@ def agreement(made: np.ndarray, depth: np.ndarray, channels: np.ndarray) -> floa
 
 def spike_peaks(signals: np.ndarray, sfreq: float, leniency: float = 1.0) -> pd.DataFrame:
     up = int(np.ceil(SPIKES.enough_sfreq / sfreq))
-    detector = SPIKES._replace(find=partial(SPIKES.find, threshold=THRESHOLD / leniency))
+    detector = SPIKES.with_threshold(THRESHOLD / leniency)
     source = of_array(signal.resample_poly(signals, up, 1, axis=1, padtype="line"), up * sfreq)
     return scan(detector, source)[0][["channel", "peak"]]
 

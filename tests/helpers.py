@@ -228,7 +228,7 @@ def run_study(name, folder, *assignments, idle=()):
     assert stale(folder) == set()
     metrics = json.loads((folder / "reports/metrics.json").read_text())
     page = (folder / "reports/report.html").read_text()
-    assert metrics.pop("simulated") is True and "Simulated data" in page and len(metrics) <= 15
+    assert metrics.pop("simulated") is True and "Simulated data" in page and len(metrics) <= 17
     logged = query(
         folder,
         "select key, value from metrics natural join (select run_uuid from tags where key = "

@@ -57,6 +57,7 @@ def test_a_released_pipeline_can_start_and_becomes_todays(study, tmp_path):
     assert read_params(lab / "params.yaml", kind) == before
     assert set(text.splitlines()) <= set((lab / "params.yaml").read_text().splitlines())
     assert upgrade_project(lab) is None
+    assert study != "translation" or before.translator.model == "e2sgan"
 
 
 def test_dvc_repro_upgrades_a_project_keeps_its_owners_work_and_trains_once(tmp_path):

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+import writers
 from helpers import background, run, tone, write_bids
 from scipy import signal
 
@@ -176,3 +177,11 @@ def test_the_command_reads_a_file_as_the_pipeline_does(tmp_path):
     ]
     assert (out / "events.png").is_file()
     assert "exists already" in run("ioecog", "detect", path, "--out", out, fails=True)
+
+
+def test_events_after_a_pause_are_timed_by_the_clock(tmp_path):
+    signals = train_of_spikes([4, 14], 20)
+    writers.edf(path := tmp_path / "a.edf", writers.Made(["A1", "A2"], signals, 512, pause=10))
+    run("ioecog", "detect", path, "--out", tmp_path)
+    table = pd.read_csv(tmp_path / "events.tsv", sep="\t").query("channel == 'A2'")
+    assert table["peak"].round(1).tolist() == [4, 14 + writers.PAUSE_SECONDS]

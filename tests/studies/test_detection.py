@@ -4,6 +4,7 @@ import pytest
 import torch
 from helpers import background, run_study, tone, write_bids, write_edf
 
+import ioecog
 from ioecog import IoecogError
 from ioecog.evaluation.binary import metrics_by
 from ioecog.learning.labelled import Labelled
@@ -11,9 +12,10 @@ from ioecog.learning.supervised import fit_binary
 from ioecog.params.files import override
 from ioecog.params.training import Supervised
 from ioecog.recordings.formats.marks import Span
+from ioecog.signals.windows import Windows
 from ioecog.studies.detection import folds
 from ioecog.studies.detection.classifiers import LstmDetector
-from ioecog.studies.detection.dataset import _spread, plan_windows, read_dataset
+from ioecog.studies.detection.dataset import _features, _groups, _spread, plan_windows, read_dataset
 from ioecog.studies.detection.gans import fit_gan
 from ioecog.studies.detection.params import Folds, Gan, Lstm, Params
 
@@ -21,10 +23,15 @@ pytestmark = pytest.mark.xdist_group("detection")  # antropy compiles once per p
 
 
 def test_the_smoke_preset(tmp_path):
-    metrics, page = run_study("detection", tmp_path)
-    assert metrics["forest_auc"] > 0.7 and all(
-        word in page for word in ("ADASYN", "cramer", "Specificity", "Q-Q")
-    )
+    signals = background(20, 256) + np.arange(20)[:, None] % 2 * tone(5, 128, 2, 100)
+    theirs = ioecog.fit(signals, 128, "envelope_gan", steps=1, labels=["quiet", "ictal"] * 10)
+    theirs.save(tmp_path / "theirs")
+    partner = f"partners.generators=[{tmp_path / 'theirs'}]", "partners.labels={quiet: interictal}"
+    metrics, page = run_study("detection", tmp_path / "lab", *partner)
+    assert metrics["forest_auc"] > 0.7 and all(word in page for word in ("Specificity", "Q-Q"))
+    scores = pd.read_parquet(tmp_path / "lab/reports/evaluation/scores.parquet")
+    added = {"ADASYN", "cramer", "waveforms", "partner 1", "noise", "shuffled labels"}
+    assert added < set(scores["augmenter"])
 
 
 def test_the_44_features_of_known_signals():
@@ -75,6 +82,9 @@ def test_each_gan_learns_a_known_distribution(name):
     made = fit_gan(name, Labelled(rows, np.repeat([1, 0], 1000)), 1, settings, 0)[0](2000)
     np.testing.assert_allclose(made.mean(0), [1, -1], atol=0.2)
     np.testing.assert_allclose(np.cov(made.T), covariance, atol=0.25)
+    idle = settings.model_copy(update={"steps": 1})
+    untrained = fit_gan(name, Labelled(rows, np.repeat([1, 0], 1000)), 1, idle, 0)[0](2000)
+    assert not np.allclose(np.cov(untrained.T), covariance, atol=0.25)
 
 
 @pytest.mark.parametrize("bidirectional", [False, True])
@@ -124,15 +134,28 @@ def test_only_training_is_thinned_and_patients_stay_apart():
 
 
 def test_nothing_is_fitted_on_test_patients():
-    rng, truth = np.random.default_rng(0), (np.arange(90) % 3 == 0).astype(int)
-    features = rng.standard_normal((90, 2, 4)) + truth[:, None, None]
-    params = override(Params(), ["gan.steps=2", "lstm.epochs=2", "forest.trees=5"])
-    split = folds.Split(*np.split(np.arange(90), [45, 60]))
-    before = folds.run_fold((0, split), features, truth, params)["predictions"].query("row == 60")
-    features[61:], truth[61:] = 100 * features[61:], 1 - truth[61:]
-    after = folds.run_fold((0, split), features, truth, params)["predictions"].query("row == 60")
-    assert len(before) == 16
-    np.testing.assert_allclose(before["probability"], after["probability"], atol=1e-6)
+    truth = (np.arange(60) % 3 == 0).astype(int)
+    windows = background(60, 256)[:, None] + truth[:, None, None] * tone(5, 128, 2)
+    short = ["gan.steps=2", "lstm.epochs=2", "forest.trees=5", "waveforms.steps=1"]
+    params = override(Params(), [*Params.presets["smoke"], *short])
+    split = folds.Split(*np.split(np.arange(60), [36, 48]))
+
+    def first_test_row():
+        rows = pd.DataFrame({"truth": truth, "waves": [{"a": own[0]} for own in windows]})
+        data = Windows(_features(windows, 128), 128, rows, {"channels": ["a"]})
+        return folds.run_fold((0, split), data, {}, params)["predictions"].query("row == 48")
+
+    before = first_test_row()
+    windows[49:], truth[49:] = 20 * windows[49:], 1 - truth[49:]
+    assert {"waveforms", "wgan_gp", "noise"} < set(before["augmenter"])
+    np.testing.assert_allclose(before["probability"], first_test_row()["probability"], atol=1e-6)
+
+
+def test_one_patients_seizures_are_left_out_whole():
+    rows = pd.DataFrame({"subject": "a", "session": [*"112233"], "recording": [*"uvwxyz"]})
+    groups, unit = _groups(rows.astype("string"))
+    assert unit == "session" and pd.factorize(groups)[0].tolist() == [0, 0, 1, 1, 2, 2]
+    assert _groups(rows.assign(session=None).astype("string"))[1] == "recording"
 
 
 def test_shuffled_labels_score_at_chance(tmp_path, monkeypatch):
@@ -154,13 +177,15 @@ def test_shuffled_labels_score_at_chance(tmp_path, monkeypatch):
     aucs = {}
     for shuffle in (False, True):
         params = override(Params(), [*smoke, f"labels.shuffle={shuffle}"])
-        work, jobs = folds.plan(read_dataset(params)[0], params)
-        predictions = pd.concat(work(job)["predictions"] for job in jobs)
-        aucs[shuffle] = (
-            metrics_by(predictions, ["classifier", "augmenter", "fold"])
-            .groupby("classifier")["auc"]
-            .mean()
+        jobs = folds.plan(data := read_dataset(params)[0], params)
+        predictions = pd.concat(
+            folds.run_fold(job, data, {}, params)["predictions"] for job in jobs
         )
+        scores = metrics_by(predictions, ["classifier", "augmenter", "fold"])
+        aucs[shuffle] = (
+            scores.query("augmenter != 'shuffled labels'").groupby("classifier")["auc"].mean()
+        )
+        assert scores.query("augmenter == 'shuffled labels'")["balanced_accuracy"].mean() < 0.8
     assert aucs[False].min() > 0.9 and (aucs[True] - 0.5).abs().max() < 0.12
 
 

@@ -26,15 +26,13 @@ def test_the_smoke_preset(tmp_path):
     metrics, page = run_study(
         "prediction", tmp_path, idle=("gan.patience", "labels.folds", "transfer.")
     )
-    assert {"auc_real", "auc_synthetic", "false_per_hour_augmented"} <= set(
-        metrics
-    ) and "random predictor" in page
+    assert {"auc_synthetic", "auc_waveforms", "auc_noise", "false_per_hour_real"} <= set(metrics)
+    assert "random predictor" in page
     assert metrics["auc_real"] > 0.7  # the planted rise of beta is found
     rows = Windows.load(tmp_path / "data/ingested").rows
     assert rows.groupby(["fold", "truth"]).size().tolist() == [45, 30, 45, 30]
-    assert (
-        len(pd.read_parquet(tmp_path / "reports/evaluation/scores.parquet")) == 5
-    )  # the four, and augmented
+    # Five sources are tested on real images, and two of them on synthetic ones.
+    assert len(pd.read_parquet(tmp_path / "reports/evaluation/scores.parquet")) == 7
 
 
 def test_periods_by_hand():
@@ -204,7 +202,7 @@ def test_the_thesis_preset_has_the_papers_networks():
         ).shape == (2, 256, 256)
         networks = [
             generator.layers,
-            dcgan.build_discriminator((256, 256), params.gan.discriminator_widths),
+            dcgan.Discriminator((256, 256), params.gan.discriminator_widths).layers,
             build_cesp((256, 256), params.cesp.widths),
         ]
         assert [network(torch.zeros(2, 256, 256)).shape for network in networks[1:]] == [(2, 1)] * 2
@@ -228,21 +226,26 @@ def test_the_dcgan_stops_by_its_rule():
     assert curve[-1]["step"] == 20  # the curve's first point after step 15
 
 
-def test_the_dcgan_learns_a_known_distribution():
-    """Rows' means and SDs come for free. That the upper half opposes the lower must be learned."""
+def test_the_dcgan_learns_the_rows_moments_and_what_noise_with_them_lacks():
     rng, halves = np.random.default_rng(0), np.repeat([1, -1], 8)[:, None]
-    pattern = np.linspace(-0.2, 0.8, 16)[:, None]
-    real = pattern + halves * rng.normal(0, 0.15, (200, 1, 1)) + rng.normal(0, 0.1, (200, 16, 16))
+    means, sds = np.linspace(-0.3, 0.3, 16)[:, None], np.tile([0.05, 0.2], 8)[:, None]
+    # Within an image, the upper half opposes the lower.
+    real = halves * rng.normal(0, 0.15, (200, 1, 1)) + rng.normal(means, sds, (200, 16, 16))
 
-    def contrast(steps):
+    def learned(made):
+        return [
+            np.abs(made.mean((0, 2)) - means[:, 0]).mean() < 0.05,
+            np.abs(made.std((0, 2)) - np.hypot(0.15, sds[:, 0])).mean() < 0.03,
+            abs((made * halves).mean((1, 2)).std() - 0.15) < 0.04,
+        ]
+
+    def trained(steps):
         settings = Gan(steps=steps, generator_widths=[16, 8], discriminator_widths=[8, 8])
-        made = dcgan.synthesise(real, 200, settings, 0)[0]
-        assert made.mean() == pytest.approx(0.3, abs=0.01)
-        assert np.abs(made.mean((0, 2)) - pattern[:, 0]).mean() < 0.06
-        assert made.std((0, 2)).mean() == pytest.approx(np.hypot(0.15, 0.1), abs=0.03)
-        return (made * halves).mean((1, 2)).std()
+        return dcgan.synthesise(real, 200, settings, 0)[0]
 
-    assert contrast(1) < 0.03 and contrast(500) == pytest.approx(0.15, abs=0.04)
+    assert learned(trained(1)) == [False] * 3
+    assert learned(training._noise(real, 200, 0)) == [True, True, False]
+    assert learned(trained(600)) == [True] * 3
 
 
 def test_the_screen_keeps_what_is_like_the_real_images():
@@ -268,6 +271,8 @@ def clips(tmp_path_factory):
             f"data.source={folder}",
             "labels.folds=2",
             "gan.steps=3",
+            "waveforms.model=envelope_gan",
+            "waveforms.steps=1",
             "cesp.epochs=16",
             "screening.share=null",
             "gan.multiple=0.5",
@@ -279,11 +284,9 @@ def clips(tmp_path_factory):
 
 def predict(data, key, params):
     fold = make_fold(data, *key)
-    tables = training.synthesise_fold(fold, params)
-    made = np.array(list(tables["rows"]["image"]))
-    return made, training.classify_fold(
-        (fold, Labelled(made, tables["rows"]["truth"].to_numpy())), params
-    )["predictions"]
+    rows = training.synthesise_fold(fold, data.sfreq, params)["rows"]
+    made = Windows(np.array(list(rows.pop("image"))), data.sfreq, rows)
+    return made.signals, training.classify_fold((fold, made), params)["predictions"]
 
 
 @pytest.mark.parametrize(("shuffle", "auc"), [(False, 1), (True, 0.5)])
@@ -294,10 +297,9 @@ def test_clips_have_no_figures_per_hour_and_shuffled_labels_score_at_chance(clip
         pd.concat(predict(data, key, params)[1] for key in fold_keys(data.rows)), data, params
     )["scores"]
     real = scores.query("tested_on == 'real' and trained_on != 'synthetic'")
-    assert (
-        real["auc"].tolist() == pytest.approx([auc] * 2, abs=0.12)
-        and scores["false_per_hour"].isna().all()
-    )
+    assert real["trained_on"].tolist() == ["real", "augmented", "waveforms", "noise"]
+    assert real["auc"].tolist() == pytest.approx([auc] * 4, abs=0.12)
+    assert scores["false_per_hour"].isna().all()
 
 
 def test_test_windows_reach_no_gan_screen_or_classifier(clips, monkeypatch):
@@ -308,6 +310,9 @@ def test_test_windows_reach_no_gan_screen_or_classifier(clips, monkeypatch):
     key, held = fold_keys(data.rows)[0], np.flatnonzero(data.rows["fold"] == 0)
     made, before = predict(data, key, params)
     data.signals[held[1:]] += 50
+    for waves in data.rows["waves"][held[1:]]:
+        for trace in waves.values():
+            trace *= 9
     remade, after = predict(data, key, params)
     np.testing.assert_array_equal(made, remade)
     np.testing.assert_array_equal(np.vstack(screens[:2]), np.vstack(screens[2:]))
@@ -350,3 +355,20 @@ def test_transfer_starts_from_a_file_and_trains_on_all_patients_then_on_each(tmp
     steps = tables["curves"].groupby("run", sort=False)["step"].max()
     assert steps.to_dict() == {"vgg16-all-2": 2, "vgg16-b-2": 1}
     assert tables["predictions"]["row"].tolist() == [8, 9]
+
+
+def test_a_hugging_face_model_starts_from_its_weights_unless_it_is_the_control(tmp_path):
+    from transformers import ResNetConfig, ResNetForImageClassification
+
+    with pytest.raises(IoecogError, match="Could not load the image network"):
+        transfer.FromHub(str(tmp_path), (16, 16), Transfer(), 0)
+    saved = ResNetForImageClassification(
+        ResNetConfig(embedding_size=8, hidden_sizes=[8, 16], depths=[1, 1])
+    )
+    saved.eval().save_pretrained(tmp_path)
+    images = torch.rand(2, 32, 32)
+    expected = saved.resnet(4 * images[:, None].expand(-1, 3, -1, -1)).pooler_output.flatten(1)
+    for weights, same in (("imagenet", True), ("untrained", False)):
+        settings = Transfer(networks=[str(tmp_path)], weights=weights)
+        network = transfer.FromHub(*settings.networks, (32, 32), settings, 1).train()
+        assert torch.allclose(network(images), network.head(expected), atol=1e-5) == same

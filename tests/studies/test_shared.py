@@ -3,10 +3,12 @@
 import re
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 import torch
 import yaml
-from helpers import ROOT, run, spiky
+from helpers import ROOT, background, run, spiky, tone
 
 from ioecog import studies
 from ioecog.cli.project import project_files
@@ -16,8 +18,10 @@ from ioecog.params.pipeline import Study
 from ioecog.params.section import Section
 from ioecog.signals.tables import join_tables
 from ioecog.signals.windows import Windows
-from ioecog.studies.shared.outputs import curve_table, save_ingested
+from ioecog.studies.shared.outputs import curve_table, ingested_with_waves, save_ingested
+from ioecog.studies.shared.params import Waveforms
 from ioecog.studies.shared.trainings import trainings
+from ioecog.studies.shared.waveforms import imitate
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -49,7 +53,7 @@ def test_the_main_pipeline_holds_and_imports_nothing_of_a_study():
         "import sys; from ioecog import cli, stages, studies; [studies.find_stage(None, s) for s "
         "in stages.STAGES];"
         "print([m for m in sys.modules if m.startswith(('ioecog.studies.', 'antropy', 'PyEMD', "
-        "'keras', 'umap', 'dtaid'))])"
+        "'keras', 'transformers', 'umap', 'dtaid'))])"
     )
     assert run(sys.executable, "-c", script).strip() == "[]"
 
@@ -93,3 +97,18 @@ def test_a_studys_stage_goes_on_where_it_was_interrupted(tmp_path, monkeypatch):
         with pytest.raises(KeyboardInterrupt):
             stage(params, stop_after=14)
         assert stage(then).equals(whole) and len(updates) == steps
+
+
+def test_generated_windows_keep_each_channels_own_change_with_the_class(tmp_path, monkeypatch):
+    """Channel b alone grows in a seizure, from 50 to 150 µV. Channel c is always weak."""
+    monkeypatch.chdir(tmp_path)
+    truth, windows = np.arange(80) % 2, background(240, 256).reshape(80, 3, 256)
+    windows[:, 1] += truth[:, None] * tone(5, 128, 2, 200)
+    windows[:, 2] /= 5
+    waves = [dict(zip("abc", own, strict=True)) for own in windows[:-2]] + [None] * 2
+    save_ingested(Windows(windows, 128, pd.DataFrame({"truth": truth, "waves": waves})), [])
+    rows, settings = ingested_with_waves().rows, Waveforms(steps=2)
+    sample, curve = imitate(rows, 128, settings, "cpu", 0)
+    heights = [np.median(np.std(sample(own, 15), 2), 0) for own in (0, 1)]
+    np.testing.assert_allclose(heights, [[50, 50, 10], [50, 150, 10]], rtol=0.15)
+    assert curve[-1]["step"] == 2 and imitate(rows[:3], 128, settings, "cpu", 0) is None

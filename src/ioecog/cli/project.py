@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ioecog.params.data import DEMO_SOURCE, Data
 from ioecog.params.files import override, render_params
-from ioecog.params.pipeline import Params, Project
+from ioecog.params.pipeline import Project
 from ioecog.system.errors import IoecogError
 
 TEMPLATES = Path(__file__).with_name("templates")
@@ -18,11 +18,10 @@ DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
 
 def pipeline_template(study: str | None) -> tuple[str, str]:
     """Return a new project's `dvc.yaml`, and the mark in it that says which template it is of."""
-    text = (
-        (files(f"ioecog.studies.{study}") if study else TEMPLATES)
-        .joinpath("pipeline.yaml")
-        .read_text("utf-8")
-    )
+    home = files(f"ioecog.studies.{study}") if study else TEMPLATES
+    head = (TEMPLATES / "head.yaml").read_text("utf-8")
+    own = home.joinpath("pipeline.yaml").read_text("utf-8").removeprefix("stages:")
+    text = head.replace("STUDY", f" --study {study}" if study else "") + own
     mark = f"t{hashlib.sha256(text.encode()).hexdigest()[:12]}"
     return text.replace("DIGEST", mark), mark
 
@@ -41,15 +40,10 @@ def project_files(params: Project) -> dict[str, str]:
 
 def _with_partners_located(params: Project) -> Project:
     """A folder that was named from here has to be found from within the project."""
-    if not isinstance(params, Params):
+    if not (partners := getattr(params, "partners", None)):
         return params
-    names = [
-        str(Path(name).resolve()) if Path(name).exists() else name
-        for name in params.partners.generators
-    ]
-    return params.model_copy(
-        update={"partners": params.partners.model_copy(update={"generators": names})}
-    )
+    names = [str(Path(n).resolve()) if Path(n).exists() else n for n in partners.generators]
+    return params.model_copy(update={"partners": partners.model_copy(update={"generators": names})})
 
 
 def project_params(

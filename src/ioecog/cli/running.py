@@ -8,7 +8,6 @@ from ioecog import studies
 from ioecog.cli import transition
 from ioecog.cli.upgrade import upgrade_project
 from ioecog.params import files
-from ioecog.params.pipeline import Params
 from ioecog.stages import CODE, FINGERPRINT, WHOLE_PACKAGE
 from ioecog.system.code import code_digest, digest_of, imported_modules
 from ioecog.system.errors import IoecogError
@@ -50,10 +49,11 @@ def _run(study: str | None, call: list[str]) -> None:
         params = files.read_params(Path("params.yaml"), studies.params_of(study))
         return studies.find_stage(study, call[0])(params, *call[1:])
     follow_move(project_root())  # also when no stage that uses the store is due
-    if study is None:
-        names = files.read_params(Path("params.yaml"), Params).partners.generators
-        with atomic(PARTNER_VERSIONS) as path:
-            write_versioned(path, {"partners": list(map(_partner_version, dict.fromkeys(names)))})
+    kind, names = studies.params_of(study), []
+    if "partners" in kind.model_fields:
+        names = files.read_params(Path("params.yaml"), kind).model_dump()["partners"]["generators"]
+    with atomic(PARTNER_VERSIONS) as path:
+        write_versioned(path, {"partners": list(map(_partner_version, dict.fromkeys(names)))})
     digests = {name: digest_of(modules) for name, modules in stage_modules(study).items()}
     with atomic_folder(CODE) as folder:
         for name, digest in (digests | {WHOLE_PACKAGE: code_digest()}).items():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ioecog.params.pipeline import Params
+from ioecog.params.pipeline import Params, Partners
 from ioecog.signals.tables import write_tables
 from ioecog.signals.windows import Windows, joined
 from ioecog.stages import layout
@@ -17,20 +17,20 @@ from ioecog.tracking.lookup import saved_model
 COLUMNS = ["partner", "version", "patients", "simulated", "notes"]
 
 
-def _draw(partner: dict[str, str], real: Windows, params: Params) -> tuple[Windows, list[Any]]:
+def _draw(
+    partner: dict[str, str], real: Windows, settings: Partners, seed: int
+) -> tuple[Windows, list[Any]]:
     from ioecog.generators.facts import Processing
     from ioecog.generators.generator import open_generator
     from ioecog.generators.partners import Site, partner_windows
 
-    with saved_model(partner["source"], "generator") as (folder, source):
-        generator = open_generator(folder, source)
     labels = sorted(real.rows["label"].dropna().unique())
     site = Site(real.sfreq, real.signals.shape[1], Processing(**real.about["processing"]), labels)
-    settings, name, facts = params.partners, partner["name"], generator.facts
+    with saved_model(partner["source"], "generator") as (folder, source):
+        generator = open_generator(folder, source)
+    name, facts = partner["name"], generator.facts
     try:
-        windows, notes = partner_windows(
-            generator, site, settings.labels, settings.windows, params.seed
-        )
+        windows, notes = partner_windows(generator, site, settings.labels, settings.windows, seed)
     except IoecogError as error:
         raise IoecogError(f"The partner {name} cannot be used: {error}") from None
     print(f"Partner {name} ({generator.version}): {'; '.join(notes) or 'used as it is'}.")
@@ -38,9 +38,15 @@ def _draw(partner: dict[str, str], real: Windows, params: Params) -> tuple[Windo
     return replace(windows, rows=windows.rows.assign(partner=name)), row
 
 
+def draw_partners(real: Windows, settings: Partners, seed: int) -> list[tuple[Windows, list[Any]]]:
+    """Return each partner's windows, like the real ones, and its row of `COLUMNS`."""
+    pinned = read_versioned(PARTNER_VERSIONS)["partners"]
+    return [_draw(partner, real, settings, seed) for partner in pinned]
+
+
 def run(params: Params) -> None:
     real = Windows.load(layout.CLEAN)
-    drawn = [_draw(own, real, params) for own in read_versioned(PARTNER_VERSIONS)["partners"]]
+    drawn = draw_partners(real, params.partners, params.seed)
     none = Windows.of(np.asarray(real.signals[:0]), real.sfreq, label=[], partner=[])
     windows = joined([own for own, _ in drawn] or [none])
     with atomic_folder(layout.PARTNERS) as folder:

@@ -1,5 +1,6 @@
 """From recordings to the features of ictal and interictal windows."""
 
+from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from ioecog.recordings.sources import context
 from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.sources.survey import survey
 from ioecog.recordings.windowing.clips import tile
-from ioecog.recordings.windowing.splits import independent_groups, stand_in_note
+from ioecog.recordings.windowing.splits import FEWEST_GROUPS, independent_groups, stand_in_note
 from ioecog.signals.windows import Windows
 from ioecog.studies.detection.params import Ingest, Params
 from ioecog.studies.shared import seizures
@@ -20,6 +21,7 @@ from ioecog.studies.shared.seizures import Plan
 from ioecog.system.errors import IoecogError
 
 QUANTILES = (0, 0.25, 0.5, 0.75, 1)
+QUANTILE_NAMES = [f"quantile {quantile:g}" for quantile in QUANTILES]
 FEWEST_WINDOWS_FOR_PROCESSES = 300  # each process takes seconds to compile antropy
 
 
@@ -54,10 +56,7 @@ def _plan(
 
 def _spread(plans: list[Plan], most: int) -> tuple[list[Plan], list[str]]:
     """Keep so many evenly spread windows per recording and class, and return a note of that."""
-    kept = []
-    for recording, plan in plans:
-        own = plan.groupby("truth")["truth"]
-        kept.append((recording, plan[own.cumcount() * most % own.transform("size") < most]))
+    kept = [(recording, plan[seizures.evenly(plan, most)]) for recording, plan in plans]
     if all(len(a[1]) == len(b[1]) for a, b in zip(plans, kept, strict=True)):
         return plans, []
     before, after = (pd.concat([p for _, p in side])["truth"].mean() for side in (plans, kept))
@@ -66,6 +65,17 @@ def _spread(plans: list[Plan], most: int) -> tuple[list[Plan], list[str]]:
         "in test patients too. Precision, F1, accuracy and loss hold for the latter share."
     )
     return kept, [note]
+
+
+def _groups(rows: pd.DataFrame) -> tuple[pd.Series, str]:
+    """With too few patients, a session's clips stay together: they may be of one seizure."""
+    groups, unit = independent_groups(rows.assign(channel=""))
+    if unit == "patient":
+        return groups, unit
+    sessions = rows["subject"].fillna("") + "/" + rows["session"]
+    if sessions.notna().all() and sessions.nunique() >= FEWEST_GROUPS:
+        return sessions, "session"
+    return groups, "recording"
 
 
 def read_dataset(params: Params) -> tuple[Windows, list[Skipped]]:
@@ -85,7 +95,7 @@ def read_dataset(params: Params) -> tuple[Windows, list[Skipped]]:
     many = sum(len(plan) for _, plan in plans) >= FEWEST_WINDOWS_FOR_PROCESSES
     if not many:  # threads must not import it at once
         import_module("ioecog.studies.detection.features")
-    parts = seizures.read_plans(plans, settings, found, _features, many)
+    parts = seizures.read_plans(plans, settings, found, _features, params.waveforms, many)
     montage = shared_channels([part.names for part in parts])
     if len(montage) >= np.median([len(part.names) for part in parts]) / 2:
         parts = seizures.on_montage(parts, montage, found.skipped)
@@ -93,22 +103,37 @@ def read_dataset(params: Params) -> tuple[Windows, list[Skipped]]:
         notes.append(
             "Recordings have different channels, so five quantiles over channels stand in for them."
         )
-        montage = [f"quantile {quantile:g}" for quantile in QUANTILES]
-        parts = [
-            p._replace(values=np.quantile(p.values, QUANTILES, axis=1).swapaxes(0, 1))
-            for p in parts
-        ]
+        montage = QUANTILE_NAMES
+        parts = [part._replace(values=_quantiles(part.values)) for part in parts]
     rows = seizures.join_rows(parts, list(classes))
-    rows["group"], unit = independent_groups(rows.assign(channel=""))
+    rows["group"], unit = _groups(rows)
     if unit != "patient":
-        notes.append(stand_in_note("recording"))
+        notes.append(stand_in_note(unit))
     if params.labels.shuffle:
         rows["truth"] = np.random.default_rng(params.seed).permutation(rows["truth"])
         notes.append(seizures.SHUFFLED)
-    about = {"simulated": found.simulated, "channels": montage, "notes": notes}
-    return Windows(
-        np.concatenate([part.values for part in parts]), found.sfreq, rows, about
-    ), found.skipped
+    processing = settings.model_dump(include={"reference", "highpass_hz", "lowpass_hz"})
+    about = {
+        "simulated": found.simulated,
+        "channels": montage,
+        "notes": notes,
+        "processing": processing,
+        "samples": round(settings.window_seconds * found.sfreq),
+        "channel_count": int(np.median([len(part.names) for part in parts])),
+    }
+    values = np.concatenate([part.values for part in parts])
+    return Windows(values, found.sfreq, rows, about), found.skipped
+
+
+def features_like(data: Windows, windows: Iterable[np.ndarray]) -> np.ndarray:
+    """Map windows (channels, samples) in µV to rows of the features that the data has."""
+    values = [_features(window[None], data.sfreq) for window in windows]
+    summed_up = data.about["channels"] == QUANTILE_NAMES
+    return np.array([(_quantiles(own) if summed_up else own).ravel() for own in values])
+
+
+def _quantiles(values: np.ndarray) -> np.ndarray:
+    return np.quantile(values, QUANTILES, axis=1).swapaxes(0, 1)
 
 
 def _features(windows: np.ndarray, sfreq: float) -> np.ndarray:

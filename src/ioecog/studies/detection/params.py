@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from ioecog.params.data import Reading
-from ioecog.params.pipeline import Study
+from ioecog.params.pipeline import Partners, Study
 from ioecog.params.section import (
     DEVICES,
     Batch,
@@ -18,9 +18,11 @@ from ioecog.params.section import (
     setting,
 )
 from ioecog.params.training import Supervised
+from ioecog.studies.shared.params import Waveforms
 
 GanName = Literal["vanilla", "conditional", "cramer", "wgan_gp"]
 NOTHING, CLASS_WEIGHTS, REAL = "nothing", "class weights", "real"
+NOISE, SHUFFLED = "noise", "shuffled labels"  # the controls
 
 
 class DemoData(Section):
@@ -101,6 +103,9 @@ class Params(Study):
             "ingest.most_windows=20",
             "folds.count=2",
             "gan.steps=10",
+            "waveforms.model=envelope_gan",
+            "waveforms.steps=5",
+            "partners.windows=160",
             "forest.trees=20",
             "lstm.epochs=3",
         ],
@@ -121,5 +126,7 @@ class Params(Study):
     labels: Labels = Labels()
     folds: Folds = Folds()
     gan: Gan = Gan()
+    waveforms: Waveforms = Waveforms()
+    partners: Partners = Partners()
     forest: Forest = Forest()
     lstm: Lstm = Lstm(epochs=60, batch_size=64, learning_rate=3e-3)

@@ -16,7 +16,7 @@ from ioecog.evaluation.diversity import manifold_scores
 from ioecog.report.drawing import draw_curves, draw_points, draw_strips, legend_below, panels, style
 from ioecog.report.page import Page, mean_and_spread
 from ioecog.signals.tables import Tables
-from ioecog.studies.detection.params import CLASS_WEIGHTS, NOTHING, REAL
+from ioecog.studies.detection.params import CLASS_WEIGHTS, NOTHING, REAL, SHUFFLED
 
 GAIN_KEYS = ["classifier", "augmenter", "against"]
 TITLES = {
@@ -37,7 +37,7 @@ def score(tables: Tables, groups: pd.Series, seed: int) -> Tables:
     for classifier, own in predictions.groupby("classifier", sort=False):
         wide = own.pivot(index=["row", "truth"], columns="augmenter", values="probability")
         for name, against in product(own["augmenter"].unique(), plain):
-            if name not in plain:
+            if name not in (*plain, SHUFFLED):
                 # SMOTE and ADASYN decline a fold that is balanced already, or has too few rows.
                 both = wide[[name, against]].dropna()
                 rows, truth = (both.index.get_level_values(level) for level in (0, 1))
@@ -63,13 +63,14 @@ def headline(tables: Tables) -> dict[str, float]:
                 (classifier, name), np.nan
             )
         metrics[f"{short}_auc"] = means["auc"][classifier, NOTHING]
-        metrics[f"{short}_gain_wgan_gp"] = gains.get((classifier, "wgan_gp"), np.nan)
+        for name in ("wgan_gp", "waveforms"):
+            metrics[f"{short}_gain_{name}"] = gains.get((classifier, name), np.nan)
     return metrics
 
 
 def _quantile_figure(samples: dict[str, np.ndarray]) -> Figure:
     real, names = samples[REAL], list(samples)[1:]
-    figure, grid = panels(1, len(names), 2.5, sharex=True, sharey=True)
+    figure, grid = panels(1, len(names), 2, sharex=True, sharey=True)
     levels, spread = np.linspace(0.02, 0.98, 25), real.std(0) + 1e-9
     quantiles = {
         name: np.quantile((rows - real.mean(0)) / spread, levels, axis=0)
@@ -118,7 +119,7 @@ def _add_samples(page: Page, table: pd.DataFrame, seed: int) -> None:
         {name: manifold_scores(samples[REAL], rows) for name, rows in list(samples.items())[1:]}
     )
     page.table(
-        manifold.T.rename(columns=str.capitalize).reset_index(names="GAN"),
+        manifold.T.rename(columns=str.capitalize).reset_index(names="Augmenter"),
         "Against the rarer class's training rows in the first fold; all four are near 1 at best. "
         "A GAN that repeats its training rows scores well here.",
     )
@@ -171,7 +172,8 @@ def fill(page: Page, tables: Tables, seed: int) -> None:
         page.table(
             mean_and_spread(own, ["augmenter"], TITLES),
             f"{classifier}: mean and SD over the {own['fold'].nunique()} folds of patients. SMOTE "
-            "and ADASYN skip a fold that gives them nothing to do.",
+            "and ADASYN skip a fold that gives them nothing to do. Two rows are controls: noise "
+            "has each feature's real mean and SD, and shuffled labels should score at chance.",
         )
     figure, grid = panels(1, 2, 2.8, sharex=True, sharey=True)
     for axes, (classifier, own) in zip(

@@ -27,11 +27,13 @@ def ingest(params: Params) -> None:
 
 
 def cross_validate(params: Params) -> None:
-    from ioecog.studies.detection.folds import plan
+    from ioecog.studies.detection.folds import partner_rows, plan, run_fold
     from ioecog.studies.shared.trainings import trainings
 
+    jobs = plan(data := outputs.ingested_with_waves(), params)
+    work = partial(run_fold, data=data, partners=partner_rows(data, params), params=params)
     with trainings("cross_validate", params, params.gan.device) as run:
-        save_tables(RESULTS, run.map(*plan(outputs.ingested(), params)))
+        save_tables(RESULTS, run.map(work, jobs))
 
 
 def report(params: Params) -> None:

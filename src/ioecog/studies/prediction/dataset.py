@@ -16,6 +16,7 @@ from ioecog.studies.prediction.folds import clip_folds, seizure_folds
 from ioecog.studies.prediction.params import Params
 from ioecog.studies.prediction.planning import EVERYONE, patient_of, plan_clips, plan_patients
 from ioecog.studies.shared import seizures
+from ioecog.studies.shared.outputs import WAVES
 from ioecog.studies.shared.seizures import Part
 
 UNTIMED = (
@@ -54,8 +55,9 @@ def _one_patient(
         skipped.append(Skipped(name, None, f"once read, its patient has {reason}"))
         return None
     if params.labels.shuffle:  # by moving the images, so that the timeline stays whole
-        values = np.random.default_rng(params.seed).permutation(values)
-    return Part(values, montage, rows.assign(fold=folds))
+        order = np.random.default_rng(params.seed).permutation(len(values))
+        values, rows = values[order], rows.assign(waves=rows[WAVES].to_numpy()[order])
+    return Part(values, montage, rows.assign(fold=folds, bands=values.shape[1] // len(montage)))
 
 
 def _periods_table(timelines: dict[str, periods.Timeline], included: set[str]) -> pd.DataFrame:
@@ -81,9 +83,8 @@ def read_dataset(params: Params) -> tuple[Windows, list[Skipped], pd.DataFrame]:
     plans, timelines = (
         plan_patients(found, params) if timed else (plan_clips(found, settings, classes), {})
     )
-    parts = seizures.read_plans(
-        plans, settings, found, partial(images.channel_spectrograms, settings=params.images)
-    )
+    transform = partial(images.channel_spectrograms, settings=params.images)
+    parts = seizures.read_plans(plans, settings, found, transform, params.waveforms)
     seizures.join_rows(parts, list(classes))  # names a missing class, before patients are judged
     by_patient, owners = dict[str, list[Part]](), {r.name: patient_of(r) for r in found.usable}
     for part in parts:

@@ -12,11 +12,17 @@ from ioecog.learning import training
 from ioecog.learning.adversarial import update_critic, update_generator
 from ioecog.learning.devices import pick_device
 from ioecog.learning.training import Curve, Losses, Trainer, tensor
-from ioecog.signals.measures import TINY
 from ioecog.studies.prediction.params import Gan
 
 STATISTICS_BATCH = 128
-DEVIATIONS = 4.0  # of a row, that the generator can reach either way
+ROW_UNITS = 64
+SCALE, LEAST_SD = 0.25, 0.01  # the SD of a fold's images, and of a row that counts as flat
+
+
+def _perceptron(inputs: int, outputs: int) -> nn.Module:
+    return nn.Sequential(
+        nn.Linear(inputs, ROW_UNITS), nn.LeakyReLU(0.2), nn.Linear(ROW_UNITS, outputs)
+    )
 
 
 class ImageGenerator(nn.Module):
@@ -34,20 +40,33 @@ class ImageGenerator(nn.Module):
                 nn.ReLU(),
                 nn.ConvTranspose2d(inputs, outputs, 5, 2, 2, 1),
             ]
-        self.layers = nn.Sequential(*layers, nn.Tanh())
+        self.layers = nn.Sequential(*layers)
+        # Convolutions treat all rows alike, though each is a band with a level of its own.
+        self.rows = _perceptron(settings.latent, 2 * shape[0])
 
     def forward(self, latent: Tensor) -> Tensor:
-        return self.layers(latent)[:, 0, : self.shape[0], : self.shape[1]]
+        texture = self.layers(latent)[:, 0, : self.shape[0], : self.shape[1]]
+        level, gain = self.rows(latent)[..., None].chunk(2, 1)
+        return torch.tanh(SCALE * (level + gain.exp() * texture))
 
 
-def build_discriminator(shape: tuple[int, ...], widths: list[int]) -> nn.Module:
-    layers: list[nn.Module] = [nn.Unflatten(1, (1, -1))]
-    for inputs, outputs in pairwise([1, *widths]):
-        # A batch's statistics also give away a generator that repeats one image.
-        norm = nn.BatchNorm2d(outputs) if len(layers) > 1 else nn.Identity()
-        layers += [nn.Conv2d(inputs, outputs, 5, 2, 2), norm, nn.LeakyReLU(0.2)]
-    cells = int(np.prod([-(-side // 2 ** len(widths)) for side in shape]))
-    return nn.Sequential(*layers, nn.Flatten(), nn.Linear(widths[-1] * cells, 1))
+class Discriminator(nn.Module):
+    def __init__(self, shape: tuple[int, ...], widths: list[int]) -> None:
+        super().__init__()
+        layers: list[nn.Module] = [nn.Unflatten(1, (1, -1))]
+        for inputs, outputs in pairwise([1, *widths]):
+            # A batch's statistics also give away a generator that repeats one image.
+            norm = nn.BatchNorm2d(outputs) if len(layers) > 1 else nn.Identity()
+            layers += [nn.Conv2d(inputs, outputs, 5, 2, 2), norm, nn.LeakyReLU(0.2)]
+        cells = int(np.prod([-(-side // 2 ** len(widths)) for side in shape]))
+        self.layers = nn.Sequential(*layers, nn.Flatten(), nn.Linear(widths[-1] * cells, 1))
+        self.rows = _perceptron(2 * shape[0], 1)
+
+    def forward(self, images: Tensor) -> Tensor:
+        """Return two logits (n, 2). Batch norm hides the rows' means and SDs from the first."""
+        spread = ((images.var(2) + LEAST_SD**2).sqrt() / SCALE).log()
+        moments = torch.cat([images.mean(2) / SCALE, spread], 1)
+        return torch.cat([self.layers(images), self.rows(moments)], 1)
 
 
 class StoppingRule(nn.Module):
@@ -82,7 +101,7 @@ def _fit(images: np.ndarray, settings: Gan, seed: int) -> tuple[ImageGenerator, 
     device, rule = pick_device(settings.device), StoppingRule(settings)
     with training.seeded(seed):
         generator = ImageGenerator(images.shape[1:], settings).to(device)
-        critic = build_discriminator(images.shape[1:], settings.discriminator_widths).to(device)
+        critic = Discriminator(images.shape[1:], settings.discriminator_widths).to(device)
     average = copy.deepcopy(generator)
     for_generator, for_critic = optimisers = [
         torch.optim.Adam(network.parameters(), settings.learning_rate, (0.5, 0.999), fused=True)
@@ -104,26 +123,13 @@ def _fit(images: np.ndarray, settings: Gan, seed: int) -> tuple[ImageGenerator, 
     return average, training.train(average, trainer, seed)
 
 
-def _row_moments(images: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return images.mean((0, 2), keepdims=True), images.std((0, 2), keepdims=True) + TINY
-
-
-def _row_scores(images: np.ndarray) -> np.ndarray:
-    mean, sd = _row_moments(images)
-    return (images - mean) / sd
-
-
 def synthesise(
     images: np.ndarray, count: int, settings: Gan, seed: int
 ) -> tuple[np.ndarray, Curve]:
-    """Train on images of one class, and return so many new ones.
-
-    Each row's mean and SD need no network, so they are taken out first and put back last.
-    """
-    generator, curve = _fit((_row_scores(images) / DEVIATIONS).clip(-1, 1), settings, seed)
+    """Train on images of one class, and return so many new ones."""
+    generator, curve = _fit(images, settings, seed)
     rng = np.random.default_rng(seed)
     latent = rng.standard_normal((max(count, STATISTICS_BATCH), settings.latent))
     update_bn([tensor(latent[:STATISTICS_BATCH], generator)], generator)  # of the averaged weights
     made = _shifted(torch.from_numpy(training.apply(generator, latent, settings.batch_size)), rng)
-    mean, sd = _row_moments(images)
-    return (mean + sd * _row_scores(made.numpy())[:count]).clip(-1, 1).astype("f4"), curve
+    return made.numpy()[:count], curve

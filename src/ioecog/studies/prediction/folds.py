@@ -1,5 +1,7 @@
 """One patient's fold. Scaling, GANs, screens and classifiers see only its training part."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,8 @@ from ioecog.signals.windows import Windows
 
 DEVIATIONS = 4.0  # that the range from 0 to 1 spans
 REAL, SYNTHETIC, AUGMENTED = "real", "synthetic", "augmented"
+WAVEFORMS, NOISE = "waveforms", "noise"
+SOURCES = (REAL, SYNTHETIC, AUGMENTED, WAVEFORMS, NOISE)
 
 
 class Fold(NamedTuple):
@@ -19,13 +23,15 @@ class Fold(NamedTuple):
     train: Labelled  # images in [-1, 1]
     test: Labelled
     test_rows: np.ndarray
+    train_rows: pd.DataFrame
+    scaled: Callable[[np.ndarray], np.ndarray]  # from dB
 
     @property
     def name(self) -> str:
         return f"{self.patient}-{self.number}"
 
-    def synthetic(self, made: Windows) -> Labelled:
-        own = made.select(patient=self.patient, fold=self.number)
+    def synthetic(self, made: Windows, source: str = SYNTHETIC) -> Labelled:
+        own = made.select(patient=self.patient, fold=self.number, source=source)
         return Labelled(np.array(own.signals), own.rows["truth"].to_numpy(int))
 
     def augmented(self, made: Labelled) -> Labelled:
@@ -73,11 +79,17 @@ def fold_keys(rows: pd.DataFrame) -> list[tuple[str, int]]:
     )
 
 
+def _scaled(centre: np.ndarray, span: float, images: np.ndarray) -> np.ndarray:
+    padded = np.pad(images, ((0, 0), (0, centre.shape[1] - images.shape[1]), (0, 0)))
+    return ((padded - centre) / span).clip(-1, 1)
+
+
 def make_fold(data: Windows, patient: str, number: int) -> Fold:
     own = np.flatnonzero(data.rows["patient"] == patient)
     images, held = np.array(data.signals[own]), data.rows["fold"].to_numpy()[own] == number
     # Without each row's mean, the slope of the spectrum would take up the whole range.
-    images -= images[~held].mean((0, 2), keepdims=True)
-    images = (images / (DEVIATIONS * images[~held].std())).clip(-1, 1)
-    examples = Labelled(images, data.rows["truth"].to_numpy(int)[own])
-    return Fold(patient, number, examples.take(~held), examples.take(held), own[held])
+    centre = images[~held].mean((0, 2), keepdims=True)
+    scaled = partial(_scaled, centre, DEVIATIONS * (images[~held] - centre).std())
+    examples = Labelled(scaled(images), data.rows["truth"].to_numpy(int)[own])
+    train, test = examples.take(~held), examples.take(held)
+    return Fold(patient, number, train, test, own[held], data.rows.iloc[own[~held]], scaled)

@@ -1,5 +1,7 @@
 """A window's spectrograms, one per channel, stacked into an image."""
 
+from typing import Any
+
 import numpy as np
 from scipy import signal
 
@@ -30,10 +32,10 @@ def _merge(spectrograms: np.ndarray, bands: int) -> np.ndarray:
     )
 
 
-def channel_spectrograms(windows: np.ndarray, sfreq: float, settings: Images) -> np.ndarray:
+def channel_spectrograms(windows: Any, sfreq: float, settings: Images) -> np.ndarray:
     """Map (n, channels, samples) in µV to dB, (n, channels, bands, width), low bands first."""
-    frame = min(round(sfreq), windows.shape[2] // 4)
-    hop = max(1, min(frame // 2, (windows.shape[2] - frame) // settings.width))
+    frame = min(round(sfreq), (samples := windows[0].shape[1]) // 4)
+    hop = max(1, min(frame // 2, (samples - frame) // settings.width))
     edges, images = np.linspace(0, 1, _bands(1, settings) + 1) ** BAND_POWER, []
     for window in windows:
         freqs, _, power = signal.spectrogram(window, sfreq, "hann", frame, frame - hop)
@@ -43,9 +45,9 @@ def channel_spectrograms(windows: np.ndarray, sfreq: float, settings: Images) ->
     return np.array(images, "f4")
 
 
-def stack_channels(parts: list[np.ndarray]) -> np.ndarray:
+def stack_channels(parts: list[np.ndarray], bands: int | None = None) -> np.ndarray:
     """Join one patient's spectrograms into (n, rows, width), with the first channel first."""
-    bands = min(part.shape[2] for part in parts)
+    bands = bands or min(part.shape[2] for part in parts)
     joined = np.concatenate([_merge(part, bands) for part in parts])
     return joined.reshape(len(joined), -1, joined.shape[3])
 

@@ -25,8 +25,11 @@ from ioecog.params.section import (
     setting,
 )
 from ioecog.params.training import Supervised
+from ioecog.studies.shared.params import Waveforms
 
-NetworkName = Literal["vgg16", "vgg19", "resnet50", "inception_v3"]
+NetworkName = (
+    Literal["vgg16", "vgg19", "resnet50", "inception_v3"] | Annotated[str, Field(pattern=r".*/.+")]
+)
 Side = Annotated[int, Field(ge=16, multiple_of=16)]
 
 
@@ -127,7 +130,9 @@ class Cesp(Supervised):
 
 class Transfer(Supervised):
     networks: Annotated[list[NetworkName], Listed] = setting(
-        [], "Any of vgg16, vgg19, resnet50, inception_v3; needs the extra 'transfer'"
+        [],
+        "vgg16, vgg19, resnet50, inception_v3, or a Hugging Face model or its folder, such as "
+        "microsoft/resnet-50; needs the extra 'transfer'",
     )
     weights: str = setting(
         "imagenet",
@@ -162,6 +167,9 @@ class Params(Study):
             "gan.steps=30",
             "screening.share=null",
             "gan.multiple=1",
+            "waveforms.model=envelope_gan",
+            "waveforms.steps=5",
+            "waveforms.windows=5",
             "cesp.epochs=60",
         ],
         "thesis": [
@@ -189,6 +197,7 @@ class Params(Study):
     images: Images = Images()
     gan: Gan = Gan()
     screening: Screening = Screening()
+    waveforms: Waveforms = Waveforms()
     cesp: Cesp = Cesp(epochs=20, batch_size=16)
     transfer: Transfer = Transfer(epochs=10, learning_rate=1e-4)
     alarms: Alarms = Alarms()

@@ -9,7 +9,16 @@ from ioecog.report.drawing import draw_curves, legend_below, panels, style
 from ioecog.report.page import Page, mean_and_spread, p_text, plain_titles
 from ioecog.signals.tables import Tables
 from ioecog.signals.windows import Windows
-from ioecog.studies.prediction.folds import AUGMENTED, REAL, SYNTHETIC, fold_keys, make_fold
+from ioecog.studies.prediction.folds import (
+    AUGMENTED,
+    NOISE,
+    REAL,
+    SOURCES,
+    SYNTHETIC,
+    WAVEFORMS,
+    fold_keys,
+    make_fold,
+)
 from ioecog.studies.prediction.params import Params
 
 SCHEME = ["model", "trained_on", "tested_on"]
@@ -20,7 +29,7 @@ WINDOWS = {
     "auc": "AUC",
 }
 ALARMS = {"seizure_sensitivity": "Seizures predicted", "false_per_hour": "False alarms per hour"}
-EXAMPLES = 3
+EXAMPLES = 2
 
 
 def headline(tables: Tables) -> dict[str, float]:
@@ -33,32 +42,28 @@ def headline(tables: Tables) -> dict[str, float]:
     }
     means = own[list(names)].mean().rename(columns=names)
     wanted = [(name, source) for name in means for source in (REAL, SYNTHETIC, AUGMENTED)]
+    wanted += [("auc", WAVEFORMS), ("auc", NOISE)]
     return {f"{name}_{source}": means[name].get(source, np.nan) for name, source in wanted}
 
 
 def _image_figure(data: Windows, made: Windows) -> Figure:
     fold = make_fold(data, *fold_keys(data.rows)[0])
-    figure, grid = panels(2, 2 * EXAMPLES, 1.7)
+    sets = {REAL: fold.train} | {s: fold.synthetic(made, s) for s in (SYNTHETIC, WAVEFORMS, NOISE)}
+    figure, grid = panels(2, len(sets) * EXAMPLES, 1.7, subplot_kw={"xticks": [], "yticks": []})
     for truth, name in enumerate(("Interictal", "Pre-ictal")):
-        for place, (source, examples) in enumerate(
-            {REAL: fold.train, SYNTHETIC: fold.synthetic(made)}.items()
-        ):
-            own = examples.features[examples.classes == truth]
-            row = grid[truth, place * EXAMPLES :][:EXAMPLES]
-            for axes, image in zip(row, own[:: max(1, len(own) // EXAMPLES)], strict=False):
-                axes.imshow(
-                    image, origin="lower", vmin=-0.7, vmax=0.7, aspect="auto", cmap="viridis"
-                )
-            for axes in row:
-                axes.set(xticks=[], yticks=[], title=f"{name}, {source}")
-                axes.title.set_fontsize(8)
+        grid[truth, 0].set(ylabel=name)
+        for row, (source, own) in zip(grid[truth].reshape(-1, EXAMPLES), sets.items(), strict=True):
+            images = own.features[own.classes == truth]
+            for axes, image in zip(row, images[:: max(1, len(images) // EXAMPLES)], strict=False):
+                axes.imshow(image, origin="lower", vmin=-0.7, vmax=0.7, aspect="auto")
+                axes.set(title=source)
     return figure
 
 
 def _roc_figure(predictions: pd.DataFrame) -> Figure:
     real = predictions.query("model == 'CESP' and tested_on == @REAL")
-    figure, grid = panels(1, 3, 3, sharex=True, sharey=True)
-    for axes, source in zip(grid[0], (REAL, SYNTHETIC, AUGMENTED), strict=True):
+    figure, grid = panels(1, len(SOURCES), 2.3, sharex=True, sharey=True)
+    for axes, source in zip(grid[0], SOURCES, strict=True):
         for index, (patient, own) in enumerate(
             real[real["trained_on"] == source].groupby("patient")
         ):
@@ -110,13 +115,20 @@ def _add_alarms(page: Page, tables: Tables, params: Params) -> None:
 
 def fill(page: Page, tables: Tables, data: Windows, made: Windows, params: Params) -> None:
     scores, comparisons = tables["scores"], tables["comparisons"]
-    page.section("Did augmentation help?")
+    page.section("Did the synthetic images help?")
     added = tables["screening"].query("`class` == 'preictal'").groupby("patient")["kept"].mean()
     shown = comparisons.assign(
-        p=comparisons["p"].map(p_text), images_added=comparisons["patient"].map(added).astype(int)
-    ).rename(columns={"first_auc": "augmented CESP's AUC", "second_auc": "the other's AUC"})
+        p=comparisons["p"].map(p_text),
+        images_added=comparisons["patient"]
+        .map(added)
+        .astype(int)
+        .astype(str)
+        .where(comparisons["trained_on"] == AUGMENTED, ""),
+    ).rename(columns={"first_auc": "CESP's AUC", "second_auc": "the other's AUC"})
     page.table(
         plain_titles(shown),
+        "Synthetic images are the DCGAN's, and waveforms are spectrograms of the main pipeline's "
+        "generator. Noise is the control: it has each row's real mean and SD, and nothing else. "
         "Hanley and McNeil's test on real test windows. It takes windows for independent, which "
         "neighbours in time are not, so p is too small. Images added are the screened pre-ictal "
         "ones per fold; where there are none, augmentation was not measured.",
@@ -153,7 +165,7 @@ def fill(page: Page, tables: Tables, data: Windows, made: Windows, params: Param
     page.figure(
         "images",
         _image_figure(data, made),
-        "The first fold's training and screened images. Time runs rightwards; channels, and "
+        "The first fold's images. Time runs rightwards; channels, and "
         "within each its frequencies, run upwards. Yellow is above that row's mean power.",
     )
     page.table(

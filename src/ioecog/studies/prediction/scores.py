@@ -7,7 +7,7 @@ from ioecog.evaluation.binary import compare_aucs, metrics_by
 from ioecog.signals.tables import Tables
 from ioecog.signals.windows import Windows
 from ioecog.studies.prediction import alarms
-from ioecog.studies.prediction.folds import AUGMENTED, REAL
+from ioecog.studies.prediction.folds import AUGMENTED, NOISE, REAL, SYNTHETIC, WAVEFORMS
 from ioecog.studies.prediction.params import Params
 
 KEYS = ["model", "trained_on", "tested_on", "patient"]
@@ -29,17 +29,20 @@ def _alarm_row(own: pd.DataFrame, data: Windows, params: Params) -> list[float]:
 
 
 def _comparisons(real: pd.DataFrame) -> pd.DataFrame:
-    """Compare augmented CESP with CESP on real data alone, and with each transferred network."""
+    """Compare augmented CESP with its rivals, and each generator with the control."""
     rows = []
     for patient, own in real.groupby("patient", sort=False):
         wide = own.pivot(
             index=["row", "truth"], columns=["model", "trained_on"], values="probability"
         )
-        for rival in (key for key in wide if key == ("CESP", REAL) or key[0] != "CESP"):
-            test = compare_aucs(
-                wide.index.get_level_values("truth"), wide["CESP", AUGMENTED], wide[rival]
-            )
-            rows.append({"patient": patient, "against": ", ".join(rival), **test})
+        pairs = [(AUGMENTED, key) for key in wide if key == ("CESP", REAL) or key[0] != "CESP"]
+        pairs += [(source, ("CESP", NOISE)) for source in (SYNTHETIC, WAVEFORMS)]
+        for source, rival in pairs:
+            if {("CESP", source), rival} <= set(wide):
+                both = wide[[("CESP", source), rival]].dropna()
+                test = compare_aucs(both.index.get_level_values("truth"), *both.to_numpy().T)
+                keys = {"patient": patient, "trained_on": source, "against": ", ".join(rival)}
+                rows.append(keys | test)
     return pd.DataFrame(rows)
 
 

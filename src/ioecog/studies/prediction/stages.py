@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ioecog.learning.labelled import Labelled
 from ioecog.signals.tables import join_tables, read_tables, save_tables, write_tables
 from ioecog.signals.windows import Windows
 from ioecog.stages import layout
@@ -36,26 +35,26 @@ def ingest(params: Params) -> None:
     outputs.save_ingested(images, skipped, patients=patients)
 
 
-def _folds() -> list[Fold]:
-    data = outputs.ingested()
+def _folds(data: Windows) -> list[Fold]:
     return [make_fold(data, *key) for key in fold_keys(data.rows)]
 
 
-def _with_synthetic() -> list[tuple[Fold, Labelled]]:
+def _with_synthetic() -> list[tuple[Fold, Windows]]:
     made = Windows.load(layout.SYNTHETIC)
-    return [(fold, fold.synthetic(made)) for fold in _folds()]
+    return [(f, made.select(patient=f.patient, fold=f.number)) for f in _folds(outputs.ingested())]
 
 
 def synthesise(params: Params) -> None:
     from ioecog.studies.prediction.training import synthesise_fold
     from ioecog.studies.shared.trainings import trainings
 
-    work, real = partial(synthesise_fold, params=params), outputs.ingested()
+    real = outputs.ingested_with_waves()
+    work = partial(synthesise_fold, sfreq=real.sfreq, params=params)
     with (
         trainings("synthesise", params, params.gan.device) as run,
         atomic_folder(layout.SYNTHETIC) as folder,
     ):
-        rows = (tables := run.map(work, _folds())).pop("rows")
+        rows = (tables := run.map(work, _folds(real))).pop("rows")
         about = {"simulated": real.about["simulated"], "synthetic": True}
         Windows(np.array(list(rows.pop("image"))), real.sfreq, rows, about).save(folder)
         write_tables(folder, tables)
@@ -76,7 +75,7 @@ def transfer(params: Params) -> None:
     from ioecog.studies.prediction.transfer import transfer_round
     from ioecog.studies.shared.trainings import trainings
 
-    jobs = _with_synthetic()
+    jobs = [(fold, fold.synthetic(made)) for fold, made in _with_synthetic()]
     numbers = sorted({fold.number for fold, _ in jobs})
     with trainings("transfer", params, settings.device) as run:
         parts = [transfer_round(jobs, number, settings, params.seed) for number in numbers]

@@ -1,4 +1,4 @@
-"""Transfer learning from image networks, which Keras builds on its torch back end."""
+"""Transfer learning from image networks: Keras's on its torch back end, or Hugging Face's."""
 
 import copy
 import os
@@ -15,7 +15,7 @@ from ioecog.learning.labelled import Labelled
 from ioecog.learning.supervised import fit_binary, probabilities
 from ioecog.learning.training import seeded
 from ioecog.signals.tables import Tables
-from ioecog.studies.prediction.folds import AUGMENTED, Fold
+from ioecog.studies.prediction.folds import AUGMENTED, DEVIATIONS, Fold
 from ioecog.studies.prediction.params import Transfer
 from ioecog.studies.shared.outputs import curve_table
 from ioecog.system.errors import IoecogError, extra_needed
@@ -27,7 +27,7 @@ NETWORKS = {
     "resnet50": ("ResNet50", 32),
     "inception_v3": ("InceptionV3", 75),
 }
-UNTRAINED = "untrained"
+UNTRAINED, LEAST_SIDE = "untrained", 32
 
 
 def _keras(device: str) -> Any:
@@ -81,6 +81,42 @@ class Transferred(nn.Module):
         return self.head(self.body(self.preprocess(colours), training=False))
 
 
+class FromHub(nn.Module):
+    """The same for a model of Hugging Face, by its name or folder. None of its code is run."""
+
+    def __init__(self, name: str, shape: tuple[int, ...], settings: Transfer, seed: int) -> None:
+        super().__init__()
+        try:
+            from transformers import AutoConfig, AutoModel
+        except ImportError:
+            raise IoecogError(f"transfer.networks {extra_needed('transfer')}") from None
+        source = str(Path(name).expanduser())
+        try:
+            with seeded(seed):
+                config = AutoConfig.from_pretrained(source, trust_remote_code=False)
+                self.body = (
+                    AutoModel.from_config(config)
+                    if settings.weights.lower() == UNTRAINED
+                    else AutoModel.from_pretrained(source, config=config, use_safetensors=True)
+                )
+                self.shape = [getattr(config, "image_size", max(LEAST_SIDE, s)) for s in shape]
+                self.head = nn.Linear(self._pooled(torch.zeros(1, *shape)).shape[1], 1)
+        except (OSError, ValueError, TypeError) as error:
+            raise IoecogError(
+                f"Could not load the image network {name}: {str(error).splitlines()[0][:150]}\n"
+                "Without a connection, name a folder with its config.json and model.safetensors."
+            ) from None
+        self.to(pick_device(settings.device))
+
+    def _pooled(self, images: Tensor) -> Tensor:
+        # A fold's images span four SDs either way, and these networks expect one of 1.
+        grey = nn.functional.interpolate(DEVIATIONS * images[:, None], self.shape, mode="bilinear")
+        return self.body.eval()(pixel_values=grey.expand(-1, 3, -1, -1)).pooler_output.flatten(1)
+
+    def forward(self, images: Tensor) -> Tensor:
+        return self.head(self._pooled(images))
+
+
 def transfer_round(
     jobs: list[tuple[Fold, Labelled]], number: int, settings: Transfer, seed: int
 ) -> Tables:
@@ -93,7 +129,8 @@ def transfer_round(
     everyone = reduce(Labelled.plus, (examples for _, examples in sets))
     predictions, curves = [], {}
     for name in settings.networks:
-        network = Transferred(name, everyone.features.shape[1:], settings, seed)
+        kind = Transferred if name in NETWORKS else FromHub
+        network = kind(name, everyone.features.shape[1:], settings, seed)
         curves[f"{name}-all-{number}"] = fit_binary(network, everyone.weighted(), settings, seed)
         shared = copy.deepcopy([weight.detach() for weight in network.parameters()])
         for fold, examples in (own for own in sets if own[0].number == number):

@@ -15,6 +15,8 @@ from ioecog.recordings.sources.survey import Survey
 from ioecog.recordings.windowing.clips import read_clips
 from ioecog.recordings.windowing.cohort import one_spelling, quiet_readers, require_some
 from ioecog.recordings.windowing.duplicates import find_twins, shape_key
+from ioecog.studies.shared.outputs import WAVES
+from ioecog.studies.shared.params import Waveforms
 from ioecog.system.errors import IoecogError
 from ioecog.system.remote import remote_map
 
@@ -32,13 +34,6 @@ class Part(NamedTuple):
     values: np.ndarray
     names: list[str]  # of the channels
     rows: pd.DataFrame
-
-    def on(self, montage: list[str]) -> np.ndarray | None:
-        """Return the values of these channels, in this order, if it has them all."""
-        own = montage_names(self.names)
-        if not set(montage) <= set(own):
-            return None
-        return self.values[:, [own.index(name) for name in montage]]
 
 
 def fit_to_clips(settings: Settings, found: Survey) -> tuple[Settings, list[str]]:
@@ -70,8 +65,14 @@ def clip_class(recording: Recording, settings: Reading, classes: dict[str, list[
     return filtered_out({"label": label}, settings) or (own[0] if len(own) == 1 else reason)
 
 
+def evenly(rows: pd.DataFrame, most: int) -> pd.Series:
+    """Mark up to so many evenly spread windows of each class."""
+    own = rows.groupby("truth")["truth"]
+    return own.cumcount() * most % own.transform("size") < most
+
+
 def _read_plan(
-    plan: Plan, settings: Reading, sfreq: float, transform: Transform
+    plan: Plan, settings: Reading, sfreq: float, transform: Transform, waves: int
 ) -> tuple[Part | None, list[Skipped]]:
     recording, rows = plan
     clips = read_clips(recording, settings, sfreq, rows["start_seconds"].tolist())
@@ -82,6 +83,10 @@ def _read_plan(
         **{key: recording.entities.get(key) for key in ("subject", "session")},
         shape=[b"".join(map(shape_key, window)) for window in clips.signals],
     )
+    rows[WAVES] = [
+        dict(zip(montage_names(clips.names), window.copy(), strict=True)) if kept else None
+        for window, kept in zip(clips.signals, evenly(rows, waves), strict=True)
+    ]
     return Part(transform(clips.signals, sfreq), clips.names, rows), clips.skipped
 
 
@@ -90,10 +95,14 @@ def read_plans(
     settings: Reading,
     found: Survey,
     transform: Transform,
+    waveforms: Waveforms,
     processes: bool = False,
 ) -> list[Part]:
     """Read the planned windows. What is left out, duplicates included, joins `found.skipped`."""
-    read = partial(_read_plan, settings=settings, sfreq=found.sfreq, transform=transform)
+    waves = waveforms.windows if waveforms.model else 0
+    read = partial(
+        _read_plan, settings=settings, sfreq=found.sfreq, transform=transform, waves=waves
+    )
     with quiet_readers():
         results = remote_map(read, [plan for plan in plans if len(plan[1])], processes)
     found.skipped.extend(entry for _, skipped in results for entry in skipped)
@@ -117,10 +126,12 @@ def on_montage(parts: list[Part], montage: list[str], skipped: list[Skipped]) ->
     kept = []
     for part in parts:
         name, own = part.rows["recording"].iloc[0], montage_names(part.names)
-        if (values := part.on(montage)) is None:
-            skipped.append(Skipped(name, None, f"lacks the channel {min(set(montage) - set(own))}"))
+        if lacking := set(montage) - set(own):
+            skipped.append(Skipped(name, None, f"lacks the channel {min(lacking)}"))
             continue
-        kept.append(Part(values, montage, part.rows))
+        values = part.values[:, [own.index(key) for key in montage]]
+        waves = [wave and {key: wave[key] for key in montage} for wave in part.rows[WAVES]]
+        kept.append(Part(values, montage, part.rows.assign(waves=waves)))
         extra = [
             channel for channel, key in zip(part.names, own, strict=True) if key not in montage
         ]

@@ -135,6 +135,14 @@ class Translator(Section):
     )
     device: Device = setting("auto", DEVICES)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _as_released(cls, given: object) -> object:
+        """A project of release 0.1 has every key but `model`, and has always trained E2SGAN."""
+        if isinstance(given, dict) and set(cls.model_fields) - set(given) == {"model"}:
+            return given | {"model": E2SGAN}
+        return given
+
 
 class Evaluate(Section):
     variants: Annotated[list[str], Listed] = setting(

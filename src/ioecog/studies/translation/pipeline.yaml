@@ -1,30 +1,4 @@
-# `ioecog init --study translation` writes this as dvc.yaml. An upgrade keeps the stages that you add.
 stages:
-  # Writes a hash of the code that each stage imports, so that only changed code reruns a stage.
-  fingerprint:
-    cmd: ioecog stage --study translation fingerprint
-    always_changed: true
-    outs: [data/code]
-    meta: {template: DIGEST}
-
-  check_params:
-    cmd: ioecog stage --study translation check_params
-    deps: [params.yaml, data/code/check_params]
-    outs: [data/params.ok]
-
-  demo_data:
-    cmd: ioecog stage --study translation demo_data
-    params: [seed, data.source, demo_data]
-    deps: [data/params.ok, data/code/demo_data]
-    outs: [data/demo]
-
-  # Notes each file that ingest may read. If a stage of yours writes them, add its output to deps.
-  source:
-    cmd: ioecog stage --study translation source
-    always_changed: true
-    deps: [data/params.ok, data/demo, data/code/source]
-    outs: [data/source.tsv]
-
   ingest:
     cmd: ioecog stage --study translation ingest
     params: [ingest]

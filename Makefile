@@ -1,35 +1,54 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
-INSTALLED := .venv/installed
+PIP := $(BIN)/pip install --quiet --constraint constraints.txt
+TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 
 export PATH := $(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: run test lint install ui bench
+.PHONY: run ui install test lint docs bench
 
-run: $(INSTALLED)
-	$(BIN)/dvc repro
-	@echo "The report is at $(CURDIR)/reports/report.html"
+run: .venv/core demo/dvc.yaml
+	cd demo && $(BIN)/dvc repro
+	@echo "The report is at $(CURDIR)/demo/reports/report.html"
+
+# A checkout in which `dvc repro` has run is a project of its own.
+ui: .venv/core
+	cd $(if $(wildcard demo/mlflow.db),demo,.) && $(BIN)/ioecog ui
+
+install: .venv/installed
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadgroup
 
-lint: $(INSTALLED)
+lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-install: $(INSTALLED)
+docs: .venv/installed
+	$(BIN)/mkdocs build --strict
 
-bench: $(INSTALLED)
+bench: .venv/installed
 	$(BIN)/python -m benchmarks
 
-ui: $(INSTALLED)
-	$(BIN)/mlflow ui --host 127.0.0.1 --workers 1 \
-		--backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///$(CURDIR)/mlflow.db}"
+demo/dvc.yaml: | .venv/core
+	$(BIN)/ioecog init demo --set project=ioecog
 
-$(INSTALLED): pyproject.toml constraints.txt
+# On Linux, PyPI's torch brings several GB of CUDA. Without an NVIDIA driver, take the CPU build:
+# from pip's own sources if they have it, and else from PyTorch's.
+.venv/core: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@if [ "$$(uname)" = Linux ] && ! command -v nvidia-smi >/dev/null; then \
+		torch="$$(grep '^torch==' constraints.txt)+cpu"; \
+		$(PIP) --no-deps "$$torch" 2>/dev/null || \
+		$(PIP) --no-deps "$$torch" --index-url $(TORCH_CPU_INDEX) --retries 1 || \
+		echo "The CPU build of torch was not found, so the larger usual one is installed."; \
+	fi
+	$(PIP) --editable .
+	touch $@
+
+.venv/installed: .venv/core
+	$(PIP) --editable '.[dev]'
 	touch $@

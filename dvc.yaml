@@ -6,7 +6,7 @@ stages:
     cmd: ioecog stage fingerprint
     always_changed: true
     outs: [data/code, data/partners.json]
-    meta: {template: tb75464987fd0}
+    meta: {template: tbd78cf374fb5}
 
   check_params:
     cmd: ioecog stage check_params
@@ -157,7 +157,12 @@ stages:
       - models/base
       - data/partners
       - data/code/report
-    outs: [reports/report.html, reports/channels.csv, reports/figures, reports/handoff]
+    outs:
+      - reports/report.html
+      - reports/blind_test.html
+      - reports/channels.csv
+      - reports/figures
+      - reports/handoff
 
   register:
     cmd: ioecog stage register

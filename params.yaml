@@ -6,8 +6,8 @@ data:
   source: "data/demo"               # A BIDS tree, a recordings.csv, a folder of recordings or one file
 
 demo_data:
-  patients: 12                      # Simulated patients, of 20 contacts each
-  seconds: 76                       # Length of each simulated recording
+  patients: 36                      # Simulated patients, of 20 contacts each
+  seconds: 26                       # Length of each simulated recording
 
 ingest:
   sfreq: auto                       # Working rate in Hz; auto is 512 if most recordings reach it, else their commonest

@@ -14,8 +14,9 @@ from sklearn.metrics import roc_auc_score
 from benchmarks import planted
 from benchmarks.common import real_data
 from ioecog.features.detectors.choice import SETS
-from ioecog.features.detectors.scanning import Detector, Event, of_array, scan
+from ioecog.features.detectors.scanning import Detector, Event, scan
 from ioecog.params.data import Ingest
+from ioecog.recordings.given.sources import of_array
 from ioecog.recordings.windowing.cohort import read_cohort
 from ioecog.recordings.windowing.intervals import runs, union
 from ioecog.signals.windows import INJURED

@@ -6,6 +6,7 @@ gc.set_threshold(50_000)  # as the command line does, for quicker imports
 
 # Two test processes share the cores, and the small work here gains nothing from more threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "agg"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 for name in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "DVC_EXP_NAME", "DASK_SCHEDULER_ADDRESS"):
     os.environ.pop(name, None)

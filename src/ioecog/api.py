@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,13 +11,18 @@ from ioecog.generators.grids.field import fit_field
 from ioecog.generators.grids.filling import FEWEST_GOOD, FilledGrid, fill
 from ioecog.generators.grids.together import check_grid, sample_together
 from ioecog.learning.devices import describe, device_map, one_thread_per_task, pick_device
+from ioecog.params.data import Ingest
 from ioecog.params.pipeline import Params
 from ioecog.params.training import adaptation
-from ioecog.signals.checks import check_count, check_signals, check_windows, is_grids
+from ioecog.signals.checks import check_count, check_signals, is_grids
 from ioecog.signals.sheets import Sheet, lattice, sheets_of_pairs
+from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import suggestion
 from ioecog.tracking.lookup import saved_model
+
+if TYPE_CHECKING:
+    from ioecog.report.result import Evaluation
 
 __all__ = ["Generator", "evaluate", "fill_grid", "fit", "load", "sample_grid"]
 
@@ -26,7 +31,7 @@ BEST_MODEL = "pulse_gan"
 
 def fit(
     signals: Any,
-    sfreq: float,
+    sfreq: float | None = None,
     model: str | None = None,
     seed: int = 0,
     *,
@@ -36,26 +41,40 @@ def fit(
     labels: Any = None,
     groups: Any = None,
     base: Generator | str | Path | None = None,
+    window_seconds: float | None = None,
 ) -> Generator:
     """Train a generator.
 
     Args:
         signals: Windows of shape (n, samples) in µV: at least 10, of at least a second.
             Or whole grids (n, rows, columns, samples), which `sample_grid` then imitates.
-        sfreq: Their sampling rate in Hz.
+            Or an MNE `Raw` or `Epochs`, or a list of them, whose good channels are cut into
+            windows and not filtered. Or a path, which is read and filtered as the pipeline does.
+        sfreq: An array's rate in Hz, or the rate that a path's recordings are brought to.
         model: `pulse_gan` (the best, and the default), `waveform_flow`, `envelope_gan` or
             `dcwgan_gp`.
         seed: The same seed gives the same generator on the same machine.
         steps: Training steps. The default takes a few minutes on two cores.
         neighbours: Pairs of rows (m, 2) that were recorded at once on adjacent contacts.
-            `sample_grid` needs them, unless the signals are grids.
+            `sample_grid` needs them, if the signals are single windows.
         device: `auto`, `gpu` to demand one, `cpu`, `mps`, `cuda` or `cuda:<n>`.
         labels: Each window's label, as text or a number. Those with None still train the networks.
-        groups: Each window's patient. No stored summary then rests on fewer than three of them,
-            where there are as many, and a few patients borrow a base's variety.
+            For a `Raw`, one per channel, and for `Epochs` one per epoch; or a dict by channel
+            name. By default they are event names, or annotations that cover whole windows.
+        groups: Each window's patient, given as `labels` are; by default each MNE object is one.
+            No stored summary then rests on fewer than three patients, where there are as many,
+            and a few patients borrow a base's variety.
         base: A generator to adapt, or its folder or URI. That takes a tenth of the steps.
+        window_seconds: The length that recordings are cut to: 20 by default, or less if an MNE
+            object is shorter.
+
+    Example:
+        >>> generator = ioecog.fit(raw, window_seconds=5, steps=2)  # leave steps out to train well
+        >>> generator.sample(10).shape
+        (10, 2560)
     """
     from ioecog.generators.fitting import fit_generator
+    from ioecog.recordings.given.windows import as_windows
     from ioecog.system.progress import progress_bar
 
     start = base if base is None or isinstance(base, Generator) else load(base)
@@ -69,15 +88,32 @@ def fit(
         settings = adaptation(
             settings.model_copy(update=start.settings.model_dump(include={"width"})), steps=steps
         )
-    windows = check_windows(signals, sfreq, "training", groups=groups, labels=labels)
-    sheets = [] if neighbours is None else sheets_of_pairs(neighbours, len(windows))
-    if is_grids(signals) and neighbours is None and len(places := lattice(*signals.shape[1:3])) > 1:
-        sheets = [Sheet(own, places) for own in np.arange(len(windows)).reshape(len(signals), -1)]
+    windows = as_windows(signals, sfreq, "training", Ingest(), window_seconds, labels, groups)
+    if window_seconds and abs(window_seconds * windows.sfreq - windows.signals.shape[1]) > 1:
+        raise IoecogError("window_seconds is for recordings. An array's rows are windows already.")
+    if labels is None and not MODELS[name].learns_labels:
+        windows.rows.drop(columns="label", errors="ignore", inplace=True)
+    sheets = _sheets(signals, windows, neighbours)
     with progress_bar(f"{name} on {describe(pick_device(device))}") as observe:
         generator = fit_generator(
             windows, name, settings, seed, device, observe=observe, base=start
         )
-    return generator.with_facts(field=fit_field(windows.signals, windows.sfreq, sheets))
+    field = fit_field(windows.signals, windows.sfreq, sheets)
+    return generator.with_facts(field=field, processing=windows.about.get("processing"))
+
+
+def _sheets(signals: Any, windows: Windows, neighbours: Any) -> list[Sheet]:
+    from ioecog.recordings.channels import sheets_of
+
+    if "channel" in windows.rows:
+        if neighbours is not None:
+            raise IoecogError("neighbours is for arrays. Recordings bring their own geometry.")
+        return sheets_of(windows.rows)
+    if neighbours is not None:
+        return sheets_of_pairs(neighbours, len(windows))
+    if is_grids(signals) and len(places := lattice(*signals.shape[1:3])) > 1:
+        return [Sheet(own, places) for own in np.arange(len(windows)).reshape(len(signals), -1)]
+    return []
 
 
 def sample_grid(
@@ -99,6 +135,10 @@ def sample_grid(
 
     Returns:
         Signals in µV: (n, contacts, samples), or (n, rows, columns, samples).
+
+    Example:
+        >>> ioecog.sample_grid([[generator] * 3] * 2, n=4, seconds=2, seed=0).shape
+        (4, 2, 3, 1024)
     """
     layout = np.array(generators, object)
     if layout.ndim not in (1, 2) or not all(isinstance(item, Generator) for item in layout.flat):
@@ -143,6 +183,12 @@ def fill_grid(
 
     Returns:
         `signals` with the good contacts unchanged, and `synthetic`, which marks the others.
+
+    Example:
+        >>> grid = raw.get_data(units="uV", tmax=10).reshape(2, 3, -1)
+        >>> grid[0, 1] = 0  # a contact that has come loose
+        >>> ioecog.fill_grid(generator, grid, raw.info["sfreq"], seed=0).synthetic.tolist()
+        [[False, True, False], [False, False, False]]
     """
     grid = np.asarray(signals)
     if grid.ndim != 3 or grid.dtype.kind not in "iuf" or not grid.size:
@@ -173,37 +219,59 @@ def load(model: str | int | Path) -> Generator:
     Args:
         model: A saved folder; an MLflow URI such as `models:/ioecog-cluster-1@champion`; or a
             cluster's id or name, for its champion in the current project.
+
+    Example:
+        >>> generator.save("saved")
+        >>> ioecog.load("saved").digest == generator.digest
+        True
     """
     with saved_model(model, "generator") as (folder, source):
         return open_generator(folder, source)
 
 
 def evaluate(
-    real: Any, synthetic: Any, sfreq: float, *, train: Any = None, groups: Any = None, seed: int = 0
-) -> dict[str, float]:
-    """Score any generator's output; docs/evaluation.md defines the measures.
+    real: Any,
+    synthetic: Any,
+    sfreq: float | None = None,
+    *,
+    train: Any = None,
+    groups: Any = None,
+    seed: int = 0,
+    window_seconds: float | None = None,
+) -> "Evaluation":
+    """Score any generator's output against real signals.
 
     Args:
-        real: Real windows (n, samples) in µV, best ones that the generator has not seen.
-        synthetic: Synthetic windows (m, samples) in µV. If both are arrays of grids
+        real: Real signals in any form that `fit` takes, best ones that the generator has not seen.
+        synthetic: Synthetic signals, in any such form. If both are arrays of grids
             (n, rows, columns, samples), whole grids are scored too.
-        sfreq: The rate of all, in Hz.
-        train: The generator's training windows, for the copy check; `real` by default.
-        groups: Each real window's patient, which keeps a patient within one fold.
+        sfreq: The rate of arrays in Hz, unless another argument carries it.
+        train: The generator's training signals, for the checks of privacy; `real` by default.
+        groups: The real signals' patients, as for `fit`. A patient stays within one fold.
         seed: Seeds the subsamples and classifiers.
+        window_seconds: The length that recordings are cut to; by default that of the arrays.
 
     Returns:
-        `detection_auc`, `coverage`, `copy_rate` and the other scores of the synthetic windows.
+        A dict of the synthetic windows' scores, such as `detection_auc`, `coverage` and
+        `copy_rate`. It prints its verdicts, and has `table`, `verdicts`, `plot` and `save`.
+
+    Example:
+        >>> result = ioecog.evaluate(raw, generator.sample(40, seed=0))
+        >>> 0 <= result["coverage"] <= 1
+        True
+        >>> result.verdicts.loc["Copying?", "answer"]
+        'None found'
+        >>> result.save("scores").name
+        'report.html'
     """
     from ioecog.evaluation.grids import grid_scores
-    from ioecog.evaluation.standalone import compare_given, synthetic_scores
+    from ioecog.evaluation.standalone import compare_given, read_given
+    from ioecog.report.result import Evaluation
 
-    given = check_windows(real, sfreq, "real", groups=groups)
-    # A wrong amplitude or a flat window is for the measures to find.
-    made = check_windows(synthetic, sfreq, "synthetic", plausible=False)
-    trained = None if train is None else check_windows(train, sfreq, "training")
-    params, whole = Params(seed=check_count("seed", seed, 0)), {}
+    params = Params(seed=check_count("seed", seed, 0))
+    sets = read_given(real, synthetic, train, params.ingest, sfreq, groups, window_seconds)
+    result, given = Evaluation(*compare_given(*sets, params), params), sets[0]
     if is_grids(real) and is_grids(synthetic):
         patients = None if given.groups is None else given.groups[:: len(given) // len(real)]
-        whole = grid_scores(real, synthetic, sfreq, patients, seed)
-    return synthetic_scores(compare_given(given, made, trained, params)[0]) | whole
+        result.update(grid_scores(real, synthetic, given.sfreq, patients, seed))
+    return result

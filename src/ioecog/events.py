@@ -1,5 +1,7 @@
 """The Python interface to spikes and ripples."""
 
+import os
+from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -9,41 +11,19 @@ import numpy as np
 import pandas as pd
 
 from ioecog.features.detectors import ripples, spikes
-from ioecog.features.detectors.scanning import SHORTEST_SECONDS, Detector, Source, of_array, scan
+from ioecog.features.detectors.scanning import SHORTEST_SECONDS, Detector, scan
+from ioecog.params.data import ANY_SITUATION
+from ioecog.params.files import override
+from ioecog.params.pipeline import Params
+from ioecog.recordings.given.sources import MNE_OBJECTS, Source, of_array, of_file, of_mne
+from ioecog.recordings.windowing.summary import reason_lines
 from ioecog.signals.checks import check_amplitude, check_signals
-from ioecog.system.errors import IoecogError
+from ioecog.system.errors import IoecogError, warn
 from ioecog.system.storage import atomic
 
 CHECKED_SECONDS = 10
-
-
-def _of_raw(raw: Any, sfreq: float | None) -> Source:
-    if sfreq is not None and not np.isclose(sfreq, raw.info["sfreq"]):
-        raise IoecogError(f"The Raw has {raw.info['sfreq']:g} Hz, not {sfreq!r}. Leave sfreq out.")
-    picks = mne.pick_types(raw.info, ecog=True, seeg=True, dbs=True, eeg=True)
-    if not len(picks):
-        raise IoecogError("The Raw has no good channel of the type ecog, seeg, dbs or eeg.")
-    names, sfreq = [raw.ch_names[pick] for pick in picks], float(raw.info["sfreq"])
-    bad = [
-        (
-            round((own["onset"] - raw.first_time) * sfreq),
-            own["duration"] * sfreq,
-            own.get("ch_names"),
-        )
-        for own in raw.annotations
-        if own["description"].lower().startswith(("bad", "edge"))
-    ]
-
-    def read(start: int, stop: int) -> np.ndarray:
-        traces = raw.get_data(picks, start, stop, verbose="error")
-        for first, length, only in bad:
-            # A mark of no length is a join, which nothing may cross.
-            if first < stop and (last := first + max(1, round(length))) > start:
-                rows = np.isin(names, only) if only else slice(None)
-                traces[rows, max(0, first - start) : last - start] = np.nan
-        return np.multiply(traces, 1e6, out=traces)
-
-    return Source(names, sfreq, int(raw.n_times), read)
+# Every channel keeps its own rate, so the working rate only says which are too slow.
+READING = [ANY_SITUATION, "ingest.window_seconds=1", "ingest.sfreq=101"]
 
 
 def _of_numbers(signals: Any, sfreq: Any) -> Source:
@@ -62,15 +42,27 @@ def _of_numbers(signals: Any, sfreq: Any) -> Source:
     return of_array(signals, float(sfreq))
 
 
-def _source(signals: Any, sfreq: float | None) -> Source:
-    source = (_of_raw if isinstance(signals, mne.io.BaseRaw) else _of_numbers)(signals, sfreq)
-    if source.samples < round(SHORTEST_SECONDS * source.sfreq):
+def sources_of_file(path: Path, assignments: Sequence[str] = ()) -> tuple[list[Source], list[str]]:
+    """Return a recording's sources, and lines on what was left out."""
+    sources, skipped = of_file(path, override(Params(), [*READING, *assignments]).ingest)
+    return sources, reason_lines(skipped)
+
+
+def _sources(signals: Any, sfreq: float | None) -> list[Source]:
+    if isinstance(signals, str | os.PathLike):
+        stated = [] if sfreq is None else [f"ingest.source_sfreq={sfreq}"]
+        sources, notes = sources_of_file(Path(signals), stated)
+        if notes:
+            warn("\n".join([f"Some of {signals} is left out.", *notes]))
+        return sources
+    source = (of_mne if isinstance(signals, MNE_OBJECTS) else _of_numbers)(signals, sfreq)
+    if (source.epoch_samples or source.samples + 1) <= round(SHORTEST_SECONDS * source.sfreq):
         raise IoecogError(f"The signals last under {SHORTEST_SECONDS:g} s, which is too short.")
     first = source.read(0, min(source.samples, round(CHECKED_SECONDS * source.sfreq)))
     known = (trace[np.isfinite(trace)] for trace in first)
     if spreads := [own.std() for own in known if len(own) and own.min() < own.max()]:
         check_amplitude(float(np.median(spreads)), "The signals")
-    return source
+    return [source]
 
 
 def _detect(detector: Detector, signals: Any, sfreq: float | None, threshold: Any) -> pd.DataFrame:
@@ -78,12 +70,13 @@ def _detect(detector: Detector, signals: Any, sfreq: float | None, threshold: An
         isinstance(threshold, Real) and 0 < float(threshold) < np.inf
     ):
         raise IoecogError(f"threshold must be a positive number, not {threshold!r}.")
-    if (source := _source(signals, sfreq)).sfreq <= detector.above_sfreq:
-        raise IoecogError(
-            f"Finding {detector.kind}s takes a rate above {detector.above_sfreq:g} Hz, and these "
-            f"signals have {source.sfreq:g} Hz."
-        )
-    return scan(detector.with_threshold(float(threshold)), source)[0]
+    sources, own = _sources(signals, sfreq), detector.with_threshold(float(threshold))
+    needed = f"Finding {detector.kind}s takes a rate above {detector.above_sfreq:g} Hz"
+    if not (able := [source for source in sources if source.sfreq > detector.above_sfreq]):
+        raise IoecogError(f"{needed}, and these signals have {sources[0].sfreq:g} Hz.")
+    for source in (source for source in sources if source not in able):
+        warn(f"{needed}, so these are left out: {', '.join(source.channels)}.")
+    return pd.concat([scan(own, source)[0] for source in able], ignore_index=True)
 
 
 def detect_spikes(
@@ -92,16 +85,21 @@ def detect_spikes(
     """Find interictal spikes of either polarity. Flat stretches are passed over.
 
     Args:
-        signals: (channels, samples) in µV, one channel (samples,), or an MNE `Raw`. A `Raw`'s bad
-            channels and bad stretches are left out, and it need not be loaded.
-        sfreq: An array's rate in Hz, above 100.
+        signals: (channels, samples) in µV, one channel (samples,), an MNE `Raw` or `Epochs`, or a
+            recording's path. Bad channels and stretches are left out. A `Raw` need not be loaded.
+        sfreq: The rate in Hz of an array, or of a file that states none. It must be above 100.
         threshold: The least `score`. A lower one finds more spikes, and more that are none.
 
     Returns:
-        A row per spike. `channel` is the row's number or the `Raw`'s name for it. `onset`,
-        `duration` and `peak` are in seconds, from the first sample. `polarity` is 1 or -1, and
-        `amplitude` is the height over the baseline in µV. Each half-wave has its own amplitude and
-        duration.
+        A row per spike. `channel` is an array's row number, or else the name. `onset`,
+        `duration` and `peak` are in seconds, from the first sample of the signals or of the
+        `epoch`. `polarity` is 1 or -1, and `amplitude` is the height over the baseline in µV. Each
+        half-wave has its own amplitude and duration.
+
+    Example:
+        >>> spikes = ioecog.detect_spikes(raw)
+        >>> spikes["channel"].value_counts().index[0]
+        'G1'
     """
     return _detect(spikes.SPIKES, signals, sfreq, threshold)
 
@@ -119,6 +117,11 @@ def detect_ripples(
     Returns:
         A row per ripple: `channel`, `onset` and `duration` as for spikes, the envelope's peak
         `amplitude` in µV, and `frequency` in Hz.
+
+    Example:
+        >>> ripples = ioecog.detect_ripples(raw)
+        >>> print(100 < ripples.query("channel == 'G1'")["frequency"].median() < 150)
+        True
     """
     return _detect(ripples.RIPPLES, signals, sfreq, threshold)
 
@@ -134,8 +137,14 @@ def to_annotations(events: pd.DataFrame) -> Any:
     """Return events as `mne.Annotations`, for `raw.set_annotations`.
 
     Events of a `Raw` are tied to their channels. Those of an array name the row in their text.
+
+    Example:
+        >>> marked = raw.copy().set_annotations(ioecog.to_annotations(ioecog.detect_spikes(raw)))
+        >>> print(marked.annotations.description[0])
+        spike
     """
-    events = _checked(events)
+    if "epoch" in (events := _checked(events)):
+        raise IoecogError("These events are timed within their epochs. Detect them in the Raw.")
     if pd.api.types.is_numeric_dtype(events["channel"]):
         texts, names = [f"{e.kind}/{e.channel}" for e in events.itertuples()], None
     else:
@@ -144,7 +153,13 @@ def to_annotations(events: pd.DataFrame) -> Any:
 
 
 def write_events(events: pd.DataFrame, path: str | Path) -> None:
-    """Write events as a BIDS `events.tsv`, with their kind as `trial_type`. No file is replaced."""
+    """Write events as a BIDS `events.tsv`, with their kind as `trial_type`. No file is replaced.
+
+    Example:
+        >>> ioecog.write_events(ioecog.detect_spikes(raw), "events.tsv")
+        >>> open("events.tsv").readline().split()[:4]
+        ['onset', 'duration', 'trial_type', 'channel']
+    """
     table = _checked(events).rename(columns={"kind": "trial_type"})
     if (path := Path(path)).exists():
         raise IoecogError(
@@ -161,10 +176,13 @@ def plot_events(events: pd.DataFrame, signals: Any, sfreq: float | None = None) 
     """Return a Matplotlib figure of some events of each kind, from the strongest to the weakest.
 
     `signals` and `sfreq` are those that the events were found in.
+
+    Example:
+        >>> ioecog.plot_events(ioecog.detect_spikes(raw), raw).savefig("spikes.png")
     """
     from ioecog.report.detections import events_figure
 
-    source = _source(signals, sfreq)
-    if unknown := set(_checked(events)["channel"]) - set(source.channels):
+    sources, channels = _sources(signals, sfreq), (events := _checked(events))["channel"]
+    if unknown := set(channels) - {name for own in sources for name in own.channels}:
         raise IoecogError(f"The signals have no channel {min(map(str, unknown))}.")
-    return events_figure([(events, source)])
+    return events_figure([(events[channels.isin(own.channels)], own) for own in sources], True)

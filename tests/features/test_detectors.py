@@ -6,13 +6,15 @@ import pandas as pd
 import pytest
 import writers
 from helpers import background, run, tone, write_bids
+from matplotlib import pyplot
 from scipy import signal
 
 import ioecog
 from benchmarks import planted
 from benchmarks.detectors import RIVALS, found, odd_sleep, per_minute, scored
 from ioecog.features.detectors.choice import SETS
-from ioecog.features.detectors.scanning import of_array, scan
+from ioecog.features.detectors.scanning import scan
+from ioecog.recordings.given.sources import of_array
 
 both = pytest.mark.parametrize("name", SETS)
 SPIKES, RIPPLES, _ = SETS["default"]
@@ -140,7 +142,7 @@ def test_a_raw_gives_names_and_its_events_become_annotations_a_table_and_a_pictu
         (lambda x: np.where(x > 90, np.nan, x), 512, "NaN"),
         (lambda x: x, None, "sfreq must be"),
         (lambda x: x, 256, "above 400 Hz"),
-        (lambda x: "a.edf", 512, "must be numbers"),
+        (lambda x: "a.edf", 512, "does not exist"),
     ],
 )
 def test_bad_input_is_named(change, sfreq, words):
@@ -185,3 +187,23 @@ def test_events_after_a_pause_are_timed_by_the_clock(tmp_path):
     run("ioecog", "detect", path, "--out", tmp_path)
     table = pd.read_csv(tmp_path / "events.tsv", sep="\t").query("channel == 'A2'")
     assert table["peak"].round(1).tolist() == [4, 14 + writers.PAUSE_SECONDS]
+    found = ioecog.detect_spikes(path)
+    assert found.query("channel == 'A2'")["peak"].tolist() == pytest.approx(table["peak"], abs=1e-4)
+    assert_centred(ioecog.plot_events(found, path))
+
+
+def assert_centred(figure):
+    """Each panel has its spike in the middle."""
+    lines = [axes.lines[0].get_data() for axes in figure.axes if axes.lines]
+    pyplot.close(figure)
+    assert lines and all(abs(ms[np.nanargmax(np.abs(uv))]) < 40 for ms, uv in lines)
+
+
+def test_events_of_epochs_are_timed_within_them():
+    raw = mne.io.RawArray(1e-6 * train_of_spikes([4, 17], 20), mne.create_info(2, 512, "seeg"))
+    spikes = ioecog.detect_spikes(epochs := mne.make_fixed_length_epochs(raw, 5))
+    found = spikes.query("channel == '1'")[["epoch", "peak"]]
+    np.testing.assert_allclose(found, [[0, 4], [3, 2]], atol=0.01)
+    assert_centred(ioecog.plot_events(spikes, epochs))
+    with pytest.raises(ioecog.IoecogError, match="within their epochs"):
+        ioecog.to_annotations(spikes)

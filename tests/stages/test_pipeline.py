@@ -36,7 +36,7 @@ def test_outputs(project):
             "above Nyquist at 128 Hz: Ripples",
         )
     )
-    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    assert not re.search(r'(src|href)="(?!data:|#|blind_test.html)', page)
     assert any(
         "delta_power" in page.read_text()
         for page in (project / "reports/quality/validations").rglob("*.html")
@@ -82,6 +82,13 @@ def test_one_parent_run_with_live_curves_and_a_champion_per_cluster(project):
     ) == [
         (f"lab-{name}", "champion", 1) for name in ("base", "classifier", "cluster-0", "cluster-1")
     ]
+    assert query(project, "select name, digest from datasets") == [
+        ("simulated cohort", tags["data_fingerprint"])
+    ]
+    for table in ("inputs where source_type = 'DATASET'", "tags where value = 'dvc repro'"):
+        assert query(project, f"select count(*) from {table}") == [(4,)]
+    dates = query(project, "select value from registered_model_tags where key = 'registered_at'")
+    assert all(re.match(r"20\d\d-\d\d-\d\d \d\d:", date) for (date,) in dates) and dates
     assert (project / "mlartifacts" / parent / "artifacts/figures/traces.png").is_file()
 
 
@@ -181,7 +188,11 @@ def test_a_training_parameter_reruns_nothing_upstream_and_temp_runs_reach_the_st
     assert ("longer",) in query(project, "select value from tags where key = 'dvc_experiment'")
     run("dvc", "exp", "apply", "longer", cwd=project)
     assert stale(project, "train_gan@envelope_gan-0") == set()
-    assert "detection_auc" in run("dvc", "exp", "show", "--csv", cwd=project)
+    titles, *rows = (
+        line.split() for line in run("ioecog", "experiments", cwd=project).splitlines()
+    )
+    assert titles[0] == "detection_auc" and titles[5:] == ["train_gan.envelope_gan.steps"]
+    assert [row[-1] for row in rows[:3]] == ["21", "20", "21"] and rows[2][0] == "longer"
     run("dvc", "plots", "show", "--out", tmp_path, cwd=project)
     assert all(
         title in (tmp_path / "index.html").read_text()

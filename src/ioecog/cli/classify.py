@@ -6,6 +6,7 @@ import pandas as pd
 
 from ioecog.clusters.classifier import ChannelClassifier, open_classifier
 from ioecog.features.thesis import thesis_features
+from ioecog.params.data import ANY_SITUATION
 from ioecog.params.files import override
 from ioecog.params.pipeline import Params
 from ioecog.recordings.windowing.cohort import read_cohort, require_usable
@@ -15,9 +16,6 @@ from ioecog.signals.windows import INJURED
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic
 from ioecog.tracking.lookup import saved_model
-
-# A recording that is named is wanted, whichever stage of surgery it is from.
-ANY_SITUATION = "ingest.include.session=['*']"
 
 
 def load_classifier(model: str | None) -> ChannelClassifier:

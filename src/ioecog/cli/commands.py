@@ -210,8 +210,8 @@ def fill_grid(
 ) -> None:
     """Generate a recording's bad contacts from their neighbours, and mark them as synthetic."""
     from ioecog import api
-    from ioecog.cli.classify import ANY_SITUATION
     from ioecog.cli.fill import MARK, fill_recording
+    from ioecog.params.data import ANY_SITUATION
     from ioecog.params.files import override
     from ioecog.params.pipeline import Params
     from ioecog.system.storage import atomic
@@ -304,11 +304,14 @@ def fetch(
     session: Annotated[
         list[str] | None, typer.Option(help="Only this session; may be repeated, or hold *.")
     ] = None,
+    version: Annotated[
+        str | None, typer.Option(help="The data set's version, such as 1.0.1; else the latest.")
+    ] = None,
 ) -> None:
-    """Download a public data set. Run it again to resume."""
+    """Download a public data set; run it again to resume. It needs the extra fetch (GPL-3)."""
     from ioecog.recordings.sources.fetch import fetch_dataset
 
-    fetch_dataset(dataset, out := out or Path(dataset), subject or [], session or [])
+    fetch_dataset(dataset, out := out or Path(dataset), subject or [], session or [], version)
     print(f"Next: ioecog inspect {out}")
 
 
@@ -329,13 +332,28 @@ def evaluate(
     from ioecog.params.pipeline import Params
 
     params = override(Params(), settings or [])
-    from ioecog.cli.evaluate import score_files
+    from ioecog.evaluation.standalone import compare_given, read_given
+    from ioecog.report.result import Evaluation
 
-    metrics = score_files(real, synthetic, train, out, params)
-    print(
-        ", ".join(f"{name} {metrics[name]}" for name in ("detection_auc", "coverage", "copy_rate"))
-    )
-    print(f"The report is at {out / 'report.html'}")
+    sets = read_given(real, synthetic, train, params.ingest)
+    result = Evaluation(*compare_given(*sets, params), params)
+    print(f"{result}\n\nThe report is at {result.save(out)}")
+
+
+@app.command()
+def experiments() -> None:
+    """Compare experiments: the headline metrics, and the parameters that differ."""
+    from ioecog.cli.experiments import compare
+
+    print(compare())
+
+
+@app.command()
+def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
+    """Start the MLflow UI on 127.0.0.1, and print the address of this project's runs."""
+    from ioecog.cli.ui import serve
+
+    serve(port)
 
 
 @app.command()

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ioecog.features.detectors.choice import detectors_at
-from ioecog.features.detectors.scanning import of_array, scan
+from ioecog.features.detectors.scanning import scan
+from ioecog.recordings.given.sources import of_array
 from ioecog.signals.windows import Windows
 
 SHAPE_SECONDS = (-0.2, 0.5)  # around a spike's peak

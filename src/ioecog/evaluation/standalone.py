@@ -1,23 +1,69 @@
 """Evaluate any generator's output, outside the pipeline."""
 
+import os
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ioecog.evaluation.comparison import FEWEST_WINDOWS, Scene, compare
 from ioecog.evaluation.copies import CopyIndex, copy_references, copy_scores
 from ioecog.evaluation.sets import SYNTHETIC
+from ioecog.params.data import Ingest
 from ioecog.params.pipeline import Params
-from ioecog.recordings.windowing.splits import group_folds
+from ioecog.recordings.given.windows import as_windows, is_recordings, mne_objects
+from ioecog.recordings.windowing.splits import group_folds, independent_groups
 from ioecog.signals.tables import Tables, stack
 from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
+
+MOST_SECONDS = 600.0  # per channel of training recordings, since a copy may come from anywhere
+
+
+def read_given(
+    real: Any,
+    synthetic: Any,
+    train: Any,
+    settings: Ingest,
+    sfreq: Any = None,
+    groups: Any = None,
+    seconds: Any = None,
+) -> tuple[Windows, Windows, Windows | None]:
+    """Return the three as windows. What carries a rate lends it to the others."""
+    given = {"real": real, SYNTHETIC: synthetic} | ({} if train is None else {"training": train})
+    carried = [own.info["sfreq"] for signals in given.values() for own in mne_objects(signals)]
+    sfreq, found = next(iter(carried), None) if sfreq is None else sfreq, dict[str, Windows]()
+    # Stored windows go first, then arrays. Recordings are brought to their rate and length.
+    for what in sorted(given, key=lambda key: _turn(given[key])):
+        trim = max(
+            settings.trim_seconds,
+            MOST_SECONDS * (what == ("real" if train is None else "training")),
+        )
+        own, patients = (
+            settings.model_copy(update={"trim_seconds": trim}),
+            groups if what == "real" else None,
+        )
+        rate = None if _turn(given[what]) in (0, 2) and found else sfreq
+        windows = found[what] = as_windows(given[what], rate, what, own, seconds, groups=patients)
+        if "channel" in windows.rows and patients is None:  # one patient's channels then stand in
+            rows = windows.rows
+            rows["group"] = independent_groups(rows.assign(subject=rows["group"]))[0]
+        sfreq, length = sfreq or windows.sfreq, windows.signals.shape[1] / windows.sfreq
+        if length < settings.window_seconds:
+            settings = settings.model_copy(update={"window_seconds": max(1.0, length)})
+    return found["real"], found[SYNTHETIC], found.get("training")
+
+
+def _turn(signals: Any) -> int:
+    if isinstance(signals, str | os.PathLike):
+        return 3 if is_recordings(signals) else 0
+    return 2 if mne_objects(signals) else 1
 
 
 def _side_by_side(windows: Windows, samples: int, what: str) -> Windows:
     """Cut longer signals into windows. Pieces of one signal stay in one group."""
     if windows.groups is None:
-        windows = Windows.of(windows.signals, windows.sfreq, group=np.arange(len(windows)))
+        windows = replace(windows, rows=windows.rows.assign(group=np.arange(len(windows))))
     cut = windows.cut(samples, range(0, windows.signals.shape[1] - samples + 1, samples))
     if len(cut) < FEWEST_WINDOWS:
         raise IoecogError(

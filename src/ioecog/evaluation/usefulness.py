@@ -15,10 +15,11 @@ from ioecog.params.pipeline import Params
 from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.labels import classes_among
 from ioecog.signals.tables import Tables, join_tables, stack
-from ioecog.signals.windows import TEST, TRAIN, VALIDATION, Windows, at_most
+from ioecog.signals.windows import BASE, TEST, TRAIN, VALIDATION, Windows, at_most
 
 CROSS_VALIDATED = "real, cross-validated"  # with class weights; the baseline of partners' folds
-PARTNER_FOLDS = 5
+BY_LOT = "real + partner with shuffled labels"
+PARTNER_FOLDS, MOST_SMALL_SITES = 5, 4
 MOST_SURROGATES = 600
 
 
@@ -118,6 +119,33 @@ def _partners(site: _Site, partners: dict[str, Labelled]) -> Tables:
     }
 
 
+def _small_sites(site: _Site, base: Labelled) -> Tables:
+    """Let pairs of validation patients, whom the base never trained on, take it as a partner."""
+    seed, base = site.params.seed, base._replace(signals=None)
+    patients = np.unique(site.part(site.rows["split"] == VALIDATION)[1])
+    pairs = patients[: len(patients) // 2 * 2].reshape(-1, 2)[:MOST_SMALL_SITES]
+    if not len(pairs) or len(set(base.classes)) < 2:
+        return {}
+    by_lot = base._replace(classes=np.random.default_rng(seed).permutation(base.classes))
+    (test, tested), found = site.part(site.rows["split"] == TEST), []
+    for pair in pairs:
+        own, groups = site.part(site.rows["group"].isin(pair))
+        own = own._replace(signals=None)
+        added = mixing.with_partners(own, groups, {"base": base}, seed)[0]
+        sets = {utility.WEIGHTED: own, utility.PARTNERED: own.plus(added), BY_LOT: own.plus(by_lot)}
+        weighted = {name: examples.weighted() for name, examples in sets.items()}
+        found.append(utility.predict(weighted, [test], len(site.labels), seed))
+    table = utility.gain_table(
+        {key: np.concatenate([own[key][0] for own in found]) for key in found[0]},
+        np.tile(test.classes, len(pairs)),
+        np.tile(tested, len(pairs)),
+        utility.WEIGHTED,
+        site.params.evaluate.bootstrap,
+        seed,
+    )
+    return {"utility_small_sites": table.assign(tested_on=REAL, sites=len(pairs))}
+
+
 def _thesis(run: Run, params: Params) -> pd.DataFrame:
     """It fits on part of whatever it is given, so test patients stay out of it."""
     clusters, columns = run.real.rows[CLUSTER].to_numpy(), run.cluster_features
@@ -141,6 +169,9 @@ def measure_utility(run: Run, params: Params) -> Tables:
     site, parts = _Site(real, rows, labels, params), []
     if LABEL in targets:
         parts.append(_own_generators(site, site.featured(run.pool), run.real.sfreq))
+        for model in run.selection.query("chosen and cluster == @BASE")["model"]:
+            base = site.featured(run.rivals.select(cluster=BASE, model=model))
+            parts.append(_small_sites(site, base))
     if len(run.partners) and rows.dropna(subset=LABEL)["group"].nunique() > 1:
         names = run.partners.rows["partner"].unique()
         parts.append(

@@ -14,9 +14,10 @@ import pandas as pd
 from scipy.special import rel_entr
 
 from ioecog.features.detectors.choice import detectors_at
-from ioecog.features.detectors.scanning import of_array, scan
+from ioecog.features.detectors.scanning import scan
 from ioecog.features.detectors.spikes import SHAPE
 from ioecog.recordings.channels import neighbours, places_of
+from ioecog.recordings.given.sources import of_array
 from ioecog.signals.measures import TINY, histograms
 from ioecog.signals.windows import Windows, chunks
 from ioecog.system.cores import parallel_map

@@ -25,6 +25,7 @@ from ioecog.learning.weights import WEIGHTS, digest, open_network, save_network
 from ioecog.params.section import Section
 from ioecog.signals.checks import check_count
 from ioecog.signals.labels import Label, classes_among
+from ioecog.signals.traces import draw_traces, trace_spacing
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic_folder
 
@@ -38,11 +39,17 @@ DESCRIPTION, CARD = "generator.json", "MODEL_CARD.md"
 # Ends the stored name of a model with labels, so that an older ioecog asks for an upgrade.
 LABELLED = "+labels"
 BATCH_SAMPLES = 2**16  # small enough for a batch's activations to stay in the processor's cache
+PLOTTED_SECONDS = 10.0
 MOST_SAMPLES_PER_SIGNAL, MOST_SAMPLES = 2**24, 2**29
 
 
 class Generator:
-    """Makes synthetic signals in µV. Get one from `ioecog.fit` or `ioecog.load`."""
+    """Makes synthetic signals in µV. Get one from `ioecog.fit` or `ioecog.load`.
+
+    Example:
+        >>> generator
+        <Generator pulse_gan, 2 s at 512 Hz | labels quiet, spiky | 2 steps on 120 windows ...>
+    """
 
     def __init__(
         self, model: Model, facts: Facts | dict[str, Any] | None = None, source: str | None = None
@@ -62,6 +69,10 @@ class Generator:
         """Return a copy that samples on `auto`, `cpu`, `mps`, `cuda` or `cuda:<n>`.
 
         A seed gives the same signals on every device, up to rounding.
+
+        Example:
+            >>> generator.to("cpu").device
+            device(type='cpu')
         """
         model = copy.deepcopy(self._model).to(pick_device(device))
         return Generator(model, self._facts, self._source)
@@ -92,8 +103,36 @@ class Generator:
         return list(self._model.labels)
 
     def __repr__(self) -> str:
-        simulated = ", trained on simulated data" if self.facts.simulated else ""
-        return f"<Generator {self.model}, {self.seconds:g} s at {self.sfreq:g} Hz{simulated}>"
+        facts, parts = self.facts, [f"{self.model}, {self.seconds:g} s at {self.sfreq:g} Hz"]
+        parts += [f"labels {', '.join(map(str, self.labels))}"] * bool(self.labels)
+        patients = f" of {facts.training_groups} patient" + "s" * (facts.training_groups != 1)
+        trained = f"{facts.steps} steps on {facts.training_windows} windows"
+        parts += [trained + patients * bool(facts.training_groups)] * bool(facts.training_windows)
+        parts += ["adapted from a base"] * bool(facts.base)
+        parts += ["trained on simulated data"] * facts.simulated
+        return f"<Generator {' | '.join(parts)}>"
+
+    def plot(self, n: int = 5, seconds: float | None = None, seed: int | None = None) -> Any:
+        """Return a Matplotlib figure of n signals of each label, of at most 10 s by default.
+
+        Example:
+            >>> generator.plot(seed=0).savefig("synthetic.png")
+        """
+        from matplotlib import pyplot
+
+        labels: list[Any] = self.labels or [None]
+        seconds = min(self.seconds, PLOTTED_SECONDS) if seconds is None else seconds
+        wanted = [label for label in labels for _ in range(check_count("n", n, 1))]
+        sets = self.sample(len(wanted), seconds, seed, label=wanted if self.labels else None)
+        size = (10, len(labels) * (0.8 + 0.4 * n))
+        figure, grid = pyplot.subplots(
+            len(labels), squeeze=False, figsize=size, layout="constrained"
+        )
+        for axes, label, own in zip(grid[:, 0], labels, np.split(sets, len(labels)), strict=True):
+            draw_traces(axes, own, self.sfreq, trace_spacing(sets), "black")
+            title = "Synthetic" if label is None else f"Synthetic: {label}"
+            axes.set_title(title, loc="left", parse_math=False)
+        return figure
 
     def checked_length(self, signals: int, seconds: float | None) -> int:
         """Return the samples per signal of a request, or refuse it."""
@@ -144,7 +183,13 @@ class Generator:
     def sample_labelled(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
     ) -> tuple[np.ndarray, list[Any]]:
-        """Return `sample` and each signal's label, which is None if the generator has none."""
+        """Return `sample` and each signal's label, which is None if the generator has none.
+
+        Example:
+            >>> signals, labels = generator.sample_labelled(6, seed=0)
+            >>> signals.shape, labels.count("spiky")
+            ((6, 1024), 1)
+        """
         samples = self.checked_length(check_count("n", n, 1), seconds)
         rows = max(1, BATCH_SAMPLES // max(samples, self._model.samples))
         starts = range(0, n, rows)
@@ -169,6 +214,10 @@ class Generator:
 
         The same seed gives the same signals; without one, every call gives new ones. `label` is one
         of `labels`, or one for each signal. Without it, labels come in their training shares.
+
+        Example:
+            >>> generator.sample(3, seconds=10, seed=1, label="spiky").shape
+            (3, 5120)
         """
         return self.sample_labelled(n, seconds, seed, label=label)[0]
 
@@ -184,7 +233,12 @@ class Generator:
     def sample_raw(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
     ) -> Any:
-        """Return `sample` as an MNE Raw of n channels in volts, annotated with their labels."""
+        """Return `sample` as an MNE Raw of n channels in volts, annotated with their labels.
+
+        Example:
+            >>> generator.sample_raw(2, seconds=10).ch_names
+            ['SYN001', 'SYN002']
+        """
         from ioecog.recordings.export import to_raw
 
         return to_raw(self.export(n, seconds, seed, label))
@@ -192,7 +246,12 @@ class Generator:
     def sample_epochs(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
     ) -> Any:
-        """Return `sample` as n MNE Epochs of one channel in volts, with labels as event names."""
+        """Return `sample` as n MNE Epochs of one channel in volts, with labels as event names.
+
+        Example:
+            >>> generator.sample_epochs(12)["spiky"].get_data().shape
+            (2, 1, 1024)
+        """
         from ioecog.recordings.export import to_epochs
 
         return to_epochs(self.export(n, seconds, seed, label), list(map(str, self.labels)))
@@ -209,6 +268,11 @@ class Generator:
         """Return `sample` as a torch Dataset whose items hold one tensor (samples,) in µV.
 
         `with_labels` adds a second: the place of the signal's label in `labels`.
+
+        Example:
+            >>> signal, place = generator.sample_dataset(8, label="spiky", with_labels=True)[0]
+            >>> signal.shape, generator.labels[place]
+            (torch.Size([1024]), 'spiky')
         """
         if with_labels and not self.labels:
             raise IoecogError("with_labels needs a generator that was trained with labels.")
@@ -245,6 +309,11 @@ class Generator:
         """Write the generator as safetensors and JSON, and a card if it knows labels or patients.
 
         Only a saved generator is overwritten.
+
+        Example:
+            >>> generator.save("saved")
+            >>> sorted(path.name for path in Path("saved").iterdir())
+            ['MODEL_CARD.md', 'generator.json', 'weights.safetensors']
         """
         folder = Path(folder).absolute()
         if folder.is_file() or (

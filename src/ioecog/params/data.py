@@ -30,6 +30,8 @@ from ioecog.params.section import (
 from ioecog.params.units import parse_unit
 
 DEMO_SOURCE = "data/demo"
+# A recording that is named is wanted, whichever stage of surgery it is from.
+ANY_SITUATION = "ingest.include.session=['*']"
 FeatureSet = Literal["thesis", "biomarkers", "autoencoder"]
 ENTITIES = ("subject", "session", "task", "acquisition", "run")
 BUILT_IN = (*ENTITIES, "label", "recording")  # other keys of a selection are patients' columns

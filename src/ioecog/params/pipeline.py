@@ -123,6 +123,9 @@ PRESETS: dict[str, list[str]] = {
 class Params(Project):
     presets = PRESETS
     for_demo: ClassVar[list[str]] = [
+        # Verdicts rest on patients, so the same amount of signal is spread over many.
+        "demo_data.patients=36",
+        "demo_data.seconds=26",
         "train_gan.pulse_gan.steps=1200",
         "train_gan.envelope_gan.steps=300",
         "train_gan.waveform_flow.steps=1600",

@@ -19,6 +19,7 @@ from ioecog.system.storage import atomic, write_json
 from ioecog.system.text import require_file
 
 EDF_RATE_TOLERANCE = 1e-5
+LABEL_PREFIX = "label: "  # of a channel's annotation
 MOST_RECORD_BYTES = 10**7  # EDFlib opens no file with larger data records
 
 
@@ -39,7 +40,9 @@ class Export(NamedTuple):
     @property
     def notes(self) -> dict[str, str]:
         """The annotation of each channel that has a label."""
-        return {n: f"label: {own}" for n, own in zip(self.names, self.labels, strict=False) if own}
+        return {
+            n: LABEL_PREFIX + own for n, own in zip(self.names, self.labels, strict=False) if own
+        }
 
     @property
     def names(self) -> list[str]:

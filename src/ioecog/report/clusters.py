@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 from ioecog.evaluation.fidelity import spectrum_curve
 from ioecog.features.descriptors import welch
 from ioecog.report.comparison import TRACE_SECONDS, Names
-from ioecog.report.drawing import WIDTH, draw_traces, log_hertz, panels, style
+from ioecog.report.drawing import WIDTH, log_hertz, panels, style
 from ioecog.report.page import Page
 from ioecog.signals.measures import TINY
 from ioecog.signals.tables import Tables
+from ioecog.signals.traces import draw_traces
 from ioecog.signals.windows import TRAIN, Windows
 
 SCATTER_AXES = ["peak_amplitude_1_2_hz", "autocorrelation", "delta_power"]  # the thesis's

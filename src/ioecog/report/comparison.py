@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ioecog.evaluation.fidelity import SHARE_BANDS
@@ -9,7 +10,6 @@ from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, TRAINING
 from ioecog.report.drawing import (
     COLOURS,
     DASHES,
-    draw_traces,
     legend_below,
     log_hertz,
     panels,
@@ -17,8 +17,10 @@ from ioecog.report.drawing import (
 )
 from ioecog.report.page import Page
 from ioecog.signals.tables import Tables
+from ioecog.signals.traces import draw_traces, trace_spacing
 
 TRACES, TRACE_SECONDS = 5, 10
+POWER = "Power (dB re 1 µV²/Hz)"
 ORDER = [REAL, TRAINING, SYNTHETIC, SURROGATES]
 FIDELITY = {
     "scored_windows": "Windows scored, as of the real ones",
@@ -81,14 +83,29 @@ def _by_amplitude(signals: np.ndarray) -> np.ndarray:
     return signals[np.argsort(signals.std(1))[ranks]]
 
 
+def _draw_pair(row: np.ndarray, pair: tuple[np.ndarray, ...], sfreq: float, title: str) -> None:
+    shown = [_by_amplitude(signals)[:, : round(TRACE_SECONDS * sfreq)] for signals in pair]
+    spacing = trace_spacing(np.concatenate(shown))
+    for axes, name, signals in zip(row, (REAL, SYNTHETIC), shown, strict=True):
+        draw_traces(axes, signals, sfreq, spacing, COLOURS[name])
+        axes.set_title(f"{title}: {name}" if title else name.capitalize(), loc="left")
+
+
 def trace_figure(examples: dict[str, tuple[np.ndarray, np.ndarray]], sfreq: float) -> Figure:
     figure, grid = panels(len(examples), 2, 2.7)
     for row, (title, pair) in zip(grid, examples.items(), strict=True):
-        shown = [_by_amplitude(signals)[:, : round(TRACE_SECONDS * sfreq)] for signals in pair]
-        spacing = 0.9 * np.quantile(np.ptp(np.concatenate(shown), axis=1), 0.7)
-        for axes, name, signals in zip(row, (REAL, SYNTHETIC), shown, strict=True):
-            draw_traces(axes, signals, sfreq, spacing, COLOURS[name])
-            axes.set_title(f"{title}: {name}", loc="left")
+        _draw_pair(row, pair, sfreq, title)
+    return figure
+
+
+def overview_figure(
+    real: np.ndarray, made: np.ndarray, sfreq: float, spectra: pd.DataFrame
+) -> Figure:
+    figure, grid = panels(1, 3, 3, shown=True, width_ratios=[3, 3, 2])
+    _draw_pair(grid[0, :2], (real, made), sfreq, "")
+    _draw_spectra(grid[0, 2], spectra)
+    grid[0, 2].set(ylabel=POWER)
+    legend_below(figure, grid[0, 2])
     return figure
 
 
@@ -111,31 +128,22 @@ def _time_figure(table: pd.DataFrame, names: Names) -> Figure:
     return figure
 
 
+def _draw_spectra(axes: Axes, table: pd.DataFrame) -> None:
+    for name in ORDER:
+        if len(own := table[table["set"] == name]):
+            hz, mean, sd, colour = own["hz"], own["mean_db"], own["sd_db"], COLOURS[name]
+            axes.plot(hz, mean, DASHES[name], color=colour, label=name, linewidth=1.2)
+            if name in (REAL, SYNTHETIC):
+                axes.fill_between(hz, mean - sd, mean + sd, color=colour, alpha=0.15, linewidth=0)
+    log_hertz(axes)
+
+
 def _spectrum_figure(table: pd.DataFrame, names: Names) -> Figure:
     figure, grid = panels(1, len(names), 3, sharey=True)
     for axes, (cluster, title) in zip(grid[0], names.items(), strict=True):
-        for name in ORDER:
-            if len(own := rows_of(table, cluster, set=name)):
-                axes.plot(
-                    own["hz"],
-                    own["mean_db"],
-                    DASHES[name],
-                    color=COLOURS[name],
-                    label=name,
-                    linewidth=1.2,
-                )
-            if name in (REAL, SYNTHETIC):
-                axes.fill_between(
-                    own["hz"],
-                    own["mean_db"] - own["sd_db"],
-                    own["mean_db"] + own["sd_db"],
-                    color=COLOURS[name],
-                    alpha=0.15,
-                    linewidth=0,
-                )
+        _draw_spectra(axes, rows_of(table, cluster))
         axes.set(title=title)
-        log_hertz(axes)
-    grid[0, 0].set(ylabel="Power (dB re 1 µV²/Hz)")
+    grid[0, 0].set(ylabel=POWER)
     legend_below(figure, grid[0, 0])
     return figure
 

@@ -9,14 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ioecog.features.detectors.ripples import band_gain
-from ioecog.features.detectors.scanning import Padded, Source
+from ioecog.features.detectors.scanning import Padded
+from ioecog.recordings.given.sources import Source
 from ioecog.report.drawing import PALETTE, panels
 
 ROWS, COLUMNS = 2, 4  # for each kind
 
 
 def _draw(axes: Axes, event: pd.Series, source: Source) -> None:
-    sfreq, middle = source.sfreq, event["onset"] + event["duration"] / 2
+    sfreq, onset = source.sfreq, event["onset"]
+    middle = source.to_stored(onset) + event["duration"] / 2
+    middle += event.get("epoch", 0) * source.epoch_samples / sfreq
     reach = max(0.5 if event["kind"] == "spike" else 0.15, event["duration"])
     start, stop = np.clip(np.round(sfreq * (middle + np.array([-reach, reach]))), 0, source.samples)
     row = list(source.channels).index(event["channel"])
@@ -33,16 +36,16 @@ def _draw(axes: Axes, event: pd.Series, source: Source) -> None:
     axes.axvspan(
         -500 * event["duration"], 500 * event["duration"], color=PALETTE[4], alpha=0.3, linewidth=0
     )
-    onset = event.get("clock", event["onset"])
-    axes.set_title(f"{event['kind']} on {event['channel']} at {onset:.2f} s", fontsize=8)
+    when = f"{onset:.2f} s" + (f" of epoch {event['epoch']}" if "epoch" in event else "")
+    axes.set_title(f"{event['kind']} on {event['channel']} at {when}", fontsize=8)
     axes.set_axis_on()
 
 
-def events_figure(found: Sequence[tuple[pd.DataFrame, Source]]) -> Figure:
+def events_figure(found: Sequence[tuple[pd.DataFrame, Source]], shown: bool = False) -> Figure:
     """Show events that are evenly spread over each kind's ranking by score."""
     events = pd.concat([own.assign(source=n) for n, (own, _) in enumerate(found)])
     kinds = list(events.groupby("kind", sort=False))
-    figure, grid = panels(ROWS * max(1, len(kinds)), COLUMNS, 1.6)
+    figure, grid = panels(ROWS * max(1, len(kinds)), COLUMNS, 1.6, shown)
     for axes in grid.flat:
         axes.set_axis_off()
     for places, (_, own) in zip(grid.reshape(-1, ROWS * COLUMNS), kinds, strict=False):

@@ -1,5 +1,6 @@
 """What all figures share: size, colours and traces with scale bars."""
 
+from importlib import import_module
 from typing import Any
 
 import matplotlib
@@ -30,9 +31,13 @@ matplotlib.rcParams.update(
 
 
 def panels(
-    rows: int, columns: int, row_height: float = 2.5, **sharing: Any
+    rows: int, columns: int, row_height: float = 2.5, shown: bool = False, **sharing: Any
 ) -> tuple[Figure, np.ndarray]:
-    figure = Figure((min(WIDTH, 5.5 * columns), 0.4 + rows * row_height), layout="constrained")
+    """Return a figure and its axes. pyplot, and so a notebook, knows only of a `shown` one."""
+    make = import_module("matplotlib.pyplot").figure if shown else Figure
+    figure = make(
+        figsize=(min(WIDTH, 5.5 * columns), 0.4 + rows * row_height), layout="constrained"
+    )
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
@@ -49,35 +54,6 @@ def log_hertz(axes: Axes) -> None:
 def legend_below(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=min(5, len(labels)))
-
-
-def _round_down(value: float) -> float:
-    decade = 10 ** np.floor(np.log10(value))
-    return float(max(step for step in (1, 2, 5) if step * decade <= value * 1.001) * decade)
-
-
-def draw_traces(axes: Axes, signals: np.ndarray, sfreq: float, spacing: float, colour: Any) -> None:
-    """Stack signals (n, samples) in µV from the top, so many µV apart, over scale bars."""
-    time, colours = np.arange(signals.shape[1]) / sfreq, np.broadcast_to(colour, len(signals))
-    for row, trace in enumerate(signals):
-        axes.plot(time, trace - trace.mean() - row * spacing, color=colours[row], linewidth=0.6)
-    microvolts, seconds = _round_down(0.7 * spacing), _round_down(time[-1] / 6)
-    bottom, right = -(len(signals) + 0.35) * spacing, time[-1]
-    axes.plot(
-        [right - seconds, right, right],
-        [bottom, bottom, bottom + microvolts],
-        color="black",
-        linewidth=1.2,
-    )
-    axes.annotate(
-        f"{seconds:g} s, {microvolts:g} µV",
-        (right - seconds, bottom),
-        (-5, 0),
-        textcoords="offset points",
-        ha="right",
-    )
-    axes.set(xlim=(0, right * 1.01), ylim=(bottom - 0.1 * spacing, 0.9 * spacing))
-    axes.set_axis_off()
 
 
 def draw_points(axes: Axes, points: np.ndarray, names: Any, title: str) -> None:

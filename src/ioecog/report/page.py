@@ -16,6 +16,13 @@ from ioecog.evaluation.verdicts import Verdict
 SIMULATED = "Simulated data"
 
 
+def render(template: str, **values: Any) -> str:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    text = files("ioecog.report").joinpath(template).read_text("utf-8")
+    return environment.from_string(text).render(**values)
+
+
 def _cell(value: Any, digits: int) -> Any:
     if isinstance(value, Verdict):
         return value._asdict()
@@ -35,6 +42,9 @@ class Page:
 
     def text(self, text: str, warning: bool = False) -> None:
         self.blocks.append({"kind": "warning" if warning else "text", "text": text})
+
+    def link(self, text: str, target: str) -> None:
+        self.blocks.append({"kind": "link", "text": text, "target": target})
 
     def table(
         self, table: pd.DataFrame, caption: str, folded: bool = False, digits: int = 2
@@ -59,12 +69,7 @@ class Page:
                 (folder / f"{block['name']}.png").write_bytes(block["png"])
 
     def save(self, path: Path) -> None:
-        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-        template = environment.from_string(
-            files("ioecog.report").joinpath("page.html").read_text("utf-8")
-        )
-        path.write_text(template.render(page=self), "utf-8")
+        path.write_text(render("page.html", page=self), "utf-8")
 
 
 def mean_and_spread(table: pd.DataFrame, keys: list[str], titles: dict[str, str]) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from ioecog.evaluation import verdicts
 from ioecog.evaluation.comparison import Scene
@@ -12,6 +13,7 @@ from ioecog.evaluation.verdicts import Verdict
 from ioecog.params.pipeline import Params
 from ioecog.recordings.sources.participants import outcome_note
 from ioecog.recordings.windowing.splits import stand_in_note
+from ioecog.report.blind import BLIND_TEST
 from ioecog.report.channels import channel_summary
 from ioecog.report.clusters import add_clusters
 from ioecog.report.comparison import add_fidelity_and_diversity, trace_figure
@@ -21,12 +23,13 @@ from ioecog.report.models import Histories, add_models
 from ioecog.report.page import Page
 from ioecog.report.privacy import add_privacy
 from ioecog.report.provenance import add_provenance
+from ioecog.report.summary import summary
 from ioecog.report.utility import add_utility, usefulness
 from ioecog.signals.tables import Tables
-from ioecog.signals.windows import BASE, TEST, TRAIN, Windows, fingerprint
+from ioecog.signals.windows import BASE, INJURED, TEST, TRAIN, Windows, fingerprint
 
 TRACES_CAPTION = (
-    "The windows at 10, 30, 50, 70 and 90% of each set's amplitudes, at one scale per row."
+    "The windows at 10, 30, 50, 70 and 90% of each set's amplitudes, at one scale per pair."
 )
 
 
@@ -39,20 +42,40 @@ class Results(NamedTuple):
     histories: Histories
 
 
+def _answers(chosen: Any, results: Results) -> dict[str, Verdict]:
+    scores = verdicts.cluster_scores(results.tables, chosen.cluster)
+    answers = verdicts.judge(scores, results.params.generate)
+    if not chosen.eligible:
+        reason = f"{chosen.copy_rate:.0%} repeat a training window."
+        answers["Copying?"] = Verdict("Yes", "bad", reason)
+    return answers
+
+
+def _add_opening(page: Page, traces: Figure, paragraphs: list[str]) -> None:
+    page.section("At a glance")
+    page.figure("overview", traces, TRACES_CAPTION)
+    for paragraph in paragraphs:
+        page.text(paragraph)
+    page.link("Can you tell them apart? Take the blind test.", BLIND_TEST)
+
+
+def shown_pairs(results: Results) -> dict[int, tuple[Windows, Windows]]:
+    """Return each cluster's real windows, of test patients if it has any, and synthetic ones."""
+    real, made = results.real, results.synthetic
+    return {
+        c: (real.select(cluster=c, split=TEST) or real.select(cluster=c), made.select(cluster=c))
+        for c in range(len(results.clustering["names"]))
+    }
+
+
 def _add_verdict(page: Page, results: Results, names: dict[int, str]) -> None:
     tables, real = results.tables, results.real
     page.section("Verdict")
-    rows = []
-    for chosen in tables["selection"].query("chosen").itertuples():
-        cluster, model = chosen.cluster, chosen.model
-        answers = verdicts.judge(verdicts.cluster_scores(tables, cluster), results.params.generate)
-        rows.append(
-            {"Generator": f"{names[cluster]}, by {model} ({budget(chosen._asdict())})", **answers}
-        )
-        if not chosen.eligible:
-            rows[-1]["Copying?"] = Verdict(
-                "Yes", "bad", f"{chosen.copy_rate:.0%} repeat a training window."
-            )
+    rows = [
+        {"Generator": f"{names[own.cluster]}, by {own.model} ({budget(own._asdict())})"}
+        | _answers(own, results)
+        for own in tables["selection"].query("chosen").itertuples()
+    ]
     unit, counts = real.about["split_by"], real.rows.groupby("split")["group"].nunique()
     page.table(
         pd.DataFrame(rows),
@@ -68,13 +91,22 @@ def _add_verdict(page: Page, results: Results, names: dict[int, str]) -> None:
 
 
 def pipeline_page(results: Results) -> Page:
-    params, real, synthetic, clustering, tables, histories = results
+    params, real, _, clustering, tables, histories = results
     names = {
         c: f"Cluster {c}" if name == f"cluster-{c}" else f"{c} {name}"
         for c, name in enumerate(clustering["names"])
     }
     page = Page(f"Synthetic ECoG: {params.project}", real.about["simulated"])
     with_base = names | {BASE: "Base"}
+    pairs = {c: (own.signals, made.signals) for c, (own, made) in shown_pairs(results).items()}
+    first = clustering["names"].index(INJURED) if INJURED in clustering["names"] else 0
+    chosen = {own.cluster: own for own in tables["selection"].query("chosen").itertuples()}
+    told = chosen.get(BASE, chosen[first])
+    whose = "all tissue, the base" if told.cluster == BASE else f"the cluster “{names[first]}”"
+    sentences = summary(_answers(told, results) | usefulness(tables), tables)
+    sentences[0] = f"This is about the generator of {whose}. {sentences[0]}"
+    title = clustering["names"][first].capitalize()
+    _add_opening(page, trace_figure({title: pairs[first]}, real.sfreq), sentences)
     _add_verdict(page, results, with_base)
     page.section("Channels")
     page.text(outcome_note(params.ingest))
@@ -88,10 +120,7 @@ def pipeline_page(results: Results) -> Page:
         folded=True,
     )
     page.section("Traces")
-    examples = {}
-    for cluster, title in names.items():
-        shown = real.select(cluster=cluster, split=TEST) or real.select(cluster=cluster)
-        examples[title] = (shown.signals, synthetic.select(cluster=cluster).signals)
+    examples = {names[cluster]: pair for cluster, pair in pairs.items()}
     page.figure("traces", trace_figure(examples, real.sfreq), TRACES_CAPTION)
     measured = (
         {c: with_base[c] for c in tables["scores"]["cluster"].unique()}
@@ -118,11 +147,12 @@ def pipeline_page(results: Results) -> Page:
 
 def standalone_page(tables: Tables, scene: Scene, simulated: bool, params: Params) -> Page:
     page, names = Page("Synthetic against real signals", simulated), {0: "All windows"}
+    answers = verdicts.judge(verdicts.cluster_scores(tables, 0), params.generate)
+    pair = {"": (scene.real.signals, scene.sets[SYNTHETIC].signals)}
+    _add_opening(page, trace_figure(pair, scene.real.sfreq), summary(answers, tables))
     page.section("Verdict")
-    page.table(
-        pd.DataFrame([verdicts.judge(verdicts.cluster_scores(tables, 0), params.generate)]),
-        "Utility needs labels and patients, so only the pipeline measures it.",
-    )
+    caption = "Utility needs labels and patients, so only the pipeline measures it."
+    page.table(pd.DataFrame([answers]), caption)
     if scene.train is None:
         page.text(
             "No training data was named, so the real windows stand in for it in the copy check, "
@@ -135,9 +165,6 @@ def standalone_page(tables: Tables, scene: Scene, simulated: bool, params: Param
             "has seen.",
             warning=True,
         )
-    page.section("Traces")
-    pair = {"All windows": (scene.real.signals, scene.sets[SYNTHETIC].signals)}
-    page.figure("traces", trace_figure(pair, scene.real.sfreq), TRACES_CAPTION)
     add_judges(page, tables, names)
     add_fidelity_and_diversity(page, tables, names)
     add_events(page, tables, names, scene.real.sfreq)

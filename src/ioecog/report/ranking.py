@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ioecog.report.drawing import PALETTE, WIDTH, draw_traces
+from ioecog.report.drawing import PALETTE, WIDTH
+from ioecog.signals.traces import draw_traces
 from ioecog.signals.windows import HEALTHY, INJURED, NOISY, Windows
 
 NOTICE = "For research, not for clinical decisions."

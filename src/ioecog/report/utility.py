@@ -19,6 +19,7 @@ METRICS = {
     "f1": "F1",
 }
 THESIS_TABLES = {"accuracy": "5.1", "precision": "5.2", "recall": "5.3", "f1": "5.4"}
+USEFUL, SMALL_SITE = "Useful?", "Useful to a small site?"
 SOURCES = {REAL: "R", SYNTHETIC: "S", BOTH: "RS"}
 
 
@@ -38,7 +39,10 @@ def usefulness(tables: Tables) -> dict[str, Verdict]:
         )
     elif "utility_cross_validation" in tables and "utility_amount" not in tables:
         own = own._replace(reason="The chosen generators know no labels.")
-    answers = {"Useful?": own}
+    answers = {USEFUL: own}
+    if "utility_small_sites" in tables:
+        row = main_rows(tables["utility_small_sites"]).loc[PARTNERED]
+        answers[SMALL_SITE] = useful(row, "With the base as its partner, its balanced accuracy")
     if len(tables["partners"]):
         answers["Are partners useful?"] = useful(
             _held_out_row(tables, PARTNERED), "Balanced accuracy"
@@ -199,6 +203,16 @@ def add_utility(page: Page, tables: Tables) -> None:
         _add_held_out(page, tables)
     else:
         page.text("Utility was not measured: it takes two labels among training and test patients.")
+    if "utility_small_sites" in tables:
+        rows = main_rows(tables["utility_small_sites"]).reset_index()
+        shown = rows[["trained_on", "value", "gain", "gain_low", "gain_high"]]
+        page.table(
+            plain_titles(shown.rename(columns={"value": "balanced_accuracy"})),
+            f"Would the base help a small site? Each of {rows['sites'][0]} pairs of validation "
+            "patients stands for one, takes the base as a partner if its own checks agree, and is "
+            "tested on the test patients. Shuffled labels are the control.",
+            digits=3,
+        )
     if len(tables["partners"]):
         _add_partners(page, tables)
     if "utility_thesis" in tables:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ioecog.params.pipeline import Params
 from ioecog.recordings.sources.catalogue import Skipped
-from ioecog.recordings.windowing.cohort import read_cohort, require_usable
+from ioecog.recordings.windowing.cohort import processing_of, read_cohort, require_usable
 from ioecog.recordings.windowing.splits import independent_groups, split_groups
 from ioecog.recordings.windowing.summary import totals
 from ioecog.signals.tables import write_tables
@@ -24,12 +24,11 @@ def run(params: Params) -> None:
     split = split_groups(
         groups, windows.rows["label"], settings.validation_share, settings.test_share, params.seed
     )
-    processing = settings.model_dump(include={"reference", "highpass_hz", "lowpass_hz"})
-    processing["line_hz"] = windows.rows["line_hz"].mode()[0] or None
     windows = replace(
         windows,
         rows=windows.rows.assign(group=groups, split=split),
-        about=windows.about | {"split_by": unit, "processing": processing},
+        about=windows.about
+        | {"split_by": unit, "processing": processing_of(settings, windows.rows)},
     )
     with atomic_folder(layout.INGESTED) as folder:
         windows.save(folder)

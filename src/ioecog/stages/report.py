@@ -6,9 +6,10 @@ import pandas as pd
 
 from ioecog.evaluation.verdicts import withheld
 from ioecog.params.pipeline import Params
+from ioecog.report.blind import BLIND_TEST, blind_test
 from ioecog.report.card import save_with_card
 from ioecog.report.channels import channel_table
-from ioecog.report.pipeline import Results, pipeline_page
+from ioecog.report.pipeline import Results, pipeline_page, shown_pairs
 from ioecog.report.spreadsheets import write_csv
 from ioecog.signals.tables import Tables, read_tables
 from ioecog.signals.windows import BASE, Windows
@@ -47,9 +48,10 @@ def run(params: Params) -> None:
         (model, cluster): pd.read_csv(layout.history_file(model, cluster))
         for model, cluster in tables["selection"][["model", "cluster"]].to_numpy()
     }
-    page = pipeline_page(
-        Results(params, real, Windows.load(layout.SYNTHETIC), clustering, tables, histories)
-    )
+    results = Results(params, real, Windows.load(layout.SYNTHETIC), clustering, tables, histories)
+    page, pairs = pipeline_page(results), list(shown_pairs(results).values())
+    with atomic(layout.REPORT.with_name(BLIND_TEST)) as path:
+        path.write_text(blind_test(pairs, real.about["simulated"], params.seed), "utf-8")
     with atomic_folder(layout.FIGURES) as folder:
         page.save_figures(folder)
     with atomic(layout.REPORT.with_name("channels.csv")) as path:

@@ -5,7 +5,13 @@ from functools import cache
 
 
 class IoecogError(ValueError):
-    """Bad input, a bad setting or a failed run. The message names the cause."""
+    """Bad input, a bad setting or a failed run. The message names the cause.
+
+    Example:
+        >>> generator.sample(1, label="awake")
+        Traceback (most recent call last):
+        ioecog.system.errors.IoecogError: The generator has no label 'awake'. It knows quiet, spiky.
+    """
 
 
 @cache

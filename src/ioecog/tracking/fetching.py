@@ -12,7 +12,7 @@ from ioecog.params.files import project_name
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import project_root
 from ioecog.tracking.location import DATABASE, SQLITE, follow_move, project_uri
-from ioecog.tracking.registry import CHAMPION, former_name_tag
+from ioecog.tracking.registry import CHAMPION, former_name_tag, registered_at
 from ioecog.tracking.store import every, mlflow_errors
 
 
@@ -70,7 +70,7 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
         ]
         if len({m.name.rpartition("-cluster-")[0] for m in found}) == 1:
             # After a run with fewer clusters, an id that is no longer used may still bear the name.
-            found = [max(found, key=lambda m: int(m.tags.get("registered_at", 0)))]
+            found = [max(found, key=lambda m: registered_at(m.tags))]
     former = [m for m in models if former_name_tag(cluster) in m.tags]
     if not found and len({m.name.rpartition("-cluster-")[0] for m in former}) == 1:
         versions = [

@@ -3,8 +3,8 @@
 import re
 import shutil
 import tempfile
-import time
 import warnings
+from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
@@ -24,7 +24,7 @@ from ioecog.tracking.bundle import bundle
 from ioecog.tracking.location import trial_name
 from ioecog.tracking.store import Store, every
 
-CHAMPION = "champion"
+CHAMPION, REGISTERED_AT = "champion", "registered_at"
 FORMERLY = "formerly."  # begins a model's tag for a name that it once had; the value is a version
 TRIAL = "trial."  # begins a version's tag for each trial that made it
 TRIAL_ONLY = "trial_only"  # until the workspace makes it too; such a version wins no alias
@@ -103,6 +103,12 @@ def former_name_tag(name: str) -> str:
     return tag(FORMERLY, name)
 
 
+def registered_at(tags: dict[str, str]) -> float:
+    """Return when a model's champion was last set, in seconds. Release 0.1 wrote nanoseconds."""
+    text = tags.get(REGISTERED_AT, "0")
+    return int(text) / 1e9 if text.isdecimal() else datetime.fromisoformat(text).timestamp()
+
+
 def _log_model(entry: Entry, run: str) -> str:
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
         folder = shutil.copytree(entry.folder, Path(scratch, entry.kind.artifact))
@@ -139,7 +145,7 @@ def set_champion(client: MlflowClient, name: str, number: str | None) -> None:
     client.set_registered_model_alias(name, CHAMPION, number)
     for key in set(tags) & {"cluster_name", "simulated"}:
         client.set_registered_model_tag(name, key, tags[key])
-    client.set_registered_model_tag(name, "registered_at", time.time_ns())
+    client.set_registered_model_tag(name, REGISTERED_AT, datetime.now(UTC).isoformat(" "))
     if current and cluster and cluster != tags.get("cluster_name"):
         client.set_registered_model_tag(name, former_name_tag(cluster), str(current))
 

@@ -1,6 +1,7 @@
 """Where a project's MLflow store is, and the runs that a pipeline run leaves in it."""
 
 import hashlib
+import json
 import os
 import shutil
 import subprocess
@@ -15,7 +16,7 @@ import mlflow
 import pandas as pd
 from filelock import FileLock
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param
 from mlflow.exceptions import MlflowException
 
 from ioecog import __version__
@@ -27,6 +28,18 @@ from ioecog.system.code import code_digest
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import PARTNER_VERSIONS, atomic, project_root
 from ioecog.tracking.location import ARTIFACTS, SQLITE, follow_move, project_uri
+
+SOURCE = "mlflow.source."  # begins the tags behind the UI's column Source
+
+
+# Or the UI opens on its pages for language models.
+KIND = {"mlflow.experimentKind": "custom_model_development"}
+
+
+def _dataset(source: str, fingerprint: str, simulated: bool) -> DatasetInput:
+    name = "simulated cohort" if simulated else Path(source).name or source
+    dataset = Dataset(name, fingerprint, "local", json.dumps({"uri": source}))
+    return DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])
 
 
 def every(search: Callable[..., Any], condition: str) -> list[Any]:
@@ -95,7 +108,9 @@ class Store:
                 None if uri.startswith(("http", "databricks")) else (root / ARTIFACTS).as_uri()
             )
             self.experiment = (
-                found.experiment_id if found else self.client.create_experiment(project, location)
+                found.experiment_id
+                if found
+                else self.client.create_experiment(project, location, KIND)
             )
 
     def find_runs(self, tag: str, value: str) -> list[str]:
@@ -121,9 +136,16 @@ class Store:
         self.client.log_batch(run, points)
 
     def start_run(self, name: str | None, settings: Section, tags: dict[str, Any]) -> str:
-        run = self.client.create_run(
-            self.experiment, run_name=name, tags={k: str(v) for k, v in tags.items()}
+        """Start a run. A child run takes its parent's commit and data."""
+        parent = self.client.get_run(own) if (own := tags.get("mlflow.parentRunId")) else None
+        shared = (
+            {k: v for k, v in parent.data.tags.items() if k.startswith(SOURCE)} if parent else {}
         )
+        run = self.client.create_run(
+            self.experiment, run_name=name, tags=shared | {k: str(v) for k, v in tags.items()}
+        )
+        if parent and parent.inputs.dataset_inputs:
+            self.client.log_inputs(run.info.run_id, parent.inputs.dataset_inputs)
         values = [Param(key, value.strip('"')) for key, value in flat_values(settings).items()]
         self.client.log_batch(run.info.run_id, params=values)
         return str(run.info.run_id)
@@ -161,8 +183,12 @@ class Store:
                 "pipeline_key": key,
                 "data_fingerprint": fingerprint,
                 "simulated": simulated,
-                "mlflow.source.git.commit": _git_commit(),
+                f"{SOURCE}git.commit": _git_commit(),
+                f"{SOURCE}name": "dvc exp run" if experiment else "dvc repro",
+                f"{SOURCE}type": "LOCAL",
                 "dvc_experiment": experiment or "workspace",
                 "ioecog_version": __version__,
             }
-            return self.start_run(experiment or f"pipeline-{key[:6]}", params, tags)
+            run = self.start_run(experiment or f"pipeline-{key[:6]}", params, tags)
+            self.client.log_inputs(run, [_dataset(params.data.source, fingerprint, simulated)])
+            return run

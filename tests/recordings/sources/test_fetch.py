@@ -34,16 +34,16 @@ class StandIn(BaseHTTPRequestHandler):
             self.wfile.write(content)
 
     def do_POST(self):
-        self.rfile.read(int(self.headers["Content-Length"]))
+        query = self.rfile.read(int(self.headers["Content-Length"])).decode()
         host = f"http://127.0.0.1:{self.server.server_port}"
         files = [
             {"filename": name, "urls": [f"{host}/{name}"], "size": len(content), "id": name}
             for name, content in FILES.items()
         ]
+        older, latest = {"id": "ds000001:0.9.0", "files": files[:2]}, {"id": "ds000001:1.0.0"}
+        data = {"dataset": {"latestSnapshot": latest | {"files": files}, "snapshots": [older]}}
         self.answer(
-            json.dumps(
-                {"data": {"dataset": {"latestSnapshot": {"id": "ds000001:1.0.0", "files": files}}}}
-            ).encode()
+            json.dumps({"data": data | {"snapshot": older} if "0.9.0" in query else data}).encode()
         )
 
     def do_GET(self):
@@ -109,3 +109,10 @@ def test_a_part_comes_with_the_sidecars_that_it_inherits(
 def test_an_unknown_subject_is_named(requests, tmp_path):
     with pytest.raises(IoecogError, match="sub-z"):
         fetch_dataset("ds000001", tmp_path, ["z"], [])
+
+
+def test_an_older_version_is_fetched(requests, tmp_path):
+    fetch_dataset("ds000001", tmp_path, [], [], "0.9.0")
+    assert set(files(tmp_path)) == {"dataset_description.json", "task-acute_ieeg.json"}
+    with pytest.raises(IoecogError, match="not an OpenNeuro version"):
+        fetch_dataset("ds000001", tmp_path, [], [], "newest")

@@ -130,7 +130,12 @@ stages:
       - models/base
       - data/partners
       - data/code/report
-    outs: [reports/report.html, reports/channels.csv, reports/figures, reports/handoff]
+    outs:
+      - reports/report.html
+      - reports/blind_test.html
+      - reports/channels.csv
+      - reports/figures
+      - reports/handoff
 
   register:
     cmd: ioecog stage register

@@ -1,17 +1,17 @@
 """Run a detector over signals of any length, a block at a time, and around their gaps."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import fft, signal
 
+from ioecog.recordings.given.sources import Source, living
 from ioecog.recordings.windowing.filtering import without_mains
 from ioecog.recordings.windowing.intervals import runs
-from ioecog.recordings.windowing.montage import FLAT_SECONDS
 from ioecog.system.cores import parallel_map
 
 BLOCK_SECONDS = 30.0  # over which the background is measured
@@ -32,17 +32,6 @@ class Detector(NamedTuple):
 
     def with_threshold(self, threshold: float) -> "Detector":
         return self._replace(find=partial(self.find, threshold=threshold))
-
-
-class Source(NamedTuple):
-    channels: Sequence[Any]
-    sfreq: float
-    samples: int
-    read: Callable[[int, int], Iterable[np.ndarray]]  # each channel's µV, with NaN where it is bad
-
-
-def of_array(signals: np.ndarray, sfreq: float) -> Source:
-    return Source(range(len(signals)), sfreq, signals.shape[1], lambda a, b: signals[:, a:b])
 
 
 class Padded(NamedTuple):
@@ -70,20 +59,13 @@ class Padded(NamedTuple):
         return fft.ifft(self.spectrum * (2 * gain).astype("f4"), self.length)[self.inner]
 
 
-def _living(trace: np.ndarray, sfreq: float) -> np.ndarray:
-    alive = np.isfinite(trace)
-    for start, stop in runs(trace[1:] == trace[:-1], round(FLAT_SECONDS * sfreq)):
-        alive[start : stop + 1] = False
-    return alive
-
-
 def _in_trace(
     detector: Detector, sfreq: float, trace: np.ndarray
 ) -> tuple[list[Event], np.ndarray]:
     """Return the events, and which samples were searched."""
     events, step = list[Event](), max(1, int(sfreq / detector.enough_sfreq))
     searched = np.zeros(len(trace), bool)
-    for start, stop in runs(_living(trace, sfreq), round(SHORTEST_SECONDS * sfreq)):
+    for start, stop in runs(living(trace, sfreq), round(SHORTEST_SECONDS * sfreq)):
         own = (trace[start:stop] - trace[start:stop].mean(dtype="f8")).astype("f4")
         own = signal.resample_poly(own, 1, step, padtype="antireflect")
         found = detector.find(without_mains(own[None], sfreq / step)[0], sfreq / step)
@@ -112,6 +94,10 @@ def scan(detector: Detector, source: Source) -> tuple[pd.DataFrame, np.ndarray]:
     columns = ["channel", "onset", "duration", *detector.measures]
     table = pd.DataFrame(sorted(rows), columns=columns, dtype="f8")
     table["channel"] = np.asarray(source.channels)[table["channel"].to_numpy(int)]
+    if source.epoch_samples:
+        table["epoch"] = (table["onset"] * sfreq + 0.5).astype(int) // source.epoch_samples
+        table["onset"] -= table["epoch"] * source.epoch_samples / sfreq
+    table["onset"] = table["onset"].map(source.to_clock).astype("f8")
     if "peak" in table:
         table["peak"] += table["onset"]
     table.insert(3, "kind", detector.kind)

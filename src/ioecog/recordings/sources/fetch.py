@@ -13,14 +13,21 @@ def _folders(prefix: str, values: list[str]) -> list[str]:
     return [f"{prefix}{value.removeprefix(prefix)}" for value in values]
 
 
-def fetch_dataset(dataset: str, folder: Path, subjects: list[str], sessions: list[str]) -> None:
+def fetch_dataset(
+    dataset: str, folder: Path, subjects: list[str], sessions: list[str], version: str | None = None
+) -> None:
     """Download into the folder. Whole files are kept and partial ones continued."""
     if not re.fullmatch(r"ds\d{6}", dataset):
         raise IoecogError(f"{dataset!r} is not an OpenNeuro id such as ds003844.")
+    if version and not re.fullmatch(r"\d+\.\d+\.\d+|\d{5}|[0-9a-f]{24}", version):
+        raise IoecogError(f"{version!r} is not an OpenNeuro version such as 1.0.1.")
     try:
         import openneuro
     except ImportError:
-        raise IoecogError(f"fetch {extra_needed('fetch')}") from None
+        raise IoecogError(
+            f"fetch {extra_needed('fetch')}. That installs openneuro-py, which is GPL-3 and "
+            "overwrites urllib3, so give it an environment of its own."
+        ) from None
     people = _folders("sub-", subjects) or ["sub-*"]
     wanted = [f"/{p}/{s}" for p in people for s in _folders("ses-", sessions)] or [
         f"/{p}" for p in people
@@ -33,6 +40,7 @@ def fetch_dataset(dataset: str, folder: Path, subjects: list[str], sessions: lis
             # `True` checks against OpenNeuro alone; the default would ask a second service too.
             return openneuro.download(
                 dataset=dataset,
+                tag=version,
                 target_dir=folder,
                 include=include,
                 verify_hash=True,

@@ -15,6 +15,7 @@ from ioecog.system.errors import IoecogError, warn
 
 FEWEST_PLACED = 6
 LONGEST_STRIP, LONGEST_DEPTH = 10, 18  # contacts
+UNPLACED = ("", "ch", "eeg", "syn")  # numbers after these count channels, not contacts
 ADJACENT = 1.25  # in contact spacings; a diagonal is 1.41
 # Utrecht's `Gr[4x5]`, and `grid1: 10x8 grid` as in the BIDS specification.
 _GROUP = re.compile(rf"([^\s;,:=\[\(]+)\s*[:=\[\(]\s*{GRID_SIZE}(?!\d|\.\d|\s*[mc]m)")
@@ -97,6 +98,24 @@ def contact_places(
     }
 
 
+def measured_places(points: dict[str, np.ndarray]) -> dict[str, Place]:
+    """Place numbered channels by their coordinates alone. Where those are NaN, it is a strip."""
+    places: dict[str, Place] = {}
+    for electrode, numbers in electrodes(list(points)).items():
+        known = {n: points[name] for name, n in numbers.items() if np.isfinite(points[name]).all()}
+        length, first = _row_length(known), min(1, *numbers.values())
+        if length is None and len(numbers) > LONGEST_DEPTH and _key(electrode) not in UNPLACED:
+            warn(
+                f"The electrode {electrode!r} looks like a grid, but has no coordinates, so it is "
+                "taken as a strip. Set a montage, if you want to sample grids."
+            )
+        places |= {
+            name: divmod(number - first, length) if length else (0, number - first)
+            for name, number in numbers.items()
+        }
+    return places
+
+
 def warn_of_grids(recording: Recording, taken: list[Channel], grids: dict[str, str]) -> None:
     """Name the electrodes that are taken for strips, but look like grids."""
     kinds = {channel.name: channel.kind for channel in taken if channel.kind != "SEEG"}
@@ -105,7 +124,7 @@ def warn_of_grids(recording: Recording, taken: list[Channel], grids: dict[str, s
     for electrode, indices, length in _row_lengths(recording, list(kinds), grids):
         surface = re.search(r"grid|^[lr]?gr?[a-d]?$", electrode) or kinds[min(indices)] == "ECOG"
         longest = LONGEST_STRIP if surface else LONGEST_DEPTH
-        if length is None and len(indices) > longest and electrode not in ("", "ch", "eeg"):
+        if length is None and len(indices) > longest and electrode not in UNPLACED:
             warn(
                 f"The electrode {electrode!r} looks like a grid of unknown size. It is taken as a "
                 "strip, so neighbours and bipolar pairs run from a row's end to the next row's "

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -85,6 +85,12 @@ def read_cohort(source: Path, settings: Trimmed, keep_duplicates: bool = False) 
     return Cohort(
         windows, sorted(skipped + duplicates, key=lambda entry: entry.recording), subjects
     )
+
+
+def processing_of(settings: Reading, rows: pd.DataFrame) -> dict[str, Any]:
+    """Return how windows were made, which a generator has to tell another site."""
+    filters = settings.model_dump(include={"reference", "highpass_hz", "lowpass_hz"})
+    return filters | {"line_hz": rows["line_hz"].mode()[0] or None}
 
 
 def require_usable(cohort: Cohort, strict: bool) -> None:

@@ -62,7 +62,7 @@ def imitate(
     generator = fit_generator(
         windows,
         settings.model,
-        MODELS[settings.model].Settings(steps=settings.steps),
+        MODELS[settings.model].Settings.model_validate({"steps": settings.steps}),
         seed,
         device,
         observe=lambda step, _, losses: curve.append({"step": step, **losses}),

@@ -5,8 +5,9 @@ import pandas as pd
 from scipy import signal
 
 from ioecog.features.descriptors import welch
-from ioecog.features.detectors.scanning import of_array, scan
+from ioecog.features.detectors.scanning import scan
 from ioecog.features.detectors.spikes import GAP_SECONDS, SPIKES, THRESHOLD
+from ioecog.recordings.given.sources import of_array
 from ioecog.signals.measures import TINY, standardise
 
 

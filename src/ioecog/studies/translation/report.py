@@ -10,12 +10,12 @@ from ioecog.report.drawing import (
     PALETTE,
     draw_curves,
     draw_strips,
-    draw_traces,
     legend_below,
     panels,
 )
 from ioecog.report.page import Page, mean_and_spread, plain_titles
 from ioecog.signals.tables import Tables
+from ioecog.signals.traces import draw_traces
 from ioecog.studies.translation.params import MAIN, RANDOM, UNTRAINED
 from ioecog.studies.translation.template import CENTRE_MM
 

@@ -1,0 +1,40 @@
+"""`ioecog ui`: the MLflow UI on this machine alone, at this project's runs."""
+
+import os
+import sys
+from pathlib import Path
+
+import yaml
+from mlflow import MlflowClient
+
+from ioecog.params.pipeline import Project
+from ioecog.system.errors import IoecogError
+from ioecog.system.storage import project_root
+from ioecog.system.text import read_text
+from ioecog.tracking.location import SQLITE, follow_move, project_uri
+from ioecog.tracking.store import mlflow_errors
+
+
+def _runs_page(uri: str) -> str:
+    """Return the part of the address that leads to this project's experiment."""
+    params = yaml.safe_load(read_text(project_root() / "params.yaml"))
+    with mlflow_errors():
+        own = MlflowClient(uri).get_experiment_by_name(
+            str(params.get("project", Project().project))
+        )
+    return f"/#/experiments/{own.experiment_id}/runs" if own else "/"
+
+
+def serve(port: int) -> None:
+    """Print the address, and become the server. A store that is a server has its own UI."""
+    follow_move(project_root())
+    uri = project_uri()
+    if uri.startswith(SQLITE) and not Path(uri.removeprefix(SQLITE).partition("?")[0]).is_file():
+        raise IoecogError("There is no MLflow store here yet. Run dvc repro in a project first.")
+    if uri.startswith("http"):
+        print(f"This project's runs are at {uri.rstrip('/')}{_runs_page(uri)}")
+        return
+    print(f"This project's runs will be at http://127.0.0.1:{port}{_runs_page(uri)}", flush=True)
+    options = ["--host=127.0.0.1", f"--port={port}", "--workers=1", f"--backend-store-uri={uri}"]
+    quiet = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    os.execve(sys.executable, [sys.executable, "-m", "mlflow", "ui", *options], os.environ | quiet)

@@ -1,0 +1,1 @@
+"""What callers of the Python interface hand over: arrays, MNE objects and paths."""

@@ -1,0 +1,95 @@
+"""What `ioecog.evaluate` returns."""
+
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ioecog.evaluation import verdicts
+from ioecog.evaluation.comparison import Scene
+from ioecog.evaluation.sets import SYNTHETIC
+from ioecog.evaluation.standalone import synthetic_scores
+from ioecog.params.pipeline import Params
+from ioecog.report.blind import BLIND_TEST, blind_test
+from ioecog.report.comparison import ORDER, overview_figure
+from ioecog.report.metrics import write_metrics
+from ioecog.report.pipeline import standalone_page
+from ioecog.report.spreadsheets import write_csv
+from ioecog.signals.tables import Tables
+from ioecog.system.storage import atomic
+
+HEADLINE = ["detection_auc", "coverage", "spectral_error_db", "amplitude_ratio", "copy_rate"]
+
+
+class Evaluation(dict[str, float]):
+    """The scores of synthetic windows by name, as a dict. It also knows what they mean."""
+
+    def __init__(self, tables: Tables, scene: Scene, params: Params) -> None:
+        super().__init__(synthetic_scores(tables))
+        self._tables, self._scene, self._params = tables, scene, params
+        sets = [scene.real, scene.train, *scene.sets.values()]
+        self._simulated = any(own.about.get("simulated") for own in sets if own)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per measure: the synthetic score, its 95% interval if any, and the references.
+
+        Training data is the best that a generator could do. Phase surrogates need no learning.
+        """
+        wide = self._tables["scores"].pivot_table("value", "measure", "set", sort=False)
+        ends = {end: wide[SYNTHETIC].filter(regex=f"_{end}$") for end in ("low", "high")}
+        table = wide.drop(index=[name for own in ends.values() for name in own.index])
+        for end, own in ends.items():
+            table[end] = own.set_axis(own.index.str.removesuffix(f"_{end}"))
+        columns = dict.fromkeys([SYNTHETIC, "low", "high", *ORDER])
+        return table.filter(columns).rename_axis(columns=None)
+
+    @property
+    def verdicts(self) -> pd.DataFrame:
+        """A row per question, such as "Realistic?", with its `answer` and `reason`."""
+        answers = verdicts.judge(verdicts.cluster_scores(self._tables, 0), self._params.generate)
+        return pd.DataFrame(answers.values(), list(answers))[["answer", "reason"]]
+
+    def plot(self) -> Any:
+        """Return a Matplotlib figure of real and synthetic traces, and of their spectra."""
+        real, made = self._scene.real, self._scene.sets[SYNTHETIC]
+        return overview_figure(real.signals, made.signals, real.sfreq, self._tables["spectra"])
+
+    def save(self, folder: str | Path) -> Path:
+        """Write `report.html`, `blind_test.html`, `scores.csv` and `metrics.json` into a folder.
+
+        Returns the report's path. Both pages show real signal.
+        """
+        folder, scene = Path(folder).absolute(), self._scene
+        with atomic(folder / "report.html") as path:
+            standalone_page(self._tables, scene, self._simulated, self._params).save(path)
+        with atomic(folder / BLIND_TEST) as path:
+            pairs = [(scene.real, scene.sets[SYNTHETIC])]
+            path.write_text(blind_test(pairs, self._simulated, self._params.seed), "utf-8")
+        with atomic(folder / "scores.csv") as path:
+            write_csv(self._tables["scores"].drop(columns="cluster"), path)
+        write_metrics(folder / "metrics.json", self, self._simulated)
+        return folder / "report.html"
+
+    def _headline(self) -> pd.DataFrame:
+        return self.table.filter(HEADLINE, axis=0).dropna(axis=1, how="all").rename_axis(None)
+
+    def __repr__(self) -> str:
+        answers = [f"{row.Index} {row.answer}. {row.reason}" for row in self.verdicts.itertuples()]
+        scores = self._headline().to_string(float_format="{:.2f}".format, na_rep="")
+        return "\n".join([*["On simulated data."] * self._simulated, *answers, "", scores])
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))  # or IPython would print it as any dict
+
+    def _repr_html_(self) -> str:
+        answers = "".join(
+            f"<li>{escape(str(row.Index))} <b>{row.answer}.</b> {escape(str(row.reason))}</li>"
+            for row in self.verdicts.itertuples()
+        )
+        scores = self._headline().to_html(float_format="{:.2f}".format, na_rep="")
+        return f"{'<p>On simulated data.</p>' * self._simulated}<ul>{answers}</ul>{scores}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)  # a pickle of scores must not carry the recordings along

@@ -1,0 +1,125 @@
+"""MNE objects and paths, as the Python interface takes them."""
+
+import mne
+import numpy as np
+import pytest
+from helpers import background, write_bids
+
+import ioecog
+from ioecog.evaluation.standalone import read_given
+from ioecog.params.data import Ingest
+from ioecog.recordings.channels import sheets_of
+from ioecog.recordings.given.windows import as_windows
+
+SIGNALS = background(4, 20 * 128)
+
+
+def raw_of(signals=SIGNALS, kinds="ecog", sfreq=128, first=0):
+    info = mne.create_info([f"G{n + 1}" for n in range(len(signals))], sfreq, kinds)
+    return mne.io.RawArray(1e-6 * signals, info, first, verbose="error")
+
+
+def epochs_of(raw):
+    events = np.c_[np.arange(10) * 256, np.zeros(10, int), [3, 7] * 5]
+    names = {"rest": 7, "task": 3}
+    return mne.Epochs(raw, events, names, 0, 255 / 128, None, verbose="error")
+
+
+def cut(given, seconds=2, **more):
+    return as_windows(given, None, "training", Ingest(), seconds, **more)
+
+
+def test_a_raw_gives_microvolts_of_good_brain_channels_where_they_are_clean():
+    signals = background(6, 20 * 128)
+    signals[2, 12 * 128 : 13 * 128] = 7
+    raw = raw_of(signals, ["ecog", "seeg", "ecog", "ecog", "ecg", "eeg"], first=999)
+    raw.info["bads"] = ["G4"]
+    raw.set_annotations(mne.Annotations([3, 9], [0.5, 0], ["BAD_move", "EDGE"], None, [["G1"], []]))
+    windows = cut(raw)
+    starts = windows.rows.groupby("channel")["start_seconds"].agg(set)
+    missing = {name: set(range(0, 20, 2)) - own for name, own in starts.items()}
+    assert missing == {"G1": {2, 8}, "G2": {8}, "G3": {8, 12}}
+    (last,) = windows.select(channel="G2", start_seconds=18).signals
+    np.testing.assert_allclose(last, signals[1, -256:], rtol=1e-6)
+    assert windows.sfreq == 128 and windows.rows["label"].isna().all()
+
+
+def test_annotations_that_cover_a_window_label_it_also_after_cropping():
+    raw = raw_of(first=640).set_annotations(mne.Annotations([0, 11], [11, 9], ["N2", "N3"]))
+    rows = cut(raw.crop(2)).select(channel="G1").rows
+    assert rows["label"].fillna("-").tolist() == ["N2"] * 4 + ["-"] + ["N3"] * 4
+
+
+def test_epochs_keep_their_event_names_also_when_some_are_dropped_on_loading():
+    raw = raw_of().set_annotations(mne.Annotations([2.5], [0.1], ["bad"]))
+    windows = cut(epochs_of(raw), None, groups=list("abcdefghi")).select(channel="G3")
+    assert windows.rows["label"].tolist() == ["task"] + ["task", "rest"] * 4
+    assert "".join(windows.groups) == "abcdefghi"
+    np.testing.assert_allclose(windows.signals[1], SIGNALS[2, 512:768], rtol=1e-6)
+    assert len(cut(epochs_of(raw), 1)) == 9 * 4 * 2
+    fixed = mne.make_fixed_length_epochs(raw, 2, verbose="error")
+    assert cut(fixed).rows["label"].isna().all()
+
+
+def test_labels_go_by_channel_and_each_object_of_a_list_is_a_patient():
+    raw = raw_of()
+    raw.info["bads"] = ["G1"]
+    rows = cut([raw, raw, raw], labels=[[0, 1, 2, 3], {"G4": "x"}, "all"]).rows
+    found = rows.groupby(["group", "channel"])["label"].first().fillna("-").tolist()
+    assert found == [1, 2, 3, "-", "-", "x", "all", "all", "all"]
+
+
+def test_coordinates_make_a_grid():
+    raw = raw_of(background(12, 256))
+    places = {name: [0.01 * (n % 4), 0.01 * (n // 4), 0.05] for n, name in enumerate(raw.ch_names)}
+    raw.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error")
+    raw.info["bads"] = ["G2"]
+    (sheet,) = sheets_of(cut(raw).rows)
+    assert sheet.places.tolist() == [list(divmod(n, 4)) for n in range(12) if n != 1]
+
+
+def test_a_path_is_read_as_the_pipeline_reads_it(tmp_path):
+    for n in range(3):
+        channels = "name,type,status\nA1,ECOG,good\nA2,ECOG,bad\nA3,ECOG,good\n"
+        write_bids(tmp_path, f"sub-{n}_task-a", 500 + background(3, 2560, n), channels=channels)
+    generator = ioecog.fit(tmp_path, 128, "envelope_gan", steps=1, window_seconds=2)
+    facts = generator.facts
+    assert (facts.training_windows, facts.training_groups, generator.sfreq) == (30, 3, 128)
+    assert facts.processing.highpass_hz == 0.16 and abs(generator.sample(9, seed=0).mean()) < 20
+    real, made, _ = read_given(str(tmp_path), generator.sample_raw(8), None, Ingest())
+    assert (real.sfreq, real.signals.shape, made.signals.shape) == (128, (30, 256), (8, 256))
+
+
+def test_what_a_generator_samples_for_mne_comes_back_with_its_labels():
+    generator = ioecog.fit(epochs_of(raw_of()), model="envelope_gan", steps=1)
+    assert generator.labels == ["rest", "task"] and generator.seconds == 2
+    signals, labels = generator.sample_labelled(12, seed=0)
+    for sample in (generator.sample_raw, generator.sample_epochs):
+        windows = cut(sample(12, seed=0), None)
+        np.testing.assert_allclose(windows.signals, signals, rtol=1e-6)
+        assert windows.rows["label"].tolist() == labels
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: ioecog.fit(raw_of(), 256), "has 128 Hz, not 256"),
+        (lambda: ioecog.fit([raw_of(), raw_of(sfreq=256)]), "has 256 Hz"),
+        (lambda: ioecog.fit(raw_of(1e6 * SIGNALS), window_seconds=2), "no brain's"),
+        (lambda: ioecog.fit(raw_of(kinds="misc")), "no good channel"),
+        (lambda: ioecog.fit(raw_of(0 * SIGNALS)), "bad or flat stretch"),
+        (lambda: ioecog.fit(raw_of(), window_seconds=21), "last 20 s"),
+        (lambda: ioecog.fit(raw_of(), window_seconds="5"), "from 1 to 600"),
+        (lambda: ioecog.fit(raw_of(), labels=[1, 2]), "each of the 4 channels"),
+        (lambda: ioecog.fit(raw_of(), labels={"g1": 1}), "'g1', which the recording lacks"),
+        (lambda: ioecog.fit([raw_of()] * 2, groups=[1]), "each of the 2 recordings"),
+        (lambda: ioecog.fit(raw_of(), neighbours=[[0, 1]]), "own geometry"),
+        (lambda: ioecog.fit(SIGNALS, 128, window_seconds=2), "windows already"),
+        (lambda: ioecog.fit(SIGNALS), "sfreq must be"),
+        (lambda: ioecog.fit("absent", labels=[1]), "their own labels"),
+        (lambda: ioecog.evaluate(raw_of(), raw_of(sfreq=256)), "Resample"),
+    ],
+)
+def test_bad_input_is_named(call, words):
+    with pytest.raises(ioecog.IoecogError, match=words):
+        call()

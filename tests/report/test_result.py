@@ -1,0 +1,79 @@
+"""What `ioecog.evaluate` returns, and the pages that it saves."""
+
+import json
+import pickle
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from helpers import background, spiky
+from matplotlib import pyplot
+from scipy.stats import binomtest
+
+import ioecog
+from ioecog.evaluation.verdicts import Verdict
+from ioecog.report.blind import blind_test
+from ioecog.report.summary import summary
+from ioecog.signals.windows import Windows
+
+
+def test_the_result_is_a_dict_that_knows_its_references_and_verdicts(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 50, (40, 512))
+    result = ioecog.evaluate(spiky(40, 512), noise, 128, train=spiky(40, 512, seed=1))
+    assert json.loads(json.dumps(result)) == result and len(pickle.dumps(result)) < 5000
+    row = result.table.loc["detection_auc"]
+    assert row["low"] <= row["synthetic"] == result["detection_auc"] == 1
+    assert row["training data"] < 0.8 and "detection_auc_low" not in result.table.index
+    assert result.verdicts["answer"].tolist()[:3] == ["No", "No", "None found"]
+    assert "Realistic? No." in repr(result) and "<b>No.</b>" in result._repr_html_()
+    assert len(result.plot().axes) == 3
+    pyplot.close("all")
+    page = result.save(tmp_path / "new").read_text()
+    assert page.index('alt="overview"') < page.index("do not use them") < page.index('"verdict"')
+    assert json.loads((tmp_path / "new/metrics.json").read_text())["detection_auc"] == 1
+
+
+@pytest.mark.parametrize(
+    ("copying", "leak", "words"),
+    [("good", "good", "No copy"), ("good", "fair", "not settled"), ("bad", "good", "Do not share")],
+)
+def test_the_opening_calls_a_generator_private_only_if_both_checks_pass(copying, leak, words):
+    tones = {"Realistic?": "unknown", "Copying?": copying, "Gives patients away?": leak}
+    first, last = summary({question: Verdict("", own, "") for question, own in tones.items()}, {})
+    assert "cannot settle" in first and words in last
+
+
+@pytest.fixture
+def page():
+    """Only real traces have a spike, of one sample."""
+    real, made = background(30, 20 * 2048), background(30, 20 * 2048, 1)
+    real[:, 5001] = 900
+    return blind_test([(Windows.of(real, 2048), Windows.of(made, 2048))] * 3, False, 0)
+
+
+def test_the_blind_test_has_as_many_of_each_in_no_order_and_loses_no_spike(page):
+    traces = json.loads(re.search(r"const test = (.*);", page)[1])["traces"]
+    answers = [own["real"] for own in traces]
+    assert answers == [max(own["uv"]) > 800 for own in traces]
+    assert sum(answers) == 20 == len(answers) / 2 and np.diff(answers).sum() > 10
+    assert {len(own["uv"]) for own in traces} == {2 * (10 * 2048 // 7)}
+    assert not re.search(r"(src|href)=", page)
+
+
+def test_a_browser_scores_a_reader(page, tmp_path):
+    if not (browser := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    # The reader errs nine times, after taking back a first answer.
+    reader = """<script>byId("real").click(); byId("back").click();
+    test.traces.forEach((own, at) => byId(own.real == at >= 9 ? "real" : "synthetic").click());
+    </script></body>"""
+    (file := tmp_path / "page.html").write_text(page.replace("</body>", reader))
+    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    options = ["--headless", "--no-sandbox", f"--user-data-dir={tmp_path}", "--dump-dom", *offline]
+    shown = subprocess.run(
+        [browser, *options, file.as_uri()], capture_output=True, text=True
+    ).stdout
+    low, high = binomtest(31, 40).proportion_ci(method="wilson")
+    assert f">You marked 31 of 40 rightly: 78% (95% interval {low:.0%} to {high:.0%})" in shown

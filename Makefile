@@ -18,7 +18,7 @@ ui: .venv/core
 
 install: .venv/installed
 
-test: lint
+test: lint docs
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: .venv/installed

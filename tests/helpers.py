@@ -180,14 +180,14 @@ def answers(url):
 
 
 @contextmanager
-def started(*command, cwd=None, **env):
+def started(*command, cwd=None, stdout=subprocess.DEVNULL, **env):
     """Run a command in the background, and kill it with its children on leaving."""
     process = subprocess.Popen(
         [str(part) for part in command],
         cwd=cwd,
         env=environment(**env),
         start_new_session=True,
-        stdout=subprocess.DEVNULL,
+        stdout=stdout,
     )
     try:
         yield process

@@ -68,7 +68,7 @@ def fit(
         window_seconds: The length that recordings are cut to: 20 by default, or less if an MNE
             object is shorter.
 
-    Example:
+    Examples:
         >>> generator = ioecog.fit(raw, window_seconds=5, steps=2)  # leave steps out to train well
         >>> generator.sample(10).shape
         (10, 2560)
@@ -136,7 +136,7 @@ def sample_grid(
     Returns:
         Signals in µV: (n, contacts, samples), or (n, rows, columns, samples).
 
-    Example:
+    Examples:
         >>> ioecog.sample_grid([[generator] * 3] * 2, n=4, seconds=2, seed=0).shape
         (4, 2, 3, 1024)
     """
@@ -184,7 +184,7 @@ def fill_grid(
     Returns:
         `signals` with the good contacts unchanged, and `synthetic`, which marks the others.
 
-    Example:
+    Examples:
         >>> grid = raw.get_data(units="uV", tmax=10).reshape(2, 3, -1)
         >>> grid[0, 1] = 0  # a contact that has come loose
         >>> ioecog.fill_grid(generator, grid, raw.info["sfreq"], seed=0).synthetic.tolist()
@@ -220,7 +220,7 @@ def load(model: str | int | Path) -> Generator:
         model: A saved folder; an MLflow URI such as `models:/ioecog-cluster-1@champion`; or a
             cluster's id or name, for its champion in the current project.
 
-    Example:
+    Examples:
         >>> generator.save("saved")
         >>> ioecog.load("saved").digest == generator.digest
         True
@@ -255,12 +255,15 @@ def evaluate(
         A dict of the synthetic windows' scores, such as `detection_auc`, `coverage` and
         `copy_rate`. It prints its verdicts, and has `table`, `verdicts`, `plot` and `save`.
 
-    Example:
+    Examples:
         >>> result = ioecog.evaluate(raw, generator.sample(40, seed=0))
         >>> 0 <= result["coverage"] <= 1
         True
         >>> result.verdicts.loc["Copying?", "answer"]
         'None found'
+        >>> list(result.table)
+        ['synthetic', 'low', 'high', 'real', 'phase surrogates']
+        >>> result.plot().savefig("overview.png")
         >>> result.save("scores").name
         'report.html'
     """

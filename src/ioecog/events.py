@@ -96,7 +96,7 @@ def detect_spikes(
         `epoch`. `polarity` is 1 or -1, and `amplitude` is the height over the baseline in µV. Each
         half-wave has its own amplitude and duration.
 
-    Example:
+    Examples:
         >>> spikes = ioecog.detect_spikes(raw)
         >>> spikes["channel"].value_counts().index[0]
         'G1'
@@ -118,7 +118,7 @@ def detect_ripples(
         A row per ripple: `channel`, `onset` and `duration` as for spikes, the envelope's peak
         `amplitude` in µV, and `frequency` in Hz.
 
-    Example:
+    Examples:
         >>> ripples = ioecog.detect_ripples(raw)
         >>> print(100 < ripples.query("channel == 'G1'")["frequency"].median() < 150)
         True
@@ -138,7 +138,7 @@ def to_annotations(events: pd.DataFrame) -> Any:
 
     Events of a `Raw` are tied to their channels. Those of an array name the row in their text.
 
-    Example:
+    Examples:
         >>> marked = raw.copy().set_annotations(ioecog.to_annotations(ioecog.detect_spikes(raw)))
         >>> print(marked.annotations.description[0])
         spike
@@ -155,7 +155,7 @@ def to_annotations(events: pd.DataFrame) -> Any:
 def write_events(events: pd.DataFrame, path: str | Path) -> None:
     """Write events as a BIDS `events.tsv`, with their kind as `trial_type`. No file is replaced.
 
-    Example:
+    Examples:
         >>> ioecog.write_events(ioecog.detect_spikes(raw), "events.tsv")
         >>> open("events.tsv").readline().split()[:4]
         ['onset', 'duration', 'trial_type', 'channel']
@@ -177,7 +177,7 @@ def plot_events(events: pd.DataFrame, signals: Any, sfreq: float | None = None) 
 
     `signals` and `sfreq` are those that the events were found in.
 
-    Example:
+    Examples:
         >>> ioecog.plot_events(ioecog.detect_spikes(raw), raw).savefig("spikes.png")
     """
     from ioecog.report.detections import events_figure

@@ -25,7 +25,7 @@ class Oversampler(BaseOverSampler):
         sampling_strategy: As in imbalanced-learn; by default all classes grow to the largest.
         random_state: Seeds training and sampling.
 
-    Example:
+    Examples:
         >>> X, y = raw.get_data(units="uV").reshape(-1, 1024)[:30], [1] * 10 + [0] * 20
         >>> X, y = ioecog.Oversampler(512, steps=2, random_state=0).fit_resample(X, y)
         >>> X.shape, sum(y)

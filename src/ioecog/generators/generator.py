@@ -46,7 +46,7 @@ MOST_SAMPLES_PER_SIGNAL, MOST_SAMPLES = 2**24, 2**29
 class Generator:
     """Makes synthetic signals in µV. Get one from `ioecog.fit` or `ioecog.load`.
 
-    Example:
+    Examples:
         >>> generator
         <Generator pulse_gan, 2 s at 512 Hz | labels quiet, spiky | 2 steps on 120 windows ...>
     """
@@ -70,7 +70,7 @@ class Generator:
 
         A seed gives the same signals on every device, up to rounding.
 
-        Example:
+        Examples:
             >>> generator.to("cpu").device
             device(type='cpu')
         """
@@ -115,7 +115,7 @@ class Generator:
     def plot(self, n: int = 5, seconds: float | None = None, seed: int | None = None) -> Any:
         """Return a Matplotlib figure of n signals of each label, of at most 10 s by default.
 
-        Example:
+        Examples:
             >>> generator.plot(seed=0).savefig("synthetic.png")
         """
         from matplotlib import pyplot
@@ -185,7 +185,7 @@ class Generator:
     ) -> tuple[np.ndarray, list[Any]]:
         """Return `sample` and each signal's label, which is None if the generator has none.
 
-        Example:
+        Examples:
             >>> signals, labels = generator.sample_labelled(6, seed=0)
             >>> signals.shape, labels.count("spiky")
             ((6, 1024), 1)
@@ -215,7 +215,7 @@ class Generator:
         The same seed gives the same signals; without one, every call gives new ones. `label` is one
         of `labels`, or one for each signal. Without it, labels come in their training shares.
 
-        Example:
+        Examples:
             >>> generator.sample(3, seconds=10, seed=1, label="spiky").shape
             (3, 5120)
         """
@@ -235,7 +235,7 @@ class Generator:
     ) -> Any:
         """Return `sample` as an MNE Raw of n channels in volts, annotated with their labels.
 
-        Example:
+        Examples:
             >>> generator.sample_raw(2, seconds=10).ch_names
             ['SYN001', 'SYN002']
         """
@@ -248,7 +248,7 @@ class Generator:
     ) -> Any:
         """Return `sample` as n MNE Epochs of one channel in volts, with labels as event names.
 
-        Example:
+        Examples:
             >>> generator.sample_epochs(12)["spiky"].get_data().shape
             (2, 1, 1024)
         """
@@ -269,7 +269,7 @@ class Generator:
 
         `with_labels` adds a second: the place of the signal's label in `labels`.
 
-        Example:
+        Examples:
             >>> signal, place = generator.sample_dataset(8, label="spiky", with_labels=True)[0]
             >>> signal.shape, generator.labels[place]
             (torch.Size([1024]), 'spiky')
@@ -310,7 +310,7 @@ class Generator:
 
         Only a saved generator is overwritten.
 
-        Example:
+        Examples:
             >>> generator.save("saved")
             >>> sorted(path.name for path in Path("saved").iterdir())
             ['MODEL_CARD.md', 'generator.json', 'weights.safetensors']

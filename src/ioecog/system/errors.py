@@ -7,7 +7,7 @@ from functools import cache
 class IoecogError(ValueError):
     """Bad input, a bad setting or a failed run. The message names the cause.
 
-    Example:
+    Examples:
         >>> generator.sample(1, label="awake")
         Traceback (most recent call last):
         ioecog.system.errors.IoecogError: The generator has no label 'awake'. It knows quiet, spiky.

@@ -149,9 +149,13 @@ def judge(scores: pd.Series | None, limits: Generate) -> dict[str, Verdict]:
     return dict(zip(questions, answers, strict=True))
 
 
+def gives_away(trained: Mapping[Any, Any], tables: Tables, limits: Generate) -> bool:
+    scores = cluster_scores(tables, trained["cluster"])
+    return scores is not None and leaks(scores, limits.max_leak).tone == "bad"
+
+
 def withheld(trained: Mapping[Any, Any], tables: Tables, limits: Generate) -> str | None:
     """Say why a generator must not be shared, if so. `trained` is its row of the selection."""
     if trained["copy_rate"] > limits.max_copy_rate:
         return "copies"
-    scores = cluster_scores(tables, trained["cluster"])
-    return "leaks" if scores is not None and leaks(scores, limits.max_leak).tone == "bad" else None
+    return "leaks" if gives_away(trained, tables, limits) else None

@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -53,7 +54,7 @@ def log_hertz(axes: Axes) -> None:
 
 def legend_below(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=min(5, len(labels)))
+    figure.legend(handles, labels, loc="outside lower center", ncols=min(6, len(labels)))
 
 
 def draw_points(axes: Axes, points: np.ndarray, names: Any, title: str) -> None:
@@ -65,34 +66,32 @@ def draw_points(axes: Axes, points: np.ndarray, names: Any, title: str) -> None:
     axes.set(title=title, xticks=[], yticks=[])
 
 
-def draw_strips(axes: Axes, values: dict[str, Any], label: str) -> None:
-    """Show each name's values as dots on a line of its own, with a bar at their mean."""
-    for row, own in enumerate(np.asarray(own, float) for own in values.values()):
-        if len(own := own[np.isfinite(own)]):
-            axes.plot(
-                own,
-                row + np.linspace(-0.2, 0.2, len(own)),
-                "o",
-                color=PALETTE[0],
-                markersize=3,
-                alpha=0.6,
-            )
+def strips_figure(
+    table: pd.DataFrame, by: str, titles: dict[str, str], line: float | None = None
+) -> Figure:
+    """Give each titled column a panel: a row of dots for each value of `by`, and their mean."""
+    groups = table.groupby(by, sort=False)
+    figure, grid = panels(1, len(titles), 0.8 + 0.22 * len(groups), sharey=True)
+    for axes, (column, title) in zip(grid[0], titles.items(), strict=True):
+        for row, own in enumerate(rows[column].dropna() for _, rows in groups):
+            places = row + np.linspace(-0.2, 0.2, len(own))
+            axes.plot(own, places, "o", color=PALETTE[0], markersize=3, alpha=0.6)
             axes.plot([own.mean()] * 2, [row - 0.35, row + 0.35], color="black")
-    axes.set_yticks(range(len(values)), list(values))
-    axes.set(ylim=(len(values) - 0.5, -0.5), xlabel=label)
+        axes.set_yticks(range(len(groups)), [str(name).replace("_", " ") for name, _ in groups])
+        axes.set(ylim=(len(groups) - 0.5, -0.5), xlabel=title)
+        if line is not None:
+            axes.axvline(line, color="0.6", linestyle=":")
+    return figure
 
 
-def draw_curves(axes: Axes, curves: Any, metric: str, label: str) -> None:
-    """Draw a metric by step for each `run` of a table."""
-    for index, (name, own) in enumerate(curves.dropna(subset=metric).groupby("run", sort=False)):
-        every = max(1, len(own) // 5)
-        axes.plot(
-            own["step"],
-            own[metric],
-            linewidth=1,
-            markersize=4,
-            markevery=every,
-            label=name,
-            **style(index),
-        )
-    axes.set(xlabel="Step", ylabel=label)
+def curves_figure(curves: pd.DataFrame, titles: dict[str, str]) -> Figure:
+    """Give each titled metric a panel, with a line by step for each `run` of a table."""
+    figure, grid = panels(1, len(titles), 2.6, sharex=True)
+    for axes, (metric, title) in zip(grid[0], titles.items(), strict=True):
+        for index, (name, own) in enumerate(curves.groupby("run", sort=False)):
+            steps, values = own[["step", metric]].dropna().to_numpy().T
+            marks = {"markersize": 4, "markevery": max(1, len(steps) // 5), **style(index)}
+            axes.plot(steps, values, linewidth=1, label=name, **marks)
+        axes.set(xlabel="Step", ylabel=title)
+    legend_below(figure, grid[0, 0])
+    return figure

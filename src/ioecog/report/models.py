@@ -1,12 +1,11 @@
 """The section that compares the trained models."""
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ioecog.evaluation.selection import budget
 from ioecog.evaluation.sets import SYNTHETIC, UNSCREENED
 from ioecog.report.comparison import Names
-from ioecog.report.drawing import draw_curves, legend_below, panels
+from ioecog.report.drawing import curves_figure
 from ioecog.report.page import Page
 from ioecog.signals.tables import Tables
 
@@ -19,26 +18,17 @@ TEST_SCORES = {
 }
 
 
-def _loss_figure(histories: Histories, names: Names) -> Figure:
-    models = list(dict.fromkeys(model for model, _ in histories))
-    losses = max(own.filter(regex="_loss$").shape[1] for own in histories.values())
-    figure, grid = panels(losses + 1, len(models), 1.7, sharex="col")
-    for column, model in zip(grid.T, models, strict=True):
-        curves = pd.concat(
-            history.assign(run=names[cluster])
-            for (own, cluster), history in histories.items()
-            if own == model
+def _add_curves(page: Page, histories: Histories, names: Names) -> None:
+    for number, model in enumerate(dict.fromkeys(model for model, _ in histories)):
+        own = [h.assign(run=names[c]) for (name, c), h in histories.items() if name == model]
+        metrics = [*own[0].filter(regex="_loss$"), "validation_score"]
+        titles = {name: name.replace("_", " ").capitalize() for name in metrics}
+        page.figure(
+            f"training_{model}" if number else "training",
+            curves_figure(pd.concat(own), titles),
+            f"The losses of {model}, and its validation score: the energy distance to validation "
+            "windows, near 0 at best.",
         )
-        metrics = [*curves.filter(regex="_loss$").columns, "validation_score"]
-        for axes in column[1 : len(column) - len(metrics) + 1]:  # a model may have only one loss
-            axes.set_visible(False)
-        shown = [axes for axes in column if axes.get_visible()]
-        for axes, name in zip(shown, metrics, strict=True):
-            draw_curves(axes, curves, name, name.replace("_", " ").capitalize())
-            axes.set(xlabel="Step" if axes is column[-1] else "")
-        column[0].set(title=model)
-    legend_below(figure, grid[0, 0])
-    return figure
 
 
 def add_models(page: Page, tables: Tables, histories: Histories, names: Names) -> None:
@@ -81,9 +71,4 @@ def add_models(page: Page, tables: Tables, histories: Histories, names: Names) -
             "What screening by a one-class SVM gains and costs. Registered generators do not "
             "screen.",
         )
-    page.figure(
-        "training",
-        _loss_figure(histories, names),
-        "Losses, and the validation score: the energy distance to validation windows, near 0 at "
-        "best.",
-    )
+    _add_curves(page, histories, names)

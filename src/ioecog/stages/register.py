@@ -50,7 +50,7 @@ def _entry(params: Params, trained: dict[str, Any], tables: Tables, folder: Path
         save_with_card(saved, folder, trained, tables, params.generate),
         trained["copy_rate"],
         params.generate.max_copy_rate,
-        verdicts.withheld(trained, tables, params.generate) == "leaks",
+        verdicts.gives_away(trained, tables, params.generate),
         SCORE_KIND if judged else "",
     )
 

@@ -11,7 +11,7 @@ from ioecog.recordings.channels import shared_channels
 from ioecog.recordings.formats.marks import Span
 from ioecog.recordings.sources import context
 from ioecog.recordings.sources.catalogue import Recording, Skipped
-from ioecog.recordings.sources.survey import survey
+from ioecog.recordings.sources.survey import Survey, survey
 from ioecog.recordings.windowing.clips import tile
 from ioecog.recordings.windowing.splits import FEWEST_GROUPS, independent_groups, stand_in_note
 from ioecog.signals.windows import Windows
@@ -35,23 +35,16 @@ def plan_windows(marked: list[Span], seconds: float, settings: Ingest) -> list[n
     return [free, np.concatenate([[], *ictal])]
 
 
-def _plan(
-    recording: Recording, seconds: float, settings: Ingest, classes: dict[str, list[str]]
-) -> pd.DataFrame | Skipped:
-    if recording.root and not recording.default.label:
-        try:
-            starts = dict(enumerate(plan_windows(context.seizures(recording), seconds, settings)))
-        except IoecogError as error:
-            return Skipped(recording.name, None, str(error), fault=True)
-    elif isinstance(truth := seizures.clip_class(recording, settings, classes), str):
-        return Skipped(recording.name, None, truth)
-    else:
-        starts = {truth: tile(0, seconds, settings.window_seconds)}
-    rows = [(start, truth) for truth, own in starts.items() for start in own]
-    if not rows:
+def _plan_marked(recording: Recording, found: Survey, settings: Ingest) -> list[Plan]:
+    try:
+        starts = plan_windows(context.seizures(recording), found.seconds[recording.name], settings)
+    except IoecogError as error:
+        found.skipped.append(Skipped(recording.name, None, str(error), fault=True))
+        return []
+    if not (rows := [(start, truth) for truth, own in enumerate(starts) for start in own]):
         reason = "has no stretch of one class as long as ingest.window_seconds"
-        return Skipped(recording.name, None, reason)
-    return pd.DataFrame(rows, columns=["start_seconds", "truth"])
+        found.skipped.append(Skipped(recording.name, None, reason))
+    return [(recording, pd.DataFrame(rows, columns=["start_seconds", "truth"]))] if rows else []
 
 
 def _spread(plans: list[Plan], most: int) -> tuple[list[Plan], list[str]]:
@@ -84,12 +77,10 @@ def read_dataset(params: Params) -> tuple[Windows, list[Skipped]]:
     settings, notes = seizures.fit_to_clips(params.ingest, found)
     classes, plans = {"interictal": params.labels.interictal, "ictal": params.labels.ictal}, []
     for recording in found.usable:
-        if isinstance(
-            plan := _plan(recording, found.seconds[recording.name], settings, classes), Skipped
-        ):
-            found.skipped.append(plan)
+        if recording.root and not recording.default.label:
+            plans += _plan_marked(recording, found, settings)
         else:
-            plans.append((recording, plan))
+            plans += seizures.plan_clip(recording, found, settings, classes)
     plans, capped = _spread(plans, settings.most_windows)
     notes += capped
     many = sum(len(plan) for _, plan in plans) >= FEWEST_WINDOWS_FOR_PROCESSES

@@ -4,7 +4,6 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from ioecog.params.data import Reading
 from ioecog.params.pipeline import Partners, Study
 from ioecog.params.section import (
     DEVICES,
@@ -18,7 +17,7 @@ from ioecog.params.section import (
     setting,
 )
 from ioecog.params.training import Supervised
-from ioecog.studies.shared.params import Waveforms
+from ioecog.studies.shared.params import Clips, Waveforms
 
 GanName = Literal["vanilla", "conditional", "cramer", "wgan_gp"]
 NOTHING, CLASS_WEIGHTS, REAL = "nothing", "class weights", "real"
@@ -32,12 +31,11 @@ class DemoData(Section):
     seconds: Annotated[int, Field(ge=120)] = setting(600, "Length of each simulated recording")
 
 
-class Ingest(Reading):
+class Ingest(Clips):
     preferred_sfreq = 250.0
     sfreq: Literal["auto"] | Rate = setting(
         "auto", "Working rate in Hz; auto is 250 if most recordings reach it, else their commonest"
     )
-    label: str = setting("auto", "The column or BIDS entity that labels whole clips; auto is label")
     margin_seconds: NonNegativeFloat = setting(
         20.0, "Interictal windows keep this far from a seizure"
     )
@@ -120,9 +118,7 @@ class Params(Study):
         ],
     }
     demo_data: DemoData = DemoData()
-    ingest: Ingest = Ingest(
-        window_seconds=5, highpass_hz=0.5, channel_types=["EEG", "ECOG", "SEEG"]
-    )
+    ingest: Ingest = Ingest(window_seconds=5, highpass_hz=0.5)
     labels: Labels = Labels()
     folds: Folds = Folds()
     gan: Gan = Gan()

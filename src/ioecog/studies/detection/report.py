@@ -13,7 +13,14 @@ from sklearn.manifold import TSNE
 from ioecog.evaluation import verdicts
 from ioecog.evaluation.binary import metrics_by, paired_gain
 from ioecog.evaluation.diversity import manifold_scores
-from ioecog.report.drawing import draw_curves, draw_points, draw_strips, legend_below, panels, style
+from ioecog.report.drawing import (
+    curves_figure,
+    draw_points,
+    legend_below,
+    panels,
+    strips_figure,
+    style,
+)
 from ioecog.report.page import Page, mean_and_spread
 from ioecog.signals.tables import Tables
 from ioecog.studies.detection.params import CLASS_WEIGHTS, NOTHING, REAL, SHUFFLED
@@ -175,31 +182,13 @@ def fill(page: Page, tables: Tables, seed: int) -> None:
             "and ADASYN skip a fold that gives them nothing to do. Two rows are controls: noise "
             "has each feature's real mean and SD, and shuffled labels should score at chance.",
         )
-    figure, grid = panels(1, 2, 2.8, sharex=True, sharey=True)
-    for axes, (classifier, own) in zip(
-        grid[0], scores.groupby("classifier", sort=False), strict=True
-    ):
-        draw_strips(
-            axes,
-            {str(n): rows["balanced_accuracy"] for n, rows in own.groupby("augmenter", sort=False)},
-            "Balanced accuracy",
-        )
-        axes.set(title=classifier)
+    wide = scores.pivot_table("balanced_accuracy", ["augmenter", "fold"], "classifier", sort=False)
+    figure = strips_figure(wide, "augmenter", {name: f"Balanced accuracy: {name}" for name in wide})
     page.figure("scores", figure, "A dot per fold, and their mean.")
     _add_samples(page, tables["samples"], seed)
     page.section("Training")
     curves = tables["curves"][tables["curves"]["run"].str.fullmatch("lstm-.*-0")]
-    figure, grid = panels(1, 2, 2.6, sharex=True)
     curves = curves.assign(run=curves["run"].str.slice(len("lstm-"), -len("-0")))
-    for axes, (name, title) in zip(
-        grid[0],
-        {"loss": "Training loss", "validation_score": "Validation loss"}.items(),
-        strict=True,
-    ):
-        draw_curves(axes, curves, name, title)
-    legend_below(figure, grid[0, 0])
-    page.figure(
-        "training",
-        figure,
-        "The LSTM in the first fold. The epoch of the lowest validation loss is kept.",
-    )
+    figure = curves_figure(curves, {"loss": "Training loss", "validation_score": "Validation loss"})
+    caption = "The LSTM in the first fold. The epoch of the lowest validation loss is kept."
+    page.figure("training", figure, caption)

@@ -14,7 +14,7 @@ from ioecog.signals.windows import Windows
 from ioecog.studies.prediction import images, periods
 from ioecog.studies.prediction.folds import clip_folds, seizure_folds
 from ioecog.studies.prediction.params import Params
-from ioecog.studies.prediction.planning import EVERYONE, patient_of, plan_clips, plan_patients
+from ioecog.studies.prediction.planning import EVERYONE, patient_of, plan_patients
 from ioecog.studies.shared import seizures
 from ioecog.studies.shared.outputs import WAVES
 from ioecog.studies.shared.seizures import Part
@@ -80,9 +80,9 @@ def read_dataset(params: Params) -> tuple[Windows, list[Skipped], pd.DataFrame]:
     settings, notes = seizures.fit_to_clips(params.ingest, found)
     classes = {"interictal": params.labels.interictal, "preictal": params.labels.preictal}
     timed = all(recording.root and not recording.default.label for recording in found.usable)
-    plans, timelines = (
-        plan_patients(found, params) if timed else (plan_clips(found, settings, classes), {})
-    )
+    plans, timelines = plan_patients(found, params) if timed else ([], {})
+    for recording in [] if timed else found.usable:
+        plans += seizures.plan_clip(recording, found, settings, classes)
     transform = partial(images.channel_spectrograms, settings=params.images)
     parts = seizures.read_plans(plans, settings, found, transform, params.waveforms)
     seizures.join_rows(parts, list(classes))  # names a missing class, before patients are judged

@@ -11,7 +11,6 @@ from pydantic import (
     model_validator,
 )
 
-from ioecog.params.data import Reading
 from ioecog.params.pipeline import Study
 from ioecog.params.section import (
     DEVICES,
@@ -25,7 +24,7 @@ from ioecog.params.section import (
     setting,
 )
 from ioecog.params.training import Supervised
-from ioecog.studies.shared.params import Waveforms
+from ioecog.studies.shared.params import Clips, Waveforms
 
 NetworkName = (
     Literal["vgg16", "vgg19", "resnet50", "inception_v3"] | Annotated[str, Field(pattern=r".*/.+")]
@@ -41,12 +40,11 @@ class DemoData(Section):
     )
 
 
-class Ingest(Reading):
+class Ingest(Clips):
     preferred_sfreq = 256.0
     sfreq: Literal["auto"] | Rate = setting(
         "auto", "Working rate in Hz; auto is 256 if most recordings reach it, else their commonest"
     )
-    label: str = setting("auto", "The column or BIDS entity that labels whole clips; auto is label")
 
 
 class Labels(Section):
@@ -189,9 +187,7 @@ class Params(Study):
         ],
     }
     demo_data: DemoData = DemoData()
-    ingest: Ingest = Ingest(
-        window_seconds=60, highpass_hz=0.5, channel_types=["EEG", "ECOG", "SEEG"]
-    )
+    ingest: Ingest = Ingest(window_seconds=60, highpass_hz=0.5)
     labels: Labels = Labels()
     periods: Periods = Periods()
     images: Images = Images()

@@ -10,8 +10,7 @@ from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.sources.survey import Survey
 from ioecog.recordings.windowing.clips import tile
 from ioecog.studies.prediction import periods
-from ioecog.studies.prediction.params import Ingest, Params
-from ioecog.studies.shared import seizures
+from ioecog.studies.prediction.params import Params
 from ioecog.studies.shared.seizures import Plan
 from ioecog.system.errors import IoecogError
 
@@ -97,16 +96,3 @@ def plan_patients(found: Survey, params: Params) -> tuple[list[Plan], dict[str, 
             for r in own
         ]
     return plans, timelines
-
-
-def plan_clips(found: Survey, settings: Ingest, classes: dict[str, list[str]]) -> list[Plan]:
-    plans = []
-    for recording in found.usable:
-        if isinstance(truth := seizures.clip_class(recording, settings, classes), str):
-            found.skipped.append(Skipped(recording.name, None, truth))
-        else:
-            # A clip that is too short is planned too, so that reading it gives the reason.
-            seconds = max(found.seconds[recording.name], settings.window_seconds)
-            rows = pd.DataFrame({"start_seconds": tile(0, seconds, settings.window_seconds)})
-            plans.append((recording, rows.assign(truth=truth, time=np.nan, onset=np.nan)))
-    return plans

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
 
-from ioecog.report.drawing import draw_curves, legend_below, panels, style
+from ioecog.report.drawing import curves_figure, legend_below, panels, style
 from ioecog.report.page import Page, mean_and_spread, p_text, plain_titles
 from ioecog.signals.tables import Tables
 from ioecog.signals.windows import Windows
@@ -91,20 +91,9 @@ def _add_alarms(page: Page, tables: Tables, params: Params) -> None:
         f"to {params.periods.horizon_minutes + params.periods.occurrence_minutes:g} minutes "
         "later. Hours are interictal ones.",
     )
-    shown = timed[
-        [
-            "patient",
-            *SCHEME[:2],
-            "seizures",
-            "predicted",
-            "false_alarms",
-            "interictal_hours",
-            "chance_p",
-        ]
-    ]
-    shown = shown.astype(dict.fromkeys(["seizures", "predicted", "false_alarms"], int)).assign(
-        chance_p=shown["chance_p"].map(p_text)
-    )
+    counts = timed[["seizures", "predicted", "false_alarms"]].astype(int)
+    shown = timed[["patient", *SCHEME[:2]]].join([counts, timed["interictal_hours"]])
+    shown["chance_p"] = timed["chance_p"].map(p_text)
     page.table(
         plain_titles(shown),
         "Each patient, with the chance that a random predictor with as many false alarms does as "
@@ -176,8 +165,5 @@ def fill(page: Page, tables: Tables, data: Windows, made: Windows, params: Param
         folded=True,
     )
     curves = tables["curves"][tables["curves"]["run"].isin(tables["curves"]["run"].unique()[:2])]
-    figure, grid = panels(1, 2, 2.2, sharex=True, sharey=True)
-    draw_curves(grid[0, 0], curves, "critic_loss", "Discriminator's loss")
-    draw_curves(grid[0, 1], curves, "generator_loss", "Generator's loss")
-    legend_below(figure, grid[0, 0])
-    page.figure("training", figure, "The first fold's GANs.")
+    titles = {"critic_loss": "Discriminator's loss", "generator_loss": "Generator's loss"}
+    page.figure("training", curves_figure(curves, titles), "The first fold's GANs.")

@@ -4,7 +4,13 @@ from typing import Literal
 
 from pydantic import PositiveInt
 
-from ioecog.params.section import Section, setting
+from ioecog.params.data import Reading
+from ioecog.params.section import Patterns, Section, setting
+
+
+class Clips(Reading):
+    label: str = setting("auto", "The column or BIDS entity that labels whole clips; auto is label")
+    channel_types: Patterns = setting(["EEG", "ECOG", "SEEG"], "BIDS channel types to take")
 
 
 class Waveforms(Section):

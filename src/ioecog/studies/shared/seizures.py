@@ -12,7 +12,7 @@ from ioecog.recordings.channels import montage_names
 from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.sources.selection import filtered_out, matches
 from ioecog.recordings.sources.survey import Survey
-from ioecog.recordings.windowing.clips import read_clips
+from ioecog.recordings.windowing.clips import read_clips, tile
 from ioecog.recordings.windowing.cohort import one_spelling, quiet_readers, require_some
 from ioecog.recordings.windowing.duplicates import find_twins, shape_key
 from ioecog.studies.shared.outputs import WAVES
@@ -51,7 +51,9 @@ def fit_to_clips(settings: Settings, found: Survey) -> tuple[Settings, list[str]
     return settings.model_copy(update={"window_seconds": seconds}), [note]
 
 
-def clip_class(recording: Recording, settings: Reading, classes: dict[str, list[str]]) -> int | str:
+def _clip_class(
+    recording: Recording, settings: Reading, classes: dict[str, list[str]]
+) -> int | str:
     """Return the position of a clip's class among the two, or why it is left out."""
     if not (label := recording.default.label):
         return "has no label, and no BIDS events"
@@ -63,6 +65,19 @@ def clip_class(recording: Recording, settings: Reading, classes: dict[str, list[
     keys = " and ".join(f"labels.{name}" for name in classes)
     reason = f"label {label} is in {'both' if own else 'neither'} of {keys}"
     return filtered_out({"label": label}, settings) or (own[0] if len(own) == 1 else reason)
+
+
+def plan_clip(
+    recording: Recording, found: Survey, settings: Reading, classes: dict[str, list[str]]
+) -> list[Plan]:
+    """Plan all of a labelled clip. One of neither class joins `found.skipped` instead."""
+    if isinstance(truth := _clip_class(recording, settings, classes), str):
+        found.skipped.append(Skipped(recording.name, None, truth))
+        return []
+    # A clip that is too short is planned too, so that reading it gives the reason.
+    length = settings.window_seconds
+    starts = tile(0, max(found.seconds[recording.name], length), length)
+    return [(recording, pd.DataFrame({"start_seconds": starts, "truth": truth}))]
 
 
 def evenly(rows: pd.DataFrame, most: int) -> pd.Series:

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ioecog.features.biomarkers import BIOMARKERS
-from ioecog.report.drawing import draw_points, draw_strips, panels
+from ioecog.report.drawing import draw_points, panels, strips_figure
 from ioecog.report.page import Page, mean_and_spread, p_text, plain_titles
 from ioecog.signals.tables import Tables
 from ioecog.studies.soz.experiments import HELD_OUT, SCORES, UNTRAINED
@@ -57,16 +56,6 @@ def _add_separability(page: Page, tables: Tables, name: str, needs: str) -> None
     )
 
 
-def _biomarker_figure(table: pd.DataFrame) -> Figure:
-    figure, grid = panels(1, 1, 3.6)
-    values = {
-        str(n).replace("_", " "): own["auc"] for n, own in table.groupby("biomarker", sort=False)
-    }
-    draw_strips(grid[0, 0], values, "AUROC per patient")
-    grid[0, 0].axvline(0.5, color="0.6", linestyle=":")
-    return figure
-
-
 def _add_biomarkers(page: Page, tables: Tables, sfreq: float) -> None:
     group, patients = tables["biomarkers_group"], tables["biomarkers_patients"]
     if absent := [
@@ -96,7 +85,8 @@ def _add_biomarkers(page: Page, tables: Tables, sfreq: float) -> None:
             "Per patient: not measured, as no patient has channels inside and outside the SOZ."
         )
     else:
-        page.figure("biomarkers", _biomarker_figure(patients), "A dot per patient, and their mean.")
+        figure = strips_figure(patients, "biomarker", {"auc": "AUROC per patient"}, line=0.5)
+        page.figure("biomarkers", figure, "A dot per patient, and their mean.")
         page.table(
             plain_titles(patients.assign(p=patients["p"].map(p_text))), "Each patient", folded=True
         )
@@ -120,11 +110,7 @@ def _add_classifiers(page: Page, tables: Tables) -> None:
         "Leave one patient out, with classes weighed equally; ± is the SD over patients. The "
         "last row chooses on the test patient's own labels, so no user could reach it.",
     )
-    figure, grid = panels(1, 3, 1.8, sharey=True, sharex=True)
-    for axes, (score, title) in zip(grid[0], TITLES.items(), strict=True):
-        draw_strips(
-            axes, {str(n): own[score] for n, own in scores.groupby("features", sort=False)}, title
-        )
+    figure = strips_figure(scores, "features", TITLES)
     page.figure("classifiers", figure, "A dot per patient, and their mean.")
     tests = tables["paired_tests"]
     tests = tests.assign(score=tests["score"].map(TITLES), p=tests["p"].map(p_text))

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ioecog.learning.devices import one_thread_per_task
 from ioecog.signals.tables import Tables
 from ioecog.signals.windows import Windows, at_most
 from ioecog.studies.shared.outputs import curve_table
@@ -75,24 +74,18 @@ def run_variant(job: tuple[str, str], data: Windows, params: Params) -> Tables:
     scalp, depth = test.signals[pairs.T]
     settings = params.translator.model_copy(update=VARIANTS[variant])
     above, below = train.signals[fitted.T]
-    with one_thread_per_task():
-        network, curve = fit_translator(above, below, settings, seed)
-        made = {variant: network.translate(scalp)}
-        if variant in (MAIN, E2SGAN) and isinstance(network, SpectralNetwork):
-            other = "generated" if settings.phase == "scalp" else "scalp"
-            made[f"{variant}_with_{other}_phase"] = network.translate(scalp, other)
-        if variant == MAIN:
-            made |= {name: fit(above, below, scalp) for name, fit in BASELINES.items()}
-            made[SCALP_BASELINE] = scalp
-            tables["perturbation"] = _perturbations(network, test, every, params)
-            shown = np.linspace(0, len(pairs), EXAMPLES, endpoint=False).astype(int)
-            tables["examples"] = pd.DataFrame(
-                {
-                    "scalp": list(scalp[shown]),
-                    "depth": list(depth[shown]),
-                    "translation": list(made[MAIN][shown]),
-                }
-            )
+    network, curve = fit_translator(above, below, settings, seed)
+    made = {variant: network.translate(scalp)}
+    if variant in (MAIN, E2SGAN) and isinstance(network, SpectralNetwork):
+        other = "generated" if settings.phase == "scalp" else "scalp"
+        made[f"{variant}_with_{other}_phase"] = network.translate(scalp, other)
+    if variant == MAIN:
+        made |= {name: fit(above, below, scalp) for name, fit in BASELINES.items()}
+        made[SCALP_BASELINE] = scalp
+        tables["perturbation"] = _perturbations(network, test, every, params)
+        shown = np.linspace(0, len(pairs), EXAMPLES, endpoint=False).astype(int)
+        signals = {"scalp": scalp, "depth": depth, "translation": made[MAIN]}
+        tables["examples"] = pd.DataFrame({name: list(own[shown]) for name, own in signals.items()})
     baseline = measures.distances(scalp, depth, data.sfreq)
     channels = test.rows["channel"].to_numpy()[pairs[:, 0]]
     real = measures.spike_peaks(depth, data.sfreq, leniency=2)
@@ -106,7 +99,7 @@ def run_variant(job: tuple[str, str], data: Windows, params: Params) -> Tables:
         for name, own in made.items()
     ]
     print(f"{variant} without {patient} is done.", flush=True)
-    tables |= {"scores": pd.DataFrame(scores)}
+    tables["scores"] = pd.DataFrame(scores)
     return {name: table.assign(patient=patient) for name, table in tables.items()} | {
         "curves": curve_table({f"{variant}-{patient}": curve})
     }

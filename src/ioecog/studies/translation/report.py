@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from ioecog.features.descriptors import welch
 from ioecog.report.drawing import (
     PALETTE,
-    draw_curves,
-    draw_strips,
+    curves_figure,
     legend_below,
     panels,
+    strips_figure,
 )
 from ioecog.report.page import Page, mean_and_spread, plain_titles
 from ioecog.signals.tables import Tables
@@ -127,21 +127,13 @@ def fill(page: Page, tables: Tables, sfreq: float) -> None:
         "pairs. The distances alone show little, since a fixed filter lowers them too. An invented "
         "spike is one where the depth signal has not even a faint one."
     )
-    if (
-        unmatched := tables["matching"]
-        .query("variant == @MAIN and test_pairs == 0")["patient"]
-        .tolist()
-    ):
+    chosen = tables["matching"].query("variant == @MAIN").drop(columns="variant")
+    if unmatched := chosen.query("test_pairs == 0")["patient"].tolist():
         page.text(
             f"Not scored, as no contact lies within the chosen distances: {', '.join(unmatched)}.",
             warning=True,
         )
-    figure, grid = panels(1, len(TITLES), 3.2, sharey=True)
-    for axes, (name, title) in zip(grid[0], TITLES.items(), strict=True):
-        draw_strips(
-            axes, {str(v): own[name] for v, own in scores.groupby("variant", sort=False)}, title
-        )
-        axes.axvline(0, color="0.6", linestyle=":")
+    figure = strips_figure(scores, "variant", TITLES, line=0)
     page.figure("scores", figure, "A dot per held-out patient, and their mean.")
     page.section("Traces")
     examples = tables["examples"][
@@ -155,13 +147,7 @@ def fill(page: Page, tables: Tables, sfreq: float) -> None:
     )
     page.section("Matching")
     page.table(
-        plain_titles(
-            tables["matching"]
-            .query("variant == @MAIN")
-            .drop(columns="variant")
-            .set_index("patient")
-            .reset_index()
-        ),
+        plain_titles(chosen.set_index("patient").reset_index()),
         "The distances chosen without each patient, and the pairs that they give.",
         digits=0,
     )
@@ -180,13 +166,5 @@ def fill(page: Page, tables: Tables, sfreq: float) -> None:
     )
     page.section("Training")
     curves = tables["curves"][tables["curves"]["run"].str.startswith(f"{MAIN}-")]
-    figure, grid = panels(1, 2, 2.4)
-    draw_curves(grid[0, 0], curves, "error", "Error")
-    draw_curves(
-        grid[0, 1],
-        curves,
-        "critic_loss" if "critic_loss" in curves else "generator_loss",
-        "Loss",
-    )
-    legend_below(figure, grid[0, 0])
+    figure = curves_figure(curves, {"error": "Error", "generator_loss": "Generator's loss"})
     page.figure("training", figure, "Each training is named after the patient that it leaves out.")

@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-from ioecog.report.models import _loss_figure
+from ioecog.report.models import _add_curves
+from ioecog.report.page import Page
 
 COLUMNS = {"pulse_gan": ["critic_loss"], "envelope_gan": ["critic_loss", "generator_loss"]}
 
@@ -16,6 +17,8 @@ def test_every_loss_and_the_validation_score_get_a_panel(models):
         )
         for model in models
     }
-    drawn = [axes for axes in _loss_figure(histories, {0: "all"}).axes if axes.get_visible()]
-    assert len(drawn) == sum(len(COLUMNS[model]) + 1 for model in models)
-    assert all(axes.lines for axes in drawn)
+    page, drawn = Page("", False), {}
+    page.figure = lambda name, figure, _: drawn.update({name: figure.axes})
+    _add_curves(page, histories, {0: "all"})
+    assert [len(own) for own in drawn.values()] == [len(COLUMNS[model]) + 1 for model in models]
+    assert all(axes.lines for own in drawn.values() for axes in own)

@@ -32,7 +32,7 @@ def blind_test(pairs: Sequence[tuple[Windows, Windows]], simulated: bool, seed: 
             rows = rng.permutation(len(windows))[:count]
             traces += [{"real": real, "uv": _drawn(own)} for own in windows.signals[rows, :samples]]
     # One scale for all, as on a clinician's screen.
-    reach = max(1.0, float(np.quantile([np.abs(own["uv"]).max() for own in traces] or 1, 0.9)))
+    reach = max(1.0, float(np.quantile([np.abs(own["uv"]).max() for own in traces] or 1, 0.95)))
     test = {
         "traces": [traces[at] for at in rng.permutation(len(traces))],
         "seconds": samples / sfreq,

@@ -102,9 +102,9 @@ def pipeline_page(results: Results) -> Page:
     first = clustering["names"].index(INJURED) if INJURED in clustering["names"] else 0
     chosen = {own.cluster: own for own in tables["selection"].query("chosen").itertuples()}
     told = chosen.get(BASE, chosen[first])
-    whose = "all tissue, the base" if told.cluster == BASE else f"the cluster “{names[first]}”"
+    whose = "the base, which learned from all clusters" if told.cluster == BASE else names[first]
     sentences = summary(_answers(told, results) | usefulness(tables), tables)
-    sentences[0] = f"This is about the generator of {whose}. {sentences[0]}"
+    sentences[0] = f"These findings are for {whose}. {sentences[0]}"
     title = clustering["names"][first].capitalize()
     _add_opening(page, trace_figure({title: pairs[first]}, real.sfreq), sentences)
     _add_verdict(page, results, with_base)

@@ -28,6 +28,8 @@ READING = [ANY_SITUATION, "ingest.window_seconds=1", "ingest.sfreq=101"]
 
 def _of_numbers(signals: Any, sfreq: Any) -> Source:
     if not isinstance(signals, np.ndarray):
+        if isinstance(signals, list | tuple) and any(hasattr(own, "ch_names") for own in signals):
+            raise IoecogError("The detectors take one recording at a time, and not a list.")
         flat = (
             isinstance(signals, list | tuple | pd.Series) and np.ndim(next(iter(signals), [])) == 0
         )
@@ -185,4 +187,9 @@ def plot_events(events: pd.DataFrame, signals: Any, sfreq: float | None = None) 
     sources, channels = _sources(signals, sfreq), (events := _checked(events))["channel"]
     if unknown := set(channels) - {name for own in sources for name in own.channels}:
         raise IoecogError(f"The signals have no channel {min(map(str, unknown))}.")
+    own = sources[0]
+    firsts = events["onset"].map(own.to_stored) * own.sfreq
+    firsts += events.get("epoch", 0) * own.epoch_samples
+    if ("epoch" in events) != bool(own.epoch_samples) or (firsts > own.samples).any():
+        raise IoecogError("The events were found in other signals: their times do not fit these.")
     return events_figure([(events[channels.isin(own.channels)], own) for own in sources], True)

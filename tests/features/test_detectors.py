@@ -207,3 +207,6 @@ def test_events_of_epochs_are_timed_within_them():
     assert_centred(ioecog.plot_events(spikes, epochs))
     with pytest.raises(ioecog.IoecogError, match="within their epochs"):
         ioecog.to_annotations(spikes)
+    for events, signals in ((spikes, raw), (ioecog.detect_spikes(raw), raw.copy().crop(0, 9))):
+        with pytest.raises(ioecog.IoecogError, match="found in other signals"):
+            ioecog.plot_events(events, signals)

@@ -2,6 +2,7 @@
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import background, write_bids
 
@@ -37,10 +38,10 @@ def test_a_raw_gives_microvolts_of_good_brain_channels_where_they_are_clean():
     raw.set_annotations(mne.Annotations([3, 9], [0.5, 0], ["BAD_move", "EDGE"], None, [["G1"], []]))
     windows = cut(raw)
     starts = windows.rows.groupby("channel")["start_seconds"].agg(set)
-    missing = {name: set(range(0, 20, 2)) - own for name, own in starts.items()}
-    assert missing == {"G1": {2, 8}, "G2": {8}, "G3": {8, 12}}
-    (last,) = windows.select(channel="G2", start_seconds=18).signals
-    np.testing.assert_allclose(last, signals[1, -256:], rtol=1e-6)
+    missing = {name: {0, 2, 4, 6, *range(9, 19, 2)} ^ own for name, own in starts.items()}
+    assert missing == {"G1": {2}, "G2": set(), "G3": {11}}
+    (last,) = windows.select(channel="G2", start_seconds=17).signals
+    np.testing.assert_allclose(last, signals[1, -384:-128], rtol=1e-6)
     assert windows.sfreq == 128 and windows.rows["label"].isna().all()
 
 
@@ -52,10 +53,11 @@ def test_annotations_that_cover_a_window_label_it_also_after_cropping():
 
 def test_epochs_keep_their_event_names_also_when_some_are_dropped_on_loading():
     raw = raw_of().set_annotations(mne.Annotations([2.5], [0.1], ["bad"]))
-    windows = cut(epochs_of(raw), None, groups=list("abcdefghi")).select(channel="G3")
+    windows = cut(epochs := epochs_of(raw), None, groups=list("abcdefghij")).select(channel="G3")
     assert windows.rows["label"].tolist() == ["task"] + ["task", "rest"] * 4
-    assert "".join(windows.groups) == "abcdefghi"
+    assert "".join(windows.groups) == "acdefghij"
     np.testing.assert_allclose(windows.signals[1], SIGNALS[2, 512:768], rtol=1e-6)
+    assert len(epochs.events) == 10  # the caller's object is as it was
     assert len(cut(epochs_of(raw), 1)) == 9 * 4 * 2
     fixed = mne.make_fixed_length_epochs(raw, 2, verbose="error")
     assert cut(fixed).rows["label"].isna().all()
@@ -67,6 +69,37 @@ def test_labels_go_by_channel_and_each_object_of_a_list_is_a_patient():
     rows = cut([raw, raw, raw], labels=[[0, 1, 2, 3], {"G4": "x"}, "all"]).rows
     found = rows.groupby(["group", "channel"])["label"].first().fillna("-").tolist()
     assert found == [1, 2, 3, "-", "-", "x", "all", "all", "all"]
+
+
+def test_a_series_of_labels_goes_by_its_channel_names():
+    rows = cut(raw_of(), labels=pd.Series({"G3": "c", "G4": "d", "G1": "a", "G2": "b"})).rows
+    assert "".join(rows.groupby("channel")["label"].first()) == "abcd"
+
+
+@pytest.mark.parametrize(
+    ("marks", "expected"),
+    [
+        ([(0, 5, "a"), (5, 5, "a"), (10, 10, "b")], "aaaaabbbbb"),
+        ([(0, 20, "Recording"), (0, 10, "a"), (10, 10, "edge")], "aaaaaeeeee"),
+        ([(0, 12, "a"), (8, 12, "b")], "aaaa--bbbb"),
+        ([(0, 12, "seizure")], "----------"),
+    ],
+)
+def test_which_annotations_are_labels(marks, expected):
+    raw = raw_of().set_annotations(mne.Annotations(*zip(*marks, strict=True)))
+    assert "".join(cut(raw).select(channel="G1").rows["label"].fillna("-").str[0]) == expected
+
+
+def test_windows_start_afresh_where_recordings_were_joined():
+    clips = [background(1, 5 * 128, seed) for seed in range(3)]
+    windows = cut(mne.concatenate_raws(list(map(raw_of, clips))), 4)
+    np.testing.assert_allclose(windows.signals, np.vstack(clips)[:, :512], rtol=1e-6)
+
+
+def test_copies_are_found_across_the_cuts_of_a_training_recording():
+    copies = SIGNALS[:, 128:-128].reshape(-1, 256)
+    result = ioecog.evaluate(raw_of(background(4, 2560, 1)), copies, train=raw_of())
+    assert result["copy_rate"] > 0.9 and "split by channel" in repr(result)
 
 
 def test_coordinates_make_a_grid():
@@ -105,7 +138,7 @@ def test_what_a_generator_samples_for_mne_comes_back_with_its_labels():
     [
         (lambda: ioecog.fit(raw_of(), 256), "has 128 Hz, not 256"),
         (lambda: ioecog.fit([raw_of(), raw_of(sfreq=256)]), "has 256 Hz"),
-        (lambda: ioecog.fit(raw_of(1e6 * SIGNALS), window_seconds=2), "no brain's"),
+        (lambda: ioecog.fit(raw_of(1e6 * SIGNALS), window_seconds=2), "divide µV by 1e6"),
         (lambda: ioecog.fit(raw_of(kinds="misc")), "no good channel"),
         (lambda: ioecog.fit(raw_of(0 * SIGNALS)), "bad or flat stretch"),
         (lambda: ioecog.fit(raw_of(), window_seconds=21), "last 20 s"),
@@ -115,6 +148,13 @@ def test_what_a_generator_samples_for_mne_comes_back_with_its_labels():
         (lambda: ioecog.fit([raw_of()] * 2, groups=[1]), "each of the 2 recordings"),
         (lambda: ioecog.fit(raw_of(), neighbours=[[0, 1]]), "own geometry"),
         (lambda: ioecog.fit(SIGNALS, 128, window_seconds=2), "windows already"),
+        (lambda: ioecog.fit(raw_of(), "envelope_gan"), "Leave sfreq out"),
+        (lambda: ioecog.fit(["a.edf", "b.edf"]), "or one path"),
+        (lambda: ioecog.fit(epochs_of(raw_of()).average()), "or one path"),
+        (lambda: ioecog.fit([raw_of()] * 2, groups=[1, None]), "or for none"),
+        (lambda: ioecog.fit(raw_of(), labels=pd.DataFrame({"a": range(4)})), "one value for"),
+        (lambda: ioecog.detect_spikes([raw_of()] * 2), "one recording at a time"),
+        (lambda: ioecog.evaluate(SIGNALS, SIGNALS, 128, window_seconds=2), "windows already"),
         (lambda: ioecog.fit(SIGNALS), "sfreq must be"),
         (lambda: ioecog.fit("absent", labels=[1]), "their own labels"),
         (lambda: ioecog.evaluate(raw_of(), raw_of(sfreq=256)), "Resample"),

@@ -8,6 +8,7 @@ import subprocess
 
 import numpy as np
 import pytest
+import yaml
 from helpers import background, spiky
 from matplotlib import pyplot
 from scipy.stats import binomtest
@@ -23,6 +24,7 @@ def test_the_result_is_a_dict_that_knows_its_references_and_verdicts(tmp_path):
     noise = np.random.default_rng(0).normal(0, 50, (40, 512))
     result = ioecog.evaluate(spiky(40, 512), noise, 128, train=spiky(40, 512, seed=1))
     assert json.loads(json.dumps(result)) == result and len(pickle.dumps(result)) < 5000
+    assert yaml.safe_load(yaml.safe_dump(result)) == type(result)(result.items()) == result
     row = result.table.loc["detection_auc"]
     assert row["low"] <= row["synthetic"] == result["detection_auc"] == 1
     assert row["training data"] < 0.8 and "detection_auc_low" not in result.table.index

@@ -333,8 +333,9 @@ def evaluate(
 
     params = override(Params(), settings or [])
     from ioecog.evaluation.standalone import compare_given, read_given
-    from ioecog.report.result import Evaluation
+    from ioecog.report.result import Evaluation, checked_folder
 
+    checked_folder(out)
     sets = read_given(real, synthetic, train, params.ingest)
     result = Evaluation(*compare_given(*sets, params), params)
     print(f"{result}\n\nThe report is at {result.save(out)}")

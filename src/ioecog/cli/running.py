@@ -51,7 +51,7 @@ def _run(study: str | None, call: list[str]) -> None:
     follow_move(project_root())  # also when no stage that uses the store is due
     kind, names = studies.params_of(study), []
     if "partners" in kind.model_fields:
-        names = files.read_params(Path("params.yaml"), kind).model_dump()["partners"]["generators"]
+        names = dict(files.read_params(Path("params.yaml"), kind))["partners"].generators
     with atomic(PARTNER_VERSIONS) as path:
         write_versioned(path, {"partners": list(map(_partner_version, dict.fromkeys(names)))})
     digests = {name: digest_of(modules) for name, modules in stage_modules(study).items()}

@@ -14,9 +14,10 @@ from ioecog.params.pipeline import Params
 from ioecog.recordings.given.windows import as_windows, is_recordings, mne_objects
 from ioecog.recordings.windowing.splits import group_folds, independent_groups
 from ioecog.signals.tables import Tables, stack
-from ioecog.signals.windows import Windows
+from ioecog.signals.windows import SIGNAL, Windows
 from ioecog.system.errors import IoecogError
 
+LONG_SECONDS = 15.0  # a copy that crosses the end of such a window leaves enough on one side
 MOST_SECONDS = 600.0  # per channel of training recordings, since a copy may come from anywhere
 
 
@@ -44,13 +45,16 @@ def read_given(
             groups if what == "real" else None,
         )
         rate = None if _turn(given[what]) in (0, 2) and found else sfreq
-        windows = found[what] = as_windows(given[what], rate, what, own, seconds, groups=patients)
+        windows = found[what] = as_windows(given[what], rate, what, own, seconds, {}, patients)
         if "channel" in windows.rows and patients is None:  # one patient's channels then stand in
             rows = windows.rows
-            rows["group"] = independent_groups(rows.assign(subject=rows["group"]))[0]
+            rows["group"], unit = independent_groups(rows.assign(subject=rows["group"]))
+            windows.about["split_by"] = unit
         sfreq, length = sfreq or windows.sfreq, windows.signals.shape[1] / windows.sfreq
         if length < settings.window_seconds:
             settings = settings.model_copy(update={"window_seconds": max(1.0, length)})
+    if seconds is not None and not any("channel" in own.rows for own in found.values()):
+        raise IoecogError("window_seconds is for recordings. An array's rows are windows already.")
     return found["real"], found[SYNTHETIC], found.get("training")
 
 
@@ -70,6 +74,19 @@ def _side_by_side(windows: Windows, samples: int, what: str) -> Windows:
             f"{len(cut)} {what} windows are too few to evaluate; it takes {FEWEST_WINDOWS}."
         )
     return cut
+
+
+def _across_cuts(windows: Windows) -> Windows:
+    """Lengthen short windows by what follows them in their recording, or else by their mirror."""
+    rows, signals, seconds = windows.rows, windows.signals, windows.signals.shape[1] / windows.sfreq
+    if "start_seconds" not in rows or seconds >= LONG_SECONDS:
+        return windows
+    ordered = rows.assign(place=range(len(rows))).sort_values("start_seconds").groupby(SIGNAL)
+    following = ordered[["start_seconds", "place"]].shift(-1).sort_index()
+    gaps = (following["start_seconds"] - rows["start_seconds"] - seconds).abs() * windows.sfreq
+    more, touching = signals[:, ::-1].copy(), (gaps < 0.75).to_numpy()
+    more[touching] = signals[following["place"][touching].to_numpy(int)]
+    return replace(windows, signals=np.hstack([signals, more]))
 
 
 def _halves(real: Windows) -> tuple[Windows, Windows | None]:
@@ -97,7 +114,7 @@ def compare_given(
         for what, windows in given.items()
     }
     # Signals are searched whole: a copy may come from anywhere in them.
-    index = CopyIndex(replace(train or real, sfreq=real.sfreq))
+    index = CopyIndex(_across_cuts(replace(train or real, sfreq=real.sfreq)))
     checked = {SYNTHETIC: cut[SYNTHETIC].at_most(params.evaluate.windows, params.seed)}
     checked |= copy_references(index.windows, params.seed)
     copies = copy_scores(index, cut["real"] if train else None, checked, params.seed)

@@ -204,7 +204,7 @@ def writer_for(path: Path, signals: int) -> Callable[[Export], None]:
 
 
 def read_npz(path: Path) -> dict[str, Any]:
-    """Return `signals`, `sfreq`, `groups` and `simulated`; the last two may be None."""
+    """Return `signals`, `sfreq`, and `groups`, `labels` and `simulated`, which may be None."""
     require_file(path)
     try:
         with np.load(path) as file:
@@ -213,7 +213,7 @@ def read_npz(path: Path) -> dict[str, Any]:
                     f"{path.name} lacks {' and '.join(missing)}; it has "
                     f"{', '.join(file) or 'nothing'}."
                 )
-            found = {key: file.get(key) for key in ("signals", "groups", "simulated")}
+            found = {key: file.get(key) for key in ("signals", "groups", "labels", "simulated")}
             return found | {"sfreq": float(file["sfreq"].item())}
     except IoecogError:
         raise

@@ -145,6 +145,11 @@ def pipeline_page(results: Results) -> Page:
     return page
 
 
+def stand_in_notes(scene: Scene) -> list[str]:
+    units = {own.about.get("split_by", "patient") for own in (scene.real, scene.train) if own}
+    return [stand_in_note(unit) for unit in sorted(units - {"patient"})]
+
+
 def standalone_page(tables: Tables, scene: Scene, simulated: bool, params: Params) -> Page:
     page, names = Page("Synthetic against real signals", simulated), {0: "All windows"}
     answers = verdicts.judge(verdicts.cluster_scores(tables, 0), params.generate)
@@ -153,6 +158,8 @@ def standalone_page(tables: Tables, scene: Scene, simulated: bool, params: Param
     page.section("Verdict")
     caption = "Utility needs labels and patients, so only the pipeline measures it."
     page.table(pd.DataFrame([answers]), caption)
+    for note in stand_in_notes(scene):
+        page.text(note, warning=True)
     if scene.train is None:
         page.text(
             "No training data was named, so the real windows stand in for it in the copy check, "

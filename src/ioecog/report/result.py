@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import yaml
 
 from ioecog.evaluation import verdicts
 from ioecog.evaluation.comparison import Scene
@@ -14,16 +15,30 @@ from ioecog.params.pipeline import Params
 from ioecog.report.blind import BLIND_TEST, blind_test
 from ioecog.report.comparison import ORDER, overview_figure
 from ioecog.report.metrics import write_metrics
-from ioecog.report.pipeline import standalone_page
+from ioecog.report.pipeline import stand_in_notes, standalone_page
 from ioecog.report.spreadsheets import write_csv
 from ioecog.signals.tables import Tables
+from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic
 
 HEADLINE = ["detection_auc", "coverage", "spectral_error_db", "amplitude_ratio", "copy_rate"]
+HEADLINE += ["grid_auc"]
+
+
+def checked_folder(folder: str | Path) -> Path:
+    if Path(folder).is_file():
+        raise IoecogError(f"{folder} is a file. Name a folder for the report and its scores.")
+    return Path(folder).absolute()
 
 
 class Evaluation(dict[str, float]):
-    """The scores of synthetic windows by name, as a dict. It also knows what they mean."""
+    """The scores of synthetic windows by name, as a dict. It also knows what they mean.
+
+    A copy or a pickle of it is a plain dict, so that no recorded signal travels with the scores.
+    """
+
+    def __new__(cls, *given: Any) -> Any:
+        return super().__new__(cls) if len(given) > 1 else dict(*given)  # as `asdict` copies
 
     def __init__(self, tables: Tables, scene: Scene, params: Params) -> None:
         super().__init__(synthetic_scores(tables))
@@ -38,6 +53,8 @@ class Evaluation(dict[str, float]):
         Training data is the best that a generator could do. Phase surrogates need no learning.
         """
         wide = self._tables["scores"].pivot_table("value", "measure", "set", sort=False)
+        wide = wide.reindex(wide.index.union(list(self), sort=False))
+        wide[SYNTHETIC] = pd.Series(self)  # which has the scores of whole grids too
         ends = {end: wide[SYNTHETIC].filter(regex=f"_{end}$") for end in ("low", "high")}
         table = wide.drop(index=[name for own in ends.values() for name in own.index])
         for end, own in ends.items():
@@ -61,7 +78,7 @@ class Evaluation(dict[str, float]):
 
         Returns the report's path. Both pages show real signal.
         """
-        folder, scene = Path(folder).absolute(), self._scene
+        folder, scene = checked_folder(folder), self._scene
         with atomic(folder / "report.html") as path:
             standalone_page(self._tables, scene, self._simulated, self._params).save(path)
         with atomic(folder / BLIND_TEST) as path:
@@ -72,13 +89,16 @@ class Evaluation(dict[str, float]):
         write_metrics(folder / "metrics.json", self, self._simulated)
         return folder / "report.html"
 
+    def _notes(self) -> list[str]:
+        return ["On simulated data."] * self._simulated + stand_in_notes(self._scene)
+
     def _headline(self) -> pd.DataFrame:
         return self.table.filter(HEADLINE, axis=0).dropna(axis=1, how="all").rename_axis(None)
 
     def __repr__(self) -> str:
         answers = [f"{row.Index} {row.answer}. {row.reason}" for row in self.verdicts.itertuples()]
         scores = self._headline().to_string(float_format="{:.2f}".format, na_rep="")
-        return "\n".join([*["On simulated data."] * self._simulated, *answers, "", scores])
+        return "\n".join([*self._notes(), *answers, "", scores])
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(repr(self))  # or IPython would print it as any dict
@@ -89,7 +109,11 @@ class Evaluation(dict[str, float]):
             for row in self.verdicts.itertuples()
         )
         scores = self._headline().to_html(float_format="{:.2f}".format, na_rep="")
-        return f"{'<p>On simulated data.</p>' * self._simulated}<ul>{answers}</ul>{scores}"
+        return "".join(f"<p>{own}</p>" for own in self._notes()) + f"<ul>{answers}</ul>{scores}"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (dict(self),)  # a pickle of scores must not carry the recordings along
+        return dict, (dict(self),)
+
+
+for _dumper in (yaml.SafeDumper, yaml.Dumper):
+    _dumper.add_representer(Evaluation, _dumper.represent_dict)

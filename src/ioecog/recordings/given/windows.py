@@ -32,15 +32,19 @@ def mne_objects(signals: Any) -> list[Any]:
     return list(many) if all(isinstance(own, MNE_OBJECTS) for own in many) else []
 
 
-def _of_recordings(path: Path, settings: Ingest, what: str) -> Windows:
+def _of_recordings(path: Path, settings: Ingest, what: str, labelled: bool) -> Windows:
     # A generator's repeats are for the measures to find.
     cohort = read_cohort(path, settings, keep_duplicates=what == "synthetic")
-    require_usable(cohort, settings.strict)
+    try:
+        require_usable(cohort, settings.strict)
+    except IoecogError as error:
+        hint = "\nIn Python, that setting is window_seconds." * ("window_seconds" in str(error))
+        raise IoecogError(f"{error}{hint}") from None
     print(f"{path}: {totals(cohort)}", file=sys.stderr)
     windows, rows = cohort.windows, cohort.windows.rows
     rows["group"] = rows["subject"].fillna(rows["recording"])
-    rows["label"], note = learnable(rows)
-    if note and what == "training":
+    rows["label"], note = learnable(rows) if labelled else (None, None)
+    if note:
         warn(note)
     windows.about["processing"] = processing_of(settings, rows)
     return windows
@@ -51,10 +55,16 @@ def _changed(settings: Ingest, changes: dict[str, Any]) -> Ingest:
     return override(Params(ingest=settings), assignments).ingest
 
 
+def _none_wanted(labels: Any) -> bool:
+    return isinstance(labels, dict) and not labels
+
+
 def _each(what: str, values: Any, signals: Any) -> list[Any]:
     """Return an entry for each of one or several MNE objects."""
     if not isinstance(signals, list | tuple):
         return [values]
+    if _none_wanted(values):
+        return [values] * len(signals)
     if values is not None and (
         isinstance(values, str | dict | Real) or len(values) != len(signals)
     ):
@@ -86,12 +96,19 @@ def as_windows(
         each = _each("labels", labels, signals), _each("groups", groups, signals)
         return windows_of_mne(recordings, sfreq, seconds, settings.window_seconds, what, *each)
     if is_recordings(signals):
-        if labels is not None or groups is not None:
+        if not (labels is None or _none_wanted(labels)) or groups is not None:
             raise IoecogError("Recordings on disk bring their own labels and patients.")
         length = seconds or settings.window_seconds
         changes = {"window_seconds": length, "trim_seconds": max(length, settings.trim_seconds)}
         changes |= {} if sfreq is None else {"sfreq": sfreq}
-        return _of_recordings(Path(signals), _changed(settings, changes), what)
+        return _of_recordings(Path(signals), _changed(settings, changes), what, labels is None)
+    items = signals if isinstance(signals, list | tuple) else []
+    if any(isinstance(own, str | os.PathLike) for own in items) or any(
+        hasattr(own, "ch_names") for own in (signals, *items)
+    ):
+        raise IoecogError(
+            f"The {what} signals must be an array, a Raw or Epochs, a list of those, or one path."
+        )
     simulated = False
     if isinstance(signals, str | os.PathLike):
         found = read_npz(Path(signals))
@@ -99,6 +116,8 @@ def as_windows(
             raise IoecogError(f"{signals} has {found['sfreq']:g} Hz, not {sfreq!r}.")
         signals, sfreq, simulated = found["signals"], found["sfreq"], bool(found["simulated"])
         groups = found["groups"] if groups is None else groups
+        labels = found["labels"] if labels is None else labels
+    labels = None if _none_wanted(labels) else labels
     windows = check_windows(signals, sfreq, what, what != "synthetic", groups, labels)
     windows.about["simulated"] = simulated
     return windows

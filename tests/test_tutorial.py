@@ -32,5 +32,5 @@ def look_at_the_runs(folder):
     command = ["ioecog", "ui", f"--port={(port := free_port())}"]
     with started(*command, cwd=folder, stdout=subprocess.PIPE) as server:
         address, home = server.stdout.readline().decode().split()[-1], f"http://127.0.0.1:{port}"
-        assert address == f"{home}/#/experiments/1/runs"
+        assert address.startswith(f"{home}/#/experiments/1/runs?")
         wait_until(lambda: answers(f"{home}/api/2.0/mlflow/experiments/get?experiment_id=1"))

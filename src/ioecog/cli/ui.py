@@ -22,7 +22,8 @@ def _runs_page(uri: str) -> str:
         own = MlflowClient(uri).get_experiment_by_name(
             str(params.get("project", Project().project))
         )
-    return f"/#/experiments/{own.experiment_id}/runs" if own else "/"
+    # Without that type, the menu is the one for language models.
+    return f"/#/experiments/{own.experiment_id}/runs?workflowType=machine_learning" if own else "/"
 
 
 def serve(port: int) -> None:

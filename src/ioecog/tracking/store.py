@@ -32,10 +32,6 @@ from ioecog.tracking.location import ARTIFACTS, SQLITE, follow_move, project_uri
 SOURCE = "mlflow.source."  # begins the tags behind the UI's column Source
 
 
-# Or the UI opens on its pages for language models.
-KIND = {"mlflow.experimentKind": "custom_model_development"}
-
-
 def _dataset(source: str, fingerprint: str, simulated: bool) -> DatasetInput:
     name = "simulated cohort" if simulated else Path(source).name or source
     dataset = Dataset(name, fingerprint, "local", json.dumps({"uri": source}))
@@ -108,9 +104,7 @@ class Store:
                 None if uri.startswith(("http", "databricks")) else (root / ARTIFACTS).as_uri()
             )
             self.experiment = (
-                found.experiment_id
-                if found
-                else self.client.create_experiment(project, location, KIND)
+                found.experiment_id if found else self.client.create_experiment(project, location)
             )
 
     def find_runs(self, tag: str, value: str) -> list[str]:

@@ -105,9 +105,9 @@ class Generator:
     def __repr__(self) -> str:
         facts, parts = self.facts, [f"{self.model}, {self.seconds:g} s at {self.sfreq:g} Hz"]
         parts += [f"labels {', '.join(map(str, self.labels))}"] * bool(self.labels)
-        patients = f" of {facts.training_groups} patient" + "s" * (facts.training_groups != 1)
+        groups = f" in {facts.training_groups} group" + "s" * (facts.training_groups != 1)
         trained = f"{facts.steps} steps on {facts.training_windows} windows"
-        parts += [trained + patients * bool(facts.training_groups)] * bool(facts.training_windows)
+        parts += [trained + groups * bool(facts.training_groups)] * bool(facts.training_windows)
         parts += ["adapted from a base"] * bool(facts.base)
         parts += ["trained on simulated data"] * facts.simulated
         return f"<Generator {' | '.join(parts)}>"

@@ -9,6 +9,7 @@ from ioecog.report.drawing import COLOURS, DASHES, panels
 from ioecog.report.page import Page
 from ioecog.signals.tables import Tables
 
+FEWEST_SPIKES = 5  # for an average
 RATES = {
     "spike_rate": "Spikes",
     "ripple_rate": "Ripples (80–250 Hz)",

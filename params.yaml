@@ -6,8 +6,8 @@ data:
   source: "data/demo"               # A BIDS tree, a recordings.csv, a folder of recordings or one file
 
 demo_data:
-  patients: 72                      # Simulated patients, of 20 contacts each
-  seconds: 24                       # Length of each simulated recording
+  patients: 36                      # Simulated patients, of 20 contacts each
+  seconds: 26                       # Length of each simulated recording
 
 ingest:
   sfreq: auto                       # Working rate in Hz; auto is 512 if most recordings reach it, else their commonest
@@ -30,7 +30,7 @@ ingest:
   strict: false                     # Stop at a faulty file or signal instead of skipping it
   trim_seconds: 60.0                # Clean signal kept per channel, nearest the middle
   validation_share: 0.17            # Share of patients that picks checkpoints and models
-  test_share: 0.35                  # Share of patients kept for evaluation
+  test_share: 0.25                  # Share of patients kept for evaluation
 
 qc:
   min_delta_power: 0.18             # A signal's share of power at 0.5-4 Hz must exceed this

@@ -123,10 +123,9 @@ PRESETS: dict[str, list[str]] = {
 class Params(Project):
     presets = PRESETS
     for_demo: ClassVar[list[str]] = [
-        # Intervals shrink with test patients, and not with length. So each has one window's worth.
-        "demo_data.patients=72",
-        "demo_data.seconds=24",
-        "ingest.test_share=0.35",
+        # Verdicts rest on patients, and not on length. So each has one window's worth.
+        "demo_data.patients=36",
+        "demo_data.seconds=26",
         "train_gan.pulse_gan.steps=1200",
         "train_gan.envelope_gan.steps=300",
         "train_gan.waveform_flow.steps=1600",

@@ -1,5 +1,6 @@
 """The Python interface."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -92,7 +93,7 @@ def fit(
     if window_seconds and abs(window_seconds * windows.sfreq - windows.signals.shape[1]) > 1:
         raise IoecogError("window_seconds is for recordings. An array's rows are windows already.")
     if labels is None and not MODELS[name].learns_labels:
-        windows.rows.drop(columns="label", errors="ignore", inplace=True)
+        windows = replace(windows, rows=windows.rows.drop(columns="label", errors="ignore"))
     sheets = _sheets(signals, windows, neighbours)
     with progress_bar(f"{name} on {describe(pick_device(device))}") as observe:
         generator = fit_generator(

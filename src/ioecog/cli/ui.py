@@ -4,24 +4,19 @@ import os
 import sys
 from pathlib import Path
 
-import yaml
 from mlflow import MlflowClient
 
-from ioecog.params.pipeline import Project
+from ioecog.params.files import project_name
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import project_root
-from ioecog.system.text import read_text
 from ioecog.tracking.location import SQLITE, follow_move, project_uri
 from ioecog.tracking.store import mlflow_errors
 
 
 def _runs_page(uri: str) -> str:
     """Return the part of the address that leads to this project's experiment."""
-    params = yaml.safe_load(read_text(project_root() / "params.yaml"))
     with mlflow_errors():
-        own = MlflowClient(uri).get_experiment_by_name(
-            str(params.get("project", Project().project))
-        )
+        own = MlflowClient(uri).get_experiment_by_name(project_name(project_root() / "params.yaml"))
     # Without that type, the menu is the one for language models.
     return f"/#/experiments/{own.experiment_id}/runs?workflowType=machine_learning" if own else "/"
 

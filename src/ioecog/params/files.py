@@ -109,7 +109,7 @@ def _content(path: Path) -> dict[str, Any]:
 
 def read_params(path: Path, kind: type[Kind]) -> Kind:
     """Read a parameter file. A key that it leaves out has its default."""
-    return _changed(kind(), _content(path))
+    return _changed(kind(), kind.completed(_content(path)))
 
 
 def project_name(path: Path) -> str:

@@ -49,6 +49,11 @@ class Section(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
     )
 
+    @classmethod
+    def completed(cls, content: dict[str, Any]) -> dict[str, Any]:
+        """Complete the file of an earlier release, where today's defaults would change it."""
+        return content
+
     @field_validator("*", mode="before")
     @classmethod
     def _forgive(cls, value: Any, info: ValidationInfo) -> Any:

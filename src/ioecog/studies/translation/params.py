@@ -135,14 +135,6 @@ class Translator(Section):
     )
     device: Device = setting("auto", DEVICES)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _as_released(cls, given: object) -> object:
-        """A project of release 0.1 has every key but `model`, and has always trained E2SGAN."""
-        if isinstance(given, dict) and set(cls.model_fields) - set(given) == {"model"}:
-            return given | {"model": E2SGAN}
-        return given
-
 
 class Evaluate(Section):
     variants: Annotated[list[str], Listed] = setting(
@@ -198,3 +190,11 @@ class Params(Study):
     matching: Matching = Matching()
     translator: Translator = Translator()
     evaluate: Evaluate = Evaluate()
+
+    @classmethod
+    def completed(cls, content: dict[str, Any]) -> dict[str, Any]:
+        """A project of release 0.1 has every key but `model`, and has always trained E2SGAN."""
+        own = content.get("translator")
+        if isinstance(own, dict) and set(Translator.model_fields) - set(own) == {"model"}:
+            return content | {"translator": own | {"model": E2SGAN}}
+        return content

@@ -17,6 +17,7 @@ from ioecog.signals.tables import Tables, stack
 from ioecog.signals.windows import SIGNAL, Windows
 from ioecog.system.errors import IoecogError
 
+FORMS = ("npz", "array", "mne", "recordings")  # of signals, in the order that they are read
 LONG_SECONDS = 15.0  # a copy that crosses the end of such a window leaves enough on one side
 MOST_SECONDS = 600.0  # per channel of training recordings, since a copy may come from anywhere
 
@@ -34,17 +35,14 @@ def read_given(
     given = {"real": real, SYNTHETIC: synthetic} | ({} if train is None else {"training": train})
     carried = [own.info["sfreq"] for signals in given.values() for own in mne_objects(signals)]
     sfreq, found = next(iter(carried), None) if sfreq is None else sfreq, dict[str, Windows]()
-    # Stored windows go first, then arrays. Recordings are brought to their rate and length.
-    for what in sorted(given, key=lambda key: _turn(given[key])):
-        trim = max(
-            settings.trim_seconds,
-            MOST_SECONDS * (what == ("real" if train is None else "training")),
-        )
-        own, patients = (
-            settings.model_copy(update={"trim_seconds": trim}),
-            groups if what == "real" else None,
-        )
-        rate = None if _turn(given[what]) in (0, 2) and found else sfreq
+    forms = {what: _form(signals) for what, signals in given.items()}
+    searched = "real" if train is None else "training"
+    # Recordings come last, since they are brought to the others' rate and length.
+    for what in sorted(given, key=lambda key: FORMS.index(forms[key])):
+        trim = max(settings.trim_seconds, MOST_SECONDS if what == searched else 0)
+        own = settings.model_copy(update={"trim_seconds": trim})
+        patients = groups if what == "real" else None
+        rate = None if found and forms[what] in ("npz", "mne") else sfreq  # those have their own
         windows = found[what] = as_windows(given[what], rate, what, own, seconds, {}, patients)
         if "channel" in windows.rows and patients is None:  # one patient's channels then stand in
             rows = windows.rows
@@ -58,10 +56,10 @@ def read_given(
     return found["real"], found[SYNTHETIC], found.get("training")
 
 
-def _turn(signals: Any) -> int:
+def _form(signals: Any) -> str:
     if isinstance(signals, str | os.PathLike):
-        return 3 if is_recordings(signals) else 0
-    return 2 if mne_objects(signals) else 1
+        return "recordings" if is_recordings(signals) else "npz"
+    return "mne" if mne_objects(signals) else "array"
 
 
 def _side_by_side(windows: Windows, samples: int, what: str) -> Windows:

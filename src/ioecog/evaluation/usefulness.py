@@ -126,7 +126,7 @@ def _small_sites(site: _Site, base: Labelled) -> Tables:
     pairs = patients[: len(patients) // 2 * 2].reshape(-1, 2)[:MOST_SMALL_SITES]
     if not len(pairs) or len(set(base.classes)) < 2:
         return {}
-    by_lot = base._replace(classes=np.random.default_rng(seed).permutation(base.classes))
+    by_lot = base.shuffled(seed)
     (test, tested), found = site.part(site.rows["split"] == TEST), []
     for pair in pairs:
         own, groups = site.part(site.rows["group"].isin(pair))

@@ -23,6 +23,10 @@ class Labelled(NamedTuple):
             signals=np.r_[self.signals, other.signals] if both else None,
         )
 
+    def shuffled(self, seed: int) -> "Labelled":
+        """Deal the classes out by lot, as a control."""
+        return self._replace(classes=np.random.default_rng(seed).permutation(self.classes))
+
     def weighted(self) -> "Labelled":
         """Let every class weigh the same, at a mean weight of one."""
         counts = np.bincount(self.classes)

@@ -77,3 +77,8 @@ def atomic_folder(target: Path) -> Iterator[Path]:
     with atomic(target) as folder:
         folder.mkdir()
         yield folder
+
+
+def partner_versions() -> str:
+    """Return the text that says which version each partner is, for keys that depend on that."""
+    return PARTNER_VERSIONS.read_text("utf-8") if PARTNER_VERSIONS.is_file() else ""

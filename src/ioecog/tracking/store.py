@@ -26,7 +26,7 @@ from ioecog.params.section import Section
 from ioecog.signals.windows import BASE
 from ioecog.system.code import code_digest
 from ioecog.system.errors import IoecogError
-from ioecog.system.storage import PARTNER_VERSIONS, atomic, project_root
+from ioecog.system.storage import atomic, partner_versions, project_root
 from ioecog.tracking.location import ARTIFACTS, SQLITE, follow_move, project_uri
 
 SOURCE = "mlflow.source."  # begins the tags behind the UI's column Source
@@ -166,7 +166,7 @@ class Store:
         """
         experiment = os.environ.get("DVC_EXP_NAME", "")
         # A partner may change under one name.
-        partners = PARTNER_VERSIONS.read_text("utf-8") if PARTNER_VERSIONS.is_file() else ""
+        partners = partner_versions()
         key = hashlib.sha256(
             f"{render_params(params)}{fingerprint}{code_digest()}{experiment}{partners}".encode()
         ).hexdigest()[:16]

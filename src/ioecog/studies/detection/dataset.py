@@ -44,7 +44,8 @@ def _plan_marked(recording: Recording, found: Survey, settings: Ingest) -> list[
     if not (rows := [(start, truth) for truth, own in enumerate(starts) for start in own]):
         reason = "has no stretch of one class as long as ingest.window_seconds"
         found.skipped.append(Skipped(recording.name, None, reason))
-    return [(recording, pd.DataFrame(rows, columns=["start_seconds", "truth"]))] if rows else []
+        return []
+    return [(recording, pd.DataFrame(rows, columns=["start_seconds", "truth"]))]
 
 
 def _spread(plans: list[Plan], most: int) -> tuple[list[Plan], list[str]]:

@@ -105,10 +105,6 @@ def _augment(
     return sets, shown
 
 
-def _shuffled(examples: Labelled, seed: int) -> Labelled:
-    return examples._replace(classes=np.random.default_rng(seed).permutation(examples.classes))
-
-
 def run_fold(
     job: tuple[int, Split], data: Windows, partners: dict[str, Labelled], params: Params
 ) -> Tables:
@@ -128,9 +124,9 @@ def run_fold(
     sets, shown = _augment(train, rare, samplers, seed)
     for name, theirs in partners.items():  # of both classes, or their site would mark one
         sets[name] = train.plus(theirs._replace(features=scaled(theirs.features))).weighted()
-    sets[SHUFFLED], predictions = _shuffled(train, seed).weighted(), []
+    sets[SHUFFLED], predictions = train.shuffled(seed).weighted(), []
     for name, examples in sets.items():
-        held = _shuffled(validation, seed) if name == SHUFFLED else validation
+        held = validation.shuffled(seed) if name == SHUFFLED else validation
         lstm, curves[f"lstm-{name}"] = by_lstm(
             examples, held, test.features, data.signals.shape[2], params.lstm, seed
         )

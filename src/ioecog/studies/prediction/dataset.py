@@ -80,9 +80,12 @@ def read_dataset(params: Params) -> tuple[Windows, list[Skipped], pd.DataFrame]:
     settings, notes = seizures.fit_to_clips(params.ingest, found)
     classes = {"interictal": params.labels.interictal, "preictal": params.labels.preictal}
     timed = all(recording.root and not recording.default.label for recording in found.usable)
-    plans, timelines = plan_patients(found, params) if timed else ([], {})
-    for recording in [] if timed else found.usable:
-        plans += seizures.plan_clip(recording, found, settings, classes)
+    if timed:
+        plans, timelines = plan_patients(found, params)
+    else:
+        plans, timelines = [], {}
+        for recording in found.usable:
+            plans += seizures.plan_clip(recording, found, settings, classes)
     transform = partial(images.channel_spectrograms, settings=params.images)
     parts = seizures.read_plans(plans, settings, found, transform, params.waveforms)
     seizures.join_rows(parts, list(classes))  # names a missing class, before patients are judged

@@ -17,7 +17,7 @@ from ioecog.signals.tables import Tables, join_tables
 from ioecog.stages import layout
 from ioecog.studies.shared.outputs import ingested
 from ioecog.system.code import code_digest
-from ioecog.system.storage import PARTNER_VERSIONS
+from ioecog.system.storage import partner_versions
 
 Job = TypeVar("Job")
 
@@ -47,7 +47,7 @@ def trainings(stage: str, params: Study, device: str) -> Iterator[Trainings]:
     """Give every training in the block a checkpoint. They go when it ends."""
     place, folder = pick_device(device), (layout.CHECKPOINTS / stage).absolute()
     data, settings = ingested(), params.model_dump_json(exclude={"checkpoint_seconds"})
-    partners = PARTNER_VERSIONS.read_text("utf-8") if PARTNER_VERSIONS.is_file() else ""
+    partners = partner_versions()
     text = (
         f"{partners}{settings}{data.about['fingerprint']}{data.rows.to_csv()}{place}{code_digest()}"
     )

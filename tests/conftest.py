@@ -1,5 +1,7 @@
 import gc
 import os
+import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 gc.set_threshold(50_000)  # as the command line does, for quicker imports
@@ -13,8 +15,11 @@ for name in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "DVC_EXP_NAME", "DASK_SCHEDULER_
 
 import pytest
 from filelock import FileLock
-from helpers import NOTE_READS, on_path, run
+from helpers import NOTE_READS, on_path, path_with, run
 from hypothesis import settings
+from warm import warm_command
+
+INSTALLED = path_with(Path(sys.executable).parent)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -38,6 +43,15 @@ def watch(event, arguments):
             raise OSError("no network")
 sys.addaudithook(watch)
 """
+
+
+def pytest_configure(config):
+    if hasattr(config, "workerinput"):
+        return  # test processes inherit the path
+    os.environ["PATH"] = INSTALLED
+    if sys.platform == "linux":
+        config.add_cleanup((stack := ExitStack()).close)
+        os.environ["PATH"] = path_with(stack.enter_context(warm_command()))
 
 
 def pytest_collection_modifyitems(items):
@@ -68,7 +82,7 @@ def project(tmp_path_factory, worker_id):
                 "features.autoencoder.steps=10",
             ]
             run("ioecog", "init", lab, "--preset", "smoke", *(f"--set={item}" for item in optional))
-            run("dvc", "repro", cwd=lab, PYTHONPATH=on_path(base / "watch"), CI="")
+            run("dvc", "repro", cwd=lab, PATH=INSTALLED, PYTHONPATH=on_path(base / "watch"), CI="")
             run("git", "add", ".", cwd=lab)
             run(
                 "git",

@@ -8,7 +8,6 @@ import signal
 import socket
 import sqlite3
 import subprocess
-import sys
 import time
 import urllib.request
 from contextlib import contextmanager, suppress
@@ -136,12 +135,8 @@ def on_path(folder):
     return os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
 
 
-def environment(**extra):
-    return (
-        os.environ
-        | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-        | extra
-    )
+def path_with(folder):
+    return f"{folder}{os.pathsep}{os.environ['PATH']}"
 
 
 def run(*command, cwd=None, fails=False, **env):
@@ -151,7 +146,7 @@ def run(*command, cwd=None, fails=False, **env):
     done = subprocess.run(
         [str(part) for part in command],
         cwd=cwd,
-        env=environment(**env),
+        env=os.environ | env,
         capture_output=True,
         text=True,
     )
@@ -185,7 +180,7 @@ def started(*command, cwd=None, stdout=subprocess.DEVNULL, **env):
     process = subprocess.Popen(
         [str(part) for part in command],
         cwd=cwd,
-        env=environment(**env),
+        env=os.environ | env,
         start_new_session=True,
         stdout=stdout,
     )

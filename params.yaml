@@ -75,7 +75,7 @@ train_gan:
     learning_rate: 0.002            # The generator's highest rate; it falls to zero
     width: 32                       # Channels of the generator
   dcwgan_gp:
-    steps: 10                       # Generator updates
+    steps: 200                      # Generator updates
     epochs: null                    # Passes over the windows; replaces steps when set
     batch_size: 8                   # Windows per update
     last_cluster_batch_size: null   # Replaces batch_size for the last cluster

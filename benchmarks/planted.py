@@ -40,9 +40,9 @@ def _times(rng: np.random.Generator, n: int) -> Times:
     return list(np.arange(1, SECONDS - 1, 2) + rng.uniform(-0.4, 0.4, (n, 4)))
 
 
-def with_spikes(n: int, height: float, slope: float = 2.0) -> tuple[np.ndarray, Times]:
+def with_spikes(n: int, height: float) -> tuple[np.ndarray, Times]:
     """Plant spikes of both polarities, whose peaks are so many times the background's SD."""
-    rng, signals = np.random.default_rng(1), noise(n, slope)
+    rng, signals = np.random.default_rng(1), noise(n)
     for row, own in enumerate(times := _times(rng, n)):
         signals[row] += (-1) ** row * discharges(rng, own, signals.shape[1], 50 * height)
     return signals, times

@@ -51,7 +51,7 @@ def pool(name: str, count: int) -> Labelled:
 
 def shuffled(own: Labelled) -> Labelled:
     """The control: the same windows with labels by lot, for the six classifiers alone."""
-    return Labelled(own.features, np.random.default_rng(0).permutation(own.classes))
+    return own._replace(signals=None).shuffled(0)
 
 
 def scored(

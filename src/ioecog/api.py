@@ -247,7 +247,8 @@ def evaluate(
         synthetic: Synthetic signals, in any such form. If both are arrays of grids
             (n, rows, columns, samples), whole grids are scored too.
         sfreq: The rate of arrays in Hz, unless another argument carries it.
-        train: The generator's training signals, for the checks of privacy; `real` by default.
+        train: The generator's training signals. Without them, copies are sought in `real`, and
+            membership is not measured.
         groups: The real signals' patients, as for `fit`. A patient stays within one fold.
         seed: Seeds the subsamples and classifiers.
         window_seconds: The length that recordings are cut to; by default that of the arrays.

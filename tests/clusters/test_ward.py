@@ -119,3 +119,10 @@ def test_a_cluster_of_seizures_is_named_so():
         1: "injured",
         2: "healthy",
     }
+
+
+def test_labels_name_clusters_without_any_injured_signal():
+    labels = pd.Series(["N2"] * 30 + ["N3"] * 30)
+    members = np.repeat([0, 1, 2], [30, 20, 10])
+    names = name_clusters(members, labels, pd.Series(np.arange(60) % 5))
+    assert names == {0: "N2", 1: "N3", 2: "N3-2"}

@@ -5,14 +5,17 @@ from functools import cache
 import mne
 import numpy as np
 import pytest
+import writers
 from helpers import ROOT, run, write_edf
 from scipy import signal
 
 import ioecog
 from ioecog import IoecogError
+from ioecog.cli.fill import fill_recording
 from ioecog.evaluation.grids import grid_scores
 from ioecog.generators.grids import chained
 from ioecog.generators.grids.together import _in_patches
+from ioecog.params.data import Ingest
 from ioecog.signals.sheets import by_offset, lattice, sheets_of_pairs
 
 pytestmark = pytest.mark.xdist_group("grids")
@@ -130,3 +133,14 @@ def test_the_command_marks_what_it_made_and_keeps_the_rest(tmp_path):
     made = raw.get_data() * 1e6
     np.testing.assert_allclose(np.delete(made, [2, 5], 0), np.delete(real, [2, 5], 0), atol=0.05)
     assert np.corrcoef(made)[5, 9] == pytest.approx(ACROSS, abs=0.12)
+
+
+def test_the_stretch_to_fill_is_given_on_the_clock(tmp_path):
+    real, names = np.hstack(grids(3).reshape(3, 16, -1)), [f"G{n}" for n in range(1, 17)]
+    writers.edf(path := tmp_path / "a.edf", writers.Made(names, real, SFREQ, pause=2))
+    settings = Ingest(grids={"G": "4x4"})
+    raw = fill_recording(path, trained(), settings, ["G6"], (303, 2), 0, None)
+    np.testing.assert_allclose(raw.get_data()[0] * 1e6, real[0, 3 * SFREQ : 5 * SFREQ], atol=0.2)
+    for stretch in [(1, 302), (1, 2), (100, 2), (301, 3)]:
+        with pytest.raises(IoecogError, match="break at 2 s"):
+            fill_recording(path, trained(), settings, ["G6"], stretch, 0, None)

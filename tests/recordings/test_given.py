@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import background, write_bids
+from helpers import background, write_bids, write_edf
 
 import ioecog
 from ioecog.evaluation.standalone import read_given
@@ -163,3 +163,11 @@ def test_what_a_generator_samples_for_mne_comes_back_with_its_labels():
 def test_bad_input_is_named(call, words):
     with pytest.raises(ioecog.IoecogError, match=words):
         call()
+
+
+def test_recordings_without_patients_are_not_taken_for_patients(tmp_path):
+    for seed in range(3):
+        write_edf(tmp_path / f"{seed}.edf", background(2, 2560, seed), 128)
+    (tmp_path / "recordings.csv").write_text("path\n0.edf\n1.edf\n2.edf\n")
+    real, _, _ = read_given(tmp_path, SIGNALS, None, Ingest(), 128)
+    assert real.about["split_by"] == "recording"

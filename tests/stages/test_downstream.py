@@ -10,9 +10,21 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, answers, free_port, run, stages_run, stale, started, wait_until, write_edf
+from helpers import (
+    ROOT,
+    answers,
+    copy_outputs,
+    free_port,
+    run,
+    stages_run,
+    stale,
+    started,
+    wait_until,
+    write_edf,
+)
 
 import ioecog
+from ioecog.clusters.classifier import open_classifier
 from ioecog.recordings.simulation import SFREQ, simulate_patient
 
 QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
@@ -150,3 +162,13 @@ def test_classify_ranks_a_new_patients_injured_contacts_above_the_healthy_ones(p
         "p(injured)"
     ].is_monotonic_decreasing
     assert (tmp_path / "channels.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_classifier_that_learned_without_notches_reads_without_them(project, tmp_path):
+    parts = ["clean", "features", "clusters", "synthetic", "partners"]
+    copy_outputs(project, tmp_path, "models", *(f"data/{name}" for name in parts))
+    text = (project / "params.yaml").read_text().replace("line_hz: auto", "line_hz: null")
+    (tmp_path / "params.yaml").write_text(text)
+    run("ioecog", "stage", "classifier", cwd=tmp_path)
+    found = [open_classifier(own / "classifier").ingest.line_hz for own in (project, tmp_path)]
+    assert found == ["auto", None]

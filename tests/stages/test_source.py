@@ -95,3 +95,10 @@ def test_a_terabyte_is_not_read_and_yet_one_changed_byte_shows(listing, tmp_path
     os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
     assert listing("source") != before
     path.unlink()
+
+
+def test_a_recorders_log_counts_and_other_logs_do_not(listing, tmp_path):
+    (folder := tmp_path / "source").mkdir()
+    for name in ("a.eeg", "a.log", "dvc.log"):
+        (folder / name).write_text(name)
+    assert "a.log" in listing(folder) and "dvc.log" not in listing(folder)

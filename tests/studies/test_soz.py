@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import writers
 from helpers import background, run, run_study, write_bids, write_edf
 from scipy import stats
 
@@ -192,3 +193,16 @@ def test_marks_name_their_contacts_seizures_stay_out_and_runs_share_contacts(tmp
     write("rest", 0, "B7")
     with pytest.raises(IoecogError, match="no channel of its recording: B7"):
         read_labelled(params)
+
+
+def test_marks_follow_the_clock_across_a_pause(tmp_path):
+    tables = {
+        "channels": "name,resected\nA1,yes\nA2,no\nA3,no\n",
+        "events": "onset,duration,trial_type\n312,1,pathological\n",
+    }
+    made = writers.made(["A1", "A2", "A3"], seconds=20, pause=10)
+    writers.edf(write_bids(tmp_path, "sub-1_task-rest", made.microvolts, **tables), made)
+    params = override(Params(), [f"data.source={tmp_path}", "ingest.window_seconds=4"])
+    windows, _, types = read_labelled(params)
+    seconds = (windows.rows["start_seconds"].to_numpy()[:, None] + np.arange(4)).ravel()
+    assert seconds[types["type"].fillna("") == "pathological"].round().tolist() == [12] * 3

@@ -9,7 +9,7 @@ from ioecog.features.thesis import thesis_features
 from ioecog.params.data import ANY_SITUATION
 from ioecog.params.files import override
 from ioecog.params.pipeline import Params
-from ioecog.recordings.windowing.cohort import read_cohort, require_usable
+from ioecog.recordings.windowing.cohort import read_cohort, require_usable, single_recording
 from ioecog.report.ranking import NOTICE, ranking_figure
 from ioecog.report.spreadsheets import write_csv
 from ioecog.signals.windows import INJURED
@@ -38,9 +38,8 @@ def classify_recording(
         raise IoecogError(
             "ingest.sfreq and ingest.window_seconds are fixed by the classifier's training."
         )
+    single_recording(path, settings)
     cohort = read_cohort(path, settings, keep_duplicates=True)
-    if len(cohort.subjects) > 1:
-        raise IoecogError(f"{path} holds {len(cohort.subjects)} recordings. Name one file.")
     require_usable(cohort, settings.strict)
     windows, names = cohort.windows, [f"p({name})" for name in classifier.names]
     features = thesis_features(windows.signals, windows.sfreq, classifier.features)

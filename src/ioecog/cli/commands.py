@@ -285,7 +285,8 @@ def evaluate(
     synthetic: Annotated[Path, typer.Argument(help="The same, for any generator's output.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets report.html and metrics.json.")],
     train: Annotated[
-        Path | None, typer.Option(help="The generator's training data; REAL by default.")
+        Path | None,
+        typer.Option(help="The generator's training data. Membership is measured only with it."),
     ] = None,
     settings: Settings = None,
 ) -> None:

@@ -25,19 +25,22 @@ def _good_traces(
     opened: Opened, start: float, seconds: float | None, sfreq: float
 ) -> dict[str, np.ndarray]:
     """Return the contacts without a bad sample in the stretch, in µV at the given rate."""
-    whole = opened.stream.samples / opened.sfreq
+    stream, whole = opened.stream, opened.stream.seconds
     stop = whole if seconds is None else start + seconds
     if not (0 <= start <= stop - 1 and stop <= min(whole + 1e-6, start + MOST_SECONDS)):
         raise IoecogError(
             f"The recording lasts {whole:g} s. Choose from 1 to {MOST_SECONDS:g} s of it with "
             "--start and --seconds."
         )
-    span = [round(time * opened.sfreq) for time in (start, stop)]
-    if pauses := [own / opened.sfreq for own in opened.stream.breaks if span[0] < own < span[1]]:
+    span = [round(stream.to_stored(time) * opened.sfreq) for time in (start, stop)]
+    breaks = [own for own in stream.breaks if span[0] < own < span[1]]
+    if breaks or span[1] - span[0] < (stop - start) * opened.sfreq - 2:  # an end lies in a pause
+        last = next(own for own in [*breaks, *stream.breaks] if own >= span[0]) - 1
+        paused = stream.to_clock(last / opened.sfreq) + 1 / opened.sfreq
         raise IoecogError(
-            f"The recording has a break at {pauses[0]:g} s. Avoid it with --start and --seconds."
+            f"The recording has a break at {paused:g} s. Avoid it with --start and --seconds."
         )
-    traces = read_signals(opened.stream, opened.derivations, opened.average_of, *span)
+    traces = read_signals(stream, opened.derivations, opened.average_of, *span)
     good = {
         own.name: trace
         for own, trace in zip(opened.derivations, traces, strict=True)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ioecog import api
 from ioecog.recordings.export import Export, writer_for
+from ioecog.signals.checks import check_count
 from ioecog.system.errors import IoecogError
 
 
@@ -15,6 +16,7 @@ def write_grid(
     write = writer_for(out, sum(map(len, names)))
     loaded = {name: api.load(name) for name in dict.fromkeys(name for row in names for name in row)}
     seed = secrets.randbelow(2**31) if seed is None else seed
+    check_count("seed", seed, 0)
     contacts = [loaded[name] for row in names for name in row]
     asked: list[str | None] = [name.strip() for row in label or [] for name in row.split(",")]
     if len(asked) not in (0, 1, len(contacts)):

@@ -1,5 +1,7 @@
 """Name a cluster only after a difference that holds across patients."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -48,22 +50,19 @@ def name_clusters(
         }
     injured = labels.map({HEALTHY: 0.0, INJURED: 1.0}).astype(float)
     shares = injured.groupby(members).mean().dropna().drop(list(names), errors="ignore")
-    if shares.nunique() < 2:
-        return {cluster: f"cluster-{position}" for position, cluster in enumerate(by_size)}
-    last = {
-        int(shares.idxmax()): (INJURED, injured, LEAST_SHARE_GAP),
-        int(shares.idxmin()): (HEALTHY, 1 - injured, LEAST_SHARE_GAP),
-    }
-    if noise is not None:
+    last = {}
+    if shares.nunique() > 1:
+        last[int(shares.idxmax())] = (INJURED, injured, LEAST_SHARE_GAP)
+        last[int(shares.idxmin())] = (HEALTHY, 1 - injured, LEAST_SHARE_GAP)
+    if last and noise is not None:
         names = dict.fromkeys(by_size, (NOISY, noise, LEAST_NOISE_GAP)) | names
     names |= last
-    final: dict[int, str] = {}
+    final, given = dict[int, str](), Counter[str]()
     for position, cluster in enumerate([*(c for c in by_size if c not in last), *last]):
         final[cluster] = f"cluster-{position}"
         if cluster in names and stands_out(
             names[cluster][1], members == cluster, groups, names[cluster][2]
         ):
-            name = names[cluster][0]
-            repeats = sum(other.rstrip("-0123456789") == name for other in final.values())
-            final[cluster] = f"{name}-{repeats + 1}" if repeats else name
+            given[name := names[cluster][0]] += 1
+            final[cluster] = f"{name}-{given[name]}" if given[name] > 1 else name
     return final

@@ -53,11 +53,10 @@ def binary_metrics(truth: Any, probability: Any, balanced: bool = False) -> dict
     }
 
 
-def metrics_by(predictions: pd.DataFrame, keys: list[str], balanced: bool = False) -> pd.DataFrame:
+def metrics_by(predictions: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Score a table with the columns `truth` and `probability`, for each value of the keys."""
     rows = [
-        dict(zip(keys, key, strict=True))
-        | binary_metrics(own["truth"], own["probability"], balanced)
+        dict(zip(keys, key, strict=True)) | binary_metrics(own["truth"], own["probability"])
         for key, own in predictions.groupby(keys, sort=False)
     ]
     return pd.DataFrame(rows)

@@ -6,8 +6,9 @@ from scipy.spatial.distance import cdist
 from sklearn.decomposition import PCA
 from sklearn.manifold import TSNE
 
+from ioecog.evaluation.judges import descriptors_of
 from ioecog.evaluation.sets import REAL, SYNTHETIC
-from ioecog.features.descriptors import describe, scale_like
+from ioecog.features.descriptors import scale_like
 from ioecog.signals.windows import Windows, at_most
 
 NEIGHBOURS = 5
@@ -35,8 +36,8 @@ def manifold_scores(
 
 def diversity_scores(real: Windows, other: Windows) -> dict[str, float]:
     """Score two sets of one size: a larger set would cover more for nothing."""
-    reference = real.measured(describe)
-    first, second = (scale_like(reference, own.measured(describe)) for own in (real, other))
+    reference = descriptors_of(real)
+    first, second = (scale_like(reference, descriptors_of(own)) for own in (real, other))
     return manifold_scores(first, second)
 
 
@@ -44,9 +45,9 @@ def projections(real: Windows, synthetic: Windows, seed: int) -> pd.DataFrame:
     """Return PCA and t-SNE coordinates of equally many real and synthetic windows."""
     size = min(len(real), len(synthetic), MOST_PROJECTED)
     both = [
-        sample.measured(describe)[at_most(size, len(sample), seed)] for sample in (real, synthetic)
+        descriptors_of(sample)[at_most(size, len(sample), seed)] for sample in (real, synthetic)
     ]
-    points = scale_like(real.measured(describe), np.concatenate(both))
+    points = scale_like(descriptors_of(real), np.concatenate(both))
     tsne = TSNE(perplexity=min(30, size / 2), max_iter=400, random_state=seed)
     layouts = {
         "PCA": PCA(2, random_state=seed).fit(points[:size]).transform(points),

@@ -14,7 +14,7 @@ from scipy import fft, ndimage, signal
 
 from ioecog.features.descriptors import descriptor_columns
 from ioecog.signals.measures import TINY, standardise
-from ioecog.signals.windows import chunks
+from ioecog.signals.windows import Windows, chunks
 from ioecog.system.cores import parallel_map
 
 KERNELS, TAPS, DILATIONS = 8, 9, (1, 2, 4, 8)
@@ -178,3 +178,8 @@ JUDGES: dict[str, Callable[[np.ndarray, float], pd.DataFrame]] = {
         for view in (waveform, bursts, spectrum, lines, position)
     },
 }
+
+
+def descriptors_of(windows: Windows) -> np.ndarray:
+    """Return the first judge's clues (n, about 40), which other measures share."""
+    return windows.measured(JUDGES[DESCRIPTORS]).to_numpy()

@@ -13,7 +13,8 @@ from ioecog.evaluation.bootstrap import (
     window_weights,
 )
 from ioecog.evaluation.copies import CopyIndex
-from ioecog.features.descriptors import describe, scale_like
+from ioecog.evaluation.judges import descriptors_of
+from ioecog.features.descriptors import scale_like
 from ioecog.signals.windows import Windows
 
 MOST_SUSPECTS, MOST_RELEASED, RESAMPLES = 150, 600, 500  # suspects per side
@@ -27,8 +28,8 @@ class Membership(NamedTuple):
 def _suspicion(suspects: Windows, released: Windows, attack: str) -> np.ndarray:
     if attack == "waveform":
         return CopyIndex(released).likeness(suspects.signals)
-    own = suspects.measured(describe)
-    return -cdist(scale_like(own, own), scale_like(own, released.measured(describe))).min(1)
+    own = descriptors_of(suspects)
+    return -cdist(scale_like(own, own), scale_like(own, descriptors_of(released))).min(1)
 
 
 def membership(

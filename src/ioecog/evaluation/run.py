@@ -18,6 +18,9 @@ from ioecog.signals.windows import BASE, TEST, TRAIN, VALIDATION, Windows, of_cl
 CLUSTER, LABEL = "cluster", "label"
 MOST_AT_HAND = 5000  # windows of a split, from which each measure draws fewer
 
+AVERAGED = ["detection_auc", "coverage", "spectral_error_db", "amplitude_ratio", "gate_pass_share"]
+WORST = ["membership_auc", "membership_leak"]
+
 
 class Run(NamedTuple):
     real: Windows  # its rows have split, group, label and cluster
@@ -103,35 +106,20 @@ def classifier_accuracy(run: Run, classifier: ChannelClassifier) -> dict[str, fl
     return {"classifier_accuracy": metrics["balanced_accuracy"]}
 
 
+def of_clusters(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave the base's rows out of a mean over clusters, unless there are no others."""
+    return table if (base := table[CLUSTER] == BASE).all() else table[~base]
+
+
 def headline(tables: Tables, selection: pd.DataFrame) -> dict[str, float]:
     """Return the few numbers of `metrics.json`: means over clusters, but the worst for privacy."""
     metrics: dict[str, float] = {}
     if "scores" in tables:
-        scores = tables["scores"].pivot_table("value", CLUSTER, ["set", "measure"])
-        of_clusters = scores.drop(BASE, errors="ignore") if len(scores) > 1 else scores
-        metrics |= (
-            of_clusters[SYNTHETIC][
-                [
-                    "detection_auc",
-                    "coverage",
-                    "spectral_error_db",
-                    "amplitude_ratio",
-                    "gate_pass_share",
-                ]
-            ]
-            .mean()
-            .to_dict()
-        )
-        metrics |= (
-            scores[SYNTHETIC]
-            .filter(["copy_rate", "membership_auc", "membership_leak"])
-            .max()
-            .to_dict()
-        )
+        scores = tables["scores"].query("set == @SYNTHETIC")
+        metrics |= of_clusters(scores).groupby("measure")["value"].mean()[AVERAGED].to_dict()
+        metrics |= scores.groupby("measure")["value"].max().filter(WORST).dropna().to_dict()
     # `generate` has checked every cluster for copies, also one that test patients lack.
-    metrics["copy_rate"] = max(
-        metrics.get("copy_rate", 0), selection.query("chosen")["copy_rate"].max()
-    )
+    metrics["copy_rate"] = selection.query("chosen")["copy_rate"].max()
     if "utility_held_out" in tables:
         table = utility.main_rows(tables["utility_held_out"])
         metrics |= {

@@ -28,9 +28,9 @@ def panel_score(real: Windows, made: Windows) -> float:
 
 
 def choose(candidates: pd.DataFrame, max_copy_rate: float) -> pd.DataFrame:
-    """Mark each cluster's best model. One that copies is not eligible, and wins only if all do.
+    """Mark each cluster's best model. One that copies is not eligible, and ranks last.
 
-    A model that has barely been trained copies nothing, but is no stand-in for one that has.
+    Only a model that has barely been trained ranks lower: it copies nothing, but is no stand-in.
     """
     table = candidates.assign(eligible=candidates["copy_rate"] <= max_copy_rate)
     ranked = table.sort_values(

@@ -46,7 +46,9 @@ def read_given(
         windows = found[what] = as_windows(given[what], rate, what, own, seconds, {}, patients)
         if "channel" in windows.rows and patients is None:  # one patient's channels then stand in
             rows = windows.rows
-            rows["group"], unit = independent_groups(rows.assign(subject=rows["group"]))
+            nameless = "subject" in rows and rows["subject"].isna().all()
+            named = rows if nameless else rows.assign(subject=rows["group"])
+            rows["group"], unit = independent_groups(named)
             windows.about["split_by"] = unit
         sfreq, length = sfreq or windows.sfreq, windows.signals.shape[1] / windows.sfreq
         if length < settings.window_seconds:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from itertools import product
 from typing import Any
 
+import joblib
 import numpy as np
 import pandas as pd
 from imblearn.over_sampling import ADASYN, SMOTE
@@ -146,16 +147,24 @@ def predict(
 ) -> Predictions:
     """Train the six classifiers on every set, and the network on those that have signals."""
     bare = [test._replace(signals=None) for test in tests]
+    # A set to which nothing was added equals its baseline, and is trained only once.
+    digests = {source: joblib.hash(train) for source, train in training_sets.items()}
+    distinct = {digests[source]: train for source, train in training_sets.items()}
     jobs = {
-        (source, NETWORK): (NETWORK, train, tests, classes, seed)
-        for source, train in training_sets.items()
+        (digest, NETWORK): (NETWORK, train, tests, classes, seed)
+        for digest, train in distinct.items()
         if all(own.signals is not None for own in (train, *tests))
     }
     jobs |= {
-        (source, name): (name, train._replace(signals=None), bare, classes, seed)
-        for (source, train), name in product(training_sets.items(), CLASSIFIERS)
+        (digest, name): (name, train._replace(signals=None), bare, classes, seed)
+        for (digest, train), name in product(distinct.items(), CLASSIFIERS)
     }
-    return _run(_fit_and_score, jobs)
+    found = _run(_fit_and_score, jobs)
+    return {
+        (source, name): found[digest, name]
+        for (source, digest), name in product(digests.items(), [*CLASSIFIERS, NETWORK])
+        if (digest, name) in found
+    }
 
 
 def resampled_metrics(

@@ -116,7 +116,7 @@ def useful(row: pd.Series | None, what: str) -> Verdict:
         return Verdict(
             "Unclear",
             "unknown",
-            f"{reason}, but {row['test_groups']:.0f} test patients of a label are too few.",
+            f"{reason}, but the rarest label has only {row['test_groups']:.0f} test patients.",
         )
     reason += f" (95% interval {row['gain_low']:+.3f} to {row['gain_high']:+.3f})."
     if row["gain_low"] > 0:

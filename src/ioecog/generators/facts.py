@@ -41,4 +41,4 @@ class Facts(BaseModel):
     validation_score: float | None = None  # energy distance to validation windows
     scored_on: str | None = None  # the split behind that score
     field: Field = ()
-    coupling: Coupling = ()  # in place of a field, in generators stored up to release 0.2
+    coupling: Coupling = ()  # in place of a field, in generators of release 0.1

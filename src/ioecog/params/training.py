@@ -81,7 +81,7 @@ class TrainGan(Section):
         10.0, "How often to save the state that a killed run resumes from"
     )
     pulse_gan: PulseGan = PulseGan()
-    dcwgan_gp: DcwganGp = DcwganGp(steps=10)
+    dcwgan_gp: DcwganGp = DcwganGp()
     envelope_gan: EnvelopeGan = EnvelopeGan()
     waveform_flow: WaveformFlow = WaveformFlow()
 

@@ -70,10 +70,10 @@ def gates(settings: Qc) -> list[Gate]:
 
 
 class Gatekeeper:
-    """Runs the suites. With a folder, it also writes Data Docs there."""
+    """Runs the suites, and writes what they found as Data Docs."""
 
-    def __init__(self, settings: Qc, docs: Path | None = None) -> None:
-        self.settings, self.docs = settings, docs
+    def __init__(self, settings: Qc) -> None:
+        self.settings = settings
         self.context = gx.get_context(mode="ephemeral")
         self.context.variables.progress_bars = ProgressBarsConfig(globally=False)
         self.source = self.context.data_sources.add_pandas("ioecog")
@@ -118,9 +118,7 @@ class Gatekeeper:
             f"check the data, or change {worst.parameter or 'the source'}."
         )
 
-    def write_docs(self) -> None:
-        if self.docs is None:
-            return
+    def write_docs(self, folder: Path) -> None:
         for name in self.context.get_site_names():
             self.context.delete_data_docs_site(name)
         site: Any = {
@@ -128,25 +126,25 @@ class Gatekeeper:
             "show_how_to_buttons": False,
             "store_backend": {
                 "class_name": "TupleFilesystemStoreBackend",
-                "base_directory": str(self.docs.absolute()),
+                "base_directory": str(folder.absolute()),
             },
             "site_index_builder": {"class_name": "DefaultSiteIndexBuilder"},
         }
         self.context.add_data_docs_site("quality", site)
         self.context.build_data_docs()
-        pages = sorted(page.relative_to(self.docs) for page in self.docs.glob("*/**/*.html"))
+        pages = sorted(page.relative_to(folder) for page in folder.glob("*/**/*.html"))
         # The index fills its tables by script, so it gets plain links too.
         links = "".join(
             f'<li><a href="{p.as_posix()}">{p.parts[0]}: {Path(p.parts[1]).stem}</a></li>'
             for p in pages
         )
-        for page in self.docs.rglob("*.html"):
+        for page in folder.rglob("*.html"):
             html = (
                 page.read_text("utf-8")
                 .replace("<head>", OFFLINE_HEAD, 1)
                 .replace("</head>", OFFLINE_STYLE, 1)
             )
-            if page.parent == self.docs:
+            if page.parent == folder:
                 html = html.replace("<body>", f"<body><h1>Quality gates</h1><ul>{links}</ul>", 1)
             page.write_text(html, "utf-8")
 

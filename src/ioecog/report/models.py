@@ -56,8 +56,9 @@ def add_models(page: Page, tables: Tables, histories: Histories, names: Names) -
         table[list(TEST_SCORES.values())] = own.to_numpy()
     page.table(
         table,
-        "The lowest mean AUC wins, among models that do not copy. Test scores play no part in the "
-        "choice. A rival with too few steps gets none, since they would say nothing of its design.",
+        "Models with enough steps rank first, then those that do not copy, then the lowest mean "
+        "AUC. Test scores play no part in the choice. A rival with too few steps gets none, since "
+        "they would say nothing of its design.",
     )
     if "scores" in tables and UNSCREENED in set(tables["scores"]["set"]):
         shown = tables["scores"].query("measure in ['coverage', 'precision', 'detection_auc']")

@@ -104,7 +104,7 @@ def pipeline_page(results: Results) -> Page:
     told = chosen.get(BASE, chosen[first])
     whose = "the base, which learned from all clusters" if told.cluster == BASE else names[first]
     sentences = summary(_answers(told, results) | usefulness(tables), tables)
-    sentences[0] = f"These findings are for {whose}. {sentences[0]}"
+    sentences[0] = f"Realism, variety and privacy are those of {whose}. {sentences[0]}"
     title = clustering["names"][first].capitalize()
     _add_opening(page, trace_figure({title: pairs[first]}, real.sfreq), sentences)
     _add_verdict(page, results, with_base)
@@ -168,8 +168,8 @@ def standalone_page(tables: Tables, scene: Scene, simulated: bool, params: Param
         )
     if scene.real.groups is None or len(set(scene.real.groups)) == len(scene.real):
         page.text(
-            "The real windows name no patients, so the detector may profit from patients that it "
-            "has seen.",
+            "The real windows name no patients, so the judges may profit from patients that they "
+            "have seen.",
             warning=True,
         )
     add_judges(page, tables, names)

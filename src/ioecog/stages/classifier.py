@@ -88,9 +88,11 @@ def run(params: Params) -> None:
         Labelled(made, synthetic.rows["cluster"].to_numpy()),
         everything.take(validation),
     )
+    # Another recording may have other mains, so only the choice of no notches carries over.
+    kept = PROCESSING | ({"line_hz"} if params.ingest.line_hz is None else set())
     fields: dict[str, Any] = {
         "names": names,
-        "ingest": Ingest(sfreq=real.sfreq, **params.ingest.model_dump(include=PROCESSING)),
+        "ingest": Ingest(sfreq=real.sfreq, **params.ingest.model_dump(include=kept)),
         "features": Features(**params.features.model_dump(include=set(Features.model_fields))),
     }
     classifier, seen = fit_channel_classifier(*parts, **fields), train | validation

@@ -3,12 +3,7 @@
 import pandas as pd
 
 from ioecog.clusters.classifier import open_classifier
-from ioecog.evaluation.run import (
-    Run,
-    classifier_accuracy,
-    compare_clusters,
-    headline,
-)
+from ioecog.evaluation.run import Run, classifier_accuracy, compare_clusters, headline, of_clusters
 from ioecog.evaluation.usefulness import measure_utility
 from ioecog.params.pipeline import Params
 from ioecog.report.metrics import write_metrics
@@ -23,10 +18,11 @@ def _plot_tables(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """Return the tables that `dvc plots` draws."""
     if "scores" not in tables:
         return {}
-    detection = tables["scores"].query("measure == 'detection_auc'").groupby("set")["value"].mean()
+    scores, spectra = of_clusters(tables["scores"]), of_clusters(tables["spectra"])
+    detection = scores.query("measure == 'detection_auc'").groupby("set")["value"].mean()
     return {
         "plot_detection": detection.rename("detection_auc").reset_index(),
-        "plot_spectrum": tables["spectra"].pivot_table("mean_db", "hz", "set").reset_index(),
+        "plot_spectrum": spectra.pivot_table("mean_db", "hz", "set").reset_index(),
     }
 
 

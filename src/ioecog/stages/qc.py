@@ -14,10 +14,10 @@ def run(params: Params) -> None:
     windows = Windows.load(layout.INGESTED)
     signals = measure_signals(windows)
     with atomic_folder(layout.QUALITY) as docs:  # kept when the cohort fails: they show why
-        keeper = gates.Gatekeeper(params.qc, docs)
+        keeper = gates.Gatekeeper(params.qc)
         passed = keeper.passes(signals)
         problem = keeper.cohort_problem(passed)
-        keeper.write_docs()
+        keeper.write_docs(docs)
     rates = gates.pass_rates(passed, signals["label"])
     print(rates.to_string(index=False, float_format="{:.0%}".format))
     for warning in gates.class_warnings(rates, params.qc):

@@ -1,4 +1,4 @@
-"""Where a project's MLflow store is, and the runs that a pipeline run leaves in it."""
+"""The runs that a pipeline run leaves in a project's MLflow store."""
 
 import hashlib
 import json

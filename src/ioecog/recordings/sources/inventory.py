@@ -8,7 +8,8 @@ from ioecog.recordings.sources import bids, filelist
 from ioecog.system.errors import IoecogError
 from ioecog.system.files import entries, walk
 
-# No reader opens these, and a project beside its recordings changes them in every run.
+# A project beside its recordings changes these in every run. No reader opens them, but for the
+# log that lies beside a Nihon Kohden file.
 UNREAD = {".yaml", ".lock", ".db", ".db-journal", ".log"}
 
 
@@ -33,4 +34,6 @@ def source_files(source: Path, encoding: str | None) -> list[Path]:
         found = [*bids.subject_files(source, root), *(p for own in above for p in entries(own))]
     else:
         found = list(walk(source)) if source.is_dir() else _around(source)
-    return sorted(path for path in set(found) if path.suffix not in UNREAD and not path.is_dir())
+    logs = {path.with_suffix(".log") for path in found if path.suffix.lower() == ".eeg"}
+    read = {path for path in found if path.suffix not in UNREAD or path in logs}
+    return sorted(path for path in read if not path.is_dir())

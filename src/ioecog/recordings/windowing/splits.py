@@ -11,7 +11,7 @@ from ioecog.system.errors import IoecogError
 FEWEST_GROUPS = 3
 
 
-def independent_groups(rows: pd.DataFrame, fewest: int = FEWEST_GROUPS) -> tuple[pd.Series, str]:
+def independent_groups(rows: pd.DataFrame) -> tuple[pd.Series, str]:
     """Return each row's patient, and 'patient'; with too few, its recording or else its channel."""
     if rows["subject"].isna().any() and rows["subject"].notna().any():
         unnamed = rows.loc[rows["subject"].isna(), "recording"].iloc[0]
@@ -24,7 +24,9 @@ def independent_groups(rows: pd.DataFrame, fewest: int = FEWEST_GROUPS) -> tuple
         "recording": rows["recording"],
         "channel": rows["recording"] + ":" + rows["channel"],
     }
-    unit = next((unit for unit, groups in units.items() if groups.nunique() >= fewest), "channel")
+    unit = next(
+        (unit for unit, groups in units.items() if groups.nunique() >= FEWEST_GROUPS), "channel"
+    )
     return units[unit], unit
 
 

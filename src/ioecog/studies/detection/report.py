@@ -119,8 +119,6 @@ def _add_samples(page: Page, table: pd.DataFrame, seed: int) -> None:
         str(name): own.drop(columns="source").to_numpy()
         for name, own in table.groupby("source", sort=False)
     }
-    if len(samples) < 2:
-        return
     page.section("Synthetic features")
     manifold = pd.DataFrame(
         {name: manifold_scores(samples[REAL], rows) for name, rows in list(samples.items())[1:]}

@@ -12,6 +12,7 @@ from ioecog.recordings.names import entries_for, name_key, poles
 from ioecog.recordings.sources import context
 from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.sources.labels import shared_label
+from ioecog.recordings.sources.matching import match_recording
 from ioecog.recordings.sources.selection import matches
 from ioecog.recordings.sources.survey import NoSuchLabelError, list_recordings
 from ioecog.recordings.windowing.cohort import read_cohort, require_some
@@ -69,16 +70,25 @@ def _having(source: Path, params: Params, column: str) -> dict[str, Recording]:
         return {}
 
 
+def _marks(recording: Recording, params: Params) -> dict[str, list[Span]]:
+    """Return the events of each type, in seconds of stored signal as the windows' starts are."""
+    marks = context.events(recording, TYPES, exact=True)
+    if not any(marks.values()):
+        return marks
+    stored = match_recording(recording, params.ingest).contents.streams[0].to_stored
+    return {
+        name: [Span(stored(start), stored(stop), channels) for start, stop, channels in spans]
+        for name, spans in marks.items()
+    }
+
+
 def _segment_types(source: Path, windows: Windows, params: Params) -> pd.DataFrame:
     column = params.labels.segment_column
     seconds = max(1, windows.signals.shape[1] // round(windows.sfreq))
     listed = _having(source, params, column)
     recordings = listed or _having(source, params, "auto")
     types = np.full((len(windows), seconds), None, object)
-    marks = {
-        name: context.events(recordings[name], TYPES, exact=True)
-        for name in set(windows.rows["recording"])
-    }
+    marks = {name: _marks(recordings[name], params) for name in set(windows.rows["recording"])}
     for position, (name, channel, start) in enumerate(
         windows.rows[[*SIGNAL, "start_seconds"]].to_numpy()
     ):

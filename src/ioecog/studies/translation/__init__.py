@@ -1,1 +1,1 @@
-"""Scalp EEG to depth EEG with E2SGAN. See docs/study-translation.md."""
+"""Scalp EEG to depth EEG. See docs/study-translation.md."""

@@ -29,7 +29,8 @@ from {facts["patients"]} patients, with contacts
 ## Scores
 Log2 ratios to the scalp signal's distance, for the same training with one patient left out:
 DTW {metrics["dtw"]:.2f}, PSD error {metrics["psd"]:.2f}, Hellinger {metrics["hellinger"]:.2f}.
-Waveform agreement {metrics["agreement"]:.2f}. Versions are ranked by that agreement.
+Waveform agreement {metrics["agreement"]:.2f}. Versions are ranked by their agreement on the end of
+the training patients' recordings, which training leaves out.
 
 ## Limits
 - For research, not for clinical decisions. Its output is no recording: it cannot

@@ -6,7 +6,7 @@ stages:
     cmd: ioecog stage fingerprint
     always_changed: true
     outs: [data/code, data/partners.json]
-    meta: {template: tbd78cf374fb5}
+    meta: {template: tbdabaf5a72ed}
 
   check_params:
     cmd: ioecog stage check_params
@@ -88,6 +88,7 @@ stages:
       - generate
       - evaluate.windows
       - evaluate.classifier_windows
+      - partners.windows
       - train_gan.models
       - cluster.ids
       - features

@@ -6,7 +6,7 @@ data:
   source: "data/demo"               # A BIDS tree, a recordings.csv, a folder of recordings or one file
 
 demo_data:
-  patients: 36                      # Simulated patients, of 20 contacts each
+  patients: 120                     # Simulated patients, of 20 contacts each
   seconds: 26                       # Length of each simulated recording
 
 ingest:
@@ -29,8 +29,8 @@ ingest:
   encoding: null                    # Of text that is not Unicode, such as cp1251, gbk, shift_jis or cp949
   strict: false                     # Stop at a faulty file or signal instead of skipping it
   trim_seconds: 60.0                # Clean signal kept per channel, nearest the middle
-  validation_share: 0.17            # Share of patients that picks checkpoints and models
-  test_share: 0.25                  # Share of patients kept for evaluation
+  validation_share: 0.1             # Share of patients that picks checkpoints and models
+  test_share: 0.6                   # Share of patients kept for evaluation
 
 qc:
   min_delta_power: 0.18             # A signal's share of power at 0.5-4 Hz must exceed this
@@ -66,7 +66,7 @@ cluster:
 train_gan:
   models: [pulse_gan]               # Any of the four models below. All but dcwgan_gp get one base, adapted to each cluster
   device: auto                      # auto, gpu to demand one, cpu, mps, cuda or cuda:<n>
-  adapt_share: 0.1                  # Steps that adapt a model's base to each cluster, as a share of its steps
+  adapt_share: 0.25                 # Steps that adapt a model's base to each cluster, as a share of its steps
   checks: 2                         # Checkpoints scored on validation; the best is kept
   checkpoint_seconds: 10.0          # How often to save the state that a killed run resumes from
   pulse_gan:
@@ -110,7 +110,7 @@ partners:
   windows: 2000                     # Windows drawn from each
 
 evaluate:
-  windows: 600                      # Most windows per set; all sets are scored at one size
+  windows: 100                      # Most windows per set; all sets are scored at one size
   scalograms: 16                    # Scalograms per set, and pairs compared
   amplitude_bins: 30                # Bins for the Wasserstein distance
   classifier_windows: 3000          # Most real windows that a classifier trains on

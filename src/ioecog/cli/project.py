@@ -55,7 +55,8 @@ def project_params(
     base = kind(project=name, data=Data(source=str(data or DEMO_SOURCE)))
     params = override(base, [*kind.presets[preset], *assignments])
     if params.data.source == DEMO_SOURCE and data is None:
-        params = override(base, [*kind.for_demo, *kind.presets[preset], *assignments])
+        if preset == "default":
+            params = override(base, [*kind.for_demo, *assignments])
         return _with_partners_located(params)
     if not (source := Path(params.data.source).expanduser()).exists():
         raise IoecogError(f"The data source {source} does not exist.")

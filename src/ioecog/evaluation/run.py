@@ -31,6 +31,7 @@ class Run(NamedTuple):
     selection: pd.DataFrame  # a row per cluster and model
     copy_references: pd.DataFrame  # a row per set that shows the copy check's levels
     pool: Windows  # labelled synthetic windows for classifiers, in the clusters' own shares
+    lent: Windows  # labelled windows of the base, for a small site
     partners: Windows  # its rows have partner and label
 
 

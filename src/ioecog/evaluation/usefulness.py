@@ -15,11 +15,11 @@ from ioecog.params.pipeline import Params
 from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.labels import classes_among
 from ioecog.signals.tables import Tables, join_tables, stack
-from ioecog.signals.windows import BASE, TEST, TRAIN, VALIDATION, Windows, at_most
+from ioecog.signals.windows import TEST, TRAIN, VALIDATION, Windows, at_most
 
 CROSS_VALIDATED = "real, cross-validated"  # with class weights; the baseline of partners' folds
 BY_LOT = "real + partner with shuffled labels"
-PARTNER_FOLDS, MOST_SMALL_SITES = 5, 4
+PARTNER_FOLDS, MOST_SMALL_SITES = 5, 6
 MOST_SURROGATES = 600
 
 
@@ -169,9 +169,7 @@ def measure_utility(run: Run, params: Params) -> Tables:
     site, parts = _Site(real, rows, labels, params), []
     if LABEL in targets:
         parts.append(_own_generators(site, site.featured(run.pool), run.real.sfreq))
-        for model in run.selection.query("chosen and cluster == @BASE")["model"]:
-            base = site.featured(run.rivals.select(cluster=BASE, model=model))
-            parts.append(_small_sites(site, base))
+        parts.append(_small_sites(site, site.featured(run.lent)))
     if len(run.partners) and rows.dropna(subset=LABEL)["group"].nunique() > 1:
         names = run.partners.rows["partner"].unique()
         parts.append(

@@ -65,7 +65,7 @@ class Project(Section):
     """What the main pipeline and every study have."""
 
     presets: ClassVar[dict[str, list[str]]]
-    for_demo: ClassVar[list[str]] = []  # shorter budgets for the simulated cohort
+    for_demo: ClassVar[list[str]] = []  # what the default preset sets on the simulated cohort
     study: ClassVar[str | None] = None
     project: str = setting(
         "ioecog", "Names the MLflow experiment and the registered models", pattern=r"^\w[\w.-]*$"
@@ -124,9 +124,14 @@ class Params(Project):
     presets = PRESETS
     for_demo: ClassVar[list[str]] = [
         # Verdicts rest on patients, and not on length. So each has one window's worth.
-        "demo_data.patients=36",
+        "demo_data.patients=120",
         "demo_data.seconds=26",
+        # A small site can gain 0.03 at most here, and it takes many test patients to show that.
+        "ingest.test_share=0.6",
+        "ingest.validation_share=0.1",
+        "evaluate.windows=100",
         "train_gan.pulse_gan.steps=1200",
+        "train_gan.adapt_share=0.25",
         "train_gan.envelope_gan.steps=300",
         "train_gan.waveform_flow.steps=1600",
     ]

@@ -43,6 +43,7 @@ def run(params: Params) -> None:
         made["selection"],
         made["copy_references"],
         Windows.load(layout.SYNTHETIC / "pool"),
+        Windows.load(layout.SYNTHETIC / "lent"),
         Windows.load(layout.PARTNERS),
     )
     tables = compare_clusters(evaluated, params) | measure_utility(evaluated, params)

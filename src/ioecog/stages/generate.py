@@ -34,6 +34,7 @@ MOST_CHECKED = 300  # windows per generator, for copies
 POOL_FACTOR = 2  # synthetic windows for classifiers, per labelled training window
 
 Samples = dict[tuple[int, str], Windows]  # by cluster and model
+Generators = dict[tuple[int, str], Generator]
 
 
 def _screen(made: Windows, real: Windows, cluster: int, params: Params) -> Windows:
@@ -106,10 +107,25 @@ def _seed(cluster: int, params: Params) -> int:
     return 1000 * params.seed + cluster + 2
 
 
+def _lent(
+    generators: Generators, selection: pd.DataFrame, real: Windows, params: Params
+) -> Windows:
+    """Draw what a small site would draw from the base, if validation patients can play one."""
+    patients = real.rows.query("split == @VALIDATION").dropna(subset="label")["group"].nunique()
+    for model in selection.query("chosen and cluster == @BASE")["model"]:
+        if patients > 1 and (base := generators[BASE, model]).labels:
+            return _sample(base, real, BASE, params.partners.windows, _seed(BASE, params) + 498)
+    return Windows.of(np.asarray(real.signals[:0]), real.sfreq, label=[])
+
+
 def run(params: Params) -> None:
     real, candidates = layout.read_clustered(), []
-    generators, samples = dict[tuple[int, str], Generator](), Samples()
-    for cluster, model in product([*params.cluster.ids, BASE], params.train_gan.models):
+    generators, samples = Generators(), Samples()
+    judged = {
+        cluster: judged_windows(*(of_cluster(real, cluster, own) for own in (TRAIN, VALIDATION)))
+        for cluster in [*params.cluster.ids, BASE]
+    }
+    for cluster, model in product(judged, params.train_gan.models):
         if cluster == BASE and model not in WITH_BASE:
             continue
         generator = open_generator(layout.generator_folder(model, cluster))
@@ -117,8 +133,7 @@ def run(params: Params) -> None:
         count = min(_count(real, cluster, params), max(params.evaluate.windows, MOST_CHECKED))
         generators[cluster, model] = generator
         samples[cluster, model] = _sample(generator, real, cluster, count, _seed(cluster, params))
-        judged = judged_windows(*(of_cluster(real, cluster, own) for own in (TRAIN, VALIDATION)))
-        candidates.append(_candidate(generator, cluster, judged))
+        candidates.append(_candidate(generator, cluster, judged[cluster]))
     tables, chosen, pool = _select(real, candidates, samples, params), [], []
     growth = min(
         POOL_FACTOR, params.evaluate.classifier_windows / len(positions(real, BASE, TRAIN))
@@ -144,6 +159,7 @@ def run(params: Params) -> None:
         joined(chosen).save(folder)
         joined(list(samples.values())).save(folder / "candidates")
         joined(pool).save(folder / "pool")
+        _lent(generators, tables["selection"], real, params).save(folder / "lent")
         write_tables(folder, tables)
     shown = ["cluster_name", "model", "steps", "panel_score", "copy_rate", "chosen"]
     print(tables["selection"][shown].round(3).to_string(index=False))

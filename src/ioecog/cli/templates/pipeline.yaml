@@ -61,6 +61,7 @@ stages:
       - generate
       - evaluate.windows
       - evaluate.classifier_windows
+      - partners.windows
       - train_gan.models
       - cluster.ids
       - features

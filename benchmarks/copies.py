@@ -1,4 +1,4 @@
-"""The copy search against the number of training windows, relative to the smallest. Simulated."""
+"""The copy search on hard cases of real sleep, and its time on more and more simulated windows."""
 
 import time
 
@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
-from ioecog.evaluation.copies import THRESHOLD_LIMITS, CopyIndex
+from benchmarks.cohorts import sleep
+from ioecog.evaluation.copies import THRESHOLD_LIMITS, CopyIndex, copy_scores
 from ioecog.signals.windows import Windows
 
 SIZES, QUERIES, SFREQ, SAMPLES = [1000, 10_000, 100_000], 100, 128, 2560
@@ -17,7 +18,24 @@ def red_noise(count: int, seed: int) -> np.ndarray:
     return signal.lfilter(np.float32([1]), np.float32([1, -0.95]), white)
 
 
+def hard_cases() -> dict[str, float]:
+    """Return the share of each kind of window that is taken for a copy."""
+    (train, validation, test), rng = sleep(), np.random.default_rng(0)
+    copied, others = (own.at_most(2 * QUERIES, 0).signals for own in (train, test))
+    planted, piece = others.copy(), slice(round(5 * train.sfreq), round(7 * train.sfreq))
+    planted[:, piece] = (copied * (others.std(1) / copied.std(1))[:, None])[:, piece]
+    cases = {
+        "other patients": others,
+        "a lone 2 s piece": planted,
+        "under noise as strong": copied + copied.std(1)[:, None] * rng.normal(size=copied.shape),
+    }
+    sets = {name: Windows.of(own, train.sfreq) for name, own in cases.items()}
+    found = copy_scores(CopyIndex(train), validation, sets, 0)
+    return {name: scores["copy_rate"] for name, scores in found.items()}
+
+
 def measure() -> pd.DataFrame:
+    print(hard_cases())
     bank, unseen, rows = red_noise(max(SIZES), 0), red_noise(QUERIES, 1), []
     slowed = signal.resample_poly(bank[:QUERIES], 106, 100, axis=1)[:, :SAMPLES]
     stitched = np.hstack(

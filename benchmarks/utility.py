@@ -28,25 +28,28 @@ from ioecog.signals.windows import Windows, joined
 
 SITES, REPEATS, RESAMPLES = (2, 4, 8), 6, 1000
 PARTNER_WINDOWS, MOST_OWN = 2000, 3000
+MODEL = "pulse_gan"
 Metrics = dict[tuple[str, str], pd.DataFrame]
 
 
 @cache
-def trained(name: str) -> ioecog.Generator:
+def trained(name: str, model: str) -> ioecog.Generator:
     train = SPLITS[name]()[0]
-    return ioecog.fit(train.signals, train.sfreq, labels=train.rows["label"], groups=train.groups)
+    labels = train.rows["label"]
+    return ioecog.fit(train.signals, train.sfreq, model, labels=labels, groups=train.groups)
 
 
 def featured(windows: Windows, name: str) -> Labelled:
     features = thesis_features(windows.signals, windows.sfreq, Features()).to_numpy()
-    classes = classes_among(trained(name).labels, windows.rows["label"])
+    classes = classes_among(sorted(set(SPLITS[name]()[0].rows["label"])), windows.rows["label"])
     return Labelled(features, classes, None, np.asarray(windows.signals))
 
 
 @cache
-def pool(name: str, count: int) -> Labelled:
-    signals, labels = trained(name).sample_labelled(count, seed=1)
-    return featured(Windows.of(signals, trained(name).sfreq, label=labels), name)
+def pool(name: str, count: int, model: str = MODEL) -> Labelled:
+    generator = trained(name, model)
+    signals, labels = generator.sample_labelled(count, seed=1)
+    return featured(Windows.of(signals, generator.sfreq, label=labels), name)
 
 
 def shuffled(own: Labelled) -> Labelled:
@@ -103,6 +106,7 @@ def small_sites() -> pd.DataFrame:
     centre, *others = sleep()
     outside, made = joined(others), pool("mni-sleep", PARTNER_WINDOWS)
     real, theirs = featured(outside, "mni-sleep"), featured(centre, "mni-sleep")
+    flow = pool("mni-sleep", PARTNER_WINDOWS, "waveform_flow")._replace(signals=None)
     group = pd.factorize(outside.groups)[0]
     weights, tables = resample_weights(group.max() + 1, RESAMPLES, 0), []
     alone = {"partner's classifier": theirs.weighted()}
@@ -114,10 +118,12 @@ def small_sites() -> pd.DataFrame:
             inside = np.isin(group, np.roll(order, -repeat * len(order) // REPEATS)[:size])
             site, test = real.take(inside), real.take(~inside)
             added, _ = mixing.with_partners(site, group[inside], {"centre": made}, 0)
+            of_flow, _ = mixing.with_partners(site, group[inside], {"centre": flow}, 0)
             used += len(added.classes) > 0
             swapped += bool(mixing.partner_fault(site, made._replace(classes=1 - made.classes), 0))
             sets = utility.cheap_alternatives(site, 0) | {
                 utility.PARTNERED: site.plus(added).weighted(),
+                "real + partner, by waveform_flow": site.plus(of_flow).weighted(),
                 THEIR_REAL: site.plus(theirs).weighted(),
                 "real + partner, labels by lot": site.plus(shuffled(made)).weighted(),
             }
@@ -138,7 +144,7 @@ def adapting() -> pd.DataFrame:
     inside = np.isin(test.groups, np.random.default_rng(0).permutation(np.unique(test.groups))[:2])
     site, real = test.where(inside), test.where(~inside).at_most(400, 0)
     ways = {
-        "adapted": {"base": trained("mni-sleep")},
+        "adapted": {"base": trained("mni-sleep", MODEL)},
         "from scratch": {},
         "untrained": {"steps": 1},
     }
@@ -164,7 +170,7 @@ def realism() -> pd.DataFrame:
     for name, split in SPLITS.items():
         train, _, test = split()
         real = test.at_most(min(400, len(train)), 0)
-        made = Windows.of(trained(name).sample(len(real), seed=0), real.sfreq)
+        made = Windows.of(trained(name, MODEL).sample(len(real), seed=0), real.sfreq)
         copies = copy_scores(CopyIndex(train), None, {"made": made}, 0)["made"]["copy_rate"]
         for source, own in {
             "generator": made,

@@ -87,9 +87,8 @@ def _add_biomarkers(page: Page, tables: Tables, sfreq: float) -> None:
     else:
         figure = strips_figure(patients, "biomarker", {"auc": "AUROC per patient"}, line=0.5)
         page.figure("biomarkers", figure, "A dot per patient, and their mean.")
-        page.table(
-            plain_titles(patients.assign(p=patients["p"].map(p_text))), "Each patient", folded=True
-        )
+        shown = patients.assign(p=patients["p"].map(p_text)).rename(columns={"auc": "AUROC"})
+        page.table(plain_titles(shown), "Each patient", folded=True)
 
 
 def _add_classifiers(page: Page, tables: Tables) -> None:

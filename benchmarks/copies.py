@@ -31,7 +31,7 @@ def hard_cases() -> dict[str, float]:
     }
     sets = {name: Windows.of(own, train.sfreq) for name, own in cases.items()}
     found = copy_scores(CopyIndex(train), validation, sets, 0)
-    return {name: scores["copy_rate"] for name, scores in found.items()}
+    return {name: float(found[name]["copy_rate"]) for name in cases}
 
 
 def measure() -> pd.DataFrame:

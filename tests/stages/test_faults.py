@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from helpers import copy_outputs, free_port, run, spiky, started, wait_until, write_edf
+from helpers import copy_outputs, free_port, run, spiky, stages_run, started, wait_until, write_edf
 from mlflow import MlflowClient
 
 from benchmarks import faults
@@ -147,3 +147,14 @@ def test_after_kills_and_a_full_disk_the_run_ends_as_an_undisturbed_one(project,
             wait_until(lambda: len(list(lab.glob("mlartifacts/models/*/*/MLmodel"))) >= 2, 300)
         run("dvc", "repro", cwd=lab)
         assert faults.outcome(lab) == faults.outcome(project)
+
+
+def test_a_lock_file_that_a_kill_emptied_can_be_deleted_and_nothing_trains_again(project, tmp_path):
+    lab = shutil.copytree(project, tmp_path / "lab", symlinks=True)
+    (lab / "dvc.lock").write_text("")
+    assert "dvc.lock' validation failed" in run("dvc", "repro", cwd=lab, fails=True)
+    (lab / "dvc.lock").unlink()
+    output = run("dvc", "repro", "generate", cwd=lab)
+    assert "'base@envelope_gan' is cached" in output
+    assert not [name for name in stages_run(output) if "envelope_gan" in name]
+    assert (lab / WEIGHTS).read_bytes() == (project / WEIGHTS).read_bytes()

@@ -20,6 +20,7 @@ from hypothesis import settings
 from warm import warm_command
 
 INSTALLED = path_with(Path(sys.executable).parent)
+RUN_PIPELINES = {"test_tutorial", "cli", "stages", "studies", "tracking"}
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -55,8 +56,14 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(items):
-    # The group `pipeline` starts first and makes the project. Other users of it should not wait.
-    items.sort(key=lambda item: "project" in item.fixturenames)
+    # The group `pipeline` starts first and makes the project, so its other users come later. The
+    # quick tests come last, so that both processes end together.
+    def turn(item):
+        if "project" in item.fixturenames:
+            return 1
+        return 0 if {item.path.stem, item.path.parent.name} & RUN_PIPELINES else 2
+
+    items.sort(key=turn)
 
 
 @pytest.fixture(scope="session")
@@ -82,7 +89,8 @@ def project(tmp_path_factory, worker_id):
                 "features.autoencoder.steps=10",
             ]
             run("ioecog", "init", lab, "--preset", "smoke", *(f"--set={item}" for item in optional))
-            run("dvc", "repro", cwd=lab, PATH=INSTALLED, PYTHONPATH=on_path(base / "watch"), CI="")
+            as_users_do = {"PATH": INSTALLED, "LOKY_MAX_CPU_COUNT": "2", "CI": ""}
+            run("dvc", "repro", cwd=lab, PYTHONPATH=on_path(base / "watch"), **as_users_do)
             run("git", "add", ".", cwd=lab)
             run(
                 "git",

@@ -27,6 +27,7 @@ from ioecog.system.errors import warn
 
 ROOT = Path(__file__).parents[1]
 ALWAYS = {"fingerprint", "source"}
+ONE_CORE = {"LOKY_MAX_CPU_COUNT": "1"}  # for commands: each more process would import torch anew
 
 # Python runs this at start-up in every stage: it notes the parameters that the stage's code reads.
 NOTE_READS = """
@@ -146,7 +147,7 @@ def run(*command, cwd=None, fails=False, **env):
     done = subprocess.run(
         [str(part) for part in command],
         cwd=cwd,
-        env=os.environ | env,
+        env=os.environ | ONE_CORE | env,
         capture_output=True,
         text=True,
     )
@@ -180,7 +181,7 @@ def started(*command, cwd=None, stdout=subprocess.DEVNULL, **env):
     process = subprocess.Popen(
         [str(part) for part in command],
         cwd=cwd,
-        env=os.environ | env,
+        env=os.environ | ONE_CORE | env,
         start_new_session=True,
         stdout=stdout,
     )
@@ -215,8 +216,7 @@ def run_study(name, folder, *assignments, idle=()):
     )
     (watch := folder / ".git/watch").mkdir()
     (watch / "sitecustomize.py").write_text(NOTE_READS)
-    # Each more process would import torch anew.
-    run("dvc", "repro", cwd=folder, LOKY_MAX_CPU_COUNT="1", PYTHONPATH=on_path(watch))
+    run("dvc", "repro", cwd=folder, PYTHONPATH=on_path(watch))
     assert [
         key for key in sorted(unread(params_of(name)(), watch)) if not key.startswith(idle)
     ] == []

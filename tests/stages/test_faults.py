@@ -1,5 +1,6 @@
 """Kills, full disks, and dead servers."""
 
+import os
 import resource
 import shutil
 import subprocess
@@ -9,10 +10,20 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from helpers import copy_outputs, free_port, run, spiky, stages_run, started, wait_until, write_edf
+from helpers import (
+    ONE_CORE,
+    copy_outputs,
+    free_port,
+    run,
+    spiky,
+    stages_run,
+    started,
+    wait_until,
+    write_edf,
+)
 from mlflow import MlflowClient
 
-from benchmarks import faults
+from benchmarks import common, faults
 
 WEIGHTS = "models/base/envelope_gan/weights.safetensors"
 TRAIN = ("dvc", "repro", "--single-item", "--no-run-cache", "base@envelope_gan")
@@ -137,7 +148,10 @@ def forget_the_end(project, folder):
     return lab
 
 
-def test_after_kills_and_a_full_disk_the_run_ends_as_an_undisturbed_one(project, tmp_path):
+def test_after_kills_and_a_full_disk_the_run_ends_as_an_undisturbed_one(
+    project, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(common, "ENVIRONMENT", os.environ | ONE_CORE)
     with faults.small_disk(400) as disk:
         lab = forget_the_end(project, disk or tmp_path)
         if disk:

@@ -6,7 +6,7 @@ stages:
     cmd: ioecog stage fingerprint
     always_changed: true
     outs: [data/code, data/partners.json]
-    meta: {template: tbdabaf5a72ed}
+    meta: {template: t73d5a5093838}
 
   check_params:
     cmd: ioecog stage check_params
@@ -123,6 +123,7 @@ stages:
       - data/clusters
       - data/synthetic
       - models/clustering
+      - models
       - classifier
       - data/partners
       - data/code/evaluate

@@ -101,7 +101,7 @@ generate:
   windows: 120                      # Least synthetic windows per cluster; more are drawn if evaluate needs them
   per_real_window: 0.0              # And at least this many for each real window of the cluster
   max_copy_rate: 0.02               # A generator that copies more never becomes champion
-  max_leak: 0.1                     # Nor does one whose membership AUC surely lies further above its control's
+  max_leak: 0.1                     # The base is handed on only if its leak surely lies below this; 0.5 accepts any
   screening: null                   # Screen samples with a one-class SVM that rejects this share of real windows
 
 partners:
@@ -117,6 +117,7 @@ evaluate:
   folds: 10                         # Folds of the classifiers' cross-validation
   thesis_test_share: 0.3            # Test share of the thesis protocol's random split
   bootstrap: 1000                   # Resamples of patients per interval
+  audit_samples: 20000              # Most synthetic windows that the membership audit attacks
 
 learning_curve:
   patients: []                      # Numbers of training patients to try; [] is off

@@ -16,6 +16,8 @@ OTHERS = [
     "workers",
     "faults",
     "copies",
+    "verdicts",
+    "leak",
     "utility",
     "picture",
 ]

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import signal
 
 from benchmarks.cohorts import sleep
-from ioecog.evaluation.copies import THRESHOLD_LIMITS, CopyIndex, copy_scores
+from ioecog.privacy.copies import THRESHOLD_LIMITS, CopySearch
+from ioecog.privacy.copy_index import CopyIndex
 from ioecog.signals.windows import Windows
 
 SIZES, QUERIES, SFREQ, SAMPLES = [1000, 10_000, 100_000], 100, 128, 2560
@@ -29,9 +30,8 @@ def hard_cases() -> dict[str, float]:
         "a lone 2 s piece": planted,
         "under noise as strong": copied + copied.std(1)[:, None] * rng.normal(size=copied.shape),
     }
-    sets = {name: Windows.of(own, train.sfreq) for name, own in cases.items()}
-    found = copy_scores(CopyIndex(train), validation, sets, 0)
-    return {name: float(found[name]["copy_rate"]) for name in cases}
+    search = CopySearch(train, validation, 0)
+    return {name: search.among(Windows.of(x, train.sfreq)).copy_rate for name, x in cases.items()}
 
 
 def measure() -> pd.DataFrame:

@@ -11,10 +11,10 @@ import ioecog
 from benchmarks.common import demo, train_and_test
 from benchmarks.detectors import found
 from benchmarks.planted import agreement, zurich_ecog
-from ioecog.evaluation.copies import CopyIndex, copy_scores
 from ioecog.features.detectors.ripples import FAST_RIPPLES, RIPPLES
 from ioecog.features.detectors.scanning import Detector
 from ioecog.features.detectors.spikes import SPIKES
+from ioecog.privacy.copies import CopySearch
 from ioecog.signals.windows import INJURED, Windows
 
 STEPS = 800
@@ -60,8 +60,7 @@ def _rows(name: str, train: Windows, score: Callable[[np.ndarray, float], Scores
     rows = [{"data": name, "set": "training", **score(train.signals, train.sfreq)}]
     for steps in (STEPS, 1):
         made = ioecog.fit(train.signals, train.sfreq, steps=steps).sample(200, seed=0)
-        some = {"made": Windows.of(made[:50], train.sfreq)}
-        copies = copy_scores(CopyIndex(train), None, some, 0)["made"]["copy_rate"]
+        copies = CopySearch(train, None, 0).among(Windows.of(made[:50], train.sfreq)).copy_rate
         rows.append(
             {"data": name, "set": f"{steps} steps", **score(made, train.sfreq), "copies": copies}
         )

@@ -1,35 +1,33 @@
 """Balanced accuracy with synthetic windows, own and a partner's, on real data.
 
-Intervals are from a bootstrap over test patients, paired with the row "real, class weights".
-It also draws docs/partners.png.
+Gains and their intervals come from the code behind a project's report.
 """
 
 import time
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import ioecog
 from benchmarks.cohorts import SPLITS, sleep
-from benchmarks.partner_picture import THEIR_REAL, draw
 from ioecog.evaluation import mixing, utility
-from ioecog.evaluation.bootstrap import intervals, resample_weights
 from ioecog.evaluation.comparison import similarity
-from ioecog.evaluation.copies import CopyIndex, copy_scores
 from ioecog.evaluation.detection import panel_auc
+from ioecog.evaluation.gains import MEAN, NETWORK, Trial, effects, measure_gains
 from ioecog.evaluation.judges import JUDGES
+from ioecog.evaluation.small_sites import sites_of, small_site_gains
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.data import Features
+from ioecog.privacy.copies import CopySearch
 from ioecog.signals.labels import classes_among
 from ioecog.signals.windows import Windows, joined
 
-SITES, REPEATS, RESAMPLES = (2, 4, 8), 6, 1000
+SITE_SIZES, MOST_SITES, RESAMPLES = (2, 4, 7), 10, 1000
 PARTNER_WINDOWS, MOST_OWN = 2000, 3000
 MODEL = "pulse_gan"
-Metrics = dict[tuple[str, str], pd.DataFrame]
+THEIR_REAL = "real + partner's real windows"
 
 
 @cache
@@ -45,97 +43,65 @@ def featured(windows: Windows, name: str) -> Labelled:
     return Labelled(features, classes, None, np.asarray(windows.signals))
 
 
-@cache
-def pool(name: str, count: int, model: str = MODEL) -> Labelled:
-    generator = trained(name, model)
+def drawn(generator: ioecog.Generator, name: str, count: int) -> Labelled:
     signals, labels = generator.sample_labelled(count, seed=1)
     return featured(Windows.of(signals, generator.sfreq, label=labels), name)
 
 
-def shuffled(own: Labelled) -> Labelled:
-    """The control: the same windows with labels by lot, for the six classifiers alone."""
-    return own._replace(signals=None).shuffled(0)
-
-
-def scored(
-    sets: dict[str, Labelled], test: Labelled, group: np.ndarray, weights: np.ndarray
-) -> Metrics:
-    found = utility.predict(sets, [test], test.classes.max() + 1, 0)
-    return utility.resampled_metrics(
-        {key: own[0] for key, own in found.items()}, test.classes, group, weights
-    )
-
-
-def summary(runs: list[Metrics], **columns: object) -> pd.DataFrame:
-    """Average runs under the same resamples of patients, and pair them with their baseline."""
-    keys = [
-        key
-        for key in runs[0]
-        if key[1] in (utility.MEAN, utility.NETWORK) and all(key in run for run in runs)
+def summary(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
+    rows = [
+        (source, classifier, effect.accuracy, *effect.gain[:3])
+        for classifier in (MEAN, NETWORK)
+        for source, effect in effects(table, classifier).items()
     ]
-    means = pd.DataFrame(
-        {key: np.mean([run[key]["balanced_accuracy"] for run in runs], 0) for key in keys}
-    )
-    gains = means - means[[(utility.WEIGHTED, name) for _, name in keys]].to_numpy()
-    table = intervals(gains).rename(columns={"value": "gain"})
-    table.insert(0, "accuracy", means.iloc[0])
-    return table.rename_axis(["trained on", "classifier"]).reset_index().assign(**columns)
+    titles = ["trained on", "classifier", "accuracy", "gain", "low", "high"]
+    return pd.DataFrame(rows, columns=titles).assign(**columns)
 
 
 def own_windows(name: str) -> pd.DataFrame:
     """Train on synthetic windows alone, and add as many as validation chooses."""
     windows = SPLITS[name]()
     train, validation, test = (featured(own, name) for own in windows)
-    made = pool(name, min(MOST_OWN, 2 * len(train.classes)))
+    made = drawn(trained(name, MODEL), name, min(MOST_OWN, 2 * len(train.classes)))
     choice = mixing.choose_share([(train, validation)], made, mixing.OWN_MARGIN, 0)
     sets = utility.cheap_alternatives(train, 0) | {
         "synthetic": made.weighted(),
-        "synthetic, labels by lot": shuffled(made).weighted(),
+        "synthetic, shuffled labels": made._replace(signals=None).shuffled(0).weighted(),
         f"real + synthetic, {choice.share:.0%} chosen": train.plus(choice.of(made)).weighted(),
         "real + all synthetic": train.plus(made).weighted(),
     }
     sets.pop("real + ADASYN", None)
-    group = pd.factorize(windows[2].groups)[0]
-    return summary(
-        [scored(sets, test, group, resample_weights(group.max() + 1, RESAMPLES, 0))], test=name
-    )
+    return summary(measure_gains([Trial(sets, test, windows[2].groups)], RESAMPLES, 0), test=name)
+
+
+@cache
+def centre_and_others() -> tuple[Labelled, Labelled, np.ndarray]:
+    """Return the centre's windows, the other patients', and whose those are."""
+    centre, *others = sleep()
+    outside = joined(others)
+    return featured(centre, "mni-sleep"), featured(outside, "mni-sleep"), outside.groups
+
+
+def site_gains(generated: Labelled, size: int, rivals: dict[str, Labelled]) -> pd.DataFrame:
+    """Sites of a few of the patients outside the centre, each tested on the rest of those."""
+    centre, real, patients = centre_and_others()
+    order = np.random.default_rng(size).permutation(np.unique(patients))
+    sites = sites_of(order, size, MOST_SITES)
+    table = small_site_gains(real, patients, sites, order, generated, centre, RESAMPLES, 0, rivals)
+    return summary(table, test=f"sites of {size}")
 
 
 def small_sites() -> pd.DataFrame:
-    """Sites of a few of the patients outside the centre, each tested on the rest of those."""
-    centre, *others = sleep()
-    outside, made = joined(others), pool("mni-sleep", PARTNER_WINDOWS)
-    real, theirs = featured(outside, "mni-sleep"), featured(centre, "mni-sleep")
-    flow = pool("mni-sleep", PARTNER_WINDOWS, "waveform_flow")._replace(signals=None)
-    group = pd.factorize(outside.groups)[0]
-    weights, tables = resample_weights(group.max() + 1, RESAMPLES, 0), []
-    alone = {"partner's classifier": theirs.weighted()}
-    theirs_alone = utility.predict(alone, [real], 2, 0)
-    for size in SITES:
-        runs, used, swapped = [], 0, 0
-        order = np.random.default_rng(size).permutation(group.max() + 1)
-        for repeat in range(REPEATS):
-            inside = np.isin(group, np.roll(order, -repeat * len(order) // REPEATS)[:size])
-            site, test = real.take(inside), real.take(~inside)
-            added, _ = mixing.with_partners(site, group[inside], {"centre": made}, 0)
-            of_flow, _ = mixing.with_partners(site, group[inside], {"centre": flow}, 0)
-            used += len(added.classes) > 0
-            swapped += bool(mixing.partner_fault(site, made._replace(classes=1 - made.classes), 0))
-            sets = utility.cheap_alternatives(site, 0) | {
-                utility.PARTNERED: site.plus(added).weighted(),
-                "real + partner, by waveform_flow": site.plus(of_flow).weighted(),
-                THEIR_REAL: site.plus(theirs).weighted(),
-                "real + partner, labels by lot": site.plus(shuffled(made)).weighted(),
-            }
-            sets.pop("real + ADASYN", None)
-            found = {key: own[0] for key, own in utility.predict(sets, [test], 2, 0).items()}
-            found |= {key: own[0][~inside] for key, own in theirs_alone.items()}
-            runs.append(utility.resampled_metrics(found, test.classes, group[~inside], weights))
-        print(
-            f"Of {REPEATS} sites of {size}, {used} took the partner; {swapped} refused it swapped."
-        )
-        tables.append(summary(runs, test=f"sites of {size}"))
-    return pd.concat(tables)
+    generated, by_flow = (
+        drawn(trained("mni-sleep", model), "mni-sleep", PARTNER_WINDOWS)
+        for model in (MODEL, "waveform_flow")
+    )
+    rivals = {
+        THEIR_REAL: centre_and_others()[0],
+        "real + all of the partner's windows": generated._replace(signals=None),
+        "real + all of waveform_flow's": by_flow._replace(signals=None),
+    }
+    return pd.concat(site_gains(generated, size, rivals) for size in SITE_SIZES)
 
 
 def adapting() -> pd.DataFrame:
@@ -171,7 +137,7 @@ def realism() -> pd.DataFrame:
         train, _, test = split()
         real = test.at_most(min(400, len(train)), 0)
         made = Windows.of(trained(name, MODEL).sample(len(real), seed=0), real.sfreq)
-        copies = copy_scores(CopyIndex(train), None, {"made": made}, 0)["made"]["copy_rate"]
+        copies = CopySearch(train, None, 0).among(made).copy_rate
         for source, own in {
             "generator": made,
             "training data": train.at_most(len(real), 0),
@@ -184,7 +150,6 @@ def realism() -> pd.DataFrame:
 
 
 def measure() -> pd.DataFrame:
-    for table in (realism(), adapting()):
+    for table in (small_sites(), realism(), adapting()):
         print(table.to_string(index=False, float_format="{:.3f}".format), flush=True)
-    draw(sites := small_sites(), Path(__file__).parents[1] / "docs/partners.png")
-    return pd.concat([sites, *map(own_windows, SPLITS)])
+    return pd.concat(map(own_windows, SPLITS))

@@ -20,7 +20,7 @@ from ioecog.signals.sheets import Sheet, lattice, sheets_of_pairs
 from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import suggestion
-from ioecog.tracking.lookup import saved_model
+from ioecog.tracking.lookup import is_saved_model, saved_model
 
 if TYPE_CHECKING:
     from ioecog.report.result import Evaluation
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = ["Generator", "evaluate", "fill_grid", "fit", "load", "sample_grid"]
 
 BEST_MODEL = "pulse_gan"
+EVALUATED_WINDOWS = 1000  # drawn from a generator that is given in place of samples
 
 
 def fit(
@@ -63,8 +64,8 @@ def fit(
             For a `Raw`, one per channel, and for `Epochs` one per epoch; or a dict by channel
             name. By default they are event names, or annotations that cover whole windows.
         groups: Each window's patient, given as `labels` are; by default each MNE object is one.
-            No stored summary then rests on fewer than three patients, where there are as many,
-            and a few patients borrow a base's variety.
+            The generator is then no finer than unseen patients bear out, and a few patients
+            borrow a base's variety. That does not make it private.
         base: A generator to adapt, or its folder or URI. That takes a tenth of the steps.
         window_seconds: The length that recordings are cut to: 20 by default, or less if an MNE
             object is shorter.
@@ -239,19 +240,23 @@ def evaluate(
     groups: Any = None,
     seed: int = 0,
     window_seconds: float | None = None,
+    train_groups: Any = None,
 ) -> "Evaluation":
-    """Score any generator's output against real signals.
+    """Score a generator, or any generator's output, against real signals.
 
     Args:
         real: Real signals in any form that `fit` takes, best ones that the generator has not seen.
-        synthetic: Synthetic signals, in any such form. If both are arrays of grids
+        synthetic: A generator, or its folder or URI. Or synthetic signals in any such form, in
+            which case the generator itself is not audited. If both are arrays of grids
             (n, rows, columns, samples), whole grids are scored too.
         sfreq: The rate of arrays in Hz, unless another argument carries it.
-        train: The generator's training signals. Without them, copies are sought in `real`, and
-            membership is not measured.
+        train: The generator's training signals. Without them, copies are sought only in `real`,
+            and membership is not measured.
         groups: The real signals' patients, as for `fit`. A patient stays within one fold.
         seed: Seeds the subsamples and classifiers.
         window_seconds: The length that recordings are cut to; by default that of the arrays.
+        train_groups: The training signals' patients. A leak is ruled out only if these and
+            `groups` name different patients.
 
     Returns:
         A dict of the synthetic windows' scores, such as `detection_auc`, `coverage` and
@@ -262,21 +267,60 @@ def evaluate(
         >>> 0 <= result["coverage"] <= 1
         True
         >>> result.verdicts.loc["Copying?", "answer"]
-        'None found'
+        'Not measured'
         >>> list(result.table)
         ['synthetic', 'low', 'high', 'real', 'phase surrogates']
         >>> result.plot().savefig("overview.png")
         >>> result.save("scores").name
         'report.html'
     """
+    params = Params(seed=check_count("seed", seed, 0))
+    return evaluate_with(
+        params, real, synthetic, sfreq, train, groups, window_seconds, train_groups
+    )
+
+
+def _as_generator(synthetic: Any) -> Generator | None:
+    """Return the generator that an argument is or names. Signals give None."""
+    if isinstance(synthetic, str | Path):
+        return load(synthetic) if is_saved_model(synthetic, "generator") else None
+    return synthetic if isinstance(synthetic, Generator) else None
+
+
+def evaluate_with(
+    params: Params,
+    real: Any,
+    synthetic: Any,
+    sfreq: float | None = None,
+    train: Any = None,
+    groups: Any = None,
+    window_seconds: float | None = None,
+    train_groups: Any = None,
+) -> "Evaluation":
+    """`evaluate` under any settings, which the command line has."""
     from ioecog.evaluation.grids import grid_scores
     from ioecog.evaluation.standalone import compare_given, read_given
     from ioecog.report.result import Evaluation
+    from ioecog.system.progress import step_line
 
-    params = Params(seed=check_count("seed", seed, 0))
-    sets = read_given(real, synthetic, train, params.ingest, sfreq, groups, window_seconds)
-    result, given = Evaluation(*compare_given(*sets, params), params), sets[0]
-    if is_grids(real) and is_grids(synthetic):
-        patients = None if given.groups is None else given.groups[:: len(given) // len(real)]
-        result.update(grid_scores(real, synthetic, given.sfreq, patients, seed))
+    generator = _as_generator(synthetic)
+    with step_line("Evaluating") as announce:
+        if generator:
+            if sfreq is not None and not np.isclose(sfreq, generator.sfreq, rtol=1e-4):
+                raise IoecogError(f"The generator has {generator.sfreq:g} Hz, not {sfreq!r}.")
+            announce("sampling")
+            count = max(params.evaluate.windows, EVALUATED_WINDOWS)
+            synthetic, sfreq = generator.sample(count, seed=params.seed), generator.sfreq
+        announce("reading")
+        sets = read_given(
+            real, synthetic, train, params.ingest, sfreq, groups, window_seconds, train_groups
+        )
+        if generator:
+            sets[1].about["simulated"] = generator.facts.simulated
+        result = Evaluation(*compare_given(*sets, params, generator, announce), params)
+        if is_grids(real) and is_grids(synthetic):
+            announce("judging whole grids")
+            given = sets[0]
+            patients = None if given.groups is None else given.groups[:: len(given) // len(real)]
+            result.update(grid_scores(real, synthetic, given.sfreq, patients, params.seed))
     return result

@@ -5,7 +5,7 @@ import pytest
 from sklearn import metrics
 
 from ioecog.evaluation.binary import binary_metrics, compare_aucs, paired_gain
-from ioecog.evaluation.bootstrap import auc_error
+from ioecog.stats.auc import auc_error
 
 
 def test_binary_metrics_match_scikit_learn():
@@ -46,3 +46,10 @@ def test_hanley_and_mcneil():
         return np.mean(np.array(ps) < 0.05)
 
     assert 0.015 < rejections(0) < 0.09 and rejections(0.5) > 0.9
+
+
+def test_aucs_of_folds_that_were_trained_apart_are_not_pooled():
+    truth, folds = np.tile([0, 1], 10), np.arange(20) // 10
+    scores = 0.1 * truth + 0.5 * folds
+    assert compare_aucs(truth, scores, truth)["first_auc"] == 0.75
+    assert compare_aucs(truth, scores, truth, folds)["first_auc"] == 1

@@ -9,10 +9,9 @@ from helpers import run, spiky, tone, write_edf
 from scipy import fft, stats
 
 import ioecog
-from ioecog.evaluation import fidelity, verdicts
+from ioecog.evaluation import fidelity
 from ioecog.evaluation.detection import detect
 from ioecog.evaluation.diversity import manifold_scores
-from ioecog.evaluation.judges import JUDGES
 from ioecog.evaluation.selection import choose
 from ioecog.evaluation.sets import phase_surrogates
 from ioecog.evaluation.standalone import compare_given
@@ -162,28 +161,12 @@ def test_a_generator_that_copies_is_never_eligible_and_loses_to_a_worse_one():
     assert table["eligible"].tolist() == [False, True, True, False, True]
 
 
-@pytest.mark.parametrize(
-    ("auc", "best", "amplitude", "answer"),
-    [
-        (0.55, 0.5, 1, "Yes"),
-        (0.8, 0.3, 1, "Partly"),
-        (0.99, 0.8, 1, "No"),
-        (0.85, 0.85, 1, "Unclear"),
-        (0.55, 0.5, 3, "No"),
-    ],
-)
-def test_the_verdict_on_realism(auc, best, amplitude, answer):
-    scores = pd.Series(
-        {
-            ("synthetic", "detection_auc"): auc,
-            **{("synthetic", f"{name}_auc"): auc for name in JUDGES},
-            ("synthetic", "detection_auc_low"): auc - 0.1,
-            ("synthetic", "detection_auc_high"): auc + 0.1,
-            ("training data", "detection_auc"): best,
-            ("synthetic", "amplitude_ratio"): amplitude,
-        }
-    )
-    assert verdicts.realistic(scores).answer == answer
+def test_one_copy_in_a_hundred_is_found_and_none_can_be_without_the_training_data():
+    synthetic = np.r_[spiky(1980, 256, 5), TRAIN[:20, :256]]
+    found = ioecog.evaluate(TEST[:40], synthetic, SFREQ, train=TRAIN)
+    assert found.verdicts.loc["Copying?", "answer"] == "Yes" and found["sure_copies"] >= 15
+    blind = ioecog.evaluate(TEST[:40], TRAIN[:40], SFREQ)
+    assert blind.verdicts.loc["Copying?", "answer"] == "Not measured"
 
 
 def test_the_command_scores_arrays_against_recordings(tmp_path):
@@ -201,9 +184,7 @@ def test_the_command_scores_arrays_against_recordings(tmp_path):
     )
     scores = json.loads((tmp_path / "out" / "metrics.json").read_text())
     assert scores["copy_rate"] == 1 and scores["coverage"] > 0.5 and "detection_auc" in scores
-    assert (
-        "<b>Yes</b>100% repeat a training window" in (tmp_path / "out" / "report.html").read_text()
-    )
+    assert "<b>Yes</b>40 of 40 windows match" in (tmp_path / "out" / "report.html").read_text()
 
 
 @pytest.mark.parametrize(
@@ -213,6 +194,7 @@ def test_the_command_scores_arrays_against_recordings(tmp_path):
         ({"synthetic": UNSEEN * np.nan}, "not finite"),
         ({"real": TEST * 1e-6}, "volts"),
         ({"groups": [1, 2]}, "groups"),
+        ({"train_groups": [1, 2]}, "train, which is not given"),
     ],
 )
 def test_bad_input_is_refused(arguments, message):
@@ -222,7 +204,7 @@ def test_bad_input_is_refused(arguments, message):
 
 def test_every_set_is_scored_at_the_size_of_the_smallest():
     given = [Windows.of(x, SFREQ) for x in (TEST, UNSEEN[:40], TRAIN)]
-    scores = compare_given(*given, Params())[0]["scores"].set_index(["measure", "set"])["value"]
+    scores = compare_given(*given, Params())[0].scores.set_index(["measure", "set"])["value"]
     assert scores["scored_windows"].to_dict() == dict.fromkeys(
         ["synthetic", "training data", "phase surrogates"], 40
     )

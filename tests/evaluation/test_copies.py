@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ioecog.evaluation.copies import CopyIndex, copy_scores
 from ioecog.params.data import Ingest
+from ioecog.privacy.copies import CopySearch
+from ioecog.privacy.copy_index import CopyIndex
 from ioecog.recordings.windowing.cohort import read_cohort
 from ioecog.signals.windows import Windows
 
@@ -35,7 +36,9 @@ def test_disguised_copies_are_found_and_other_patients_are_not(cohorts):
         name: Windows.of(change(train.signals[:40], rng), 200) for name, change in DISGUISES.items()
     }
     unseen, sets["real others"] = others.where(np.arange(50)), others.where(np.arange(50, 150))
-    rates = {k: v["copy_rate"] for k, v in copy_scores(CopyIndex(train), unseen, sets, 0).items()}
+    search = CopySearch(train, unseen, 0)
+    rates = {name: search.among(windows).copy_rate for name, windows in sets.items()}
+    assert search.among(sets["real others"]).sure_copies == 0
     assert rates["real others"] <= 0.02
     assert all(rates[name] > 0.9 for name in DISGUISES), rates
 
@@ -46,8 +49,8 @@ def test_other_seizures_of_one_patient_are_no_copies(real_data):
     seizure = np.unique(windows.rows["session"], return_inverse=True)[1]
     train, unseen, later = (windows.where(own) for own in (seizure < 3, seizure == 3, seizure == 4))
     slowed = Windows.of(DISGUISES["slowed"](train.signals[::5], None), train.sfreq)
-    scores = copy_scores(CopyIndex(train), unseen, {"later": later, "slowed": slowed}, 0)
-    assert scores["later"]["copy_rate"] <= 0.02 and scores["slowed"]["copy_rate"] > 0.9
+    search = CopySearch(train, unseen, 0)
+    assert not search.among(later).exceed(0.02) and search.among(slowed).copy_rate > 0.9
 
 
 def test_flat_windows_match_nothing(cohorts):

@@ -1,9 +1,9 @@
 import numpy as np
-import pandas as pd
 
-from ioecog.evaluation import usefulness, utility
+from ioecog.evaluation.gains import Scored, effects, gain_table
+from ioecog.evaluation.sets import PARTNERED, SHUFFLED, SUMMARISED
+from ioecog.evaluation.small_sites import sites_of, small_site_gains
 from ioecog.learning.labelled import Labelled
-from ioecog.params.pipeline import Params
 
 
 def examples(count, seed):
@@ -13,12 +13,30 @@ def examples(count, seed):
     return Labelled(noise + 0.6 * classes[:, None], classes)
 
 
-def test_a_small_site_gains_from_a_true_base_and_not_from_shuffled_labels():
-    patients = np.arange(400) // 8
-    rows = pd.DataFrame({"group": patients.astype(str), "split": "test"})
-    rows.loc[patients < 5, "split"] = "validation"
-    site = usefulness._Site(examples(400, 0), rows, ["a", "b"], Params())
-    found = usefulness._small_sites(site, examples(250, 1))["utility_small_sites"]
-    table = utility.main_rows(found)
-    assert set(table["sites"]) == {2} and set(table["test_groups"]) == {45}
-    assert table["gain_low"][utility.PARTNERED] > 0 > table["gain"][usefulness.BY_LOT]
+def test_a_small_site_gains_from_a_true_base_or_its_summary_and_not_from_shuffled_labels():
+    patients, partner = np.arange(480) // 8, examples(250, 1)
+    sites, tested = sites_of(np.arange(13), 2, 9), np.arange(15, 60)
+    table = small_site_gains(examples(480, 0), patients, sites, tested, partner, partner, 300, 0)
+    found = effects(table)
+    assert set(table["sites"]) == {6} and found[PARTNERED].gain.patients == 45
+    assert found[PARTNERED].gain.low > 0 > found[SHUFFLED].gain.value
+    assert found[SUMMARISED].gain.low > 0  # these features are all that their means and SDs say
+
+
+def test_sites_that_differ_widen_the_interval_and_their_scores_are_not_ranked_together():
+    truth, patients = np.arange(200) % 2, np.arange(200) // 20
+    right, half_right = np.eye(2)[truth], np.eye(2)[0 * truth]
+    gains = [right, right, half_right, half_right]  # of 0.5, 0.5, 0 and 0, in every patient
+    trials = [
+        Scored(
+            {("old", "c"): half_right, ("new", "c"): own, ("far", "c"): right + 9 * n},
+            truth,
+            patients,
+        )
+        for n, own in enumerate(gains)
+    ]
+    table = gain_table(trials, "old", 300, 0, are_sites=True).set_index(["trained_on", "metric"])
+    row = table.loc["new", "balanced_accuracy"]
+    margin = 3.182 * np.std([0.5, 0.5, 0, 0], ddof=1) / 2  # Student's t, of three degrees
+    np.testing.assert_allclose([row["gain"], row["gain_high"]], [0.25, 0.25 + margin], atol=1e-3)
+    assert table["value"]["far", "auc"] == 1

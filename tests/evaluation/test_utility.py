@@ -5,7 +5,10 @@ import pytest
 from sklearn import metrics
 
 from ioecog.evaluation import bootstrap, utility, verdicts
+from ioecog.evaluation.gains import Trial, effects, measure_gains
 from ioecog.evaluation.screening import inliers
+from ioecog.evaluation.sets import BOTH, WEIGHTED
+from ioecog.evaluation.verdicts import Answer
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Evaluate
 
@@ -23,7 +26,8 @@ def test_weighted_metrics_equal_scikit_learn_on_the_resample():
         "f1": metrics.f1_score(y, predicted, average="macro"),
         "auc": metrics.roc_auc_score(np.eye(3)[y], scores[rows]),
     }
-    found = bootstrap.weighted_metrics(truth, scores, group, np.array([[2.0, 0, 1, 1]])).iloc[0]
+    given = truth, scores, group, np.array([[2.0, 0, 1, 1]])
+    found = bootstrap.weighted_counts(*given).assign(auc=bootstrap.weighted_auc(*given)).iloc[0]
     assert found[list(expected)].to_dict() == pytest.approx(expected)
 
 
@@ -37,14 +41,14 @@ def blobs(n, gap, seed, spread=1.0):
 
 
 def held_out(real, synthetic, test):
-    sets = {utility.WEIGHTED: real, "synthetic": synthetic, utility.BOTH: real.plus(synthetic)}
+    sets = {WEIGHTED: real, "synthetic": synthetic, BOTH: real.plus(synthetic)}
     sets = {name: examples.weighted() for name, examples in sets.items()}
-    table = utility.held_out_protocol(
-        sets, {"real": test}, np.arange(len(test.classes)) // 40, 300, 0
-    )
-    return table.query("classifier == @utility.MEAN and metric == 'balanced_accuracy'").set_index(
-        "trained_on"
-    )
+    trial = Trial(sets, test, np.arange(len(test.classes)) // 40)
+    return effects(measure_gains([trial], 300, 0))
+
+
+def answer(found):
+    return verdicts.useful(found[BOTH].gain, "").answer
 
 
 @pytest.mark.xdist_group("utility")
@@ -57,33 +61,27 @@ def test_a_useless_generator_gains_under_the_thesis_protocol_alone():
     accuracy = (
         thesis.query("part == 'test' and metric == 'accuracy'").groupby("source")["value"].mean()
     )
-    assert accuracy["synthetic"] == 1 and accuracy[utility.BOTH] > accuracy["real"] + 0.08
-    assert (
-        verdicts.useful(held_out(real, useless, blobs(400, 0.6, 2)).loc[utility.BOTH], "").answer
-        != "Yes"
-    )
+    assert accuracy["synthetic"] == 1 and accuracy[BOTH] > accuracy["real"] + 0.08
+    assert answer(held_out(real, useless, blobs(400, 0.6, 2))) is not Answer.YES
 
 
 @pytest.mark.xdist_group("utility")
 def test_true_samples_help_and_shuffled_labels_score_at_chance():
     real, synthetic, test = blobs(8, 0.8, 0), blobs(400, 0.8, 1), blobs(400, 0.8, 2)
-    helped = held_out(real, synthetic, test).loc[utility.BOTH]
-    assert verdicts.useful(helped, "").answer == "Yes"
-    assert verdicts.useful(helped.replace({10: 3}), "").answer == "Unclear"
+    helped = held_out(real, synthetic, test)
+    assert answer(helped) is Answer.YES
+    assert verdicts.useful(helped[BOTH].gain._replace(patients=5), "").answer is Answer.UNCLEAR
     shuffled = synthetic._replace(classes=np.random.default_rng(0).permutation(synthetic.classes))
-    assert held_out(real, shuffled, test).loc["synthetic", "value"] == pytest.approx(0.5, abs=0.1)
+    assert held_out(real, shuffled, test)["synthetic"].accuracy == pytest.approx(0.5, abs=0.1)
 
 
 @pytest.mark.xdist_group("utility")
 def test_duplicating_a_rare_class_is_no_gain_and_one_patient_is_no_evidence():
     real, test = blobs(400, 0.8, 0).take(np.r_[0:400:2, 1:40:2]), blobs(400, 0.8, 2)
     twins = real.take(np.tile(np.arange(200, 220), 7))
-    assert (
-        verdicts.useful(held_out(real, twins.plus(real), test).loc[utility.BOTH], "").answer
-        != "Yes"
-    )
+    assert answer(held_out(real, twins.plus(real), test)) is not Answer.YES
     lopsided = test.take(np.argsort(test.classes)[:240])  # class 1 only in the last patient
-    assert held_out(real, blobs(400, 0.8, 1), lopsided)["test_groups"].tolist() == [1] * 3
+    assert held_out(real, blobs(400, 0.8, 1), lopsided)[BOTH].gain.patients == 1
 
 
 def test_cheap_alternatives_balance_the_classes():

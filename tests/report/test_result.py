@@ -14,7 +14,7 @@ from matplotlib import pyplot
 from scipy.stats import binomtest
 
 import ioecog
-from ioecog.evaluation.verdicts import Verdict
+from ioecog.evaluation.verdicts import Answer, Question, Verdict
 from ioecog.report.blind import blind_test
 from ioecog.report.summary import summary
 from ioecog.signals.windows import Windows
@@ -39,11 +39,21 @@ def test_the_result_is_a_dict_that_knows_its_references_and_verdicts(tmp_path):
 
 @pytest.mark.parametrize(
     ("copying", "leak", "words"),
-    [("good", "good", "No copy"), ("good", "fair", "not settled"), ("bad", "good", "Do not share")],
+    [
+        (Answer.NONE_FOUND, Answer.NONE_FOUND, "No copy"),
+        (Answer.NONE_FOUND, Answer.UNCLEAR, "not settled"),
+        (Answer.NOT_MEASURED, Answer.NONE_FOUND, "not settled"),
+        (Answer.NONE_FOUND, Answer.FOUND, "It gives patients away"),
+        (Answer.FOUND, Answer.NONE_FOUND, "Do not share"),
+    ],
 )
 def test_the_opening_calls_a_generator_private_only_if_both_checks_pass(copying, leak, words):
-    tones = {"Realistic?": "unknown", "Copying?": copying, "Gives patients away?": leak}
-    first, last = summary({question: Verdict("", own, "") for question, own in tones.items()}, {})
+    answers = {
+        Question.REALISTIC: Answer.UNCLEAR,
+        Question.COPYING: copying,
+        Question.LEAKING: leak,
+    }
+    first, last = summary({question: Verdict(own, "") for question, own in answers.items()}, {})
     assert "cannot settle" in first and words in last
 
 

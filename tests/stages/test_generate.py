@@ -1,4 +1,3 @@
-import pandas as pd
 from helpers import copy_outputs, run
 
 from ioecog.params.files import override, read_params, render_params
@@ -18,14 +17,6 @@ def test_a_cluster_gets_as_many_synthetic_windows_as_it_has_real_ones(project, t
     assert made.to_dict() == {0: real[0], 1: real[1]} and real[0] != real[1]
 
 
-def test_the_base_lends_a_partners_windows_once_two_validation_patients_can_play_a_site(
-    project, tmp_path
-):
-    assert len(Windows.load(project / "data/synthetic/lent")) == 0
-    copy_outputs(project, tmp_path, "data/clean", "data/clusters", "models")
-    rows = pd.read_parquet(path := tmp_path / "data/clean/rows.parquet")
-    rows.loc[rows["group"] == rows.query("split == 'test'")["group"].min(), "split"] = "validation"
-    rows.to_parquet(path)
-    run("ioecog", "stage", "generate", cwd=tmp_path)
-    labels = Windows.load(tmp_path / "data/synthetic/lent").rows["label"]
-    assert len(labels) == 200 and set(labels) == {"healthy", "injured"}
+def test_the_base_is_searched_for_copies_in_as_many_windows_as_a_partner_draws(project):
+    selection = read_tables(project / "data/synthetic")["selection"]
+    assert selection.query("cluster == -1")["searched_windows"].tolist() == [200]

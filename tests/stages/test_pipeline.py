@@ -57,8 +57,7 @@ def test_a_run_reads_every_parameter(project):
     assert sorted(key for key in keys if not key.startswith(others)) == [
         "cluster.auto_features",  # these two serve cluster.features=auto
         "cluster.max_correlation",
-        "partners.labels",  # and these a partner
-        "partners.windows",
+        "partners.labels",  # and this a partner
     ]
 
 
@@ -216,20 +215,13 @@ def test_a_trial_in_a_copy_of_the_project_is_registered_and_takes_no_alias(proje
     assert all(place.startswith(lab.as_uri()) for (place,) in places)
 
 
-def test_synthetic_windows_have_true_labels_and_the_base_is_handed_on_with_its_card(project):
+def test_synthetic_windows_have_true_labels_and_too_few_patients_hand_nothing_on(project):
     synthetic = Windows.load(project / "data/synthetic")
     assert set(synthetic.rows["label"]) == {"healthy", "injured"}
-    handoff = project / "reports/handoff"
-    assert {path.name for path in handoff.iterdir()} == {
-        "generator.json",
-        "weights.safetensors",
-        "MODEL_CARD.md",
-    }
-    base, card = ioecog.load(handoff), (handoff / "MODEL_CARD.md").read_text()
-    assert all(
-        words in card for words in ("injured (", "0.16 to 64 Hz", "of 50 Hz", "**Copying?**")
-    )
-    assert base.facts.training_groups == base.facts.fewest_patients == 3 and "SIM0" not in card
+    (note,) = (project / "reports/handoff").iterdir()
+    assert "its leak may be up to 0.50" in note.read_text()
+    base = ioecog.load(project / "models/base/envelope_gan")
+    assert base.facts.training_groups == base.facts.fewest_patients == 3
     assert ioecog.load(project / "models/envelope_gan/cluster-0").facts.base == base.version
 
 

@@ -95,9 +95,14 @@ def test_only_a_sound_version_of_todays_kind_holds_the_alias_and_old_names_resol
     assert champion("panel", 0.9) == "2"
     assert ioecog.load("injured").version.endswith("models:/lab-cluster-0/1")
     assert "no cluster is named injured now" in capsys.readouterr().err
-    assert champion("leaky", 0.5, leaks=True) == "2"
+    audited = {"cluster_name": "cluster-0", "leaks": "True", "leak_bound": "0.5"}
+    assert champion("leaky", 0.5, tags=audited) == "3"
+    assert champion("one copy", 0.1, tags=audited | {"sure_copies": "1"}) == "3"
+    old, new = (store.client.get_model_version("lab-cluster-0", number) for number in "23")
+    assert (old.tags["leaks"], old.description) == ("Unclear", f"{registry.UNAUDITED}card")
+    assert (new.tags["leaks"], new.description) == ("True", "card")
     assert champion("copier", 0.5, data="other", copy_rate=0.3) is None
-    with pytest.raises(ioecog.IoecogError, match="no champion: its latest generators copy or leak"):
+    with pytest.raises(ioecog.IoecogError, match="no champion: its latest generators copy"):
         ioecog.load(0)
 
 
@@ -123,7 +128,7 @@ def test_a_trial_takes_the_alias_only_when_it_is_promoted(store, tmp_path, monke
     assert add(store, "a") == ("1", "1")
     assert trial("slower", "b", "other data") == ("2", "1")
     assert trial("better", "c", score=0.1) == ("3", "1")
-    assert trial("leaky", "d", leaks=True, score_kind="new") == ("4", "1")
+    assert trial("copier", "d", copy_rate=0.3, score_kind="new") == ("4", "1")
     assert add(store, "a") == ("1", "1")
     assert run("ioecog", "promote", "slower") == "lab-cluster-0: champion 2, was 1\n"
     promotion.promote("slower", undo=False)
@@ -132,8 +137,8 @@ def test_a_trial_takes_the_alias_only_when_it_is_promoted(store, tmp_path, monke
     assert champion() == "1"
     for target, undo, words in [
         ("slower", True, "not from promoting"),
-        ("leaky", False, "copies or leaks"),
-        ("slow", False, "Trials: better, leaky, slower"),
+        ("copier", False, "copies"),
+        ("slow", False, "Trials: better, copier, slower"),
     ]:
         with pytest.raises(ioecog.IoecogError, match=words):
             promotion.promote(target, undo)

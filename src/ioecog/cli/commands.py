@@ -282,7 +282,9 @@ def evaluate(
     real: Annotated[
         Path, typer.Argument(help="An .npz (signals, sfreq, optionally groups), or recordings.")
     ],
-    synthetic: Annotated[Path, typer.Argument(help="The same, for any generator's output.")],
+    synthetic: Annotated[
+        str, typer.Argument(help="A generator's folder or MLflow URI; or samples, in those forms.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets report.html and metrics.json.")],
     train: Annotated[
         Path | None,
@@ -290,17 +292,16 @@ def evaluate(
     ] = None,
     settings: Settings = None,
 ) -> None:
-    """Score synthetic signals against real ones."""
+    """Score a generator, or its samples, against real signals."""
     from ioecog.params.files import override
     from ioecog.params.pipeline import Params
 
     params = override(Params(), settings or [])
-    from ioecog.evaluation.standalone import compare_given, read_given
-    from ioecog.report.result import Evaluation, checked_folder
+    from ioecog.api import evaluate_with
+    from ioecog.report.result import checked_folder
 
     checked_folder(out)
-    sets = read_given(real, synthetic, train, params.ingest)
-    result = Evaluation(*compare_given(*sets, params), params)
+    result = evaluate_with(params, real, synthetic, train=train)
     print(f"{result}\n\nThe report is at {result.save(out)}")
 
 

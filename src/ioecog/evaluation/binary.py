@@ -7,14 +7,8 @@ import pandas as pd
 from scipy import stats
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from ioecog.evaluation.bootstrap import (
-    auc_error,
-    intervals,
-    placements,
-    resample_weights,
-    weighted_metrics,
-)
-from ioecog.evaluation.utility import MOST_BOOTSTRAP_GROUPS
+from ioecog.evaluation.gains import Scored, gain_table
+from ioecog.stats.auc import auc_error, placements
 
 RESAMPLES = 1000
 
@@ -63,29 +57,38 @@ def metrics_by(predictions: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def paired_gain(truth: Any, probability: Any, baseline: Any, groups: Any, seed: int) -> pd.Series:
-    """Return the gain in balanced accuracy, with its interval from a bootstrap over groups."""
-    group = pd.factorize(np.asarray(groups))[0] % MOST_BOOTSTRAP_GROUPS
-    weights, truth = resample_weights(group.max() + 1, RESAMPLES, seed), np.asarray(truth, int)
-    new, old = (
-        weighted_metrics(truth, np.column_stack([1 - np.asarray(p), p]), group, weights)
-        for p in (probability, baseline)
-    )
-    gain = intervals(new - old).set_axis(["gain", "gain_low", "gain_high"], axis=1)
-    behind = pd.Series(group).groupby(truth).nunique().min()
-    return pd.Series({**gain.to_dict("index")["balanced_accuracy"], "test_groups": behind})
+    """Return the gain in balanced accuracy, with its interval over the groups."""
+    scores = {
+        (name, "classifier"): np.column_stack([1 - np.asarray(chance), chance])
+        for name, chance in {"new": probability, "old": baseline}.items()
+    }
+    scored = Scored(scores, np.asarray(truth, int), np.asarray(groups))
+    table = gain_table([scored], "old", RESAMPLES, seed).set_index(["trained_on", "metric"])
+    row = table.xs(("new", "balanced_accuracy"))
+    return pd.Series({name: row[name] for name in ("gain", "gain_low", "gain_high", "test_groups")})
 
 
-def compare_aucs(truth: Any, first: Any, second: Any) -> dict[str, float]:
-    """Return Hanley and McNeil's z and two-sided p for two AUCs on the same cases.
-
-    They read the AUCs' correlation from a table. Here it is estimated from the cases' placements.
-    """
-    truth = np.asarray(truth, bool)
-    placed = [placements(truth, np.asarray(scores)) for scores in (first, second)]
+def _auc_pair(truth: np.ndarray, first: np.ndarray, second: np.ndarray) -> list[float]:
+    """Return two AUCs on the same cases, and the variance of their difference."""
+    placed = [placements(truth, scores) for scores in (first, second)]
     aucs = [float(own[0].mean()) for own in placed]
     errors = [auc_error(auc, truth.sum(), (~truth).sum()) for auc in aucs]
     joint = np.sum([np.cov(a, b, ddof=0) / len(a) for a, b in zip(*placed, strict=True)], 0)
     correlation = joint[0, 1] / np.sqrt(product) if (product := joint[0, 0] * joint[1, 1]) else 0.0
-    variance = errors[0] ** 2 + errors[1] ** 2 - 2 * correlation * errors[0] * errors[1]
-    z = (aucs[0] - aucs[1]) / np.sqrt(max(variance, 1e-12))
-    return {"first_auc": aucs[0], "second_auc": aucs[1], "z": z, "p": 2 * stats.norm.sf(abs(z))}
+    return [*aucs, errors[0] ** 2 + errors[1] ** 2 - 2 * correlation * errors[0] * errors[1]]
+
+
+def compare_aucs(truth: Any, first: Any, second: Any, folds: Any = 0) -> dict[str, float]:
+    """Return Hanley and McNeil's z and two-sided p for two AUCs on the same cases.
+
+    Each AUC is the mean over the cases' folds, whose classifiers' scores do not compare. Hanley and
+    McNeil read the AUCs' correlation from a table. Here it comes from the cases' placements.
+    """
+    truth, first, second = np.asarray(truth, bool), np.asarray(first), np.asarray(second)
+    folds = np.broadcast_to(folds, truth.shape)
+    masks = [folds == fold for fold in np.intersect1d(folds[truth], folds[~truth])]
+    pairs = [_auc_pair(truth[rows], first[rows], second[rows]) for rows in masks]
+    first_auc, second_auc, variance = np.mean(pairs, 0) if pairs else np.full(3, np.nan)
+    z = (first_auc - second_auc) / np.sqrt(max(variance / max(1, len(pairs)), 1e-12))
+    p = 2 * stats.norm.sf(abs(z))
+    return {"first_auc": first_auc, "second_auc": second_auc, "z": z, "p": p}

@@ -1,21 +1,28 @@
-"""Classification metrics under a bootstrap over patients.
+"""Classification metrics over resamples of patients.
 
 Every metric follows from counts per patient, so a thousand resamples are one matrix product.
 """
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-CONFIDENCE = 0.95
+from ioecog.stats.estimate import TAIL
 
 
-def resample_weights(groups: int, resamples: int, seed: int) -> np.ndarray:
-    """Return how often each group is drawn, (1 + resamples, groups). Row 0 is the data as it is."""
-    drawn = np.random.default_rng(seed).multinomial(groups, np.full(groups, 1 / groups), resamples)
-    return np.vstack([np.ones(groups), drawn])
+def subset_weights(groups: int, resamples: int, seed: int) -> np.ndarray:
+    """Return which groups are in each subset, (1 + subsets, groups). Row 0 has them all.
+
+    Percentiles over subsets give the interval of a permutation test that flips each group's sign
+    (Hartigan 1969). Unlike a bootstrap's, it holds for few groups. Those get every subset.
+    """
+    if groups <= np.log2(resamples):
+        subsets = np.array(list(product((0, 1), repeat=groups)))
+    else:
+        subsets = np.random.default_rng(seed).integers(2, size=(resamples, groups))
+    return np.vstack([np.ones(groups), subsets[subsets.any(1)]])
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
@@ -39,10 +46,18 @@ def _auc(
     return ((weights @ wins) * weights).sum(1) / np.where(pairs > 0, pairs, np.nan)
 
 
-def weighted_metrics(
+def weighted_auc(
+    truth: np.ndarray, scores: np.ndarray, group: np.ndarray, weights: np.ndarray
+) -> pd.Series:
+    """Return the mean AUC of the classes present, for each row of group weights."""
+    aucs = [_auc(truth == c, scores[:, c], group, weights) for c in range(scores.shape[1])]
+    return pd.DataFrame(np.column_stack(aucs)).mean(axis=1)
+
+
+def weighted_counts(
     truth: np.ndarray, scores: np.ndarray, group: np.ndarray, weights: np.ndarray
 ) -> pd.DataFrame:
-    """Return the metrics for each row of group weights.
+    """Return the metrics of the predicted classes, for each row of group weights.
 
     Macro means are over the classes present.
     """
@@ -53,60 +68,49 @@ def weighted_metrics(
     hits, actual, claimed = confusion.diagonal(0, 1, 2), confusion.sum(2), confusion.sum(1)
 
     def macro(per_class: np.ndarray) -> np.ndarray:
-        return (np.nan_to_num(per_class) * (actual > 0)).sum(1) / (actual > 0).sum(1)
+        return (per_class * (actual > 0)).sum(1) / (actual > 0).sum(1)
 
     f1 = _ratio(2 * hits, actual + claimed)
-    aucs = np.column_stack([_auc(truth == c, scores[:, c], group, weights) for c in range(classes)])
-    return pd.DataFrame(
-        {
-            "accuracy": hits.sum(1) / actual.sum(1),
-            "balanced_accuracy": macro(_ratio(hits, actual)),
-            "precision": macro(_ratio(hits, claimed)),
-            "recall": macro(_ratio(hits, actual)),
-            "f1": macro(f1),
-            "auc": np.where((actual > 0).sum(1) > 1, macro(aucs), np.nan),
-            **{
-                f"f1_class_{c}": np.where(actual[:, c] > 0, f1[:, c], np.nan)
-                for c in range(classes)
-            },
-        }
-    )
+    metrics = {
+        "accuracy": hits.sum(1) / actual.sum(1),
+        "balanced_accuracy": macro(_ratio(hits, actual)),
+        "precision": macro(_ratio(hits, claimed)),
+        "recall": macro(_ratio(hits, actual)),
+        "f1": macro(f1),
+    }
+    for c in range(classes):
+        metrics[f"f1_class_{c}"] = np.where(actual[:, c] > 0, f1[:, c], np.nan)
+    return pd.DataFrame(metrics)
 
 
 def plain_metrics(truth: np.ndarray, scores: np.ndarray) -> pd.Series:
-    return weighted_metrics(truth, scores, np.zeros(len(truth), int), np.ones((1, 1))).iloc[0]
+    as_one_group = truth, scores, np.zeros(len(truth), int), np.ones((1, 1))
+    return weighted_counts(*as_one_group).assign(auc=weighted_auc(*as_one_group)).iloc[0]
+
+
+def _ends(resampled: pd.Series) -> tuple[float, float]:
+    ordered = np.sort(resampled.dropna().to_numpy())
+    rank = int(TAIL * (len(ordered) + 1))
+    # Five groups have 31 subsets, and even the outermost is passed once in 32 times.
+    return (ordered[rank - 1], ordered[-rank]) if rank else (np.nan, np.nan)
 
 
 def intervals(metrics: pd.DataFrame) -> pd.DataFrame:
-    """Return each metric's value on the data, and its percentile interval over the resamples."""
-    tail, resampled = (1 - CONFIDENCE) / 2, metrics.iloc[1:]
-    return pd.DataFrame(
-        {
-            "value": metrics.iloc[0],
-            "low": resampled.quantile(tail),
-            "high": resampled.quantile(1 - tail),
-        }
-    )
+    """Return each metric's value and interval, given a row for each of `subset_weights`."""
+    rows = [(column.iloc[0], *_ends(column.iloc[1:])) for _, column in metrics.items()]
+    return pd.DataFrame(rows, metrics.columns, ["value", "low", "high"])
 
 
-def placements(truth: np.ndarray, scores: np.ndarray) -> list[np.ndarray]:
-    """Return, for each class's cases, the share of the other class that each ranks rightly."""
-    ranks = stats.rankdata(scores)
-    below = [(ranks[own] - stats.rankdata(scores[own])) / (~own).sum() for own in (truth, ~truth)]
-    return [below[0], 1 - below[1]]
-
-
-def auc_error(auc: float, positives: int, negatives: int) -> float:
-    """Return the standard error of Hanley and McNeil 1982."""
-    q1, q2 = auc / (2 - auc), 2 * auc**2 / (1 + auc)
-    spread = auc * (1 - auc) + (positives - 1) * (q1 - auc**2) + (negatives - 1) * (q2 - auc**2)
-    return float(np.sqrt(max(spread, 0) / (positives * negatives)))
+def _bootstrap_weights(groups: int, resamples: int, seed: int) -> np.ndarray:
+    """Return how often each group is drawn, (1 + resamples, groups). Row 0 is the data as it is."""
+    drawn = np.random.default_rng(seed).multinomial(groups, np.full(groups, 1 / groups), resamples)
+    return np.vstack([np.ones(groups), drawn])
 
 
 def window_weights(groups: Sequence[np.ndarray], resamples: int, seed: int) -> list[np.ndarray]:
     """Resample each set's groups, numbered from 0. Return each set's (1 + resamples, windows)."""
     return [
-        resample_weights(own.max() + 1, resamples, seed + side)[:, own]
+        _bootstrap_weights(own.max() + 1, resamples, seed + side)[:, own]
         for side, own in enumerate(groups)
     ]
 

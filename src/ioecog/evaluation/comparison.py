@@ -1,26 +1,34 @@
 """Score sets of windows against real ones. The pipeline and `ioecog.evaluate` both come here."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ioecog.evaluation import fidelity
 from ioecog.evaluation.detection import Detection, detect
 from ioecog.evaluation.diversity import diversity_scores, projections
 from ioecog.evaluation.events import measure_events
-from ioecog.evaluation.membership import membership
 from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, TRAINING, phase_surrogates
+from ioecog.evaluation.tables import Comparison
+from ioecog.generators.generator import Generator, level_model
 from ioecog.params.data import Qc
 from ioecog.params.pipeline import Evaluate
+from ioecog.privacy.audit import audit
+from ioecog.privacy.copies import CopySearch
 from ioecog.quality.gates import Gatekeeper
 from ioecog.quality.measures import measure
-from ioecog.signals.tables import Tables, stack
+from ioecog.signals.tables import stack
 from ioecog.signals.windows import Windows
 from ioecog.system.cores import parallel_map
+from ioecog.system.steps import Announce, silently
 
 FEWEST_WINDOWS = 6
+COPY_REFERENCE_WINDOWS = 20
+MOST_AUDITED_SAMPLES = 2**27  # in all the windows that an audit draws
 
 
 class Scene(NamedTuple):
@@ -29,9 +37,30 @@ class Scene(NamedTuple):
     real: Windows
     train: Windows | None  # None: `real` itself is what the generator was trained on
     sets: dict[str, Windows]  # SYNTHETIC, and any rivals
-    copies: dict[str, dict[str, float]]  # from `copy_scores`, which needs all training windows
-    outsiders: Windows  # real windows, against which training windows are suspected
-    control: Windows | None  # real windows of yet other patients
+    copies: dict[str, dict[str, float]]  # by set; the search needs all training windows
+    generator: Generator | None = None  # behind SYNTHETIC, if it is at hand
+
+
+def copy_levels(search: CopySearch, sought: Windows, seed: int) -> dict[str, dict[str, float]]:
+    """Return what the search finds by chance, in true copies, and in signals of like spectra."""
+    few = sought.at_most(COPY_REFERENCE_WINDOWS, seed)
+    surrogates = replace(few, signals=phase_surrogates(few.signals, seed))
+    return {
+        REAL: search.by_chance._asdict() | {"copy_threshold": search.threshold},
+        TRAINING: search.among(few)._asdict(),
+        SURROGATES: search.among(surrogates)._asdict(),
+    }
+
+
+def _audited_samples(scene: Scene, most: int, seed: int) -> Windows:
+    """Return the samples at hand. A generator that stores no mixture to attack gives more."""
+    at_hand = scene.sets[SYNTHETIC].at_most(most, seed)
+    samples = scene.real.signals.shape[1]
+    missing = min(most, MOST_AUDITED_SAMPLES // samples) - len(at_hand)
+    if scene.generator is None or level_model(scene.generator) or missing <= 0:
+        return at_hand
+    more = scene.generator.sample(missing, samples / scene.generator.sfreq, seed)
+    return Windows.of(np.concatenate([at_hand.signals, more]), at_hand.sfreq)
 
 
 def similarity(real: Windows, other: Windows, seed: int) -> Detection:
@@ -52,7 +81,9 @@ def _gate_shares(sets: dict[str, Windows], settings: Qc) -> pd.Series:
     return passed.groupby(table.index.get_level_values(0)).mean()
 
 
-def compare(scene: Scene, settings: Evaluate, gates: Qc, seed: int) -> Tables:
+def compare(
+    scene: Scene, settings: Evaluate, gates: Qc, seed: int, announce: Announce = silently
+) -> Comparison:
     """Return every measure for the scene's sets and for the two references."""
     # Coverage rises as sets shrink, and judges weaken. So only sets of one size compare.
     source = scene.train or scene.real
@@ -64,18 +95,21 @@ def compare(scene: Scene, settings: Evaluate, gates: Qc, seed: int) -> Tables:
     sets[SURROGATES] = replace(source, signals=phase_surrogates(source.signals, seed))
     scores, clues = {REAL: fidelity.own_measures(real)}, {}
     for name, own in sets.items():
+        announce(f"judging {name}")
         found, clues[name] = similarity(real, own, seed)
         scores[name] = found | fidelity.own_measures(own) | {"scored_windows": size}
     for name, share in _gate_shares({REAL: real, **sets}, gates).items():
         scores[str(name)]["gate_pass_share"] = share
     for name, values in scene.copies.items():
         scores.get(name, {}).update(values)
-    privacy = {}
+    attacks = exposure = pd.DataFrame()
     if scene.train:
-        leak, privacy["membership"] = membership(
-            scene.train, scene.outsiders, scene.sets[SYNTHETIC], scene.control, seed
-        )
-        scores[SYNTHETIC] |= leak
+        announce("auditing membership")
+        samples = _audited_samples(scene, settings.audit_samples, seed + 1)
+        audited, exposure = audit(scene.train, scene.real, samples, scene.generator, seed)
+        scores[SYNTHETIC] |= audited.scores()
+        attacks = audited.table()
+    announce("spikes, spectra and projections")
     shown = {REAL: real} | {
         name: sets[name] for name in (SYNTHETIC, TRAINING, SURROGATES) if name in sets
     }
@@ -89,22 +123,19 @@ def compare(scene: Scene, settings: Evaluate, gates: Qc, seed: int) -> Tables:
     for name, (rates, _) in events.items():
         scores[name] |= rates
     rows = [(name, key, value) for name, values in scores.items() for key, value in values.items()]
-    curves = {
-        "spectra": fidelity.spectrum_curve,
-        "time_courses": fidelity.time_curve,
-        "quantiles": fidelity.quantile_curve,
-    }
-    return {
-        "scores": pd.DataFrame(rows, columns=["set", "measure", "value"]),
-        "clues": clues[SYNTHETIC],
-        **privacy,
-        "pairs": fidelity.pair_table(
-            shown, REAL, settings.scalograms, settings.amplitude_bins, seed
-        ),
-        "spike_shapes": stack({name: shape for name, (_, shape) in events.items()}, "set"),
-        "projections": projections(real, sets[SYNTHETIC], seed),
-        **{
-            key: stack({name: curve(sample) for name, sample in shown.items()}, "set")
-            for key, curve in curves.items()
-        },
-    }
+
+    def curves(curve: Callable[[Windows], pd.DataFrame]) -> pd.DataFrame:
+        return stack({name: curve(sample) for name, sample in shown.items()}, "set")
+
+    return Comparison(
+        scores=pd.DataFrame(rows, columns=["set", "measure", "value"]),
+        clues=clues[SYNTHETIC],
+        pairs=fidelity.pair_table(shown, REAL, settings.scalograms, settings.amplitude_bins, seed),
+        spike_shapes=stack({name: shape for name, (_, shape) in events.items()}, "set"),
+        projections=projections(real, sets[SYNTHETIC], seed),
+        spectra=curves(fidelity.spectrum_curve),
+        time_courses=curves(fidelity.time_curve),
+        quantiles=curves(fidelity.quantile_curve),
+        attacks=attacks,
+        membership=exposure,
+    )

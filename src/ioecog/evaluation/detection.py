@@ -9,15 +9,11 @@ from scipy import stats
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import Ridge
 
-from ioecog.evaluation.bootstrap import (
-    auc_error,
-    placements,
-    resampled_auc,
-    window_weights,
-)
+from ioecog.evaluation.bootstrap import resampled_auc, window_weights
 from ioecog.evaluation.judges import DESCRIPTORS, JUDGES, LINES, POSITION
 from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.windows import Windows
+from ioecog.stats.auc import auc_error, placements
 
 FOLDS = 5
 TREES = 60

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.spatial.distance import cdist
 from sklearn.decomposition import PCA
 from sklearn.manifold import TSNE
@@ -10,6 +11,7 @@ from ioecog.evaluation.judges import descriptors_of
 from ioecog.evaluation.sets import REAL, SYNTHETIC
 from ioecog.features.descriptors import scale_like
 from ioecog.signals.windows import Windows, at_most
+from ioecog.stats.estimate import TAIL, Estimate
 
 NEIGHBOURS = 5
 MOST_PROJECTED = 200
@@ -34,11 +36,27 @@ def manifold_scores(
     }
 
 
+def coverage_estimate(covered: np.ndarray, patients: np.ndarray | None) -> Estimate:
+    """Return the share of real windows that are covered. Those of one patient count for less."""
+    share, size = float(covered.mean()), float(len(covered))
+    groups = np.arange(len(covered)) if patients is None else patients
+    surpluses = pd.Series(covered - share).groupby(groups)
+    count = surpluses.ngroups
+    if count > 1 and 0 < share < 1:
+        variance = np.square(surpluses.sum()).sum() / size**2 * count / (count - 1)
+        size = min(size, share * (1 - share) / max(variance, 1e-12))
+    low, high = stats.beta.ppf([TAIL, 1 - TAIL], share * size + 0.5, (1 - share) * size + 0.5)
+    return Estimate(share, min(low, share), max(high, share), count)
+
+
 def diversity_scores(real: Windows, other: Windows) -> dict[str, float]:
     """Score two sets of one size: a larger set would cover more for nothing."""
     reference = descriptors_of(real)
     first, second = (scale_like(reference, descriptors_of(own)) for own in (real, other))
-    return manifold_scores(first, second)
+    neighbours = min(NEIGHBOURS, len(first) - 1, len(second) - 1)
+    covered = cdist(first, second).min(1) < _radii(first, neighbours)
+    coverage = coverage_estimate(covered, real.groups)
+    return manifold_scores(first, second) | coverage.named("coverage")
 
 
 def projections(real: Windows, synthetic: Windows, seed: int) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 A view turns signals (n, samples) in µV into clues: columns that are named in plain words.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import combinations
 
@@ -183,3 +183,7 @@ JUDGES: dict[str, Callable[[np.ndarray, float], pd.DataFrame]] = {
 def descriptors_of(windows: Windows) -> np.ndarray:
     """Return the first judge's clues (n, about 40), which other measures share."""
     return windows.measured(JUDGES[DESCRIPTORS]).to_numpy()
+
+
+def strongest_judge(scores: Mapping[str, float]) -> str:
+    return max(JUDGES, key=lambda name: scores[f"{name}_auc"])

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ioecog.evaluation import utility
-from ioecog.evaluation.sets import REAL
+from ioecog.evaluation.gains import MEAN, Trial, measure_gains
+from ioecog.evaluation.sets import BOTH, WEIGHTED
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Params
@@ -47,15 +47,9 @@ def learning_curve(
             if len(made := synthesise(real.where(subset), seed)):
                 extra = thesis_features(made.signals, real.sfreq, params.features).to_numpy()
                 both = both.plus(Labelled(extra, classes_among(labels, made.rows["label"])))
-            sets = {
-                utility.WEIGHTED: examples.take(subset).weighted(),
-                utility.BOTH: both.weighted(),
-            }
-            table = utility.held_out_protocol(
-                sets, {REAL: examples.take(test)}, groups[test], params.evaluate.bootstrap, seed
-            )
-            table = table[
-                (table["classifier"] == utility.MEAN) & (table["metric"] == "balanced_accuracy")
-            ]
+            sets = {WEIGHTED: examples.take(subset).weighted(), BOTH: both.weighted()}
+            trial = Trial(sets, examples.take(test), groups[test])
+            table = measure_gains([trial], params.evaluate.bootstrap, seed)
+            table = table[(table["classifier"] == MEAN) & (table["metric"] == "balanced_accuracy")]
             tables.append(table.assign(target="label", patients=count, repeat=repeat))
     return pd.concat(tables).drop(columns=["tested_on", "classifier"])

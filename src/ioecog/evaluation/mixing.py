@@ -82,10 +82,14 @@ def partner_fault(own: Labelled, partner: Labelled, seed: int) -> str | None:
     return f"{cause}: a classifier trained on it scores an AUC of {auc:.2f} on our windows"
 
 
+class Admission(NamedTuple):
+    added: Labelled  # the partners' windows that join a site's own
+    outcomes: dict[str, str]  # what became of each partner, in words
+
+
 def with_partners(
     own: Labelled, groups: np.ndarray, partners: dict[str, Labelled], seed: int
-) -> tuple[Labelled, dict[str, str]]:
-    """Return the windows to add to a site's own, and what became of each partner."""
+) -> Admission:
     faults = {name: partner_fault(own, pool, seed) for name, pool in partners.items()}
     pool = own.take(np.zeros(0, int))
     for name in (name for name, fault in faults.items() if not fault):
@@ -93,6 +97,5 @@ def with_partners(
     choice = choose_share(patient_splits(own, groups, seed), pool, PARTNER_MARGIN, seed)
     outcome = f"Used, {choice.share:.0%} of its windows" if choice.share else "Left out"
     outcome += f": in validation it changes balanced accuracy by {choice.gain:+.3f}."
-    return choice.of(pool), {
-        name: f"Left out: {fault}." if fault else outcome for name, fault in faults.items()
-    }
+    outcomes = {name: f"Left out: {fault}." if fault else outcome for name, fault in faults.items()}
+    return Admission(choice.of(pool), outcomes)

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from ioecog.clusters.classifier import ChannelClassifier
-from ioecog.evaluation import utility
 from ioecog.evaluation.bootstrap import plain_metrics
 from ioecog.evaluation.comparison import FEWEST_WINDOWS, Scene, compare
-from ioecog.evaluation.sets import SYNTHETIC, UNSCREENED
+from ioecog.evaluation.gains import effects
+from ioecog.evaluation.sets import BOTH, PARTNERED, SYNTHETIC, UNSCREENED, WEIGHTED
+from ioecog.evaluation.tables import Comparison, Utility
+from ioecog.generators.generator import Generator
 from ioecog.params.pipeline import Params
 from ioecog.signals.labels import MOST_LABELS
-from ioecog.signals.tables import Tables, stack
-from ioecog.signals.windows import BASE, TEST, TRAIN, VALIDATION, Windows, of_cluster, positions
+from ioecog.signals.windows import BASE, TEST, TRAIN, Windows, of_cluster, positions
+from ioecog.system.steps import Announce
 
 CLUSTER, LABEL = "cluster", "label"
 MOST_AT_HAND = 5000  # windows of a split, from which each measure draws fewer
@@ -31,15 +33,20 @@ class Run(NamedTuple):
     selection: pd.DataFrame  # a row per cluster and model
     copy_references: pd.DataFrame  # a row per set that shows the copy check's levels
     pool: Windows  # labelled synthetic windows for classifiers, in the clusters' own shares
-    lent: Windows  # labelled windows of the base, for a small site
     partners: Windows  # its rows have partner and label
+    generators: dict[int, Generator]  # the chosen ones, by cluster
+
+    @property
+    def of_base(self) -> Windows:
+        """The chosen base's windows, if there is a base."""
+        base = self.generators.get(BASE)
+        return self.rivals.select(cluster=BASE, model=base.model if base else "")
 
 
 def _scene(run: Run, cluster: int, params: Params) -> Scene:
     most = max(MOST_AT_HAND, params.evaluate.windows)
-    train, validation, test = (
-        of_cluster(run.real, cluster, split).at_most(most, params.seed)
-        for split in (TRAIN, VALIDATION, TEST)
+    train, test = (
+        of_cluster(run.real, cluster, split).at_most(most, params.seed) for split in (TRAIN, TEST)
     )
     rivals, models = run.rivals.select(cluster=cluster), run.selection.query("cluster == @cluster")
     # Scores of a model that has barely been trained would be taken for its design's.
@@ -47,8 +54,7 @@ def _scene(run: Run, cluster: int, params: Params) -> Scene:
         UNSCREENED,
         *models.query("trained_enough and not chosen and cluster != @BASE")["model"],
     }
-    chosen = rivals.select(model=models.query("chosen")["model"].item())
-    sets = {SYNTHETIC: chosen if cluster == BASE else run.synthetic.select(cluster=cluster)}
+    sets = {SYNTHETIC: run.of_base if cluster == BASE else run.synthetic.select(cluster=cluster)}
     sets |= {
         name: rivals.select(model=name) for name in rivals.rows["model"].unique() if name in named
     }
@@ -57,20 +63,20 @@ def _scene(run: Run, cluster: int, params: Params) -> Scene:
         str(name): own.dropna().to_dict()
         for name, own in levels.set_index("set")[run.copy_references.columns[1:]].iterrows()
     }
-    return Scene(test, train, sets, copies, test, validation)
+    return Scene(test, train, sets, copies, run.generators[cluster])
 
 
-def compare_clusters(run: Run, params: Params) -> Tables:
+def compare_clusters(run: Run, params: Params, announce: Announce) -> Comparison:
     """Compare each cluster that has enough test windows."""
-    results = {
-        cluster: compare(_scene(run, cluster, params), params.evaluate, params.qc, params.seed)
-        for cluster in run.selection["cluster"].unique()
-        if len(positions(run.real, cluster, TEST)) >= FEWEST_WINDOWS
-    }
-    names = next(iter(results.values()), {})
-    return {
-        name: stack({c: tables[name] for c, tables in results.items()}, CLUSTER) for name in names
-    }
+
+    def compared(cluster: int) -> Comparison:
+        title = "base" if cluster == BASE else f"cluster {cluster}"
+        scene = _scene(run, cluster, params)
+        settings = params.evaluate, params.qc, params.seed
+        return compare(scene, *settings, lambda step: announce(f"{title}, {step}"))
+
+    tested = [c for c in run.generators if len(positions(run.real, c, TEST)) >= FEWEST_WINDOWS]
+    return Comparison.stacked({cluster: compared(cluster) for cluster in tested})
 
 
 def classes_of(rows: pd.DataFrame, target: str) -> np.ndarray:
@@ -112,21 +118,20 @@ def of_clusters(table: pd.DataFrame) -> pd.DataFrame:
     return table if (base := table[CLUSTER] == BASE).all() else table[~base]
 
 
-def headline(tables: Tables, selection: pd.DataFrame) -> dict[str, float]:
+def headline(comparison: Comparison, utility: Utility, selection: pd.DataFrame) -> dict[str, float]:
     """Return the few numbers of `metrics.json`: means over clusters, but the worst for privacy."""
     metrics: dict[str, float] = {}
-    if "scores" in tables:
-        scores = tables["scores"].query("set == @SYNTHETIC")
+    if not comparison.scores.empty:
+        scores = comparison.scores.query("set == @SYNTHETIC")
         metrics |= of_clusters(scores).groupby("measure")["value"].mean()[AVERAGED].to_dict()
         metrics |= scores.groupby("measure")["value"].max().filter(WORST).dropna().to_dict()
     # `generate` has checked every cluster for copies, also one that test patients lack.
     metrics["copy_rate"] = selection.query("chosen")["copy_rate"].max()
-    if "utility_held_out" in tables:
-        table = utility.main_rows(tables["utility_held_out"])
-        metrics |= {
-            "utility_real": table["value"].get(utility.WEIGHTED, np.nan),
-            "utility_synthetic": table["value"].get(SYNTHETIC, np.nan),
-            "utility_gain": table["gain"].get(utility.BOTH, np.nan),
-            "utility_partner_gain": table["gain"].get(utility.PARTNERED, np.nan),
-        }
+    found = effects(utility.utility_held_out)
+    for name, source in {"utility_real": WEIGHTED, "utility_synthetic": SYNTHETIC}.items():
+        if source in found:
+            metrics[name] = found[source].accuracy
+    for name, source in {"utility_gain": BOTH, "utility_partner_gain": PARTNERED}.items():
+        if source in found:
+            metrics[name] = found[source].gain.value
     return metrics

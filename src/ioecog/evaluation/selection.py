@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ioecog.evaluation.detection import detect, panel_auc
+from ioecog.privacy.copies import Copies
 from ioecog.signals.checks import FEWEST_VALIDATION_WINDOWS
 from ioecog.signals.windows import Windows
 
@@ -32,7 +33,8 @@ def choose(candidates: pd.DataFrame, max_copy_rate: float) -> pd.DataFrame:
 
     Only a model that has barely been trained ranks lower: it copies nothing, but is no stand-in.
     """
-    table = candidates.assign(eligible=candidates["copy_rate"] <= max_copy_rate)
+    copies = [Copies.read(row) for row in candidates.to_dict("records")]
+    table = candidates.assign(eligible=[not found.exceed(max_copy_rate) for found in copies])
     ranked = table.sort_values(
         ["trained_enough", "eligible", "panel_score", "validation_score"],
         ascending=[False, False, True, True],

@@ -9,6 +9,14 @@ TRAINING = "training data"  # the best that a generator could score
 SURROGATES = "phase surrogates"  # what needs no learning
 UNSCREENED = "unscreened"
 
+# What classifiers are trained on. Gains count from the first, or a generator would get the credit
+# for merely evening out the classes.
+WEIGHTED = "real, class weights"
+BOTH = "real + synthetic"
+PARTNERED = "real + partner"
+SUMMARISED = "real + partner's means and SDs"  # a rival that needs no generator
+SHUFFLED = "real + partner with shuffled labels"
+
 
 def phase_surrogates(signals: np.ndarray, seed: int) -> np.ndarray:
     """Return signals with each window's exact spectrum and random phases."""

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ioecog.evaluation.comparison import FEWEST_WINDOWS, Scene, compare
-from ioecog.evaluation.copies import CopyIndex, copy_references, copy_scores
+from ioecog.evaluation.comparison import FEWEST_WINDOWS, Scene, compare, copy_levels
 from ioecog.evaluation.sets import SYNTHETIC
+from ioecog.evaluation.tables import Comparison
+from ioecog.generators.generator import Generator
 from ioecog.params.data import Ingest
 from ioecog.params.pipeline import Params
+from ioecog.privacy.copies import CopySearch
 from ioecog.recordings.given.windows import as_windows, is_recordings, mne_objects
-from ioecog.recordings.windowing.splits import group_folds, independent_groups
-from ioecog.signals.tables import Tables, stack
+from ioecog.recordings.windowing.splits import independent_groups
 from ioecog.signals.windows import SIGNAL, Windows
 from ioecog.system.errors import IoecogError
+from ioecog.system.steps import Announce, silently
 
 FORMS = ("npz", "array", "mne", "recordings")  # of signals, in the order that they are read
 LONG_SECONDS = 15.0  # a copy that crosses the end of such a window leaves enough on one side
@@ -30,8 +32,11 @@ def read_given(
     sfreq: Any = None,
     groups: Any = None,
     seconds: Any = None,
+    train_groups: Any = None,
 ) -> tuple[Windows, Windows, Windows | None]:
     """Return the three as windows. What carries a rate lends it to the others."""
+    if train is None and train_groups is not None:
+        raise IoecogError("train_groups names the patients of train, which is not given.")
     given = {"real": real, SYNTHETIC: synthetic} | ({} if train is None else {"training": train})
     carried = [own.info["sfreq"] for signals in given.values() for own in mne_objects(signals)]
     sfreq, found = next(iter(carried), None) if sfreq is None else sfreq, dict[str, Windows]()
@@ -41,7 +46,7 @@ def read_given(
     for what in sorted(given, key=lambda key: FORMS.index(forms[key])):
         trim = max(settings.trim_seconds, MOST_SECONDS if what == searched else 0)
         own = settings.model_copy(update={"trim_seconds": trim})
-        patients = groups if what == "real" else None
+        patients = {"real": groups, "training": train_groups}.get(what)
         rate = None if found and forms[what] in ("npz", "mne") else sfreq  # those have their own
         windows = found[what] = as_windows(given[what], rate, what, own, seconds, {}, patients)
         if "channel" in windows.rows and patients is None:  # one patient's channels then stand in
@@ -67,7 +72,8 @@ def _form(signals: Any) -> str:
 def _side_by_side(windows: Windows, samples: int, what: str) -> Windows:
     """Cut longer signals into windows. Pieces of one signal stay in one group."""
     if windows.groups is None:
-        windows = replace(windows, rows=windows.rows.assign(group=np.arange(len(windows))))
+        rows = windows.rows.assign(group=np.arange(len(windows)))
+        windows = replace(windows, rows=rows, about=windows.about | {"split_by": "signal"})
     cut = windows.cut(samples, range(0, windows.signals.shape[1] - samples + 1, samples))
     if len(cut) < FEWEST_WINDOWS:
         raise IoecogError(
@@ -89,18 +95,15 @@ def _across_cuts(windows: Windows) -> Windows:
     return replace(windows, signals=np.hstack([signals, more]))
 
 
-def _halves(real: Windows) -> tuple[Windows, Windows | None]:
-    """Split the real patients into outsiders and a control, if there are two."""
-    if real.rows["group"].nunique() < 2:
-        return real, None
-    second = group_folds(real.groups, 2, seed=None) == 1
-    return real.where(~second), real.where(second)
-
-
 def compare_given(
-    real: Windows, synthetic: Windows, train: Windows | None, params: Params
-) -> tuple[Tables, Scene]:
-    """Return the pipeline's tables for one set, as cluster 0, and the windows behind them."""
+    real: Windows,
+    synthetic: Windows,
+    train: Windows | None,
+    params: Params,
+    generator: Generator | None = None,
+    announce: Announce = silently,
+) -> tuple[Comparison, Scene]:
+    """Return the pipeline's comparison for one set, as cluster 0, and the windows behind it."""
     given = {"real": real, SYNTHETIC: synthetic} | ({"training": train} if train else {})
     for what, windows in given.items():
         if abs(windows.sfreq / real.sfreq - 1) > 1e-4:
@@ -113,21 +116,12 @@ def compare_given(
         what: _side_by_side(replace(windows, sfreq=real.sfreq), shortest, what)
         for what, windows in given.items()
     }
+    announce("searching for copies")
     # Signals are searched whole: a copy may come from anywhere in them.
-    index = CopyIndex(_across_cuts(replace(train or real, sfreq=real.sfreq)))
-    checked = {SYNTHETIC: cut[SYNTHETIC].at_most(params.evaluate.windows, params.seed)}
-    checked |= copy_references(index.windows, params.seed)
-    copies = copy_scores(index, cut["real"] if train else None, checked, params.seed)
-    scene = Scene(
-        cut["real"], cut.get("training"), {SYNTHETIC: cut[SYNTHETIC]}, copies, *_halves(cut["real"])
-    )
-    tables = compare(scene, params.evaluate, params.qc, params.seed)
-    return {name: stack({0: table}, "cluster") for name, table in tables.items()}, scene
-
-
-def synthetic_scores(tables: Tables) -> dict[str, float]:
-    own = tables["scores"][tables["scores"]["set"] == SYNTHETIC]
-    return {
-        name: round(float(value), 4)
-        for name, value in zip(own["measure"], own["value"], strict=True)
-    }
+    sought = _across_cuts(replace(train or real, sfreq=real.sfreq))
+    search = CopySearch(sought, cut["real"] if train else None, params.seed)
+    copies = copy_levels(search, sought, params.seed)
+    copies[SYNTHETIC] = search.among(cut[SYNTHETIC])._asdict()
+    scene = Scene(cut["real"], cut.get("training"), {SYNTHETIC: cut[SYNTHETIC]}, copies, generator)
+    comparison = compare(scene, params.evaluate, params.qc, params.seed, announce)
+    return Comparison.stacked({0: comparison}), scene

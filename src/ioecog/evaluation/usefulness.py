@@ -1,25 +1,39 @@
 """Do a run's synthetic windows, or a partner's, help to predict the label of unseen patients?"""
 
+from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ioecog.evaluation import mixing, utility
+from ioecog.evaluation.gains import Trial, measure_gains
 from ioecog.evaluation.run import CLUSTER, LABEL, Run, usable_targets
-from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, phase_surrogates
+from ioecog.evaluation.sets import (
+    BOTH,
+    PARTNERED,
+    REAL,
+    SUMMARISED,
+    SURROGATES,
+    SYNTHETIC,
+    WEIGHTED,
+    phase_surrogates,
+)
+from ioecog.evaluation.small_sites import sites_of, small_site_gains
+from ioecog.evaluation.tables import Utility
 from ioecog.evaluation.verdicts import FEWEST_TEST_GROUPS
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Params
 from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.labels import classes_among
-from ioecog.signals.tables import Tables, join_tables, stack
+from ioecog.signals.tables import stack
 from ioecog.signals.windows import TEST, TRAIN, VALIDATION, Windows, at_most
+from ioecog.system.steps import Announce
 
 CROSS_VALIDATED = "real, cross-validated"  # with class weights; the baseline of partners' folds
-BY_LOT = "real + partner with shuffled labels"
-PARTNER_FOLDS, MOST_SMALL_SITES = 5, 6
+PARTNER_FOLDS, MOST_SMALL_SITES, SMALL_SITE_PATIENTS = 5, 6, 2
 MOST_SURROGATES = 600
 
 
@@ -44,7 +58,7 @@ class _Site(NamedTuple):
         return Labelled(features, classes[classes >= 0], None, signals)
 
 
-def _own_generators(site: _Site, pool: Labelled, sfreq: float) -> Tables:
+def _own_generators(site: _Site, pool: Labelled, sfreq: float) -> Utility:
     settings, seed = site.params.evaluate, site.params.seed
     (train, groups), (validation, _), (test, test_groups) = (
         site.part(site.rows["split"] == split) for split in (TRAIN, VALIDATION, TEST)
@@ -59,91 +73,81 @@ def _own_generators(site: _Site, pool: Labelled, sfreq: float) -> Tables:
         **utility.cheap_alternatives(train, seed),
         f"real + {SURROGATES}": train.plus(surrogates).weighted(),
     }
-    tests, tables = {REAL: test}, {}
+    other_tests, amounts = {}, []
     if len(set(pool.classes)) > 1:
         # The generators have seen every training patient, so only validation patients can judge.
         choice = mixing.choose_share([(train, validation)], pool, mixing.OWN_MARGIN, seed)
         for_training, for_testing = utility.stratified_split(
             pool.classes, settings.thesis_test_share, seed
         )
-        sets[SYNTHETIC], tests[SYNTHETIC] = (
-            pool.take(for_training).weighted(),
-            pool.take(for_testing),
-        )
-        sets[utility.BOTH] = train.plus(added := choice.of(pool)).weighted()
+        added = choice.of(pool)
+        sets[SYNTHETIC] = pool.take(for_training).weighted()
+        sets[BOTH] = train.plus(added).weighted()
+        other_tests[SYNTHETIC] = pool.take(for_testing)
         counts = {"real": len(groups), "at_hand": len(pool.classes), "added": len(added.classes)}
-        tables["utility_amount"] = pd.DataFrame([counts | {"validation_gain": choice.gain}])
+        amounts.append(counts | {"validation_gain": choice.gain})
     validated = utility.patient_cross_validation(
         train._replace(signals=None), groups, settings.folds, seed
     )
-    return tables | {
-        "utility_held_out": utility.held_out_protocol(
-            sets, tests, test_groups, settings.bootstrap, seed
-        ),
-        "utility_cross_validation": stack({LABEL: validated}, "target"),
-    }
+    trial = Trial(sets, test, test_groups, other_tests)
+    return Utility(
+        utility_held_out=measure_gains([trial], settings.bootstrap, seed),
+        utility_amount=pd.DataFrame(amounts),
+        utility_cross_validation=stack({LABEL: validated}, "target"),
+    )
 
 
-def _partners(site: _Site, partners: dict[str, Labelled]) -> Tables:
-    """Test on the test patients or, where those are few, on every patient in turn.
+def _partners(site: _Site, partners: dict[str, Labelled]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the partners' gains, and what became of each partner.
 
-    A partner has seen none of them, so any fold is fair, and each fold decides on it anew.
+    Test patients are tested or, where those are few, every patient in turn. A partner has seen none
+    of them, so any fold is fair, and each fold decides on it anew.
     """
     seed, labelled = site.params.seed, site.real.classes >= 0
     groups, tests = site.rows["group"].to_numpy(str), [(site.rows["split"] == TEST).to_numpy(bool)]
-    baseline = utility.WEIGHTED
+    baseline = WEIGHTED
     if len(set(groups[tests[0] & labelled])) < FEWEST_TEST_GROUPS:
         folds, baseline = np.full(len(groups), -1), CROSS_VALIDATED
         folds[labelled] = group_folds(groups[labelled], PARTNER_FOLDS, seed)
         tests = [folds == fold for fold in np.unique(folds[labelled])]
-    predictions, held, outcomes = [], [], []
+    summaries = [utility.summary_rows(pool, len(pool.classes), seed) for pool in partners.values()]
+    trials, outcomes = [], []
     for number, test in enumerate(tests, 1):
         # With the fixed split, validation patients help to decide and are not trained on.
         train = site.part(~test if baseline == CROSS_VALIDATED else site.rows["split"] == TRAIN)[0]
         added, said = mixing.with_partners(*site.part(~test), partners, seed)
-        sets = {baseline: train.weighted(), utility.PARTNERED: train.plus(added).weighted()}
-        held.append(site.part(test))
-        predictions.append(utility.predict(sets, [held[-1][0]], len(site.labels), seed))
-        outcomes += [(name, f"{number} of {len(tests)}", text) for name, text in said.items()]
-    table = utility.gain_table(
-        {key: np.concatenate([own[key][0] for own in predictions]) for key in predictions[0]},
-        np.concatenate([own.classes for own, _ in held]),
-        np.concatenate([patients for _, patients in held]),
-        baseline,
-        site.params.evaluate.bootstrap,
-        seed,
+        sets = {
+            baseline: train.weighted(),
+            PARTNERED: train.plus(added).weighted(),
+            SUMMARISED: reduce(Labelled.plus, summaries, train).weighted(),
+        }
+        trials.append(Trial(sets, *site.part(test)))
+        fold = f"{number} of {len(tests)}"
+        outcomes += [(name, fold, text, len(added.classes)) for name, text in said.items()]
+    return (
+        measure_gains(trials, site.params.evaluate.bootstrap, seed, baseline),
+        pd.DataFrame(outcomes, columns=["partner", "fold", "outcome", "windows_added"]),
     )
-    return {
-        "utility_held_out": table.assign(tested_on=REAL),
-        "partner_outcomes": pd.DataFrame(outcomes, columns=["partner", "fold", "outcome"]),
-    }
 
 
-def _small_sites(site: _Site, base: Labelled) -> Tables:
+def _small_sites(site: _Site, base: Windows) -> pd.DataFrame:
     """Let pairs of validation patients, whom the base never trained on, take it as a partner."""
-    seed, base = site.params.seed, base._replace(signals=None)
-    patients = np.unique(site.part(site.rows["split"] == VALIDATION)[1])
-    pairs = patients[: len(patients) // 2 * 2].reshape(-1, 2)[:MOST_SMALL_SITES]
-    if not len(pairs) or len(set(base.classes)) < 2:
-        return {}
-    by_lot = base.shuffled(seed)
-    (test, tested), found = site.part(site.rows["split"] == TEST), []
-    for pair in pairs:
-        own, groups = site.part(site.rows["group"].isin(pair))
-        own = own._replace(signals=None)
-        added = mixing.with_partners(own, groups, {"base": base}, seed)[0]
-        sets = {utility.WEIGHTED: own, utility.PARTNERED: own.plus(added), BY_LOT: own.plus(by_lot)}
-        weighted = {name: examples.weighted() for name, examples in sets.items()}
-        found.append(utility.predict(weighted, [test], len(site.labels), seed))
-    table = utility.gain_table(
-        {key: np.concatenate([own[key][0] for own in found]) for key in found[0]},
-        np.tile(test.classes, len(pairs)),
-        np.tile(tested, len(pairs)),
-        utility.WEIGHTED,
-        site.params.evaluate.bootstrap,
-        seed,
+    split = site.rows["split"]
+    local, local_patients = site.part(split == VALIDATION)
+    sites = sites_of(np.unique(local_patients), SMALL_SITE_PATIENTS, MOST_SMALL_SITES)
+    if not sites or base.rows[LABEL].nunique() < 2:
+        return pd.DataFrame()
+    test, test_patients = site.part(split == TEST)
+    return small_site_gains(
+        real=local._replace(signals=None).plus(test),
+        patients=np.r_[local_patients, test_patients],
+        sites=sites,
+        tested=test_patients,
+        generated=site.featured(base)._replace(signals=None),
+        recorded=site.part(split == TRAIN)[0],
+        resamples=site.params.evaluate.bootstrap,
+        seed=site.params.seed,
     )
-    return {"utility_small_sites": table.assign(tested_on=REAL, sites=len(pairs))}
 
 
 def _thesis(run: Run, params: Params) -> pd.DataFrame:
@@ -159,29 +163,31 @@ def _thesis(run: Run, params: Params) -> pd.DataFrame:
     )
 
 
-def measure_utility(run: Run, params: Params) -> Tables:
+def measure_utility(run: Run, params: Params, announce: Announce) -> Utility:
     """Measure the held-out protocol on the label, and the thesis's on the cluster."""
     rows, targets = run.real.rows, usable_targets(run.real.rows)
     labels = sorted(rows[LABEL].dropna().unique())
     real = Labelled(
         run.features.to_numpy(), classes_among(labels, rows[LABEL]), None, run.real.signals
     )
-    site, parts = _Site(real, rows, labels, params), []
+    site, found = _Site(real, rows, labels, params), Utility()
     if LABEL in targets:
-        parts.append(_own_generators(site, site.featured(run.pool), run.real.sfreq))
-        parts.append(_small_sites(site, site.featured(run.lent)))
+        announce("classifiers with synthetic windows")
+        found = _own_generators(site, site.featured(run.pool), run.real.sfreq)
+        announce("small sites")
+        found = replace(found, utility_small_sites=_small_sites(site, run.of_base))
+    held_out = found.utility_held_out
     if len(run.partners) and rows.dropna(subset=LABEL)["group"].nunique() > 1:
+        announce("partners")
         names = run.partners.rows["partner"].unique()
-        parts.append(
-            _partners(
-                site, {name: site.featured(run.partners.select(partner=name)) for name in names}
-            )
-        )
-    tables = join_tables(parts)
-    if parts:
+        partners = {name: site.featured(run.partners.select(partner=name)) for name in names}
+        gains, outcomes = _partners(site, partners)
         keys = ["trained_on", "tested_on", "classifier", "metric"]
-        held_out = tables["utility_held_out"].drop_duplicates(keys)
-        tables["utility_held_out"] = held_out.assign(target=LABEL, classes=len(labels))
+        held_out = pd.concat([held_out, gains], ignore_index=True).drop_duplicates(keys)
+        found = replace(found, partner_outcomes=outcomes)
+    if not held_out.empty:
+        found = replace(found, utility_held_out=held_out.assign(target=LABEL, classes=len(labels)))
     if CLUSTER in targets:
-        tables["utility_thesis"] = _thesis(run, params)
-    return tables
+        announce("the thesis's protocol")
+        found = replace(found, utility_thesis=_thesis(run, params))
+    return found

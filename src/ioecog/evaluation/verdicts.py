@@ -1,161 +1,200 @@
-"""Plain answers from the scores, by the rules that docs/evaluation.md states."""
+"""Plain answers from the findings, by the rules that docs/evaluation.md states.
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+An answer reassures only where a whole interval does.
+"""
 
-import pandas as pd
+from enum import Enum, StrEnum
+from typing import NamedTuple
 
-from ioecog.evaluation.judges import JUDGES
-from ioecog.evaluation.sets import REAL, SYNTHETIC, TRAINING
+from ioecog.evaluation.findings import Findings, Likeness
 from ioecog.params.pipeline import Generate
-from ioecog.signals.tables import Tables
+from ioecog.privacy.audit import LARGEST_LEAK, Audit
+from ioecog.stats.auc import CHANCE_AUC
+from ioecog.stats.estimate import Estimate
 
-# With fewer, a bootstrap has so few distinct resamples that its interval misleads.
-FEWEST_TEST_GROUPS = 5
-FEWEST_FOR_VERDICT = 20  # for the judges to learn from
-# A leak this plain counts with fewer patients too.
-BLATANT_AUC, BLATANT_LEAK, FEWEST_FOR_BLATANT = 0.95, 0.35, 3
-IDEAL_AUC, IDEAL_COVERAGE = 0.5, 0.95
+FEWEST_TEST_GROUPS = 6  # five patients all gain by chance once in 32 times, which is over 2.5%
+FEWEST_FOR_VERDICT = 20  # windows, for the judges to learn from
+IDEAL_AUC, IDEAL_COVERAGE = Estimate(CHANCE_AUC, CHANCE_AUC, CHANCE_AUC), 0.95
 AMPLITUDE_LIMITS = (0.7, 1.4)
+MOST_EXCESS_AUC, CEILING_AUC, PLAIN_AUC = 0.15, 0.75, 0.9
+# Shares of the reference's coverage.
+POOR_COVERAGE, SURE_COVERAGE, FULL_COVERAGE = 0.6, 0.8, 0.9
+SMALL_LEAK = Generate().max_leak  # a site may accept more, but that changes no finding
+
+
+class Question(StrEnum):
+    REALISTIC = "Realistic?"
+    VARIED = "Varied?"
+    COPYING = "Copying?"
+    LEAKING = "Gives patients away?"
+    USEFUL = "Useful?"
+    SMALL_SITE = "Useful to a small site?"
+    PARTNERS = "Are partners useful?"
+
+
+class Answer(Enum):
+    """Each has its words, and the colour that a page gives it."""
+
+    YES = "Yes", "good"
+    PARTLY = "Partly", "fair"
+    NO = "No", "bad"
+    NO_GAIN = "No gain shown", "fair"
+    HARMS = "No, it harms", "bad"
+    NONE_FOUND = "None found", "good"
+    SLIGHT = "Slightly", "fair"
+    FOUND = "Yes", "bad"
+    UNCLEAR = "Unclear", "unknown"
+    NOT_MEASURED = "Not measured", "unknown"
+
+    def __init__(self, words: str, tone: str) -> None:
+        self.words, self.tone = words, tone
 
 
 class Verdict(NamedTuple):
-    answer: str
-    tone: str  # good, fair, bad or unknown
+    answer: Answer
     reason: str
 
+    def __str__(self) -> str:
+        return f"{self.answer.words}. {self.reason}"
 
-def strongest_judge(scores: pd.Series) -> str:
-    return max(JUDGES, key=lambda name: scores[SYNTHETIC, f"{name}_auc"])
+
+TOO_FEW_WINDOWS = Verdict(Answer.NOT_MEASURED, "Test patients had too few windows.")
 
 
-def realistic(scores: pd.Series) -> Verdict:
-    """Judge from one cluster's scores, indexed by set and measure."""
-    auc = scores[SYNTHETIC, "detection_auc"]
-    best = max(IDEAL_AUC, scores.get((TRAINING, "detection_auc"), 0))
-    amplitude = scores[SYNTHETIC, "amplitude_ratio"]
-    relative = amplitude / scores.get((TRAINING, "amplitude_ratio"), 1.0)
-    low, high = (scores[SYNTHETIC, f"detection_auc_{end}"] for end in ("low", "high"))
+def realistic(synthetic: Likeness | None, training: Likeness | None) -> Verdict:
+    if synthetic is None:
+        return TOO_FEW_WINDOWS
+    auc = synthetic.auc
+    best = training.auc.at_least(CHANCE_AUC) if training else IDEAL_AUC
+    excess = auc.minus(best)
+    reason = f"The judge of {synthetic.judge} tells it from real with AUC {auc:.2f}; "
+    reason += f"training data scores {best.value:.2f}." if training else "the ideal is 0.50."
+    amplitude = synthetic.amplitude_ratio
+    ratios = amplitude, amplitude / (training.amplitude_ratio if training else 1)
+    if not any(AMPLITUDE_LIMITS[0] <= ratio <= AMPLITUDE_LIMITS[1] for ratio in ratios):
+        return Verdict(Answer.NO, f"The amplitude is {amplitude:.2g} times the real one. {reason}")
+    if synthetic.windows < FEWEST_FOR_VERDICT:
+        return Verdict(Answer.UNCLEAR, f"{reason} The windows are too few to tell.")
+    if excess.high <= MOST_EXCESS_AUC and auc.high <= CEILING_AUC:
+        return Verdict(Answer.YES, reason)
+    if excess.low > 0:
+        return Verdict(Answer.NO if auc.value > PLAIN_AUC else Answer.PARTLY, reason)
+    if best.value > CEILING_AUC:
+        return Verdict(Answer.UNCLEAR, f"{reason} Test and training patients differ too much.")
+    return Verdict(Answer.UNCLEAR, f"{reason} The gap may be up to {excess.high:.2f}.")
+
+
+def varied(synthetic: Likeness | None, training: Likeness | None) -> Verdict:
+    if synthetic is None:
+        return TOO_FEW_WINDOWS
+    coverage, best = synthetic.coverage, training.coverage.value if training else IDEAL_COVERAGE
+    reason = f"Covers {coverage:.0%} of real windows; "
+    reason += f"training data covers {best:.0%}." if training else f"the ideal is {best:.0%}."
+    if coverage.value < POOR_COVERAGE * best:
+        return Verdict(Answer.NO, reason)
+    if best < POOR_COVERAGE:
+        return Verdict(Answer.UNCLEAR, f"{reason} Test and training patients differ too much.")
+    if coverage.value < FULL_COVERAGE * best:
+        return Verdict(Answer.PARTLY, reason)
+    if coverage.low >= SURE_COVERAGE * best and synthetic.windows >= FEWEST_FOR_VERDICT:
+        return Verdict(Answer.YES, reason)
+    return Verdict(Answer.UNCLEAR, f"{reason} The windows are too few to tell.")
+
+
+def copying(findings: Findings, max_copy_rate: float) -> Verdict:
+    copies = findings.copies
+    if copies is None or not copies.searched_windows:
+        return Verdict(Answer.NOT_MEASURED, "No search for copies is on record.")
+    sought = "a training window" if findings.knows_training else "a real window"
+    reason = f"{copies.matches} of {copies.searched_windows:.0f} windows match {sought}"
+    if copies.exceed(max_copy_rate):
+        return Verdict(Answer.FOUND, f"{reason}, {copies.sure_copies:.0f} of them beyond doubt.")
+    if not findings.knows_training:
+        return Verdict(Answer.NOT_MEASURED, f"It takes the training data. {reason}.")
+    if copies.matches:
+        return Verdict(Answer.UNCLEAR, f"{reason}, loosely enough that it may be chance.")
+    return Verdict(Answer.NONE_FOUND, f"{reason}, so under {copies.rate.high:.1%} would.")
+
+
+def _blind_spot(audit: Audit) -> str | None:
+    """Say why an audit cannot rule a leak out, whatever its figures."""
+    if not audit.scope.of_generator:
+        return "The generator itself was not audited, only its samples."
+    if not audit.scope.of_patients:
+        return "The two sides are not known to be different patients, which can hide a leak."
+    if audit.leak.patients < FEWEST_TEST_GROUPS:
+        return "Patients are too few to rule a leak out."
+    return None
+
+
+def leak_bound(audit: Audit | None) -> float:
+    """Return the largest leak that the evidence leaves possible."""
+    return LARGEST_LEAK if audit is None or _blind_spot(audit) else audit.leak.high
+
+
+def leaking(audit: Audit | None, max_leak: float) -> Verdict:
+    if audit is None:
+        return Verdict(Answer.UNCLEAR, "No audit was run, for lack of windows of unseen patients.")
+    attack, scope, leak = audit.strongest, audit.scope, audit.leak
+    limit, blind_spot = min(max_leak, SMALL_LEAK), _blind_spot(audit)
+    unit = "patients" if scope.of_patients else "groups of windows"
     reason = (
-        f"The judge of {strongest_judge(scores)} tells it from real with AUC {auc:.2f} "
-        f"({low:.2f} to {high:.2f}); the best possible is {best:.2f}."
+        f"An attack tells {scope.members} training {unit} from {scope.outsiders} others with AUC "
+        f"{attack.auc:.2f}, and names {attack.named} with no false alarm. Its control scores "
+        f"{attack.control_auc:.2f}, so the leak is {leak:.2f}."
     )
-    if not any(
-        AMPLITUDE_LIMITS[0] <= ratio <= AMPLITUDE_LIMITS[1] for ratio in (amplitude, relative)
-    ):
+    if blind_spot and not (leak.low > limit and scope.of_generator):
+        reason += f" {blind_spot}"
+    if leak.low > limit:
+        return Verdict(Answer.FOUND, reason)
+    if leak_bound(audit) > limit:
         return Verdict(
-            "No", "bad", f"The amplitude is {amplitude:.2g} times the real one. {reason}"
+            Answer.UNCLEAR, reason if blind_spot else f"{reason} The limit is {limit:g}."
         )
-    if scores.get((SYNTHETIC, "scored_windows"), FEWEST_FOR_VERDICT) < FEWEST_FOR_VERDICT:
-        return Verdict("Unclear", "unknown", f"{reason} The windows are too few to tell.")
-    if auc > 0.9 and auc > best + 0.1 and low > best:
-        return Verdict("No", "bad", reason)
-    if best > 0.75:
-        return Verdict(
-            "Unclear",
-            "unknown",
-            f"{reason} Test patients differ too much from training patients to tell.",
-        )
-    if auc > best + 0.15 and low > best:
-        return Verdict("Partly", "fair", reason)
-    if auc > best + 0.15 or high > best + 0.25:
-        return Verdict("Unclear", "unknown", f"{reason} The interval is too wide to tell.")
-    return Verdict("Yes", "good", reason)
+    return Verdict(Answer.SLIGHT if leak.low > 0 else Answer.NONE_FOUND, reason)
 
 
-def varied(scores: pd.Series) -> Verdict:
-    coverage = scores[SYNTHETIC, "coverage"]
-    best = scores.get((TRAINING, "coverage"), IDEAL_COVERAGE)
-    reason = f"Covers {coverage:.0%} of real windows; real data covers {best:.0%}."
-    if coverage < 0.6 * best:
-        return Verdict("No", "bad", reason)
-    if best < 0.5:
-        return Verdict("Unclear", "unknown", reason)
-    return (
-        Verdict("Yes", "good", reason)
-        if coverage >= 0.9 * best
-        else Verdict("Partly", "fair", reason)
-    )
+def useful(gain: Estimate | None, what: str) -> Verdict:
+    """Judge a gain in balanced accuracy."""
+    if gain is None:
+        reason = "It takes two labels among both training and test patients."
+        return Verdict(Answer.NOT_MEASURED, reason)
+    reason = f"{what} changes by {gain.value:+.3f}"
+    if gain.patients < FEWEST_TEST_GROUPS:
+        reason += f", but the rarest label has only {gain.patients:.0f} test patients."
+        return Verdict(Answer.UNCLEAR, reason)
+    if not gain.has_interval:
+        return Verdict(Answer.UNCLEAR, f"{reason}, but one site allows no interval.")
+    reason += f" (95% interval {gain.low:+.3f} to {gain.high:+.3f})."
+    if gain.low > 0:
+        return Verdict(Answer.YES, reason)
+    return Verdict(Answer.HARMS if gain.high < 0 else Answer.NO_GAIN, reason)
 
 
-def copying(scores: pd.Series, most: float) -> Verdict:
-    rate, chance = scores[SYNTHETIC, "copy_rate"], scores[REAL, "copy_rate"]
-    reason = f"{rate:.0%} repeat a training window; so do {chance:.0%} of other real windows."
-    return Verdict("Yes", "bad", reason) if rate > most else Verdict("None found", "good", reason)
-
-
-def leaks(scores: pd.Series, most: float) -> Verdict:
-    """Judge from the synthetic set's membership scores."""
-    own = scores[SYNTHETIC]
-    if "membership_leak" not in own:
-        return Verdict("Not measured", "unknown", "It takes the training data.")
-    control, low, high = (
-        own.get(f"membership_{key}") for key in ("control_auc", "leak_low", "leak_high")
-    )
-    reason = f"Training patients are told from others with AUC {own['membership_auc']:.2f}"
-    reason += "; there is no control." if control is None else f"; by the control, {control:.2f}."
-    if own["membership_leak"] <= most:
-        return Verdict("None found", "good", reason)
-    blatant = own["membership_auc"] > BLATANT_AUC and own["membership_leak"] > BLATANT_LEAK
-    if control is None or own["membership_groups"] < (
-        FEWEST_FOR_BLATANT if blatant else FEWEST_TEST_GROUPS
-    ):
-        return Verdict("Possibly", "fair", f"{reason} Patients are too few to be sure.")
-    reason += f" The excess lies from {low:.2f} to {high:.2f}."
-    return Verdict("Yes", "bad", reason) if low > most else Verdict("Possibly", "fair", reason)
-
-
-def useful(row: pd.Series | None, what: str) -> Verdict:
-    """Judge from a row of the held-out table."""
-    if row is None or pd.isna(row["gain"]):
-        return Verdict(
-            "Not measured", "unknown", "It takes two labels among both training and test patients."
-        )
-    reason = f"{what} changes by {row['gain']:+.3f}"
-    if row["test_groups"] < FEWEST_TEST_GROUPS:
-        return Verdict(
-            "Unclear",
-            "unknown",
-            f"{reason}, but the rarest label has only {row['test_groups']:.0f} test patients.",
-        )
-    reason += f" (95% interval {row['gain_low']:+.3f} to {row['gain_high']:+.3f})."
-    if row["gain_low"] > 0:
-        return Verdict("Yes", "good", reason)
-    return (
-        Verdict("No, it harms", "bad", reason)
-        if row["gain_high"] < 0
-        else Verdict("No gain shown", "fair", reason)
-    )
-
-
-def cluster_scores(tables: Tables, cluster: int) -> pd.Series | None:
-    """Return one cluster's scores by set and measure, if test patients had enough of it."""
-    if "scores" not in tables or (own := tables["scores"].query("cluster == @cluster")).empty:
-        return None
-    return own.set_index(["set", "measure"])["value"]
-
-
-def judge(scores: pd.Series | None, limits: Generate) -> dict[str, Verdict]:
+def judge(findings: Findings, limits: Generate) -> dict[Question, Verdict]:
     """Answer the questions on one generator."""
-    questions = ["Realistic?", "Varied?", "Copying?", "Gives patients away?"]
-    if scores is None:
-        return dict.fromkeys(questions, Verdict("Not measured", "unknown", "Too few test windows."))
-    answers = [
-        realistic(scores),
-        varied(scores),
-        copying(scores, limits.max_copy_rate),
-        leaks(scores, limits.max_leak),
-    ]
-    return dict(zip(questions, answers, strict=True))
+    membership = leaking(findings.audit, limits.max_leak)
+    if not findings.knows_training:
+        reason = "It takes the training data, so the generator itself was not audited."
+        membership = Verdict(Answer.NOT_MEASURED, reason)
+    return {
+        Question.REALISTIC: realistic(findings.synthetic, findings.training),
+        Question.VARIED: varied(findings.synthetic, findings.training),
+        Question.COPYING: copying(findings, limits.max_copy_rate),
+        Question.LEAKING: membership,
+    }
 
 
-def gives_away(trained: Mapping[Any, Any], tables: Tables, limits: Generate) -> bool:
-    scores = cluster_scores(tables, trained["cluster"])
-    return scores is not None and leaks(scores, limits.max_leak).tone == "bad"
-
-
-def withheld(trained: Mapping[Any, Any], tables: Tables, limits: Generate) -> str | None:
-    """Say why a generator must not be shared, if so. `trained` is its row of the selection."""
-    if trained["copy_rate"] > limits.max_copy_rate:
-        return "copies"
-    return "leaks" if gives_away(trained, tables, limits) else None
+def why_it_stays(findings: Findings, limits: Generate) -> str | None:
+    """Say why a generator may not leave its site, unless the evidence clears it."""
+    copies = findings.copies
+    if copies is None or not copies.searched_windows:
+        return "it was not searched for copies"
+    if copies.exceed(limits.max_copy_rate):
+        return "it copies training signal"
+    if copies.matches and copies.rate.high > limits.max_copy_rate:
+        return "its copies may be more than generate.max_copy_rate allows"
+    bound = leak_bound(findings.audit)
+    if bound > limits.max_leak:
+        return f"its leak may be up to {bound:.2f}, and generate.max_leak is {limits.max_leak:g}"
+    return None

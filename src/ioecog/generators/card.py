@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ioecog.generators.generator import Generator
 
-NOT_MEASURED = "Realism and privacy were not measured. Run `ioecog.evaluate` before you share it."
+NOT_MEASURED = "Realism and privacy were not measured. `ioecog.evaluate` measures them."
+PATIENT_DATA = """**This generator counts as patient data.** It holds no names, but it does hold
+statistics of its patients. With it and a person's recording, one can often tell
+whether that person was among them."""
 LIMITS = """- For research, not for clinical decisions.
 - It imitates its training data, and knows nothing of other sites, montages or states.
-- The copy and membership checks are evidence of privacy, and no guarantee."""
+- The copy search and the membership audit can show a leak, but cannot prove that there is none."""
 
 
 def card(generator: "Generator", findings: str = NOT_MEASURED) -> str:
@@ -20,7 +23,6 @@ def card(generator: "Generator", findings: str = NOT_MEASURED) -> str:
         f"windows of {generator.seconds:.4g} s at {generator.sfreq:g} Hz, in µV",
         "Labels": ", ".join(f"{label} ({count} windows)" for label, count in labels) or "None",
         "Patients, or recordings that stand in for them": facts.training_groups,
-        "Fewest of them behind any stored summary": facts.fewest_patients,
         "Pass band": own
         and f"{own.highpass_hz:g} to {min(own.lowpass_hz, generator.sfreq / 2):g} Hz",
         "Mains notches": own and (f"At multiples of {own.line_hz:g} Hz" if own.line_hz else "None"),
@@ -34,6 +36,8 @@ def card(generator: "Generator", findings: str = NOT_MEASURED) -> str:
     )
     table = "\n".join(f"| {name} | {value or 'Unknown'} |" for name, value in rows.items())
     return f"""# {title}: {generator.model}
+
+{PATIENT_DATA}
 
 Makes synthetic iEEG. Open it with `ioecog.load`, which runs no code from its folder. As an MLflow
 model it takes one row with `n`, and optionally `seconds`, `seed` and `label`.

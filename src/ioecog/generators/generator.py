@@ -16,6 +16,7 @@ from ioecog.generators.facts import Facts
 from ioecog.generators.models.base import Model, Start
 from ioecog.generators.models.dcwgan import DcwganModel
 from ioecog.generators.models.envelope_gan import EnvelopeGanModel
+from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.models.pulse_gan import PulseGanModel
 from ioecog.generators.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.noise import Noise, independent_noise
@@ -348,3 +349,8 @@ def open_generator(folder: Path, source: str | None = None) -> Generator:
 
     model, description = open_network(folder / DESCRIPTION, build)
     return Generator(model, description.get("facts"), source)
+
+
+def level_model(generator: Generator) -> LevelModel | None:
+    """Return its model if that stores statistics of its data. Others hold only networks."""
+    return generator._model if isinstance(generator._model, LevelModel) else None

@@ -23,7 +23,7 @@ class Generate(Section):
     )
     max_copy_rate: Share = setting(0.02, "A generator that copies more never becomes champion")
     max_leak: Share = setting(
-        0.1, "Nor does one whose membership AUC surely lies further above its control's"
+        0.1, "The base is handed on only if its leak surely lies below this; 0.5 accepts any"
     )
     screening: OpenShare | None = setting(
         None, "Screen samples with a one-class SVM that rejects this share of real windows"
@@ -53,6 +53,9 @@ class Evaluate(Section):
     folds: Annotated[int, Field(ge=2)] = setting(10, "Folds of the classifiers' cross-validation")
     thesis_test_share: OpenShare = setting(0.3, "Test share of the thesis protocol's random split")
     bootstrap: Annotated[int, Field(ge=100)] = setting(1000, "Resamples of patients per interval")
+    audit_samples: Annotated[int, Field(ge=100)] = setting(
+        20000, "Most synthetic windows that the membership audit attacks"
+    )
 
 
 class LearningCurve(Section):
@@ -101,6 +104,7 @@ PRESETS: dict[str, list[str]] = {
         "evaluate.scalograms=4",
         "evaluate.folds=2",
         "evaluate.bootstrap=100",
+        "evaluate.audit_samples=200",
     ],
     # Table 4.2 of the thesis.
     "thesis": [
@@ -116,6 +120,7 @@ PRESETS: dict[str, list[str]] = {
         "train_gan.dcwgan_gp.latent=100",
         "train_gan.dcwgan_gp.widths=[512,384,256,128,64,32]",
         "generate.per_real_window=1",
+        "evaluate.audit_samples=2000",
     ],
 }
 

@@ -7,45 +7,46 @@ from typing import Any
 
 from ioecog.clusters.classifier import ChannelClassifier
 from ioecog.evaluation import verdicts
+from ioecog.evaluation.findings import Findings
 from ioecog.evaluation.selection import budget
 from ioecog.evaluation.sets import SURROGATES, SYNTHETIC, TRAINING
+from ioecog.evaluation.tables import Comparison
 from ioecog.generators.card import card
 from ioecog.generators.generator import CARD, Generator, open_generator
 from ioecog.params.pipeline import Generate
-from ioecog.signals.tables import Tables
 
 SCORES = ["detection_auc", "coverage", "spectral_error_db", "copy_rate"]
+SETS = [TRAINING, SYNTHETIC, SURROGATES]
 
 
 def generator_card(
-    generator: Generator, trained: Mapping[Any, Any], tables: Tables, limits: Generate
+    generator: Generator, trained: Mapping[Any, Any], comparison: Comparison, limits: Generate
 ) -> str:
     """Return the card with the run's findings. `trained` is its row of the selection."""
-    if "panel_score" not in trained:
+    if "searched_windows" not in trained:
         return card(
             generator, "It was scored by earlier, weaker measures. Run `dvc repro` for today's."
         )
+    findings = Findings.read(comparison, trained)
     lines = [
         f"After {budget(trained)}, the judges' mean AUC on {trained['scored_on']} windows is "
-        f"{trained['panel_score']:.3f}, and {trained['copy_rate']:.0%} of its windows are copies."
+        f"{trained['panel_score']:.3f}. An AUC of 0.5 is chance, and brackets hold 95% intervals."
     ]
-    if (scores := verdicts.cluster_scores(tables, trained["cluster"])) is None:
-        return card(generator, f"{lines[0]} Test patients had too few windows to score it.")
-    for question, verdict in verdicts.judge(scores, limits).items():
-        lines += ["", f"**{question}** {verdict.answer}. {verdict.reason}"]
-    wide = scores.unstack("set").loc[SCORES, [TRAINING, SYNTHETIC, SURROGATES]]
-    lines += ["", f"| On test patients | {' | '.join(wide.columns)} |", "|---|---|---|---|"]
-    lines += [
-        f"| {name} | {' | '.join(f'{v:.2f}' for v in row)} |" for name, row in wide.iterrows()
-    ]
+    for question, verdict in verdicts.judge(findings, limits).items():
+        lines += ["", f"**{question}** {verdict}"]
+    if findings.synthetic:
+        columns = [comparison.of_cluster(trained["cluster"]).scores_of(name) for name in SETS]
+        lines += ["", f"| On test patients | {' | '.join(SETS)} |", "|---|---|---|---|"]
+        for name in SCORES:
+            lines.append(f"| {name} | {' | '.join(f'{own[name]:.2f}' for own in columns)} |")
     return card(generator, "\n".join(lines))
 
 
 def save_with_card(
-    saved: Path, target: Path, trained: Mapping[Any, Any], tables: Tables, limits: Generate
+    saved: Path, target: Path, trained: Mapping[Any, Any], comparison: Comparison, limits: Generate
 ) -> str:
     """Copy a saved generator, with a card that has the run's findings. Return the card."""
-    text = generator_card(open_generator(saved), trained, tables, limits)
+    text = generator_card(open_generator(saved), trained, comparison, limits)
     shutil.copytree(saved, target, dirs_exist_ok=True, copy_function=shutil.copyfile)
     (target / CARD).write_text(text, "utf-8")
     return text

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from ioecog.evaluation.fidelity import SHARE_BANDS
 from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, TRAINING
+from ioecog.evaluation.tables import Comparison
 from ioecog.report.drawing import (
     COLOURS,
     DASHES,
@@ -16,7 +17,6 @@ from ioecog.report.drawing import (
     style,
 )
 from ioecog.report.page import Page
-from ioecog.signals.tables import Tables
 from ioecog.signals.traces import draw_traces, trace_spacing
 
 TRACES, TRACE_SECONDS = 5, 10
@@ -221,8 +221,8 @@ def _projection_figure(table: pd.DataFrame, names: Names) -> Figure:
     return figure
 
 
-def add_fidelity_and_diversity(page: Page, tables: Tables, names: Names) -> None:
-    scores = tables["scores"]
+def add_fidelity_and_diversity(page: Page, comparison: Comparison, names: Names) -> None:
+    scores = comparison.scores
     page.section("Fidelity")
     page.text(
         "Each set is scored against real windows. Training data is the best that a generator "
@@ -241,22 +241,22 @@ def add_fidelity_and_diversity(page: Page, tables: Tables, names: Names) -> None
     )
     page.figure(
         "spectra",
-        _spectrum_figure(tables["spectra"], names),
+        _spectrum_figure(comparison.spectra, names),
         "Mean spectrum, with one standard deviation over windows (thesis figure 5.6).",
     )
     page.figure(
         "time_courses",
-        _time_figure(tables["time_courses"], names),
+        _time_figure(comparison.time_courses, names),
         "Mean and standard deviation over windows, each divided by its peak (thesis figure 5.4).",
     )
     page.figure(
         "quantiles",
-        _quantile_figure(tables["quantiles"], names),
+        _quantile_figure(comparison.quantiles, names),
         "Q-Q plots of amplitude. Spikes show in the tails.",
     )
     page.figure(
         "pairs",
-        _pair_figure(tables["pairs"], names),
+        _pair_figure(comparison.pairs, names),
         "Mean and standard deviation over pairs of windows: the distance between amplitude "
         "histograms, and four likenesses of scalograms (thesis figures 5.5 and 5.7). Every row "
         "should match real–real.",
@@ -267,6 +267,6 @@ def add_fidelity_and_diversity(page: Page, tables: Tables, names: Names) -> None
     )
     page.figure(
         "projections",
-        _projection_figure(tables["projections"], names),
+        _projection_figure(comparison.projections, names),
         "Windows in two dimensions (thesis figure 5.8). The two clouds should coincide.",
     )

@@ -4,10 +4,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ioecog.evaluation.sets import REAL, SYNTHETIC, TRAINING
+from ioecog.evaluation.tables import Comparison
 from ioecog.report.comparison import Names, rows_of, score_table
 from ioecog.report.drawing import COLOURS, DASHES, panels
 from ioecog.report.page import Page
-from ioecog.signals.tables import Tables
 
 FEWEST_SPIKES = 5  # for an average
 RATES = {
@@ -40,9 +40,9 @@ def _shape_figure(table: pd.DataFrame, names: Names) -> Figure:
     return figure
 
 
-def add_events(page: Page, tables: Tables, names: Names, sfreq: float) -> None:
+def add_events(page: Page, comparison: Comparison, names: Names, sfreq: float) -> None:
     page.section("Spikes and ripples")
-    measured = set(tables["scores"]["measure"])
+    measured = set(comparison.scores["measure"])
     if absent := [title for name, title in RATES.items() if name not in measured]:
         page.text(
             f"Unavailable, as the band lies above Nyquist at {sfreq:g} Hz: {'; '.join(absent)}."
@@ -52,11 +52,11 @@ def add_events(page: Page, tables: Tables, names: Names, sfreq: float) -> None:
     measures = {name: f"{title} per minute" for name, title in RATES.items()}
     measures["negative_spike_share"] = "Share of spikes that are negative"
     page.table(
-        score_table(tables["scores"], measures, names),
+        score_table(comparison.scores, measures, names),
         "In a sample of windows. Phase surrogates show how often the detectors fire by chance.",
     )
     page.figure(
         "spike_shapes",
-        _shape_figure(tables["spike_shapes"], names),
+        _shape_figure(comparison.spike_shapes, names),
         "The average spike, with one standard deviation, and the number of spikes behind it.",
     )

@@ -4,10 +4,10 @@ import pandas as pd
 
 from ioecog.evaluation.selection import budget
 from ioecog.evaluation.sets import SYNTHETIC, UNSCREENED
+from ioecog.evaluation.tables import Comparison
 from ioecog.report.comparison import Names
 from ioecog.report.drawing import curves_figure
 from ioecog.report.page import Page
-from ioecog.signals.tables import Tables
 
 Histories = dict[tuple[str, int], pd.DataFrame]  # by model and cluster
 
@@ -31,9 +31,10 @@ def _add_curves(page: Page, histories: Histories, names: Names) -> None:
         )
 
 
-def add_models(page: Page, tables: Tables, histories: Histories, names: Names) -> None:
+def add_models(
+    page: Page, selection: pd.DataFrame, comparison: Comparison, histories: Histories, names: Names
+) -> None:
     page.section("Models")
-    selection = tables["selection"]
     table = pd.DataFrame(
         {
             "Cluster": selection["cluster"].map(names),
@@ -44,8 +45,8 @@ def add_models(page: Page, tables: Tables, histories: Histories, names: Names) -
             "Copy rate": selection["copy_rate"],
         }
     )
-    if "scores" in tables:
-        scores = tables["scores"].pivot_table("value", ["cluster", "set"], "measure")[
+    if not comparison.scores.empty:
+        scores = comparison.scores.pivot_table("value", ["cluster", "set"], "measure")[
             list(TEST_SCORES)
         ]
         own = scores.reindex(
@@ -60,8 +61,8 @@ def add_models(page: Page, tables: Tables, histories: Histories, names: Names) -
         "AUC. Test scores play no part in the choice. A rival with too few steps gets none, since "
         "they would say nothing of its design.",
     )
-    if "scores" in tables and UNSCREENED in set(tables["scores"]["set"]):
-        shown = tables["scores"].query("measure in ['coverage', 'precision', 'detection_auc']")
+    if not comparison.scores.empty and UNSCREENED in set(comparison.scores["set"]):
+        shown = comparison.scores.query("measure in ['coverage', 'precision', 'detection_auc']")
         wide = (
             shown.pivot_table("value", ["cluster", "measure"], "set")[[UNSCREENED, SYNTHETIC]]
             .rename(index=names)

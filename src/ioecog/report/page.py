@@ -25,7 +25,7 @@ def render(template: str, **values: Any) -> str:
 
 def _cell(value: Any, digits: int) -> Any:
     if isinstance(value, Verdict):
-        return value._asdict()
+        return {"answer": value.answer.words, "tone": value.answer.tone, "reason": value.reason}
     if pd.isna(value):
         return "–"
     return f"{round(value, digits) + 0:.{digits}f}" if isinstance(value, float) else str(value)

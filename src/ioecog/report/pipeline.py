@@ -7,9 +7,12 @@ from matplotlib.figure import Figure
 
 from ioecog.evaluation import verdicts
 from ioecog.evaluation.comparison import Scene
+from ioecog.evaluation.findings import Findings
+from ioecog.evaluation.gains import effects
 from ioecog.evaluation.selection import budget
 from ioecog.evaluation.sets import SYNTHETIC
-from ioecog.evaluation.verdicts import Verdict
+from ioecog.evaluation.tables import Comparison, Utility
+from ioecog.evaluation.verdicts import Question, Verdict
 from ioecog.params.pipeline import Params
 from ioecog.recordings.sources.participants import outcome_note
 from ioecog.recordings.windowing.splits import stand_in_note
@@ -18,6 +21,7 @@ from ioecog.report.channels import channel_summary
 from ioecog.report.clusters import add_clusters
 from ioecog.report.comparison import add_fidelity_and_diversity, trace_figure
 from ioecog.report.events import add_events
+from ioecog.report.handoff import Trained, chosen_base, handoff_note
 from ioecog.report.judges import add_judges
 from ioecog.report.models import Histories, add_models
 from ioecog.report.page import Page
@@ -38,17 +42,21 @@ class Results(NamedTuple):
     real: Windows
     synthetic: Windows
     clustering: dict[str, Any]
-    tables: Tables
+    comparison: Comparison
+    utility: Utility
+    tables: Tables  # of the stages before the evaluation
     histories: Histories
 
+    @property
+    def chosen(self) -> dict[int, Trained]:
+        rows = self.tables["selection"].query("chosen").to_dict("records")
+        return {row["cluster"]: row for row in rows}
 
-def _answers(chosen: Any, results: Results) -> dict[str, Verdict]:
-    scores = verdicts.cluster_scores(results.tables, chosen.cluster)
-    answers = verdicts.judge(scores, results.params.generate)
-    if not chosen.eligible:
-        reason = f"{chosen.copy_rate:.0%} repeat a training window."
-        answers["Copying?"] = Verdict("Yes", "bad", reason)
-    return answers
+    def answers(self, trained: Trained) -> dict[Question, Verdict]:
+        return verdicts.judge(Findings.read(self.comparison, trained), self.params.generate)
+
+    def usefulness(self) -> dict[Question, Verdict]:
+        return usefulness(self.utility, has_partners=len(self.tables["partners"]) > 0)
 
 
 def _add_opening(page: Page, traces: Figure, paragraphs: list[str]) -> None:
@@ -69,12 +77,12 @@ def shown_pairs(results: Results) -> dict[int, tuple[Windows, Windows]]:
 
 
 def _add_verdict(page: Page, results: Results, names: dict[int, str]) -> None:
-    tables, real = results.tables, results.real
+    real = results.real
     page.section("Verdict")
     rows = [
-        {"Generator": f"{names[own.cluster]}, by {own.model} ({budget(own._asdict())})"}
-        | _answers(own, results)
-        for own in tables["selection"].query("chosen").itertuples()
+        {"Generator": f"{names[cluster]}, by {trained['model']} ({budget(trained)})"}
+        | {str(question): verdict for question, verdict in results.answers(trained).items()}
+        for cluster, trained in results.chosen.items()
     ]
     unit, counts = real.about["split_by"], real.rows.groupby("split")["group"].nunique()
     page.table(
@@ -83,7 +91,7 @@ def _add_verdict(page: Page, results: Results, names: dict[int, str]) -> None:
         f"{counts.get(TRAIN, 0)} others.",
     )
     page.table(
-        pd.DataFrame([usefulness(tables)]),
+        pd.DataFrame([results.usefulness()]),
         "Useful means that adding synthetic windows helps to predict the label of unseen patients.",
     )
     if unit != "patient":
@@ -91,7 +99,7 @@ def _add_verdict(page: Page, results: Results, names: dict[int, str]) -> None:
 
 
 def pipeline_page(results: Results) -> Page:
-    params, real, _, clustering, tables, histories = results
+    params, real, _, clustering, comparison, utility, tables, histories = results
     names = {
         c: f"Cluster {c}" if name == f"cluster-{c}" else f"{c} {name}"
         for c, name in enumerate(clustering["names"])
@@ -100,10 +108,11 @@ def pipeline_page(results: Results) -> Page:
     with_base = names | {BASE: "Base"}
     pairs = {c: (own.signals, made.signals) for c, (own, made) in shown_pairs(results).items()}
     first = clustering["names"].index(INJURED) if INJURED in clustering["names"] else 0
-    chosen = {own.cluster: own for own in tables["selection"].query("chosen").itertuples()}
-    told = chosen.get(BASE, chosen[first])
-    whose = "the base, which learned from all clusters" if told.cluster == BASE else names[first]
-    sentences = summary(_answers(told, results) | usefulness(tables), tables)
+    told = BASE if BASE in results.chosen else first
+    whose = "the base, which learned from all clusters" if told == BASE else names[first]
+    answers = results.answers(results.chosen[told]) | results.usefulness()
+    sentences = summary(answers, effects(utility.utility_held_out))
+    sentences.append(handoff_note(chosen_base(tables["selection"]), comparison, params.generate))
     sentences[0] = f"Realism, variety and privacy are those of {whose}. {sentences[0]}"
     title = clustering["names"][first].capitalize()
     _add_opening(page, trace_figure({title: pairs[first]}, real.sfreq), sentences)
@@ -122,24 +131,21 @@ def pipeline_page(results: Results) -> Page:
     page.section("Traces")
     examples = {names[cluster]: pair for cluster, pair in pairs.items()}
     page.figure("traces", trace_figure(examples, real.sfreq), TRACES_CAPTION)
-    measured = (
-        {c: with_base[c] for c in tables["scores"]["cluster"].unique()}
-        if "scores" in tables
-        else {}
-    )
+    scored = [] if comparison.scores.empty else comparison.scores["cluster"].unique()
+    measured = {cluster: with_base[cluster] for cluster in scored}
     if measured:
-        add_judges(page, tables, measured)
-        add_fidelity_and_diversity(page, tables, measured)
-        add_events(page, tables, measured, real.sfreq)
-    add_utility(page, tables)
+        add_judges(page, comparison, measured)
+        add_fidelity_and_diversity(page, comparison, measured)
+        add_events(page, comparison, measured, real.sfreq)
+    add_utility(page, utility, tables["partners"], tables.get("learning_curve"))
     if measured:
-        add_privacy(page, tables, measured)
+        add_privacy(page, comparison, measured)
     used = [
         *clustering["features"],
         *(f"all of the set {s}" for s in clustering["sets"] if s != "thesis"),
     ]
     add_clusters(page, tables, real, names, used, params.seed)
-    add_models(page, tables, histories, with_base)
+    add_models(page, tables["selection"], comparison, histories, with_base)
     shape = f"{len(real)} of {real.signals.shape[1] / real.sfreq:.4g} s at {real.sfreq:g} Hz"
     add_provenance(page, {"Clean windows": shape, "Data fingerprint": fingerprint(real)}, params)
     return page
@@ -147,14 +153,14 @@ def pipeline_page(results: Results) -> Page:
 
 def stand_in_notes(scene: Scene) -> list[str]:
     units = {own.about.get("split_by", "patient") for own in (scene.real, scene.train) if own}
-    return [stand_in_note(unit) for unit in sorted(units - {"patient"})]
+    return [stand_in_note(unit) for unit in sorted(units - {"patient", "signal"})]
 
 
-def standalone_page(tables: Tables, scene: Scene, simulated: bool, params: Params) -> Page:
+def standalone_page(comparison: Comparison, scene: Scene, simulated: bool, params: Params) -> Page:
     page, names = Page("Synthetic against real signals", simulated), {0: "All windows"}
-    answers = verdicts.judge(verdicts.cluster_scores(tables, 0), params.generate)
+    answers = verdicts.judge(Findings.read(comparison), params.generate)
     pair = {"": (scene.real.signals, scene.sets[SYNTHETIC].signals)}
-    _add_opening(page, trace_figure(pair, scene.real.sfreq), summary(answers, tables))
+    _add_opening(page, trace_figure(pair, scene.real.sfreq), summary(answers, {}))
     page.section("Verdict")
     caption = "Utility needs labels and patients, so only the pipeline measures it."
     page.table(pd.DataFrame([answers]), caption)
@@ -162,7 +168,7 @@ def standalone_page(tables: Tables, scene: Scene, simulated: bool, params: Param
         page.text(note, warning=True)
     if scene.train is None:
         page.text(
-            "No training data was named, so the real windows stand in for it in the copy check, "
+            "No training data was named, so copies were sought only in the real windows, "
             "and 0.5 and 95% stand in for the best possible scores.",
             warning=True,
         )
@@ -172,10 +178,10 @@ def standalone_page(tables: Tables, scene: Scene, simulated: bool, params: Param
             "have seen.",
             warning=True,
         )
-    add_judges(page, tables, names)
-    add_fidelity_and_diversity(page, tables, names)
-    add_events(page, tables, names, scene.real.sfreq)
-    add_privacy(page, tables, names)
+    add_judges(page, comparison, names)
+    add_fidelity_and_diversity(page, comparison, names)
+    add_events(page, comparison, names, scene.real.sfreq)
+    add_privacy(page, comparison, names)
     sets = {"Real": scene.real, "Synthetic": scene.sets[SYNTHETIC]}
     add_provenance(
         page,

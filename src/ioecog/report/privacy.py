@@ -1,50 +1,76 @@
 """The section on copies and membership."""
 
+import pandas as pd
+
+from ioecog.evaluation.tables import Comparison
+from ioecog.privacy.audit import Audit
 from ioecog.report.comparison import Names, score_table
 from ioecog.report.page import Page, plain_titles
-from ioecog.signals.tables import Tables
 
-PRIVACY = {
-    "copy_rate": "Copy rate",
-    "nearest_likeness": "Median likeness to the nearest training window",
-    "copy_threshold": "Likeness that counts as a copy",
+COPIES = {
+    "copy_rate": "Share of windows that match",
+    "nearest_likeness": "Median likeness to the best match",
+    "copy_threshold": "Likeness that counts as a match",
 }
-MEMBERSHIP = {
-    "membership_auc": "Membership AUC (0.5 is ideal)",
-    "membership_control_auc": "The control's AUC",
-    "membership_leak": "Leak: the excess over control and chance",
-    "membership_leak_low": "Leak, low end of 95%",
-    "membership_leak_high": "Leak, high end of 95%",
+EXPOSURE = {
+    "membership_auc": "Outsiders ranked below them",
+    "membership_control_auc": "The same, by the control",
+    "membership_leak": "Excess",
 }
 MOST_PATIENTS = 50
 
 
-def add_privacy(page: Page, tables: Tables, names: Names) -> None:
-    page.section("Privacy")
+def _attack_table(audit: Audit) -> pd.DataFrame:
+    rows = [
+        {
+            "Attack": outcome.attack.capitalize(),
+            "AUC": f"{outcome.auc:.2f}",
+            "The control's AUC": outcome.control_auc,
+            "Leak": f"{outcome.leak:.2f}",
+            "Named with no false alarm": f"{outcome.named} of {audit.scope.members}",
+        }
+        for outcome in audit.outcomes
+    ]
+    return pd.DataFrame(rows)
+
+
+def _add_audit(page: Page, comparison: Comparison, names: Names) -> None:
     page.text(
-        "These checks are evidence and no guarantee. They try two simple attacks; a stronger one "
-        "may succeed, and no model here is trained with differential privacy.",
-        warning=True,
+        "The audit plays an attacker who holds the generator and a person's recording, and asks "
+        "whether that person was a training patient. An AUC of 0.5 is guessing, and 1 is always "
+        "right. The control repeats an attack on a model that never saw that person, and the leak "
+        "is the excess over it and over chance. Brackets hold 95% intervals over patients."
     )
-    page.table(
-        score_table(tables["scores"], PRIVACY, names),
-        "Likeness is the coherence with the best matching stretch of training signal, of 2 s or "
-        "more, at any shift, sign and scale and up to 15% faster or slower. Real windows show "
-        "chance. Where they count as copies too, they were recorded together with training "
-        "windows.",
-    )
-    if "membership" not in tables:
-        return
-    page.table(
-        score_table(tables["scores"], MEMBERSHIP, names),
-        "How well nearness to synthetic windows tells training windows from unseen ones. The "
-        "control puts real windows of other patients in their place, and so shows what comes of "
-        "patients differing. The interval is from a bootstrap over patients.",
-    )
-    patients = tables["membership"].sort_values("membership_leak", ascending=False)
+    for place, cluster in enumerate(sorted(names)):  # the base comes first
+        audit = Audit.read(comparison.of_cluster(cluster).attacks)
+        scope = audit.scope
+        caption = (
+            f"{names[cluster]}: {scope.members} from training against {scope.outsiders} others, "
+            f"with {scope.samples} samples. Guessing would name about "
+            f"{scope.members / (scope.outsiders + 1):.0f}."
+        )
+        page.table(_attack_table(audit), caption, folded=place > 0)
+    patients = comparison.membership.sort_values("membership_leak", ascending=False)
     patients = patients.assign(cluster=patients["cluster"].map(names))[:MOST_PATIENTS]
     page.table(
-        plain_titles(patients.rename(columns=MEMBERSHIP)),
+        plain_titles(patients.rename(columns=EXPOSURE)),
         "The training patients who are given away most",
         folded=True,
+    )
+
+
+def add_privacy(page: Page, comparison: Comparison, names: Names) -> None:
+    page.section("Privacy")
+    page.text(
+        "These checks can show a leak, but cannot prove that there is none: a stronger attack may "
+        "succeed. This page is patient data too, since it shows recorded signal and ids.",
+        warning=True,
+    )
+    if not comparison.attacks.empty:
+        _add_audit(page, comparison, names)
+    page.table(
+        score_table(comparison.scores, COPIES, names),
+        "The search for copies. Likeness is the coherence with the best matching stretch of 2 s or "
+        "more, at any shift, sign and scale and up to 15% faster or slower. Real windows show "
+        "chance. Where they match too, they were recorded together with training windows.",
     )

@@ -9,20 +9,20 @@ import yaml
 
 from ioecog.evaluation import verdicts
 from ioecog.evaluation.comparison import Scene
+from ioecog.evaluation.findings import Findings
 from ioecog.evaluation.sets import SYNTHETIC
-from ioecog.evaluation.standalone import synthetic_scores
+from ioecog.evaluation.tables import Comparison
 from ioecog.params.pipeline import Params
 from ioecog.report.blind import BLIND_TEST, blind_test
 from ioecog.report.comparison import ORDER, overview_figure
 from ioecog.report.metrics import write_metrics
 from ioecog.report.pipeline import stand_in_notes, standalone_page
 from ioecog.report.spreadsheets import write_csv
-from ioecog.signals.tables import Tables
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic
 
 HEADLINE = ["detection_auc", "coverage", "spectral_error_db", "amplitude_ratio", "copy_rate"]
-HEADLINE += ["grid_auc"]
+HEADLINE += ["membership_auc", "grid_auc"]
 
 
 def checked_folder(folder: str | Path) -> Path:
@@ -40,9 +40,10 @@ class Evaluation(dict[str, float]):
     def __new__(cls, *given: Any) -> Any:
         return super().__new__(cls) if len(given) > 1 else dict(*given)  # as `asdict` copies
 
-    def __init__(self, tables: Tables, scene: Scene, params: Params) -> None:
-        super().__init__(synthetic_scores(tables))
-        self._tables, self._scene, self._params = tables, scene, params
+    def __init__(self, comparison: Comparison, scene: Scene, params: Params) -> None:
+        scores = comparison.scores_of(SYNTHETIC)
+        super().__init__({name: round(float(value), 4) for name, value in scores.items()})
+        self._comparison, self._scene, self._params = comparison, scene, params
         sets = [scene.real, scene.train, *scene.sets.values()]
         self._simulated = any(own.about.get("simulated") for own in sets if own)
 
@@ -52,7 +53,7 @@ class Evaluation(dict[str, float]):
 
         Training data is the best that a generator could do. Phase surrogates need no learning.
         """
-        wide = self._tables["scores"].pivot_table("value", "measure", "set", sort=False)
+        wide = self._comparison.scores.pivot_table("value", "measure", "set", sort=False)
         wide = wide.reindex(wide.index.union(list(self), sort=False))
         wide[SYNTHETIC] = pd.Series(self)  # which has the scores of whole grids too
         ends = {end: wide[SYNTHETIC].filter(regex=f"_{end}$") for end in ("low", "high")}
@@ -65,13 +66,14 @@ class Evaluation(dict[str, float]):
     @property
     def verdicts(self) -> pd.DataFrame:
         """A row per question, such as "Realistic?", with its `answer` and `reason`."""
-        answers = verdicts.judge(verdicts.cluster_scores(self._tables, 0), self._params.generate)
-        return pd.DataFrame(answers.values(), list(answers))[["answer", "reason"]]
+        answers = verdicts.judge(Findings.read(self._comparison), self._params.generate)
+        rows = [(verdict.answer.words, verdict.reason) for verdict in answers.values()]
+        return pd.DataFrame(rows, list(map(str, answers)), ["answer", "reason"])
 
     def plot(self) -> Any:
         """Return a Matplotlib figure of real and synthetic traces, and of their spectra."""
         real, made = self._scene.real, self._scene.sets[SYNTHETIC]
-        return overview_figure(real.signals, made.signals, real.sfreq, self._tables["spectra"])
+        return overview_figure(real.signals, made.signals, real.sfreq, self._comparison.spectra)
 
     def save(self, folder: str | Path) -> Path:
         """Write `report.html`, `blind_test.html`, `scores.csv` and `metrics.json` into a folder.
@@ -80,12 +82,12 @@ class Evaluation(dict[str, float]):
         """
         folder, scene = checked_folder(folder), self._scene
         with atomic(folder / "report.html") as path:
-            standalone_page(self._tables, scene, self._simulated, self._params).save(path)
+            standalone_page(self._comparison, scene, self._simulated, self._params).save(path)
         with atomic(folder / BLIND_TEST) as path:
             pairs = [(scene.real, scene.sets[SYNTHETIC])]
             path.write_text(blind_test(pairs, self._simulated, self._params.seed), "utf-8")
         with atomic(folder / "scores.csv") as path:
-            write_csv(self._tables["scores"].drop(columns="cluster"), path)
+            write_csv(self._comparison.scores.drop(columns="cluster"), path)
         write_metrics(folder / "metrics.json", self, self._simulated)
         return folder / "report.html"
 

@@ -2,62 +2,74 @@
 
 from collections.abc import Mapping
 
-from ioecog.evaluation.sets import SYNTHETIC
-from ioecog.evaluation.utility import WEIGHTED, main_rows
-from ioecog.evaluation.verdicts import Verdict
-from ioecog.report.utility import SMALL_SITE, USEFUL
-from ioecog.signals.tables import Tables
+from ioecog.evaluation.gains import Effect
+from ioecog.evaluation.sets import SYNTHETIC, WEIGHTED
+from ioecog.evaluation.verdicts import Answer, Question, Verdict
 
-# By question, and then by the tone of its answer. What was not settled gets no sentence.
+Answers = Mapping[Question, Verdict]
+
+# An answer that is not listed gets no sentence.
 SENTENCES = {
-    "Realistic?": {
-        "good": "No judge tells its signals from real ones much better than it tells one group of "
-        "patients from another.",
-        "fair": "Its signals resemble real ones, but a trained judge often tells them apart.",
-        "bad": "A trained judge tells its signals from real ones, so do not use them where every "
-        "detail must be right.",
+    Question.REALISTIC: {
+        Answer.YES: "No judge tells its signals from real ones much better than it tells one "
+        "group of patients from another.",
+        Answer.PARTLY: "Its signals resemble real ones, but a trained judge tells them apart more "
+        "often than by chance.",
+        Answer.NO: "A trained judge tells its signals from real ones, so do not use them where "
+        "every detail must be right.",
+        Answer.UNCLEAR: "The test data cannot settle whether its signals are realistic.",
+        Answer.NOT_MEASURED: "The test data cannot settle whether its signals are realistic.",
     },
-    "Varied?": {
-        "good": "They are about as varied as real signals.",
-        "fair": "They miss some of the variety of real signals.",
-        "bad": "They miss much of the variety of real signals.",
+    Question.VARIED: {
+        Answer.YES: "They are about as varied as real signals.",
+        Answer.PARTLY: "They miss some of the variety of real signals.",
+        Answer.NO: "They miss much of the variety of real signals.",
     },
-    USEFUL: {
-        "good": "Added to your own windows, they make a classifier better.",
-        "fair": "Added to your own windows, they show no gain.",
-        "bad": "Added to your own windows, they make a classifier worse.",
+    Question.USEFUL: {
+        Answer.YES: "Added to your own windows, they make a classifier better.",
+        Answer.NO_GAIN: "Added to your own windows, they show no gain.",
+        Answer.HARMS: "Added to your own windows, they make a classifier worse.",
     },
-    SMALL_SITE: {
-        "good": "For a site with few patients, they make a classifier better.",
-        "fair": "For a site with few patients, they show no gain.",
-        "bad": "For a site with few patients, they make a classifier worse.",
+    Question.SMALL_SITE: {
+        Answer.YES: "For a site with few patients, they make a classifier better.",
+        Answer.NO_GAIN: "For a site with few patients, this test shows no sure gain.",
+        Answer.HARMS: "For a site with few patients, they make a classifier worse.",
     },
 }
 
 
-def _privacy(answers: Mapping[str, Verdict]) -> str:
-    tones = {answers[question].tone for question in ("Copying?", "Gives patients away?")}
-    if "bad" in tones:
-        return "Do not share it: it copies training signal, or gives patients away."
-    if tones == {"good"}:
+def _said(answers: Answers, *questions: Question) -> list[str]:
+    asked = [question for question in questions if question in answers]
+    return [SENTENCES[question].get(answers[question].answer, "") for question in asked]
+
+
+def _privacy(answers: Answers) -> str:
+    copying, leaking = answers[Question.COPYING].answer, answers[Question.LEAKING].answer
+    if copying is Answer.FOUND:
+        return "Do not share it: it copies recorded signal."
+    if leaking in (Answer.FOUND, Answer.SLIGHT):
         return (
-            "No copy of training signal was found, and no sign of which patients it learned from."
+            "It gives patients away: with it and a person's recording, one can tell better than "
+            "by chance whether it learned from that person. Treat it as patient data."
         )
-    return "Whether it gives patients away is not settled, so take care in sharing it."
+    if copying is leaking is Answer.NONE_FOUND:
+        return (
+            "No copy of training signal was found, and no attack told which patients it learned "
+            "from. That is evidence, and no guarantee."
+        )
+    return "Whether it gives patients away is not settled, so treat it as patient data."
 
 
-def summary(answers: Mapping[str, Verdict], tables: Tables) -> list[str]:
+def summary(answers: Answers, effects: Mapping[str, Effect]) -> list[str]:
     """Return paragraphs on one generator's signals, their use, and its privacy."""
-    said = {q: SENTENCES[q].get(answers[q].tone, "") for q in SENTENCES if q in answers}
-    use = [said.pop(question, "") for question in (USEFUL, SMALL_SITE)]
-    rows = main_rows(tables["utility_held_out"]) if "utility_held_out" in tables else None
-    if rows is not None and SYNTHETIC in rows.index:
-        use[:0] = [
+    looks = _said(answers, Question.REALISTIC, Question.VARIED)
+    use = _said(answers, Question.USEFUL, Question.SMALL_SITE)
+    if SYNTHETIC in effects:
+        alone = (
             f"Classifiers trained on synthetic windows alone label unseen patients with a balanced "
-            f"accuracy of {rows['value'][SYNTHETIC]:.2f}, and on real ones with "
-            f"{rows['value'][WEIGHTED]:.2f}."
-        ]
-    if not said["Realistic?"]:
-        said["Realistic?"] = "The test data cannot settle whether its signals are realistic."
-    texts = [" ".join(filter(None, own)) for own in (said.values(), use, [_privacy(answers)])]
-    return list(filter(None, texts))
+            f"accuracy of {effects[SYNTHETIC].accuracy:.2f}, and on real ones with "
+            f"{effects[WEIGHTED].accuracy:.2f}."
+        )
+        use.insert(0, alone)
+    paragraphs = [" ".join(filter(None, texts)) for texts in (looks, use, [_privacy(answers)])]
+    return list(filter(None, paragraphs))

@@ -3,12 +3,12 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ioecog.evaluation.sets import REAL, SYNTHETIC
-from ioecog.evaluation.utility import BOTH, MEAN, NETWORK, PARTNERED, WEIGHTED, main_rows
-from ioecog.evaluation.verdicts import Verdict, useful
+from ioecog.evaluation.gains import MEAN, NETWORK, Effect, effects
+from ioecog.evaluation.sets import BOTH, PARTNERED, REAL, SUMMARISED, SYNTHETIC, WEIGHTED
+from ioecog.evaluation.tables import Utility
+from ioecog.evaluation.verdicts import Answer, Question, Verdict, useful
 from ioecog.report.drawing import PALETTE, legend_below, panels, style
 from ioecog.report.page import Page, plain_titles
-from ioecog.signals.tables import Tables
 
 METRICS = {
     "balanced_accuracy": "Balanced accuracy",
@@ -19,55 +19,59 @@ METRICS = {
     "f1": "F1",
 }
 THESIS_TABLES = {"accuracy": "5.1", "precision": "5.2", "recall": "5.3", "f1": "5.4"}
-USEFUL, SMALL_SITE = "Useful?", "Useful to a small site?"
 SOURCES = {REAL: "R", SYNTHETIC: "S", BOTH: "RS"}
 
 
-def _held_out_row(tables: Tables, source: str) -> pd.Series | None:
-    """Return the effect of adding synthetic data on real test patients, if it was measured."""
-    if "utility_held_out" not in tables:
-        return None
-    rows = main_rows(tables["utility_held_out"])
-    return rows.loc[source] if source in rows.index else None
+def _with_partner(found: dict[str, Effect], what: str) -> Verdict:
+    """Judge a partner's gain, and set its rival's beside it."""
+    if PARTNERED not in found:
+        return useful(None, what)
+    answer, reason = useful(found[PARTNERED].gain, what)
+    rival = found[SUMMARISED].gain.value
+    return Verdict(answer, f"{reason} Its features' means and SDs alone give {rival:+.3f}.")
 
 
-def usefulness(tables: Tables) -> dict[str, Verdict]:
-    own = useful(_held_out_row(tables, BOTH), "Balanced accuracy")
-    if "utility_amount" in tables and not tables["utility_amount"]["added"].item():
-        own = Verdict(
-            "No gain shown", "fair", "Validation patients showed none, so none were added."
-        )
-    elif "utility_cross_validation" in tables and "utility_amount" not in tables:
+def usefulness(utility: Utility, has_partners: bool) -> dict[Question, Verdict]:
+    held_out, amount = effects(utility.utility_held_out), utility.utility_amount
+    own = useful(held_out[BOTH].gain if BOTH in held_out else None, "Balanced accuracy")
+    if not amount.empty and not amount["added"].item():
+        own = Verdict(Answer.NO_GAIN, "Validation patients showed none, so none were added.")
+    elif amount.empty and not utility.utility_cross_validation.empty:
         own = own._replace(reason="The chosen generators know no labels.")
-    answers = {USEFUL: own}
-    if "utility_small_sites" in tables:
-        row = main_rows(tables["utility_small_sites"]).loc[PARTNERED]
-        answers[SMALL_SITE] = useful(row, "With the base as its partner, its balanced accuracy")
-    if len(tables["partners"]):
-        answers["Are partners useful?"] = useful(
-            _held_out_row(tables, PARTNERED), "Balanced accuracy"
-        )
-        if (
-            "partner_outcomes" in tables
-            and not tables["partner_outcomes"]["outcome"].str.startswith("Used").any()
-        ):
-            answers["Are partners useful?"] = Verdict(
-                "No", "bad", tables["partner_outcomes"]["outcome"].iloc[0]
-            )
+    answers = {Question.USEFUL: own}
+    if not utility.utility_small_sites.empty:
+        what = "With the base as its partner, its balanced accuracy"
+        answers[Question.SMALL_SITE] = _with_partner(effects(utility.utility_small_sites), what)
+    if has_partners:
+        answers[Question.PARTNERS] = _with_partner(held_out, "Balanced accuracy")
+        outcomes = utility.partner_outcomes
+        if not outcomes.empty and not outcomes["windows_added"].any():
+            answers[Question.PARTNERS] = Verdict(Answer.NO, outcomes["outcome"].iloc[0])
     return answers
 
 
-def _add_partners(page: Page, tables: Tables) -> None:
-    page.table(
-        plain_titles(tables["partners"]), "The partners' generators, and what was converted."
-    )
-    if "partner_outcomes" in tables:
+def _add_partners(page: Page, partners: pd.DataFrame, outcomes: pd.DataFrame) -> None:
+    page.table(plain_titles(partners), "The partners' generators, and what was converted.")
+    if not outcomes.empty:
         page.table(
-            plain_titles(tables["partner_outcomes"]),
+            plain_titles(outcomes.drop(columns="windows_added")),
             "What became of each partner, decided without the patients who were then tested. With "
             "several folds, test patients were too few, so every patient was tested in turn, and "
             "the gain counts from real data in the same folds.",
         )
+
+
+def _add_small_sites(page: Page, table: pd.DataFrame) -> None:
+    rows = [(source, own.accuracy, f"{own.gain:+.3f}") for source, own in effects(table).items()]
+    page.table(
+        pd.DataFrame(rows, columns=["Trained on", "Balanced accuracy", "Gain (95% interval)"]),
+        f"Would the base help a small site? Each of {table['sites'].iloc[0]} pairs of validation "
+        "patients stands for one, takes the base as a partner if its own checks agree, and is "
+        "tested on the test patients. Intervals cover both the sites and the test patients. The "
+        "rival needs no generator: its feature rows are drawn from the training patients' means "
+        "and SDs for each label.",
+        digits=3,
+    )
 
 
 def _gain_figure(table: pd.DataFrame) -> Figure:
@@ -152,14 +156,14 @@ def _thesis_table(table: pd.DataFrame, metric: str) -> pd.DataFrame:
     return wide.filter(order).rename_axis("Classifier").reset_index()
 
 
-def _add_held_out(page: Page, tables: Tables) -> None:
-    held_out = tables["utility_held_out"]
+def _add_held_out(page: Page, utility: Utility, curve: pd.DataFrame | None) -> None:
+    held_out = utility.utility_held_out
     page.text(
         "Held-out protocol: six classifiers on features, and a small convolutional network on the "
         "raw signal, are trained on real windows, synthetic ones or both. They are tested on the "
         "labels of real patients whom they have not seen."
     )
-    for amount in tables.get("utility_amount", pd.DataFrame()).itertuples():
+    for amount in utility.utility_amount.itertuples():
         page.text(
             f"Validation patients chose to add {amount.added} of {amount.at_hand} synthetic "
             f"windows to {amount.real} real ones."
@@ -167,8 +171,8 @@ def _add_held_out(page: Page, tables: Tables) -> None:
     page.figure(
         "utility",
         _gain_figure(held_out),
-        "The 95% intervals are from a bootstrap over test patients; gains "
-        "are paired. A method that could not be applied is left out.",
+        "The 95% intervals are over test patients, and take at least six of them. Gains are "
+        "paired. A method that could not be applied is left out.",
     )
     mean = held_out[held_out["classifier"] == MEAN]
     page.table(
@@ -181,41 +185,35 @@ def _add_held_out(page: Page, tables: Tables) -> None:
         "Held-out protocol: each classifier",
         folded=True,
     )
-    if "utility_cross_validation" in tables:
+    if not utility.utility_cross_validation.empty:
         titles = ["Target", "Classifier", "Folds", "Accuracy", "SD"]
         page.table(
-            tables["utility_cross_validation"].set_axis(titles, axis=1),
+            utility.utility_cross_validation.set_axis(titles, axis=1),
             "Held-out protocol: cross-validation over real training patients",
             folded=True,
         )
-    if "learning_curve" in tables:
+    if curve is not None:
         page.figure(
             "learning_curve",
-            _curve_figure(tables["learning_curve"]),
+            _curve_figure(curve),
             "When does it help? A generator is refitted on each subset of "
             "patients. Scores and intervals are means over subsets.",
         )
 
 
-def add_utility(page: Page, tables: Tables) -> None:
+def add_utility(
+    page: Page, utility: Utility, partners: pd.DataFrame, curve: pd.DataFrame | None
+) -> None:
     page.section("Utility")
-    if "utility_held_out" in tables:
-        _add_held_out(page, tables)
-    else:
+    if utility.utility_held_out.empty:
         page.text("Utility was not measured: it takes two labels among training and test patients.")
-    if "utility_small_sites" in tables:
-        rows = main_rows(tables["utility_small_sites"]).reset_index()
-        shown = rows[["trained_on", "value", "gain", "gain_low", "gain_high"]]
-        page.table(
-            plain_titles(shown.rename(columns={"value": "balanced_accuracy"})),
-            f"Would the base help a small site? Each of {rows['sites'][0]} pairs of validation "
-            "patients stands for one, takes the base as a partner if its own checks agree, and is "
-            "tested on the test patients. Shuffled labels are the control.",
-            digits=3,
-        )
-    if len(tables["partners"]):
-        _add_partners(page, tables)
-    if "utility_thesis" in tables:
+    else:
+        _add_held_out(page, utility, curve)
+    if not utility.utility_small_sites.empty:
+        _add_small_sites(page, utility.utility_small_sites)
+    if len(partners):
+        _add_partners(page, partners, utility.partner_outcomes)
+    if not utility.utility_thesis.empty:
         page.text(
             "Thesis protocol, for comparison only: real (R), synthetic (S) and mixed (RS) "
             "windows are each split at random and tested on their own kind. The mixed test set "
@@ -224,7 +222,7 @@ def add_utility(page: Page, tables: Tables) -> None:
         )
         for metric, number in THESIS_TABLES.items():
             page.table(
-                _thesis_table(tables["utility_thesis"], metric),
+                _thesis_table(utility.utility_thesis, metric),
                 f"Thesis protocol: {METRICS[metric]} (thesis table {number})",
                 folded=metric != "accuracy",
             )

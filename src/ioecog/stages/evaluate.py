@@ -1,24 +1,25 @@
 """Measure fidelity, diversity, utility and privacy on test patients."""
 
-import pandas as pd
-
 from ioecog.clusters.classifier import open_classifier
 from ioecog.evaluation.run import Run, classifier_accuracy, compare_clusters, headline, of_clusters
+from ioecog.evaluation.tables import Comparison
 from ioecog.evaluation.usefulness import measure_utility
+from ioecog.generators.generator import open_generator
 from ioecog.params.pipeline import Params
 from ioecog.report.metrics import write_metrics
 from ioecog.report.spreadsheets import write_csv
-from ioecog.signals.tables import read_tables, write_tables
+from ioecog.signals.tables import Tables, read_tables, write_tables
 from ioecog.signals.windows import Windows
 from ioecog.stages import layout
+from ioecog.system.progress import step_line
 from ioecog.system.storage import atomic_folder
 
 
-def _plot_tables(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def _plot_tables(comparison: Comparison) -> Tables:
     """Return the tables that `dvc plots` draws."""
-    if "scores" not in tables:
+    if comparison.scores.empty:
         return {}
-    scores, spectra = of_clusters(tables["scores"]), of_clusters(tables["spectra"])
+    scores, spectra = of_clusters(comparison.scores), of_clusters(comparison.spectra)
     detection = scores.query("measure == 'detection_auc'").groupby("set")["value"].mean()
     return {
         "plot_detection": detection.rename("detection_auc").reset_index(),
@@ -34,6 +35,7 @@ def run(params: Params) -> None:
     # Only the thesis's features are computed for synthetic windows, so all of them stand in.
     telling = clustering["features"] if clustering["sets"] == ["thesis"] else list(features)
     made = read_tables(layout.SYNTHETIC)
+    chosen = made["selection"].query("chosen")[["cluster", "model"]].to_numpy()
     evaluated = Run(
         real,
         features,
@@ -43,14 +45,17 @@ def run(params: Params) -> None:
         made["selection"],
         made["copy_references"],
         Windows.load(layout.SYNTHETIC / "pool"),
-        Windows.load(layout.SYNTHETIC / "lent"),
         Windows.load(layout.PARTNERS),
+        {c: open_generator(layout.generator_folder(model, c)) for c, model in chosen},
     )
-    tables = compare_clusters(evaluated, params) | measure_utility(evaluated, params)
+    with step_line("Evaluating") as announce:
+        comparison = compare_clusters(evaluated, params, announce)
+        utility = measure_utility(evaluated, params, announce)
+    tables = comparison.tables() | utility.tables()
     with atomic_folder(layout.EVALUATION) as folder:
         write_tables(folder, tables)
-        for name, table in (tables | _plot_tables(tables)).items():
+        for name, table in (tables | _plot_tables(comparison)).items():
             write_csv(table, folder / f"{name}.csv")
-    metrics = headline(tables, evaluated.selection)
+    metrics = headline(comparison, utility, evaluated.selection)
     metrics |= classifier_accuracy(evaluated, open_classifier(layout.CLASSIFIER))
     print(write_metrics(layout.METRICS, metrics, real.about["simulated"]))

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ioecog.evaluation.copies import CopyIndex, copy_references, copy_scores
+from ioecog.evaluation.comparison import copy_levels
 from ioecog.evaluation.selection import JUDGING_SEED, choose, judged_windows, panel_score
 from ioecog.evaluation.sets import UNSCREENED
 from ioecog.generators.generator import MODELS, Generator, open_generator
 from ioecog.params.pipeline import Params
 from ioecog.params.training import WITH_BASE
+from ioecog.privacy.copies import CopySearch
 from ioecog.signals.tables import Tables, write_tables
 from ioecog.signals.windows import (
     BASE,
@@ -30,7 +31,7 @@ from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic_folder
 
 FEWEST_SCREENED = 10
-MOST_CHECKED = 300  # windows per generator, for copies
+MOST_CHECKED = 300  # windows of a cluster's candidate, for copies
 POOL_FACTOR = 2  # synthetic windows for classifiers, per labelled training window
 
 Samples = dict[tuple[int, str], Windows]  # by cluster and model
@@ -86,13 +87,12 @@ def _select(
 ) -> Tables:
     """Check every candidate for copies of any training window, and choose."""
     train = real.select(split=TRAIN)
-    checked = {key: own.at_most(MOST_CHECKED, params.seed) for key, own in samples.items()}
-    sets: dict[Any, Windows] = {**checked, **copy_references(train, params.seed)}
-    copies = copy_scores(CopyIndex(train), real.select(split=VALIDATION), sets, params.seed)
-    table = pd.DataFrame(candidates).join(pd.DataFrame([copies.pop(key) for key in checked]))
+    search = CopySearch(train, real.select(split=VALIDATION), params.seed)
+    copies = pd.DataFrame([search.among(windows) for windows in samples.values()])
+    levels = pd.DataFrame(copy_levels(search, train, params.seed))
     return {
-        "selection": choose(table, params.generate.max_copy_rate),
-        "copy_references": pd.DataFrame(copies).T.rename_axis("set").reset_index(),
+        "selection": choose(pd.DataFrame(candidates).join(copies), params.generate.max_copy_rate),
+        "copy_references": levels.T.rename_axis("set").reset_index(),
     }
 
 
@@ -105,17 +105,6 @@ def _count(real: Windows, cluster: int, params: Params) -> int:
 def _seed(cluster: int, params: Params) -> int:
     """Give other noise than validation's, and than any other cluster's."""
     return 1000 * params.seed + cluster + 2
-
-
-def _lent(
-    generators: Generators, selection: pd.DataFrame, real: Windows, params: Params
-) -> Windows:
-    """Draw what a small site would draw from the base, if validation patients can play one."""
-    patients = real.rows.query("split == @VALIDATION").dropna(subset="label")["group"].nunique()
-    for model in selection.query("chosen and cluster == @BASE")["model"]:
-        if patients > 1 and (base := generators[BASE, model]).labels:
-            return _sample(base, real, BASE, params.partners.windows, _seed(BASE, params) + 498)
-    return Windows.of(np.asarray(real.signals[:0]), real.sfreq, label=[])
 
 
 def run(params: Params) -> None:
@@ -131,6 +120,8 @@ def run(params: Params) -> None:
         generator = open_generator(layout.generator_folder(model, cluster))
         # A rival needs no more windows than are scored.
         count = min(_count(real, cluster, params), max(params.evaluate.windows, MOST_CHECKED))
+        if cluster == BASE:  # it may leave the site, so it is checked as a partner would draw it
+            count = max(count, params.partners.windows)
         generators[cluster, model] = generator
         samples[cluster, model] = _sample(generator, real, cluster, count, _seed(cluster, params))
         candidates.append(_candidate(generator, cluster, judged[cluster]))
@@ -159,7 +150,6 @@ def run(params: Params) -> None:
         joined(chosen).save(folder)
         joined(list(samples.values())).save(folder / "candidates")
         joined(pool).save(folder / "pool")
-        _lent(generators, tables["selection"], real, params).save(folder / "lent")
         write_tables(folder, tables)
     shown = ["cluster_name", "model", "steps", "panel_score", "copy_rate", "chosen"]
     print(tables["selection"][shown].round(3).to_string(index=False))

@@ -9,16 +9,22 @@ import pandas as pd
 
 from ioecog.clusters.classifier import open_classifier
 from ioecog.evaluation import verdicts
+from ioecog.evaluation.findings import Findings
 from ioecog.evaluation.selection import SCORE_KIND
+from ioecog.evaluation.tables import Comparison
+from ioecog.evaluation.verdicts import Answer
 from ioecog.params.pipeline import Params
 from ioecog.report.card import classifier_card, save_with_card
-from ioecog.signals.tables import Tables, read_tables
+from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import Windows, fingerprint
 from ioecog.stages import layout
 from ioecog.system.storage import atomic, write_json
 from ioecog.tracking import registry
 from ioecog.tracking.participation import roles
 from ioecog.tracking.store import Store, mlflow_errors
+
+# The values of a version's tag `leaks`. Any other answer is "Unclear".
+LEAK_TAGS = {Answer.FOUND: "True", Answer.SLIGHT: "True", Answer.NONE_FOUND: "False"}
 
 
 def _catch_up(store: Store, parent: str, params: Params, trained: dict[str, Any]) -> None:
@@ -35,8 +41,16 @@ def _catch_up(store: Store, parent: str, params: Params, trained: dict[str, Any]
     store.client.set_terminated(run)
 
 
-def _entry(params: Params, trained: dict[str, Any], tables: Tables, folder: Path) -> registry.Entry:
+def _entry(
+    params: Params, trained: dict[str, Any], comparison: Comparison, folder: Path
+) -> registry.Entry:
     saved = layout.generator_folder(trained["model"], trained["cluster"])
+    audit = Findings.read(comparison, trained).audit
+    tags = {key: str(trained[key]) for key in ("cluster_name", "model", "simulated")}
+    answer = verdicts.leaking(audit, params.generate.max_leak).answer
+    tags[registry.LEAKS] = LEAK_TAGS.get(answer, registry.UNCLEAR)
+    tags[registry.LEAK_BOUND] = f"{verdicts.leak_bound(audit):.3f}"
+    tags[registry.SURE_COPIES] = str(trained.get("sure_copies", 0))
     # Outputs of release 0.1 keep the kind of score that they were made with.
     judged = "panel_score" in trained
     return registry.Entry(
@@ -46,11 +60,10 @@ def _entry(params: Params, trained: dict[str, Any], tables: Tables, folder: Path
         trained["digest"],
         trained["fingerprint"],
         trained["panel_score" if judged else "validation_score"],
-        {key: str(trained[key]) for key in ("cluster_name", "model", "simulated")},
-        save_with_card(saved, folder, trained, tables, params.generate),
+        tags,
+        save_with_card(saved, folder, trained, comparison, params.generate),
         trained["copy_rate"],
         params.generate.max_copy_rate,
-        verdicts.gives_away(trained, tables, params.generate),
         SCORE_KIND if judged else "",
     )
 
@@ -68,7 +81,7 @@ def run(params: Params) -> None:
     for number, partner in enumerate(partners.itertuples(), 1):
         store.client.set_tag(parent, f"partner.{number}", f"{partner.partner}: {partner.version}")
     store.client.log_artifacts(parent, str(layout.FIGURES), "figures")
-    tables, receipt = read_tables(layout.EVALUATION), {}
+    comparison, receipt = Comparison.read(read_tables(layout.EVALUATION)), {}
     # Every model rests on all patients, through the clustering and the base.
     patients = roles(clean.rows)
     for row in read_tables(layout.SYNTHETIC)["selection"].to_dict("records"):
@@ -76,19 +89,15 @@ def run(params: Params) -> None:
         _catch_up(store, parent, params, trained)
         if trained["chosen"]:
             with tempfile.TemporaryDirectory() as scratch:
-                entry = _entry(params, trained, tables, Path(scratch))
+                entry = _entry(params, trained, comparison, Path(scratch))
                 version, champion = registry.register(
                     store, parent, entry._replace(patients=patients)
                 )
             receipt[entry.name] = {"version": version, "champion": champion}
-            fault = (
-                f", which {why}"
-                if (why := verdicts.withheld(trained, tables, params.generate))
-                else ""
-            )
             print(
                 f"{entry.name} ({trained['cluster_name']}): version {version} is "
-                f"{trained['model']}{fault}; champion: {champion or 'none'}"
+                f"{trained['model']}; copy rate: {entry.copy_rate:.1%}; "
+                f"leaks: {entry.tags[registry.LEAKS]}; champion: {champion or 'none'}"
             )
     classifier = open_classifier(layout.CLASSIFIER)
     facts, tags = classifier.facts, {"simulated": str(classifier.facts["simulated"])}

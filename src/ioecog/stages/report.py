@@ -4,28 +4,29 @@ from pathlib import Path
 
 import pandas as pd
 
-from ioecog.evaluation.verdicts import withheld
+from ioecog.evaluation.tables import Comparison, Utility
 from ioecog.params.pipeline import Params
 from ioecog.report.blind import BLIND_TEST, blind_test
 from ioecog.report.card import save_with_card
 from ioecog.report.channels import channel_table
+from ioecog.report.handoff import chosen_base, handoff_note, why_withheld
 from ioecog.report.pipeline import Results, pipeline_page, shown_pairs
 from ioecog.report.spreadsheets import write_csv
-from ioecog.signals.tables import Tables, read_tables
+from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import BASE, Windows
 from ioecog.stages import layout
 from ioecog.system.storage import atomic, atomic_folder
 
 
-def _hand_on(folder: Path, tables: Tables, params: Params) -> None:
-    selection, reason = tables["selection"], "No model in train_gan.models has a base."
-    for base in selection[selection["chosen"] & (selection["cluster"] == BASE)].to_dict("records"):
-        if not (fault := withheld(base, tables, params.generate)):
-            saved = layout.generator_folder(base["model"], BASE)
-            save_with_card(saved, folder, base, tables, params.generate)
-            return
-        print(reason := f"The base {fault}, so it is not handed on. The report has the findings.")
-    (folder / "README").write_text(f"{reason}\n")
+def _hand_on(folder: Path, selection: pd.DataFrame, comparison: Comparison, params: Params) -> None:
+    base, limits = chosen_base(selection), params.generate
+    note = handoff_note(base, comparison, limits)
+    print(note)
+    if base is None or why_withheld(base, comparison, limits):
+        (folder / "README").write_text(f"{note}\n")
+    else:
+        saved = layout.generator_folder(base["model"], BASE)
+        save_with_card(saved, folder, base, comparison, limits)
 
 
 def run(params: Params) -> None:
@@ -36,7 +37,6 @@ def run(params: Params) -> None:
         layout.CLUSTERS,
         layout.SYNTHETIC,
         layout.PARTNERS,
-        layout.EVALUATION,
         layout.LEARNING_CURVE,
     ):
         tables |= read_tables(folder)
@@ -48,7 +48,9 @@ def run(params: Params) -> None:
         (model, cluster): pd.read_csv(layout.history_file(model, cluster))
         for model, cluster in tables["selection"][["model", "cluster"]].to_numpy()
     }
-    results = Results(params, real, Windows.load(layout.SYNTHETIC), clustering, tables, histories)
+    evaluation, synthetic = read_tables(layout.EVALUATION), Windows.load(layout.SYNTHETIC)
+    comparison, utility = Comparison.read(evaluation), Utility.read(evaluation)
+    results = Results(params, real, synthetic, clustering, comparison, utility, tables, histories)
     page, pairs = pipeline_page(results), list(shown_pairs(results).values())
     with atomic(layout.REPORT.with_name(BLIND_TEST)) as path:
         path.write_text(blind_test(pairs, real.about["simulated"], params.seed), "utf-8")
@@ -59,5 +61,5 @@ def run(params: Params) -> None:
     with atomic(layout.REPORT) as path:
         page.save(path)
     with atomic_folder(layout.HANDOFF) as folder:
-        _hand_on(folder, tables, params)
+        _hand_on(folder, tables["selection"], comparison, params)
     print(f"The report is at {layout.REPORT.absolute()}")

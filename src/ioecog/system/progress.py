@@ -1,10 +1,12 @@
-"""A progress bar for training."""
+"""Progress, as the terminal shows it."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from tqdm import tqdm
+
+from ioecog.system.steps import Announce
 
 
 @contextmanager
@@ -20,3 +22,11 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int, dict[str, float]], 
             bar.update(done - bar.n)
 
         yield observe
+
+
+@contextmanager
+def step_line(title: str) -> Iterator[Announce]:
+    """Yield a function that shows which step has begun, and the time so far."""
+    with tqdm(desc=title, bar_format="{desc} [{elapsed}]", mininterval=0) as line:
+        yield lambda step: line.set_description_str(f"{title}: {step}")
+        line.set_description_str(f"{title}: done")

@@ -93,7 +93,7 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
         )
     if CHAMPION not in found[0].aliases:
         raise IoecogError(
-            f"{found[0].name} has no champion: its latest generators copy or leak, or are a "
+            f"{found[0].name} has no champion: its latest generators copy, or are a "
             "trial's. To take one all the same, name its version, as in "
             f"models:/{found[0].name}/1."
         )

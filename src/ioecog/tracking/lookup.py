@@ -8,6 +8,17 @@ from pathlib import Path
 from ioecog.system.errors import IoecogError
 
 
+def _saved_folder(name: str, kind: str) -> Path | None:
+    folder = Path(name).expanduser()
+    places = folder, folder / "artifacts" / kind  # the second is MLflow's layout
+    return next((place for place in places if (place / f"{kind}.json").is_file()), None)
+
+
+def is_saved_model(name: str | Path, kind: str) -> bool:
+    """Tell a model's folder or MLflow URI from any other path."""
+    return str(name).startswith(("models:/", "runs:/")) or bool(_saved_folder(str(name), kind))
+
+
 @contextmanager
 def saved_model(model: str | int | Path | None, kind: str) -> Iterator[tuple[Path, str | None]]:
     """Yield a model's folder, and the URI of its version if it comes from the registry.
@@ -17,11 +28,10 @@ def saved_model(model: str | int | Path | None, kind: str) -> Iterator[tuple[Pat
     """
     name = None if model is None else str(model)
     if name is not None:
-        folder = Path(name).expanduser()
-        for saved in (folder, folder / "artifacts" / kind):  # the second is MLflow's layout
-            if (saved / f"{kind}.json").is_file():
-                yield saved, None
-                return
+        saved = _saved_folder(name, kind)
+        if saved:
+            yield saved, None
+            return
         if ":/" not in name and (kind != "generator" or isinstance(model, Path) or "/" in name):
             raise IoecogError(
                 f"{name} is not a saved {kind} or an MLflow URI: it has no {kind}.json."

@@ -37,9 +37,7 @@ def promote(target: str, undo: bool) -> list[str]:
         if undo and (note not in model.tags or current != own):
             raise IoecogError(f"The champion of {model.name} is not from promoting {target}.")
         if not (undo or registry.is_sound(version.tags)):
-            raise IoecogError(
-                f"Version {own} of {model.name} copies or leaks, and cannot be champion."
-            )
+            raise IoecogError(f"Version {own} of {model.name} copies, and cannot be champion.")
         # Promoting twice must not forget what came before the first time.
         before = model.tags.get(note, current) if current == own else current
         moves[model.name] = current, before if undo else own, before

@@ -28,6 +28,12 @@ CHAMPION, REGISTERED_AT = "champion", "registered_at"
 FORMERLY = "formerly."  # begins a model's tag for a name that it once had; the value is a version
 TRIAL = "trial."  # begins a version's tag for each trial that made it
 TRIAL_ONLY = "trial_only"  # until the workspace makes it too; such a version wins no alias
+LEAKS, LEAK_BOUND, SURE_COPIES = "leaks", "leak_bound", "sure_copies"  # tags of a generator
+UNCLEAR = "Unclear"
+UNAUDITED = (
+    "**Treat this generator as patient data.** What the card below says of membership comes from "
+    "a check that missed real leaks, and is withdrawn.\n\n"
+)
 # What sampling imports.
 REQUIREMENTS = ["mlflow", "numpy", "pandas", "scipy", "torch", "safetensors", "pydantic", "joblib"]
 
@@ -86,7 +92,6 @@ class Entry(NamedTuple):
     card: str
     copy_rate: float = 0.0  # of a generator
     max_copy_rate: float = 0.0  # of a champion
-    leaks: bool = False
     score_kind: str = ""  # scores of different kinds are never compared
     patients: participation.Roles | None = None
 
@@ -127,10 +132,10 @@ def _log_model(entry: Entry, run: str) -> str:
 
 
 def is_sound(tags: dict[str, str], max_copy_rate: float | None = None) -> bool:
-    """Tell whether a version neither copies nor leaks; by default, under its own run's limit."""
+    """Tell whether a version is free of copies; by default, under its own run's limit."""
     if max_copy_rate is None:
         max_copy_rate = float(tags.get("max_copy_rate", Generate().max_copy_rate))
-    return float(tags.get("copy_rate", 0)) <= max_copy_rate and tags.get("leaks") != "True"
+    return float(tags.get("copy_rate", 0)) <= max_copy_rate and not int(tags.get(SURE_COPIES, 0))
 
 
 def set_champion(client: MlflowClient, name: str, number: str | None) -> None:
@@ -185,6 +190,16 @@ def _crown(client: MlflowClient, entry: Entry) -> str | None:
     return best
 
 
+def _withdraw_old_findings(client: MlflowClient, name: str) -> None:
+    """Mark the generators of releases 0.1 and 0.2, whose cards may deny a real leak."""
+    for found in every(client.search_model_versions, f"name = '{name}'"):
+        if LEAK_BOUND in found.tags or (found.description or "").startswith(UNAUDITED):
+            continue
+        if found.tags.get(LEAKS) != "True":
+            client.set_model_version_tag(name, found.version, LEAKS, UNCLEAR)
+        client.update_model_version(name, found.version, UNAUDITED + (found.description or ""))
+
+
 def register(store: Store, run: str, entry: Entry) -> tuple[str, str | None]:
     """Add the entry unless it is there. Return its version, and the champion's."""
     client, trial = store.client, trial_name()
@@ -203,11 +218,7 @@ def register(store: Store, run: str, entry: Entry) -> tuple[str, str | None]:
             entry.tags
             | identity
             | {"validation_score": repr(entry.validation_score), "copy_rate": str(entry.copy_rate)}
-            | (
-                {"score_kind": entry.score_kind, "leaks": str(entry.leaks)}
-                if entry.score_kind
-                else {}
-            )
+            | ({"score_kind": entry.score_kind} if entry.score_kind else {})
         )
         tags |= {"max_copy_rate": str(entry.max_copy_rate), TRIAL_ONLY: str(bool(trial))}
         if trial:  # it changes nothing of a version that is there already
@@ -225,6 +236,8 @@ def register(store: Store, run: str, entry: Entry) -> tuple[str, str | None]:
         if trial:
             current = client.get_registered_model(entry.name).aliases.get(CHAMPION)
             return str(own.version), current and str(current)
+        if LEAK_BOUND in tags:
+            _withdraw_old_findings(client, entry.name)
         # The lock holds only within one project. Another machine may have set the alias from an
         # older list meanwhile, so each writer goes on until its choice stands.
         before, champion = _crown(client, entry), _crown(client, entry)

@@ -96,6 +96,7 @@ stages:
       - data/clusters
       - data/synthetic
       - models/clustering
+      - models
       - classifier
       - data/partners
       - data/code/evaluate

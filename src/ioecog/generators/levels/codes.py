@@ -3,8 +3,6 @@
 A Gaussian mixture models the columns' normal scores, and quantiles turn those back into a code.
 """
 
-import warnings
-
 import numpy as np
 import torch
 from scipy.special import ndtr, ndtri
@@ -12,13 +10,19 @@ from scipy.stats import rankdata
 from torch import Tensor, nn
 
 from ioecog.generators.levels.analysis import CONDITION, SKEWS
+from ioecog.generators.levels.gaussians import (
+    FOLDS,
+    Gaussians,
+    Moments,
+    assign_components,
+    choose_mixture,
+)
 from ioecog.generators.levels.sharing import FEWEST_PATIENTS, backing, merge_thin, shared_range
 from ioecog.learning.devices import send
 
 MOST_COMPONENTS = 48
-# On average. Fewer would let a component describe a single recording.
-WINDOWS_PER_COMPONENT = 12
-SMALLEST_VARIANCE = 1e-3
+WINDOWS_PER_COMPONENT = 12  # at the least, on average
+BORROWED_COMPONENTS = 6  # for the codes that are drawn from a base
 MOST_DEVIATIONS = 4.0  # networks diverge on codes far beyond those that they were trained on
 BETWEEN_PATIENTS = 0.5  # the share of a column's variance that is assumed to lie between patients
 NORMAL_SCORES = np.linspace(-3, 3, 31)
@@ -31,15 +35,12 @@ def _with_sizes(codes: np.ndarray) -> np.ndarray:
     return np.hstack([codes, np.abs(codes[:, SKEWS])])
 
 
-def _components(scores: np.ndarray, count: int, seed: int) -> np.ndarray:
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.mixture import GaussianMixture
-
-    mixture = GaussianMixture(
-        max(1, count), reg_covar=SMALLEST_VARIANCE, max_iter=10, random_state=seed
-    )
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return mixture.fit_predict(scores)
+def _held_out_units(windows: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
+    """Return each code's patient. With too few, runs of adjacent windows stand in for them."""
+    if groups is not None and backing(groups) >= FEWEST_PATIENTS:
+        return groups
+    places = np.unique(windows, return_inverse=True)[1]
+    return places * FOLDS // (places.max() + 1)
 
 
 def moved_towards(borrowed: np.ndarray, own: np.ndarray, patients: int) -> np.ndarray:
@@ -90,37 +91,55 @@ class CodeMixture(nn.Module):
     def fit(
         self,
         codes: np.ndarray,
-        windows: int,
+        windows: np.ndarray,
         seed: int,
         groups: np.ndarray | None = None,
         borrowed: np.ndarray | None = None,
     ) -> int | None:
-        """Fit to codes (n, size) that stem from so many distinct windows, and to borrowed ones.
+        """Fit to codes (n, size) that stem from the numbered windows (n,), and to borrowed ones.
 
         With each code's patient, return the fewest patients that any component rests on.
         """
         columns = _with_sizes(codes if borrowed is None else np.r_[codes, borrowed])
         scores = ndtri((rankdata(columns, axis=0) - 0.5) / len(columns))
-        own, room = slice(len(codes)), len(self.weights) // (1 if borrowed is None else 2)
-        members = _components(scores[own], min(room, windows // WINDOWS_PER_COMPONENT), seed)
+        recorded = slice(len(codes))
+        room = len(self.weights) if borrowed is None else len(self.weights) // 2
+        largest = min(room, len(set(windows)) // WINDOWS_PER_COMPONENT)
+        units = _held_out_units(windows, groups)
+        size, shrinkage = choose_mixture(scores[recorded], units, largest, seed)
+        members = assign_components(scores[recorded], size, seed)
         fewest = None
         if groups is not None:
-            members = merge_thin(scores[own], members, groups)
+            members = merge_thin(scores[recorded], members, groups)
             fewest = min(backing(groups[members == name]) for name in np.unique(members))
             if fewest >= FEWEST_PATIENTS:
-                columns[own] = columns[own].clip(*shared_range(columns[own], groups))
+                ends = shared_range(columns[recorded], groups)
+                columns[recorded] = columns[recorded].clip(*ends)
         if borrowed is not None:
-            count = min(room, len(borrowed) // WINDOWS_PER_COMPONENT)
-            members = np.r_[members, room + _components(scores[len(codes) :], count, seed)]
-        parts = [scores[members == name] for name in np.unique(members)]
-        floor = SMALLEST_VARIANCE * np.eye(scores.shape[1])
+            count = min(room, BORROWED_COMPONENTS, len(borrowed) // WINDOWS_PER_COMPONENT)
+            members = np.r_[members, room + assign_components(scores[len(codes) :], count, seed)]
         self._store(
-            weights=np.array([len(part) / len(scores) for part in parts]),
-            means=np.array([part.mean(0) for part in parts]),
-            factors=np.linalg.cholesky([np.cov(part.T, ddof=0) + floor for part in parts]),
+            **Moments.of(scores, members).shrunk(shrinkage)._asdict(),
             quantiles=np.quantile(columns, ndtr(NORMAL_SCORES), axis=0).T,
         )
         return fewest
+
+    @property
+    def gaussians(self) -> Gaussians:
+        """The stored mixture over normal scores."""
+        used = self.weights > 0
+        stored = (self.weights, self.means, self.factors)
+        return Gaussians(*(values[used].cpu().double().numpy() for values in stored))
+
+    def normal_scores(self, codes: np.ndarray) -> np.ndarray:
+        """Place codes (n, size) by the stored quantiles. This undoes the last step of `sample`."""
+        scores = []
+        for column, table in zip(_with_sizes(codes).T, self.quantiles.cpu().numpy(), strict=True):
+            # Equal quantiles share the middle of their scores, as equal codes did in `fit`.
+            values, ties = np.unique(table, return_inverse=True)
+            middles = np.bincount(ties, NORMAL_SCORES) / np.bincount(ties)
+            scores.append(np.interp(column, values, middles))
+        return np.column_stack(scores)
 
     def sample(self, normal: np.ndarray) -> np.ndarray:
         """Return a code for each row of standard normal values (n, 1 + columns)."""

@@ -39,10 +39,13 @@ def _denoised(detail: np.ndarray) -> np.ndarray:
     return broad + _beyond(narrow, chance)
 
 
-def without_detail(signals: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return signals (n, samples) without their detail, and its log amplitude (DETAIL_POINTS,)."""
+def shared_detail(signals: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return the log amplitude (DETAIL_POINTS,) of the detail of signals (n, samples)."""
     some = standardise(signals[:: -(-len(signals) // DETAIL_WINDOWS)]).astype("f4")
-    detail = _denoised(fit_detail(some, fit_spectrum(some, sfreq), sfreq))
+    return _denoised(fit_detail(some, fit_spectrum(some, sfreq), sfreq))
+
+
+def without_detail(signals: np.ndarray, detail: np.ndarray, sfreq: float) -> np.ndarray:
     start = MARGIN_FRAMES * frame_hop(sfreq)
 
     def even_out(part: np.ndarray) -> np.ndarray:
@@ -50,7 +53,7 @@ def without_detail(signals: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.nd
         gains = detail_gain(np.minimum(-detail, DEEPEST), padded.shape[1])
         return fft.irfft(fft.rfft(padded) * gains)[:, start : start + part.shape[1]]
 
-    return np.concatenate(parallel_map(even_out, chunks(signals))), detail
+    return np.concatenate(parallel_map(even_out, chunks(signals)))
 
 
 def mean_log_spectrum(signals: np.ndarray) -> np.ndarray:

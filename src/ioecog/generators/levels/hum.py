@@ -45,13 +45,15 @@ def _sinusoids(hz: np.ndarray, weights: np.ndarray, samples: int, sfreq: float) 
     return sizes * np.cos(angles + phases)
 
 
-def remove_tones(signals: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Find the tones that signals (n, samples) share, and subtract them.
+def remove_tones(
+    signals: np.ndarray, sfreq: float, known_hz: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Find the tones that signals (n, samples) share, unless they are known, and subtract them.
 
     Returns the rest; each tone's log amplitude over the rest's SD (n, TONES); and each tone's
     frequency and its spread between windows (TONES, 2), in Hz and zero where there is none.
     """
-    common = _common_peaks(signals, sfreq)
+    common = _common_peaks(signals, sfreq) if known_hz is None else known_hz[known_hz > 0]
 
     def remove(part: np.ndarray) -> tuple[np.ndarray, ...]:
         rest, (hz, sizes) = part.astype("f4"), np.zeros((2, len(part), TONES))

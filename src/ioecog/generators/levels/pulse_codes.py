@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ioecog.generators.levels import hum, pulses
-from ioecog.generators.levels.analysis import SPECTRUM, Levels, code_size, kept_spectrum
+from ioecog.generators.levels.analysis import SPECTRUM, Levels, analyse, code_size, kept_spectrum
 from ioecog.generators.levels.crops import with_other_speeds
-from ioecog.generators.levels.detail import without_detail
+from ioecog.generators.levels.detail import shared_detail, without_detail
 from ioecog.generators.levels.envelopes import band_count
 from ioecog.generators.levels.spectrum import colour
 from ioecog.system.cores import parallel_map
@@ -43,6 +43,16 @@ def _describe(levels: Levels, sfreq: float, rows: slice) -> tuple[np.ndarray, np
     return np.hstack([pulses.shape(waveforms, kept_spectrum(smooth), sfreq), rhythm]), waveforms
 
 
+def _with_pulses(
+    levels: Levels, polarity: np.ndarray, loudness: np.ndarray, sfreq: float
+) -> Levels:
+    parts = [slice(start, start + CHUNK) for start in range(0, len(levels.codes), CHUNK)]
+    found = parallel_map(partial(_describe, levels, sfreq), parts)
+    columns, waveforms = map(np.concatenate, zip(*found, strict=True))
+    codes = np.hstack([levels.codes, columns, polarity, loudness], dtype="f4")
+    return Levels(codes, levels.envelopes, waveforms)
+
+
 def analyse_pulses(
     signals: np.ndarray, sfreq: float
 ) -> tuple[list[Levels], np.ndarray, np.ndarray]:
@@ -53,11 +63,18 @@ def analyse_pulses(
     signals, loudness, tones = hum.remove_tones(signals, sfreq)
     polarity = pulses.polarity(signals, sfreq)[:, None]
     polarity += USUAL_POLARITY * polarity.mean()
-    signals, detail = without_detail(np.copysign(1, polarity) * signals, sfreq)
-    parts, pools = [slice(at, at + CHUNK) for at in range(0, len(signals), CHUNK)], []
-    for levels in with_other_speeds(signals, sfreq):
-        found = parallel_map(partial(_describe, levels, sfreq), parts)
-        columns, waveforms = map(np.concatenate, zip(*found, strict=True))
-        codes = np.hstack([levels.codes, columns, polarity, loudness], dtype="f4")
-        pools.append(Levels(codes, levels.envelopes, waveforms))
-    return pools, detail, tones
+    upright = np.copysign(1, polarity) * signals
+    detail = shared_detail(upright, sfreq)
+    pools = with_other_speeds(without_detail(upright, detail, sfreq), sfreq)
+    return [_with_pulses(levels, polarity, loudness, sfreq) for levels in pools], detail, tones
+
+
+def encode_pulses(
+    signals: np.ndarray, sfreq: float, detail: np.ndarray, tones: np.ndarray, mean_polarity: float
+) -> np.ndarray:
+    """Return the codes of any signals, given what `analyse_pulses` found of the training ones."""
+    signals, loudness, _ = hum.remove_tones(signals, sfreq, tones[:, 0])
+    usual = mean_polarity * USUAL_POLARITY / (1 + USUAL_POLARITY)
+    polarity = pulses.polarity(signals, sfreq)[:, None] + usual
+    upright = without_detail(np.copysign(1, polarity) * signals, detail, sfreq)
+    return _with_pulses(analyse(upright, sfreq), polarity, loudness, sfreq).codes

@@ -41,7 +41,8 @@ class LevelModel(Model):
         self.by_label = nn.ModuleList(CodeMixture(size, components) for _ in labels)
         self.register_buffer("detail", torch.zeros(DETAIL_POINTS))
 
-    def _mixtures(self) -> dict[int, CodeMixture]:
+    def mixtures(self) -> dict[int, CodeMixture]:
+        """Return the mixture of each label's place, or the only one under -1."""
         return dict(enumerate(cast(Iterable[CodeMixture], self.by_label))) or {-1: self.mixture}
 
     def _with_labels(self, codes: np.ndarray, classes: np.ndarray) -> np.ndarray:
@@ -50,7 +51,7 @@ class LevelModel(Model):
     def draw_codes(self, noise: Noise, classes: np.ndarray) -> np.ndarray:
         normal = noise("code", (1 + len(self.mixture.quantiles),))
         codes = np.empty((len(classes), len(self.mixture.centre)), "f4")
-        for place, mixture in self._mixtures().items():
+        for place, mixture in self.mixtures().items():
             codes[classes == place] = mixture.sample(normal[classes == place])
         return self._with_labels(codes, classes)
 
@@ -75,7 +76,7 @@ class LevelModel(Model):
         count, rng = max(2, len(own) * BORROWED_PATIENTS // patients), np.random.default_rng(seed)
         theirs = classes_among(base.labels, self.labels[place : place + 1] or [None])[0]
         classes = (
-            np.full(count, theirs) if theirs >= 0 else rng.choice(list(base._mixtures()), count)
+            np.full(count, theirs) if theirs >= 0 else rng.choice(list(base.mixtures()), count)
         )
         codes = base.draw_codes(independent_noise(count, rng), classes)[:, : own.shape[1]]
         codes = moved_towards(codes, own, patients)
@@ -86,6 +87,10 @@ class LevelModel(Model):
         """Return the pools that networks train on, and the spectrum's detail."""
         pools = with_other_speeds(signals, self.sfreq)
         return pools, fit_detail(signals, pools[0].codes[:, analysis.SPECTRUM], self.sfreq)
+
+    def encode(self, signals: np.ndarray) -> np.ndarray:
+        """Return the codes (n, size) of signals (n, samples) in µV, from what is stored alone."""
+        return analysis.analyse(signals, self.sfreq).codes
 
     def prepare(self, windows: Windows, seed: int, start: Start | None) -> list[analysis.Levels]:
         """Fit the codes and the spectrum's detail. Return the pools that networks train on."""
@@ -102,15 +107,14 @@ class LevelModel(Model):
             self._take_networks(base)
         classes = classes_among(self.labels, windows.rows.get("label", [None] * len(windows)))
         backed = []
-        for place, mixture in self._mixtures().items():
+        for place, mixture in self.mixtures().items():
             rows = np.tile(classes == place, len(pools))
             groups = None if windows.groups is None else np.tile(windows.groups, len(pools))[rows]
             borrowed = None
             if base and start and start.borrows and groups is not None:
                 borrowed = self._borrow(base, place, codes[rows], len(set(groups)), seed)
-            backed.append(
-                mixture.fit(codes[rows], int((classes == place).sum()), seed, groups, borrowed)
-            )
+            sources = np.flatnonzero(rows) % len(windows)
+            backed.append(mixture.fit(codes[rows], sources, seed, groups, borrowed))
         self.fewest_patients = min(filter(None, backed), default=None)
         return [pool._replace(codes=self._with_labels(pool.codes, classes)) for pool in pools]
 

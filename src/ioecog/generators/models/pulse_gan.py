@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from ioecog.generators.levels import analysis, detail, hum, pulses
 from ioecog.generators.levels.crops import draw_crops
 from ioecog.generators.levels.envelopes import frame_hop
-from ioecog.generators.levels.pulse_codes import Columns, analyse_pulses
+from ioecog.generators.levels.pulse_codes import Columns, analyse_pulses, encode_pulses
 from ioecog.generators.levels.sources import Sources, draw_sources
 from ioecog.generators.levels.spectrum import response
 from ioecog.generators.levels.texture import Texture
@@ -61,6 +61,11 @@ class PulseGanModel(LevelModel):
         pools, shared, tones = analyse_pulses(signals, self.sfreq)
         self.tones.copy_(self.tensor(tones))
         return pools, shared
+
+    def encode(self, signals: np.ndarray) -> np.ndarray:
+        shared, tones = self.detail.cpu().numpy(), self.tones.cpu().numpy()
+        mean_polarity = self.mixture.centre[self.columns.polarity].item()
+        return encode_pulses(signals, self.sfreq, shared, tones, mean_polarity)
 
     def _steering(self, codes: np.ndarray, samples: int) -> Steering:
         condition, first = self.mixture.condition(codes), analysis.CONDITION.start

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.preprocessing import StandardScaler
 
-from ioecog.evaluation.utility import WEIGHTED, cheap_alternatives
+from ioecog.evaluation.sets import WEIGHTED
+from ioecog.evaluation.utility import cheap_alternatives
 from ioecog.learning.labelled import Labelled
 from ioecog.learning.training import Curve
 from ioecog.recordings.windowing.splits import group_folds

@@ -23,6 +23,7 @@ from ioecog.report.drawing import (
 )
 from ioecog.report.page import Page, mean_and_spread
 from ioecog.signals.tables import Tables
+from ioecog.stats.estimate import Estimate
 from ioecog.studies.detection.params import CLASS_WEIGHTS, NOTHING, REAL, SHUFFLED
 
 GAIN_KEYS = ["classifier", "augmenter", "against"]
@@ -152,7 +153,8 @@ def _add_verdicts(page: Page, tables: Tables) -> None:
     for _, gain in tables["gains"].iterrows():
         if (name := gain["augmenter"]) in added:
             row = rows.setdefault(name, {"Augmenter": name, "Rows added": added[name]})
-            row[f"{gain['classifier']}, against {gain['against']}"] = verdicts.useful(gain, "It")
+            change = Estimate.read(gain.to_dict(), "gain", gain["test_groups"])
+            row[f"{gain['classifier']}, against {gain['against']}"] = verdicts.useful(change, "It")
     page.section("Did augmentation help?")
     if idle := [
         name
@@ -165,7 +167,7 @@ def _add_verdicts(page: Page, tables: Tables) -> None:
             pd.DataFrame(rows.values()),
             "Balanced accuracy on all folds' test patients. An augmenter has to beat both ways "
             "that add no rows; if the AUC below stays the same, it only moved the threshold. "
-            "Intervals are from a bootstrap over patients, uncorrected for the many comparisons.",
+            "Intervals are over patients, uncorrected for the many comparisons.",
         )
 
 

@@ -30,6 +30,7 @@ WINDOWS = {
 }
 ALARMS = {"seizure_sensitivity": "Seizures predicted", "false_per_hour": "False alarms per hour"}
 EXAMPLES = 2
+FALSE_RATES = np.linspace(0, 1, 201)
 
 
 def headline(tables: Tables) -> dict[str, float]:
@@ -60,6 +61,16 @@ def _image_figure(data: Windows, made: Windows) -> Figure:
     return figure
 
 
+def _mean_roc(predictions: pd.DataFrame) -> np.ndarray:
+    """Return the folds' mean sensitivity at each of `FALSE_RATES`."""
+    curves = [
+        np.interp(FALSE_RATES, *roc_curve(fold["truth"], fold["probability"])[:2])
+        for _, fold in predictions.groupby("fold")
+        if fold["truth"].nunique() > 1
+    ]
+    return np.mean(curves, 0) if curves else FALSE_RATES * np.nan
+
+
 def _roc_figure(predictions: pd.DataFrame) -> Figure:
     real = predictions.query("model == 'CESP' and tested_on == @REAL")
     figure, grid = panels(1, len(SOURCES), 2.3, sharex=True, sharey=True)
@@ -67,11 +78,7 @@ def _roc_figure(predictions: pd.DataFrame) -> Figure:
         for index, (patient, own) in enumerate(
             real[real["trained_on"] == source].groupby("patient")
         ):
-            axes.plot(
-                *roc_curve(own["truth"], own["probability"])[:2],
-                label=patient,
-                color=style(index)["color"],
-            )
+            axes.plot(FALSE_RATES, _mean_roc(own), label=patient, color=style(index)["color"])
         axes.plot([0, 1], [0, 1], ":", color="0.5")
         axes.set(title=f"Trained on {source}", xlabel="1 − specificity")
     grid[0, 0].set(ylabel="Sensitivity")
@@ -147,7 +154,7 @@ def fill(page: Page, tables: Tables, data: Windows, made: Windows, params: Param
     page.figure(
         "roc",
         _roc_figure(tables["predictions"]),
-        "CESP on real test windows, with a line per patient.",
+        "CESP on real test windows, with a line per patient: the mean of their folds.",
     )
     _add_alarms(page, tables, params)
     page.section("Synthetic images")

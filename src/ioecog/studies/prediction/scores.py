@@ -1,4 +1,4 @@
-"""Each patient's scores, over all folds' test windows."""
+"""Each patient's scores, over all folds' test windows. The AUC is the mean of the folds' own."""
 
 import numpy as np
 import pandas as pd
@@ -33,14 +33,16 @@ def _comparisons(real: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for patient, own in real.groupby("patient", sort=False):
         wide = own.pivot(
-            index=["row", "truth"], columns=["model", "trained_on"], values="probability"
+            index=["row", "truth", "fold"], columns=["model", "trained_on"], values="probability"
         )
         pairs = [(AUGMENTED, key) for key in wide if key == ("CESP", REAL) or key[0] != "CESP"]
         pairs += [(source, ("CESP", NOISE)) for source in (SYNTHETIC, WAVEFORMS)]
         for source, rival in pairs:
             if {("CESP", source), rival} <= set(wide):
                 both = wide[[("CESP", source), rival]].dropna()
-                test = compare_aucs(both.index.get_level_values("truth"), *both.to_numpy().T)
+                truth, folds = (both.index.get_level_values(name) for name in ("truth", "fold"))
+                first, second = both.to_numpy().T
+                test = compare_aucs(truth, first, second, folds)
                 keys = {"patient": patient, "trained_on": source, "against": ", ".join(rival)}
                 rows.append(keys | test)
     return pd.DataFrame(rows)
@@ -49,6 +51,10 @@ def _comparisons(real: pd.DataFrame) -> pd.DataFrame:
 def score(predictions: pd.DataFrame, data: Windows, params: Params) -> Tables:
     """Alarms need times: elsewhere, and on synthetic images, their columns are NaN."""
     real, scores = predictions[predictions["tested_on"] == REAL], metrics_by(predictions, KEYS)
+    # Each fold has a classifier of its own, whose scores rank only against each other.
+    by_fold = metrics_by(predictions, [*KEYS, "fold"]).groupby(KEYS, sort=False)
+    for ranked in ("auc", "average_precision"):
+        scores[ranked] = by_fold[ranked].mean().to_numpy()
     if data.about["timed"]:
         rows = [
             (*key, *_alarm_row(own, data, params)) for key, own in real.groupby(KEYS, sort=False)

@@ -4,14 +4,11 @@ Signals are reduced to their phases. Short snippets around landmarks go into an 
 hits of each query are then followed along the two signals.
 """
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
-from ioecog.evaluation.sets import REAL, SURROGATES, TRAINING, phase_surrogates
 from ioecog.signals.windows import Windows
 from ioecog.system.cores import parallel_map
 
@@ -26,10 +23,6 @@ SPEEDS, FINER = 1.02 ** np.arange(-7, 8), 1 + np.arange(-4, 5) * 0.0025
 PROBES, HITS = 2, 6  # lists of the index searched per snippet, and hits followed per window
 SPANS_SECONDS, FOLLOW_STEP = (2.0, 5.0, 10.0), 5  # the step is in samples
 ROWS = 32  # of windows at once
-MOST_UNSEEN, REFERENCE_WINDOWS = 150, 20
-
-# A copy is likelier than unseen real windows get by chance, by this margin, within these limits.
-MARGIN, THRESHOLD_LIMITS = 0.05, (0.6, 0.75)
 
 
 def _phases(signals: np.ndarray, sfreq: float, bands: int) -> np.ndarray:
@@ -177,33 +170,3 @@ def _follow(query: Side, source: Side, speeds: np.ndarray, bandwidth: float) -> 
         evidence = np.arctanh(coherence.clip(0, 0.999)) * np.sqrt(seconds / 2 * bandwidth)
         best = np.maximum(best, np.tanh(evidence))
     return best
-
-
-def _threshold(unseen: np.ndarray) -> float:
-    """Return the likeness that counts as a copy, given that of real windows that are none."""
-    return float(np.clip(np.quantile(unseen, 0.99) + MARGIN, *THRESHOLD_LIMITS))
-
-
-def copy_scores(
-    index: CopyIndex, unseen: Windows | None, sets: Mapping[Any, Windows], seed: int
-) -> dict[Any, dict[str, float]]:
-    """Return each set's copy rate, and under `REAL` that of real windows and the threshold.
-
-    Without unseen windows, training windows played backwards show how far chance goes.
-    """
-    real = (unseen or index.windows).at_most(MOST_UNSEEN, seed).signals
-    found = {REAL: index.likeness(real if unseen else real[:, ::-1])}
-    found |= {name: index.likeness(windows.signals) for name, windows in sets.items()}
-    threshold = _threshold(found[REAL])
-    scores = {
-        name: {"copy_rate": (own > threshold).mean(), "nearest_likeness": np.median(own)}
-        for name, own in found.items()
-    }
-    scores[REAL]["copy_threshold"] = threshold
-    return scores
-
-
-def copy_references(train: Windows, seed: int) -> dict[str, Windows]:
-    """Return a few windows that are all copies, and a few that share only their spectrum."""
-    few = train.at_most(REFERENCE_WINDOWS, seed)
-    return {TRAINING: few, SURROGATES: replace(few, signals=phase_surrogates(few.signals, seed))}

@@ -1,0 +1,22 @@
+"""What the centre's generator gives away of its 40 patients, against the other 21 of mni-sleep."""
+
+import pandas as pd
+
+import ioecog
+from benchmarks.cohorts import sleep
+from benchmarks.utility import MODEL, trained
+from ioecog.privacy.audit import audit
+from ioecog.signals.windows import Windows, joined
+
+SAMPLES = 20_000
+
+
+def attacked(generator: ioecog.Generator) -> pd.DataFrame:
+    centre, *others = sleep()
+    samples = Windows.of(generator.sample(SAMPLES, seed=0), generator.sfreq)
+    table = audit(centre, joined(others), samples, generator, 0)[0].table()
+    return table.loc[:, :"named"]
+
+
+def measure() -> pd.DataFrame:
+    return attacked(trained("mni-sleep", MODEL))

@@ -1,0 +1,53 @@
+"""Would a partner's windows help a site of few patients?"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ioecog.evaluation.gains import Trial, measure_gains
+from ioecog.evaluation.mixing import with_partners
+from ioecog.evaluation.sets import PARTNERED, SHUFFLED, SUMMARISED, WEIGHTED
+from ioecog.evaluation.utility import summary_rows
+from ioecog.learning.labelled import Labelled
+
+
+def small_site_gains(
+    real: Labelled,
+    patients: np.ndarray,
+    sites: Sequence[np.ndarray],
+    tested: np.ndarray,
+    generated: Labelled,
+    recorded: Labelled,
+    resamples: int,
+    seed: int,
+    rivals: Mapping[str, Labelled] | None = None,
+) -> pd.DataFrame:
+    """Let each site take a partner by its own checks, and test it on patients whom it lacks.
+
+    `real` are windows that the partner never saw, and `patients` (n,) says whose. Each site is a
+    few of them, as `tested` is. `generated` are the partner's synthetic windows, and `recorded`
+    its real ones, of which only means and SDs are used. `rivals` are added without any check.
+    """
+    additions = {
+        SUMMARISED: summary_rows(recorded, len(generated.classes), seed),
+        SHUFFLED: generated._replace(signals=None).shuffled(seed),
+        **(rivals or {}),
+    }
+    trials = []
+    for site in sites:
+        inside = np.isin(patients, site)
+        outside = np.isin(patients, tested) & ~inside
+        local = real.take(inside)
+        accepted = with_partners(local, patients[inside], {"partner": generated}, seed).added
+        sets = {WEIGHTED: local, PARTNERED: local.plus(accepted)}
+        sets |= {name: local.plus(rows) for name, rows in additions.items()}
+        weighted = {name: examples.weighted() for name, examples in sets.items()}
+        trials.append(Trial(weighted, real.take(outside), patients[outside]))
+    return measure_gains(trials, resamples, seed, are_sites=True).assign(sites=len(sites))
+
+
+def sites_of(patients: np.ndarray, size: int, most: int) -> list[np.ndarray]:
+    """Deal patients out to sites that share none, so that the sites vary independently."""
+    count = min(most, len(patients) // size)
+    return list(patients[: count * size].reshape(count, size))

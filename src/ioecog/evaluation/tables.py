@@ -1,0 +1,66 @@
+"""The evaluation's tables, as they are stored and drawn. One that was not measured is empty."""
+
+from dataclasses import dataclass, field, fields
+from typing import Self
+
+import pandas as pd
+
+from ioecog.signals.tables import Tables, stack
+
+
+@dataclass(frozen=True)
+class _Stored:
+    @classmethod
+    def read(cls, tables: Tables) -> Self:
+        return cls(**{own.name: tables[own.name] for own in fields(cls) if own.name in tables})
+
+    def tables(self) -> Tables:
+        return {name: table for name, table in vars(self).items() if not table.empty}
+
+
+@dataclass(frozen=True)
+class Comparison(_Stored):
+    """Synthetic windows against real ones. Once stacked, every table has a column `cluster`."""
+
+    scores: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row per set and measure
+    clues: pd.DataFrame = field(default_factory=pd.DataFrame)
+    pairs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    spike_shapes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    projections: pd.DataFrame = field(default_factory=pd.DataFrame)
+    spectra: pd.DataFrame = field(default_factory=pd.DataFrame)
+    time_courses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    quantiles: pd.DataFrame = field(default_factory=pd.DataFrame)
+    attacks: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row per attack
+    membership: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row per training patient
+
+    @classmethod
+    def stacked(cls, by_cluster: dict[int, "Comparison"]) -> "Comparison":
+        parts = {cluster: own.tables() for cluster, own in by_cluster.items()}
+        names = next(iter(parts.values()), {})
+        return cls(
+            **{name: stack({c: own[name] for c, own in parts.items()}, "cluster") for name in names}
+        )
+
+    def of_cluster(self, cluster: int) -> "Comparison":
+        return Comparison(
+            **{name: table[table["cluster"] == cluster] for name, table in self.tables().items()}
+        )
+
+    def scores_of(self, name: str) -> dict[str, float]:
+        """Return one set's scores by measure, from a comparison of one cluster."""
+        if self.scores.empty:
+            return {}
+        rows = self.scores[self.scores["set"] == name]
+        return dict(zip(rows["measure"], rows["value"], strict=True))
+
+
+@dataclass(frozen=True)
+class Utility(_Stored):
+    """What synthetic windows do for classifiers. The first two are from `measure_gains`."""
+
+    utility_held_out: pd.DataFrame = field(default_factory=pd.DataFrame)
+    utility_small_sites: pd.DataFrame = field(default_factory=pd.DataFrame)
+    utility_amount: pd.DataFrame = field(default_factory=pd.DataFrame)
+    utility_cross_validation: pd.DataFrame = field(default_factory=pd.DataFrame)
+    utility_thesis: pd.DataFrame = field(default_factory=pd.DataFrame)
+    partner_outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)

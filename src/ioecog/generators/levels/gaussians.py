@@ -1,0 +1,117 @@
+"""Gaussian mixtures that are no finer than unseen patients bear out.
+
+A finer mixture fits its own patients better and nobody else, which is how it gives them away.
+"""
+
+import warnings
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import logsumexp
+
+SMALLEST_VARIANCE = 1e-3
+SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
+# Larger shares are a little likelier on small data, but blur the few windows that have spikes.
+POOLED_SHARES, DIAGONAL_SHARES = (0.0, 0.1, 0.3), (0.0, 0.02, 0.1, 0.2)
+FOLDS = 4
+PATIENCE = 2  # sizes in a row that do no better, after which the search ends
+MOST_SEARCHED_ROWS = 4000
+
+
+class Shrinkage(NamedTuple):
+    """The shares by which each component's covariance moves towards two plainer ones."""
+
+    pooled: float = 0.0  # the mean covariance of all components
+    diagonal: float = 0.0  # its own variances alone
+
+
+class Gaussians(NamedTuple):
+    weights: np.ndarray  # (components,)
+    means: np.ndarray  # (components, columns)
+    factors: np.ndarray  # (components, columns, columns), Cholesky factors of the covariances
+
+    def log_density(self, rows: np.ndarray) -> np.ndarray:
+        """Return the log density (n,) of rows (n, columns), up to a constant of the columns."""
+        parts = []
+        for weight, mean, factor in zip(self.weights, self.means, self.factors, strict=True):
+            whitened = solve_triangular(factor, (rows - mean).T, lower=True, check_finite=False)
+            volume = np.log(factor.diagonal()).sum()
+            parts.append(np.log(weight) - volume - np.square(whitened).sum(0) / 2)
+        return np.asarray(logsumexp(parts, axis=0))
+
+    def outline(self) -> "Gaussians":
+        """Return the one Gaussian that has this mixture's mean and covariance."""
+        mean = self.weights @ self.means
+        within = np.tensordot(self.weights, self.factors @ self.factors.mT, 1)
+        between = (self.means - mean).T * self.weights @ (self.means - mean)
+        return Gaussians(np.ones(1), mean[None], np.linalg.cholesky(within + between)[None])
+
+
+class Moments(NamedTuple):
+    weights: np.ndarray
+    means: np.ndarray
+    covariances: np.ndarray
+
+    @classmethod
+    def of(cls, rows: np.ndarray, components: np.ndarray) -> "Moments":
+        """Summarise rows (n, columns), given the component (n,) that each belongs to."""
+        parts = [rows[components == name] for name in np.unique(components)]
+        return cls(
+            np.array([len(part) / len(rows) for part in parts]),
+            np.array([part.mean(0) for part in parts]),
+            np.array([np.cov(part.T, ddof=0) for part in parts]),
+        )
+
+    def shrunk(self, shrinkage: Shrinkage) -> Gaussians:
+        identity = np.eye(self.means.shape[1])
+        pooled = np.tensordot(self.weights, self.covariances, 1)
+        covariances = self.covariances + shrinkage.pooled * (pooled - self.covariances)
+        covariances += shrinkage.diagonal * (covariances * identity - covariances)
+        factors = np.linalg.cholesky(covariances + SMALLEST_VARIANCE * identity)
+        return Gaussians(self.weights, self.means, factors)
+
+
+def assign_components(rows: np.ndarray, size: int, seed: int) -> np.ndarray:
+    """Return each row's component (n,), of a mixture of up to so many."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.mixture import GaussianMixture
+
+    if min(size, len(rows)) <= 1:
+        return np.zeros(len(rows), int)
+    mixture = GaussianMixture(
+        min(size, len(rows)), reg_covar=SMALLEST_VARIANCE, max_iter=10, random_state=seed
+    )
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return mixture.fit_predict(rows)
+
+
+def _held_out_likelihoods(
+    rows: np.ndarray, folds: np.ndarray, size: int, seed: int
+) -> dict[Shrinkage, float]:
+    shrinkages = [Shrinkage(*shares) for shares in product(POOLED_SHARES, DIAGONAL_SHARES)]
+    totals = dict.fromkeys(shrinkages, 0.0)
+    for fold in np.unique(folds):
+        seen, held_out = rows[folds != fold], rows[folds == fold]
+        moments = Moments.of(seen, assign_components(seen, size, seed))
+        for shrinkage in shrinkages:
+            totals[shrinkage] += moments.shrunk(shrinkage).log_density(held_out).sum()
+    return totals
+
+
+def choose_mixture(
+    rows: np.ndarray, patients: np.ndarray, largest: int, seed: int
+) -> tuple[int, Shrinkage]:
+    """Return the size and shrinkage under which the rows of held-out patients are likeliest."""
+    searched = np.random.default_rng(seed).permutation(len(rows))[:MOST_SEARCHED_ROWS]
+    folds = np.unique(patients[searched], return_inverse=True)[1] % FOLDS
+    likelihoods: dict[tuple[int, Shrinkage], float] = {}
+    best = (1, Shrinkage())
+    for size in SIZES:
+        if size > max(1, largest) or SIZES.index(size) > SIZES.index(best[0]) + PATIENCE:
+            break
+        for shrinkage, value in _held_out_likelihoods(rows[searched], folds, size, seed).items():
+            likelihoods[size, shrinkage] = value
+        best = max(likelihoods, key=likelihoods.__getitem__)
+    return best

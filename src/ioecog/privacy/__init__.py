@@ -1,0 +1,1 @@
+"""What a generator gives away of its patients."""

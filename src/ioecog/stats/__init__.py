@@ -1,0 +1,1 @@
+"""Estimates with their intervals, which privacy and evaluation share."""

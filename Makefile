@@ -10,6 +10,7 @@ export MLFLOW_DISABLE_TELEMETRY := true
 
 run: .venv/core demo/dvc.yaml
 	cd demo && $(BIN)/dvc repro
+	cd demo && $(BIN)/ioecog release --to "The demo's second site" --out ../demo-site/from-demo --epsilon 3
 	@echo "The report is at $(CURDIR)/demo/reports/report.html"
 
 # A checkout in which `dvc repro` has run is a project of its own.

@@ -10,7 +10,7 @@ demo_data:
   seconds: 26                       # Length of each simulated recording
 
 ingest:
-  sfreq: auto                       # Working rate in Hz; auto is 512 if most recordings reach it, else their commonest
+  sfreq: 512.0                      # Working rate in Hz; auto is 512 if most recordings reach it, else their commonest
   window_seconds: 20.0              # Length of a window
   label: auto                       # A column or BIDS entity; auto is resected or not, or a file list's label
   situations: [1]                   # Sessions SITUATION<n><letter> to take; 1 is before resection
@@ -123,3 +123,9 @@ learning_curve:
   patients: []                      # Numbers of training patients to try; [] is off
   repeats: 2                        # Random subsets of patients per number
   model: pulse_gan                  # The model refitted on each subset
+
+release:
+  sender: null                      # Who sends; the card of a release names this and the next two
+  permitted_use: null               # What a recipient may do with it
+  ethics_reference: null            # The approval under which it is sent
+  max_epsilon: 8.0                  # Most that a patient's private releases add up to

@@ -19,6 +19,8 @@ OTHERS = [
     "verdicts",
     "leak",
     "utility",
+    "private",
+    "epsilon_audit",
     "picture",
 ]
 

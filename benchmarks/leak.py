@@ -8,7 +8,7 @@ from benchmarks.utility import MODEL, trained
 from ioecog.privacy.audit import audit
 from ioecog.signals.windows import Windows, joined
 
-SAMPLES = 20_000
+SAMPLES = 10_000
 
 
 def attacked(generator: ioecog.Generator) -> pd.DataFrame:

@@ -1,45 +1,51 @@
-"""The README's picture, from the table of `small_sites`."""
+"""The pictures of what a partner gains, from the tables of `benchmarks.private`."""
 
 from pathlib import Path
 
 import pandas as pd
 
-from ioecog.evaluation.utility import MEAN, PARTNERED, WEIGHTED
-from ioecog.report.drawing import PALETTE, panels
+from benchmarks.utility import THEIR_REAL
+from ioecog.evaluation.gains import MEAN
+from ioecog.evaluation.sets import PARTNERED, SUMMARISED
+from ioecog.report.drawing import PALETTE, panels, style
 
-THEIR_REAL = "real + partner's real windows"
-LINES = {
-    PARTNERED: ("With the partner's generator", PALETTE[1], "o-"),
-    THEIR_REAL: ("With the partner's recordings", PALETTE[2], "s--"),
-    WEIGHTED: ("Own patients alone", PALETTE[0], "^-"),
-}
+GAIN = "Gain in balanced accuracy"
 
 
-def draw(table: pd.DataFrame, path: Path) -> None:
-    figure, grid = panels(1, 1, 2.9)
-    axes, table = grid[0, 0], table[table["classifier"] == MEAN]
-    for source, (label, colour, marks) in LINES.items():
-        own = table[table["trained on"] == source]
-        patients, before = (
-            own["test"].str.split().str[-1].astype(int),
-            own["accuracy"] - own["gain"],
-        )
-        axes.plot(patients, own["accuracy"], marks, color=colour, label=label)
-        if source == PARTNERED:
-            ends = before + own["low"], before + own["high"]
-            axes.fill_between(
-                patients,
-                *ends,
-                color=colour,
-                alpha=0.15,
-                linewidth=0,
-                label="95% interval of its gain",
-            )
+def _rows(table: pd.DataFrame, source: str) -> pd.DataFrame:
+    return table[(table["classifier"] == MEAN) & (table["trained on"] == source)]
+
+
+def draw_gains(faithful: pd.DataFrame, private: pd.DataFrame, path: Path) -> None:
+    by_epsilon = _rows(private, PARTNERED).set_index("epsilon")
+    bars = {
+        "Private generator, ε = 3": (by_epsilon.loc[3], PALETTE[0]),
+        "Private generator, ε = 8": (by_epsilon.loc[8], PALETTE[0]),
+        "Features' means and SDs": (_rows(faithful, SUMMARISED).iloc[0], PALETTE[7]),
+        "Faithful generator": (_rows(faithful, PARTNERED).iloc[0], PALETTE[7]),
+        "The recordings": (_rows(faithful, THEIR_REAL).iloc[0], PALETTE[7]),
+    }
+    figure, grid = panels(1, 1, 2.0)
+    axes = grid[0, 0]
+    for name, (row, colour) in bars.items():
+        axes.barh(name, row["gain"], 0.6, color=colour)
+        axes.hlines(name, row["low"], row["high"], color="black", linewidth=1)
+    axes.invert_yaxis()
     axes.set(
-        xticks=patients,
-        xlabel="The site's own patients",
-        ylabel="Balanced accuracy on unseen patients",
+        xlabel=f"{GAIN}, with its 95% interval", title="What a site of 2 patients gains from 40"
     )
-    axes.set(title="Telling N2 from N3 sleep in real iEEG", ylim=(0.68, 0.82))
+    figure.savefig(path, dpi=140)
+
+
+def draw_curves(faithful: pd.DataFrame, private: pd.DataFrame, path: Path) -> None:
+    figure, grid = panels(1, 1, 2.8)
+    axes = grid[0, 0]
+    for index, (patients, rows) in enumerate(_rows(private, PARTNERED).groupby("patients")):
+        rows = rows.sort_values("epsilon")
+        axes.plot(rows["epsilon"], rows["gain"], label=f"{patients} patients", **style(index))
+    recordings = _rows(faithful, THEIR_REAL)["gain"].item()
+    axes.axhline(recordings, color="0.4", linestyle="--", label="The recordings of 40")
+    axes.axhline(0, color="0.6", linewidth=0.6)
+    axes.set(xlabel="ε", ylabel=GAIN, title="A private generator's gain for a site of 2 patients")
     axes.legend(loc="lower right", fontsize=8)
     figure.savefig(path, dpi=140)

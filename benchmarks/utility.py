@@ -82,12 +82,18 @@ def centre_and_others() -> tuple[Labelled, Labelled, np.ndarray]:
     return featured(centre, "mni-sleep"), featured(outside, "mni-sleep"), outside.groups
 
 
+def outside_sites(size: int) -> list[np.ndarray]:
+    patients = np.unique(centre_and_others()[2])
+    return sites_of(np.random.default_rng(size).permutation(patients), size, MOST_SITES)
+
+
 def site_gains(generated: Labelled, size: int, rivals: dict[str, Labelled]) -> pd.DataFrame:
     """Sites of a few of the patients outside the centre, each tested on the rest of those."""
     centre, real, patients = centre_and_others()
-    order = np.random.default_rng(size).permutation(np.unique(patients))
-    sites = sites_of(order, size, MOST_SITES)
-    table = small_site_gains(real, patients, sites, order, generated, centre, RESAMPLES, 0, rivals)
+    sites = outside_sites(size)
+    table = small_site_gains(
+        real, patients, sites, patients, generated, centre, RESAMPLES, 0, rivals
+    )
     return summary(table, test=f"sites of {size}")
 
 
@@ -98,8 +104,7 @@ def small_sites() -> pd.DataFrame:
     )
     rivals = {
         THEIR_REAL: centre_and_others()[0],
-        "real + all of the partner's windows": generated._replace(signals=None),
-        "real + all of waveform_flow's": by_flow._replace(signals=None),
+        "real + waveform_flow's windows": by_flow._replace(signals=None),
     }
     return pd.concat(site_gains(generated, size, rivals) for size in SITE_SIZES)
 
@@ -150,6 +155,6 @@ def realism() -> pd.DataFrame:
 
 
 def measure() -> pd.DataFrame:
-    for table in (small_sites(), realism(), adapting()):
-        print(table.to_string(index=False, float_format="{:.3f}".format), flush=True)
+    for table in (small_sites, realism, adapting):
+        print(table().to_string(index=False, float_format="{:.3f}".format), flush=True)
     return pd.concat(map(own_windows, SPLITS))

@@ -1,5 +1,6 @@
 """The Python interface."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -44,8 +45,10 @@ def fit(
     groups: Any = None,
     base: Generator | str | Path | None = None,
     window_seconds: float | None = None,
+    epsilon: float | None = None,
+    delta: float | None = None,
 ) -> Generator:
-    """Train a generator.
+    """Train a generator. It counts as patient data, unless `epsilon` makes it private.
 
     Args:
         signals: Windows of shape (n, samples) in µV: at least 10, of at least a second.
@@ -69,6 +72,12 @@ def fit(
         base: A generator to adapt, or its folder or URI. That takes a tenth of the steps.
         window_seconds: The length that recordings are cut to: 20 by default, or less if an MNE
             object is shorter.
+        epsilon: Makes a generator with differential privacy for each patient, which needs
+            `groups`. Lower is safer. Every call spends it anew, and `seed` does not fix the noise.
+            No network is trained, so `model`, `steps`, `neighbours` and `device` are not used.
+            Label names, the rate and the window length are public, and giving a `base` declares
+            that it is too.
+        delta: The chance that the bound of `epsilon` fails: 1e-5 by default.
 
     Examples:
         >>> generator = ioecog.fit(raw, window_seconds=5, steps=2)  # leave steps out to train well
@@ -80,6 +89,13 @@ def fit(
     from ioecog.system.progress import progress_bar
 
     start = base if base is None or isinstance(base, Generator) else load(base)
+    if epsilon is not None:
+        given = signals, sfreq, window_seconds, labels, groups
+        return _fit_private(*given, epsilon, delta, check_count("seed", seed, 0), start)
+    if delta is not None:
+        raise IoecogError("delta belongs to a private generator. Give epsilon too.")
+    if start and start.model not in MODELS:
+        raise IoecogError("This private generator has no networks to adapt. Use it as a partner.")
     if (name := model or (start.model if start else BEST_MODEL)) not in MODELS:
         raise IoecogError(
             f"There is no model {name!r}; there are {', '.join(MODELS)}.{suggestion(name, MODELS)}"
@@ -91,8 +107,7 @@ def fit(
             settings.model_copy(update=start.settings.model_dump(include={"width"})), steps=steps
         )
     windows = as_windows(signals, sfreq, "training", Ingest(), window_seconds, labels, groups)
-    if window_seconds and abs(window_seconds * windows.sfreq - windows.signals.shape[1]) > 1:
-        raise IoecogError("window_seconds is for recordings. An array's rows are windows already.")
+    _check_length(windows, window_seconds)
     if labels is None and not MODELS[name].learns_labels:
         windows = replace(windows, rows=windows.rows.drop(columns="label", errors="ignore"))
     sheets = _sheets(signals, windows, neighbours)
@@ -102,6 +117,37 @@ def fit(
         )
     field = fit_field(windows.signals, windows.sfreq, sheets)
     return generator.with_facts(field=field, processing=windows.about.get("processing"))
+
+
+def _check_length(windows: Windows, seconds: float | None) -> None:
+    if seconds and abs(seconds * windows.sfreq - windows.signals.shape[1]) > 1:
+        raise IoecogError("window_seconds is for recordings. An array's rows are windows already.")
+
+
+def _fit_private(
+    signals: Any,
+    sfreq: float | None,
+    seconds: float | None,
+    labels: Any,
+    groups: Any,
+    epsilon: float,
+    delta: float | None,
+    seed: int,
+    base: Generator | None,
+) -> Generator:
+    from ioecog.privacy.mechanism import DELTA, Budget
+    from ioecog.privacy.private import doubts, fit_private, label_names, stated_processing
+    from ioecog.recordings.given.private import private_windows
+
+    budget = Budget(epsilon, DELTA if delta is None else delta)
+    windows = private_windows(signals, sfreq, seconds, labels, groups)
+    _check_length(windows, seconds)
+    for doubt in doubts(windows, budget):
+        warnings.warn(doubt, stacklevel=3)  # so that a caller can make it an error, and stop
+    generator = fit_private(windows, label_names(windows), budget, seed, base)
+    if "processing" in windows.about:
+        return generator.with_facts(processing=stated_processing(Ingest()))
+    return generator
 
 
 def _sheets(signals: Any, windows: Windows, neighbours: Any) -> list[Sheet]:

@@ -57,7 +57,11 @@ def test_a_run_reads_every_parameter(project):
     assert sorted(key for key in keys if not key.startswith(others)) == [
         "cluster.auto_features",  # these two serve cluster.features=auto
         "cluster.max_correlation",
-        "partners.labels",  # and this a partner
+        "partners.labels",  # this a partner
+        "release.ethics_reference",  # and these the command release
+        "release.max_epsilon",
+        "release.permitted_use",
+        "release.sender",
     ]
 
 

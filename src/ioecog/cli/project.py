@@ -4,13 +4,17 @@ import hashlib
 import re
 import shutil
 import subprocess
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
 from importlib.resources import files
 from pathlib import Path
 
 from ioecog.params.data import DEMO_SOURCE, Data
-from ioecog.params.files import override, render_params
-from ioecog.params.pipeline import Project
+from ioecog.params.files import override, read_params, render_params
+from ioecog.params.pipeline import Params, Project
 from ioecog.system.errors import IoecogError
+from ioecog.system.storage import project_root
+from ioecog.system.text import read_text
 
 TEMPLATES = Path(__file__).with_name("templates")
 DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
@@ -108,3 +112,14 @@ def create_project(folder: Path, contents: dict[str, str]) -> None:
         if existed:
             folder.mkdir(exist_ok=True)
         raise
+
+
+@contextmanager
+def main_project() -> Iterator[tuple[Path, Params]]:
+    """Work in the root of the main pipeline's project around here. Yield it and its parameters."""
+    root = project_root()
+    pipeline = read_text(root / "dvc.yaml") if (root / "dvc.yaml").is_file() else ""
+    if "ioecog stage" not in pipeline or "--study" in pipeline:
+        raise IoecogError("Run this in a project of the main pipeline, which ioecog init makes.")
+    with chdir(root):
+        yield root, read_params(root / "params.yaml", Params)

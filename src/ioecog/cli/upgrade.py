@@ -19,6 +19,7 @@ COMMAND = re.compile(r"ioecog stage(?: --study[ =](\w+))? (\w+)([^;&|>]*)")
 # In projects of release 0.1, stages name source files behind this link to the package.
 LINK = "src/ioecog"
 STAND_IN = "stand-in.txt"
+SIGNS_OF_A_RUN = ("mlflow.db", "data/participation")
 SOURCE = "${data.source}"
 
 
@@ -124,6 +125,13 @@ def upgrade_project(folder: Path) -> Upgrade | None:
     upgrade = _merge(pipeline := yaml.load(text), yaml.load(template))
     _untrack_source(pipeline["stages"], Path(read_params(folder / "params.yaml", kind).data.source))
     yaml.dump(pipeline, rewritten)
+    # Releases began with this section. A project without it has made none, unless it is a clone
+    # of one that has been upgraded since: so only a copy that has run gets an empty ledger.
+    older = not re.search(r"\brelease *:", read_text(folder / "params.yaml"))
+    if study is None and older and any((folder / path).exists() for path in SIGNS_OF_A_RUN):
+        from ioecog.privacy.ledger import start_ledger
+
+        start_ledger(folder)
     # dvc.yaml comes last, since it holds the mark: an upgrade that is killed starts again.
     contents = {
         "params.yaml": with_all_keys(folder / "params.yaml", kind),

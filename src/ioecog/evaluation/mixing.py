@@ -94,7 +94,9 @@ def with_partners(
     pool = own.take(np.zeros(0, int))
     for name in (name for name, fault in faults.items() if not fault):
         pool = pool.plus(partners[name])
-    choice = choose_share(patient_splits(own, groups, seed), pool, PARTNER_MARGIN, seed)
+    # A loss counts only beyond two standard errors of an accuracy on this many windows.
+    margin = min(PARTNER_MARGIN, -1 / np.sqrt(len(groups)))
+    choice = choose_share(patient_splits(own, groups, seed), pool, margin, seed)
     outcome = f"Used, {choice.share:.0%} of its windows" if choice.share else "Left out"
     outcome += f": in validation it changes balanced accuracy by {choice.gain:+.3f}."
     outcomes = {name: f"Left out: {fault}." if fault else outcome for name, fault in faults.items()}

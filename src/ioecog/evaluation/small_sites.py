@@ -12,6 +12,26 @@ from ioecog.evaluation.utility import summary_rows
 from ioecog.learning.labelled import Labelled
 
 
+def site_trial(
+    real: Labelled,
+    patients: np.ndarray,
+    site: np.ndarray,
+    tested: np.ndarray,
+    generated: Labelled,
+    additions: Mapping[str, Labelled],
+    seed: int,
+) -> Trial:
+    """Set up one site: alone, with the partner if its checks agree, and with each addition."""
+    inside = np.isin(patients, site)
+    outside = np.isin(patients, tested) & ~inside
+    local = real.take(inside)
+    accepted = with_partners(local, patients[inside], {"partner": generated}, seed).added
+    sets = {WEIGHTED: local, PARTNERED: local.plus(accepted)}
+    sets |= {name: local.plus(rows) for name, rows in additions.items()}
+    weighted = {name: examples.weighted() for name, examples in sets.items()}
+    return Trial(weighted, real.take(outside), patients[outside])
+
+
 def small_site_gains(
     real: Labelled,
     patients: np.ndarray,
@@ -34,16 +54,9 @@ def small_site_gains(
         SHUFFLED: generated._replace(signals=None).shuffled(seed),
         **(rivals or {}),
     }
-    trials = []
-    for site in sites:
-        inside = np.isin(patients, site)
-        outside = np.isin(patients, tested) & ~inside
-        local = real.take(inside)
-        accepted = with_partners(local, patients[inside], {"partner": generated}, seed).added
-        sets = {WEIGHTED: local, PARTNERED: local.plus(accepted)}
-        sets |= {name: local.plus(rows) for name, rows in additions.items()}
-        weighted = {name: examples.weighted() for name, examples in sets.items()}
-        trials.append(Trial(weighted, real.take(outside), patients[outside]))
+    trials = [
+        site_trial(real, patients, site, tested, generated, additions, seed) for site in sites
+    ]
     return measure_gains(trials, resamples, seed, are_sites=True).assign(sites=len(sites))
 
 

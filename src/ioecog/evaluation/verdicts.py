@@ -98,7 +98,7 @@ def varied(synthetic: Likeness | None, training: Likeness | None) -> Verdict:
         return Verdict(Answer.PARTLY, reason)
     if coverage.low >= SURE_COVERAGE * best and synthetic.windows >= FEWEST_FOR_VERDICT:
         return Verdict(Answer.YES, reason)
-    return Verdict(Answer.UNCLEAR, f"{reason} The windows are too few to tell.")
+    return Verdict(Answer.UNCLEAR, f"{reason} The interval is too wide to tell.")
 
 
 def copying(findings: Findings, max_copy_rate: float) -> Verdict:

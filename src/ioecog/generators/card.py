@@ -1,54 +1,111 @@
 """A generator's model card, as Markdown. It names no patient."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
+
+from ioecog.generators.facts import Facts
 
 if TYPE_CHECKING:
     from ioecog.generators.generator import Generator
 
 NOT_MEASURED = "Realism and privacy were not measured. `ioecog.evaluate` measures them."
+NOT_SCORED = """No score on patients is given, since the guarantee would not cover it. Expect
+signals with roughly the real spectrum and bursts, which a judge easily tells from real ones."""
 PATIENT_DATA = """**This generator counts as patient data.** It holds no names, but it does hold
-statistics of its patients. With it and a person's recording, one can often tell
-whether that person was among them."""
+statistics of its patients. With it and a person's recording, one can often tell whether that person
+was among them."""
 LIMITS = """- For research, not for clinical decisions.
-- It imitates its training data, and knows nothing of other sites, montages or states.
-- The copy search and the membership audit can show a leak, but cannot prove that there is none."""
+- It imitates its training data, and knows nothing of other sites, montages or states."""
+NO_PROOF = "- The copy search and the audit can show a leak, but cannot prove that there is none."
+UNCOVERED = """- The guarantee does not cover the label names, rate, window length and filters.
+- The ε of several generators of the same patient add up."""
 
 
-def card(generator: "Generator", findings: str = NOT_MEASURED) -> str:
-    facts, own = generator.facts, generator.facts.processing
+def _guarantee(facts: Facts) -> str:
+    text = (
+        f"**This generator has differential privacy for each whole patient, at ε = "
+        f"{facts.epsilon:g} and δ = {facts.delta:g}.** That limits how far any one patient's "
+        "recordings can have changed anything in this folder."
+    )
+    if facts.base and facts.base_epsilon:
+        text += f"\n\nIts base has a guarantee of its own, at ε = {facts.base_epsilon:g}."
+        text += " For a patient who is in both, the two add up."
+    elif facts.base:
+        text += (
+            "\n\n**Its base has no guarantee.** The sender declared that base public. This "
+            "generator may give the base's patients away as the base does."
+        )
+    return text
+
+
+def _data_rows(generator: "Generator") -> dict[str, object]:
+    facts = generator.facts
+    origin = "**Simulated**" if facts.simulated else "Recorded"
+    shape = f"windows of {generator.seconds:.4g} s at {generator.sfreq:g} Hz, in µV"
+    if facts.epsilon:
+        return {
+            "Data": f"{origin}: {shape}",
+            "Labels": ", ".join(map(str, generator.labels)) or "None",
+            "Numbers of patients and windows": "Private",
+            "Base": f"`{facts.base}`" if facts.base else "None",
+        }
     labels = zip(generator.labels, facts.label_windows, strict=True)
-    rows = {
-        "Version": f"`{generator.model} {generator.digest}`",
-        "Data": f"{'**Simulated**' if facts.simulated else 'Recorded'}: {facts.training_windows} "
-        f"windows of {generator.seconds:.4g} s at {generator.sfreq:g} Hz, in µV",
+    start = f", from the base `{facts.base}`" if facts.base else ""
+    return {
+        "Data": f"{origin}: {facts.training_windows} {shape}",
         "Labels": ", ".join(f"{label} ({count} windows)" for label, count in labels) or "None",
         "Patients, or recordings that stand in for them": facts.training_groups,
-        "Pass band": own
-        and f"{own.highpass_hz:g} to {min(own.lowpass_hz, generator.sfreq / 2):g} Hz",
-        "Mains notches": own and (f"At multiples of {own.line_hz:g} Hz" if own.line_hz else "None"),
-        "Reference": own and own.reference.replace("none", "as recorded"),
-        "Training": facts.steps
-        and f"{facts.steps} steps" + f", from the base `{facts.base}`" * bool(facts.base),
+        "Training": facts.steps and f"{facts.steps} steps{start}",
         "Data fingerprint": facts.fingerprint,
     }
-    title = (
-        "Generator" if facts.cluster is None else f"Cluster {facts.cluster} ({facts.cluster_name})"
-    )
-    table = "\n".join(f"| {name} | {value or 'Unknown'} |" for name, value in rows.items())
-    return f"""# {title}: {generator.model}
 
-{PATIENT_DATA}
 
-Makes synthetic iEEG. Open it with `ioecog.load`, which runs no code from its folder. As an MLflow
-model it takes one row with `n`, and optionally `seconds`, `seed` and `label`.
+def _filter_rows(generator: "Generator") -> dict[str, object]:
+    filters = generator.facts.processing
+    if filters is None:
+        return {"Filters and reference": None}
+    top_hz = min(filters.lowpass_hz, generator.sfreq / 2)
+    no_notches = "Not stated" if generator.facts.epsilon else "None"
+    return {
+        "Pass band": f"{filters.highpass_hz:g} to {top_hz:g} Hz",
+        "Mains notches": f"At multiples of {filters.line_hz:g} Hz"
+        if filters.line_hz
+        else no_notches,
+        "Reference": filters.reference.replace("none", "as recorded"),
+    }
 
-| What | Value |
-|---|---|
-{table}
 
-## Scores and privacy
-{findings}
+def _table(rows: Mapping[str, object]) -> str:
+    lines = ["| What | Value |", "|---|---|"]
+    for name, value in rows.items():
+        cell = " ".join(str(value or "Unknown").split()).replace("|", "\\|")
+        lines.append(f"| {name} | {cell} |")
+    return "\n".join(lines)
 
-## Limits
-{LIMITS}
-"""
+
+def card(
+    generator: "Generator",
+    findings: str | None = None,
+    audit: str | None = None,
+    terms: Mapping[str, object] | None = None,
+) -> str:
+    """Return the card. That of a release has the audit's answer and the terms at its top."""
+    facts = generator.facts
+    kind = "Private generator" if facts.epsilon else "Generator"
+    title = kind if facts.cluster is None else f"Cluster {facts.cluster} ({facts.cluster_name})"
+    version = {"Version": f"`{generator.model} {generator.digest}`"}
+    paragraphs = [
+        f"# {title}: {generator.model}",
+        _guarantee(facts) if facts.epsilon else PATIENT_DATA,
+        audit,
+        terms and f"## Release\n\n{_table(terms)}",
+        "## What it is",
+        "It makes synthetic iEEG. Open it with `ioecog.load`, which runs no code from its folder. "
+        "In MLflow it takes one row with `n`, and optionally `seconds`, `seed` and `label`.",
+        _table(version | _data_rows(generator) | _filter_rows(generator)),
+        "## Scores and privacy",
+        findings or (NOT_SCORED if facts.epsilon else NOT_MEASURED),
+        "## Limits",
+        f"{LIMITS}\n{UNCOVERED if facts.epsilon else NO_PROOF}",
+    ]
+    return "\n\n".join(str(paragraph) for paragraph in paragraphs if paragraph) + "\n"

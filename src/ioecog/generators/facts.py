@@ -19,6 +19,16 @@ class Processing(BaseModel):
     line_hz: float | None = None  # of the notches, in most recordings
 
 
+class Summary(BaseModel):
+    """A private generator's means and covariance of the 33 features, for use without signals."""
+
+    model_config = ConfigDict(frozen=True)
+
+    features: tuple[str, ...]
+    means: tuple[tuple[float, ...], ...]  # a row for each label, or one if there are none
+    covariance: tuple[tuple[float, ...], ...]  # within a label
+
+
 class Facts(BaseModel):
     """None is unknown. Only the pipeline knows of clusters and fingerprints."""
 
@@ -42,3 +52,7 @@ class Facts(BaseModel):
     scored_on: str | None = None  # the split behind that score
     field: Field = ()
     coupling: Coupling = ()  # in place of a field, in generators of release 0.1
+    epsilon: float | None = None  # of differential privacy, for a whole patient
+    delta: float | None = None
+    summary: Summary | None = None
+    base_epsilon: float | None = None  # the base's own guarantee, if it has one

@@ -18,6 +18,7 @@ from ioecog.generators.models.dcwgan import DcwganModel
 from ioecog.generators.models.envelope_gan import EnvelopeGanModel
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.models.pulse_gan import PulseGanModel
+from ioecog.generators.models.shaped_noise import ShapedNoiseModel
 from ioecog.generators.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.noise import Noise, independent_noise
 from ioecog.learning.devices import device_map, one_thread_per_task, pick_device
@@ -36,12 +37,22 @@ if TYPE_CHECKING:
 MODELS: dict[str, type[Model]] = {
     model.name: model for model in (DcwganModel, EnvelopeGanModel, WaveformFlowModel, PulseGanModel)
 }
+STORED_MODELS = MODELS | {ShapedNoiseModel.name: ShapedNoiseModel}  # that one is never trained
 DESCRIPTION, CARD = "generator.json", "MODEL_CARD.md"
 # Ends the stored name of a model with labels, so that an older ioecog asks for an upgrade.
 LABELLED = "+labels"
 BATCH_SAMPLES = 2**16  # small enough for a batch's activations to stay in the processor's cache
 PLOTTED_SECONDS = 10.0
 MOST_SAMPLES_PER_SIGNAL, MOST_SAMPLES = 2**24, 2**29
+
+
+def checked_target(folder: str | Path) -> Path:
+    """Return where to save a generator, unless something else is there."""
+    folder = Path(folder).absolute()
+    names = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
+    if folder.is_file() or names - {DESCRIPTION, WEIGHTS, CARD}:
+        raise IoecogError(f"{folder} exists and holds something else. Choose a new folder.")
+    return folder
 
 
 class Generator:
@@ -110,6 +121,8 @@ class Generator:
         trained = f"{facts.steps} steps on {facts.training_windows} windows"
         parts += [trained + groups * bool(facts.training_groups)] * bool(facts.training_windows)
         parts += ["adapted from a base"] * bool(facts.base)
+        if facts.epsilon:
+            parts.append(f"private at ε = {facts.epsilon:g}, δ = {facts.delta:g}")
         parts += ["trained on simulated data"] * facts.simulated
         return f"<Generator {' | '.join(parts)}>"
 
@@ -316,11 +329,7 @@ class Generator:
             >>> sorted(path.name for path in Path("saved").iterdir())
             ['MODEL_CARD.md', 'generator.json', 'weights.safetensors']
         """
-        folder = Path(folder).absolute()
-        if folder.is_file() or (
-            folder.is_dir() and {p.name for p in folder.iterdir()} - {DESCRIPTION, WEIGHTS, CARD}
-        ):
-            raise IoecogError(f"{folder} exists and holds something else. Choose a new folder.")
+        folder = checked_target(folder)
         description = {
             "model": self.model + LABELLED * bool(self.labels),
             "labels": self.labels,
@@ -331,19 +340,19 @@ class Generator:
         }
         with atomic_folder(folder) as partial:
             save_network(self._model, partial / DESCRIPTION, description)
-            if self.labels or self.facts.training_groups:
+            if self.labels or self.facts.training_groups or self.facts.epsilon:
                 (partial / CARD).write_text(card(self), "utf-8")
 
 
 def open_generator(folder: Path, source: str | None = None) -> Generator:
     def build(description: dict[str, Any]) -> Model:
-        if (name := str(description.get("model")).removesuffix(LABELLED)) not in MODELS:
+        if (name := str(description.get("model")).removesuffix(LABELLED)) not in STORED_MODELS:
             raise IoecogError(
                 f"{folder} holds a model {name!r} that this ioecog lacks. Upgrade ioecog."
             )
         Facts.model_validate(description.get("facts") or {})  # here, a fault is named as damage
-        settings = MODELS[name].Settings.model_validate(description["settings"])
-        return MODELS[name](
+        settings = STORED_MODELS[name].Settings.model_validate(description["settings"])
+        return STORED_MODELS[name](
             description["sfreq"], description["samples"], settings, description.get("labels", ())
         )
 

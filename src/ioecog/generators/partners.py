@@ -101,6 +101,8 @@ def partner_windows(
     notes += [
         f"its label {label} is not used" for label in generator.labels if str(label) not in names
     ]
+    if generator.facts.epsilon:
+        notes.append(f"it is private at ε = {generator.facts.epsilon:g}")
     wanted, parts = np.resize(list(names), count), []
     for start in range(0, count, BATCH):  # its rate may be many times ours
         labels, own_seed = wanted[start : start + BATCH], seed * count + start

@@ -64,6 +64,15 @@ class LearningCurve(Section):
     model: ModelName = setting("pulse_gan", "The model refitted on each subset")
 
 
+class Release(Section):
+    sender: str | None = setting(
+        None, "Who sends; the card of a release names this and the next two"
+    )
+    permitted_use: str | None = setting(None, "What a recipient may do with it")
+    ethics_reference: str | None = setting(None, "The approval under which it is sent")
+    max_epsilon: NonNegativeFloat = setting(8.0, "Most that a patient's private releases add up to")
+
+
 class Project(Section):
     """What the main pipeline and every study have."""
 
@@ -131,6 +140,7 @@ class Params(Project):
         # Verdicts rest on patients, and not on length. So each has one window's worth.
         "demo_data.patients=120",
         "demo_data.seconds=26",
+        "ingest.sfreq=512",  # stated, as a private release demands
         # A small site can gain 0.03 at most here, and it takes many test patients to show that.
         "ingest.test_share=0.6",
         "ingest.validation_share=0.1",
@@ -150,3 +160,4 @@ class Params(Project):
     partners: Partners = Partners()
     evaluate: Evaluate = Evaluate()
     learning_curve: LearningCurve = LearningCurve()
+    release: Release = Release()

@@ -12,21 +12,17 @@ from ioecog.evaluation.selection import budget
 from ioecog.evaluation.sets import SURROGATES, SYNTHETIC, TRAINING
 from ioecog.evaluation.tables import Comparison
 from ioecog.generators.card import card
-from ioecog.generators.generator import CARD, Generator, open_generator
+from ioecog.generators.generator import CARD, open_generator
 from ioecog.params.pipeline import Generate
 
 SCORES = ["detection_auc", "coverage", "spectral_error_db", "copy_rate"]
 SETS = [TRAINING, SYNTHETIC, SURROGATES]
 
 
-def generator_card(
-    generator: Generator, trained: Mapping[Any, Any], comparison: Comparison, limits: Generate
-) -> str:
-    """Return the card with the run's findings. `trained` is its row of the selection."""
+def findings_text(trained: Mapping[Any, Any], comparison: Comparison, limits: Generate) -> str:
+    """Return a run's findings on a generator. `trained` is its row of the selection."""
     if "searched_windows" not in trained:
-        return card(
-            generator, "It was scored by earlier, weaker measures. Run `dvc repro` for today's."
-        )
+        return "It was scored by earlier, weaker measures. Run `dvc repro` for today's."
     findings = Findings.read(comparison, trained)
     lines = [
         f"After {budget(trained)}, the judges' mean AUC on {trained['scored_on']} windows is "
@@ -39,14 +35,14 @@ def generator_card(
         lines += ["", f"| On test patients | {' | '.join(SETS)} |", "|---|---|---|---|"]
         for name in SCORES:
             lines.append(f"| {name} | {' | '.join(f'{own[name]:.2f}' for own in columns)} |")
-    return card(generator, "\n".join(lines))
+    return "\n".join(lines)
 
 
 def save_with_card(
     saved: Path, target: Path, trained: Mapping[Any, Any], comparison: Comparison, limits: Generate
 ) -> str:
     """Copy a saved generator, with a card that has the run's findings. Return the card."""
-    text = generator_card(open_generator(saved), trained, comparison, limits)
+    text = card(open_generator(saved), findings_text(trained, comparison, limits))
     shutil.copytree(saved, target, dirs_exist_ok=True, copy_function=shutil.copyfile)
     (target / CARD).write_text(text, "utf-8")
     return text

@@ -35,16 +35,16 @@ def check_labels(labels: Any, windows: int) -> np.ndarray:
     return np.array([_plain(value) for value in given], object)
 
 
-def known_labels(rows: pd.DataFrame) -> list[Label]:
+def known_labels(rows: pd.DataFrame, fewest: int = FEWEST_PER_LABEL) -> list[Label]:
     """Return the labels that a generator learns from these rows, in order."""
     counts = rows["label"].value_counts() if "label" in rows else pd.Series()
     if len(counts) > MOST_LABELS:
         raise IoecogError(
             f"There are {len(counts)} labels, and a generator takes up to {MOST_LABELS}."
         )
-    for label, count in counts[counts < FEWEST_PER_LABEL].items():
+    for label, count in counts[counts < fewest].items():
         raise IoecogError(
-            f"The label {label!r} has {count} windows, and it takes {FEWEST_PER_LABEL}. Give "
+            f"The label {label!r} has {count} windows, and it takes {fewest}. Give "
             "them the label None to train on them all the same."
         )
     labels = [label for label in map(_plain, counts.index) if label is not None]

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ioecog.params.pipeline import Params
+from ioecog.privacy.withdrawn import is_withdrawn
 from ioecog.recordings.sources.catalogue import Skipped
 from ioecog.recordings.windowing.cohort import processing_of, read_cohort, require_usable
 from ioecog.recordings.windowing.splits import independent_groups, split_groups
@@ -17,7 +18,7 @@ from ioecog.system.storage import atomic_folder
 
 def run(params: Params) -> None:
     settings = params.ingest
-    cohort = read_cohort(Path(params.data.source), settings)
+    cohort = read_cohort(Path(params.data.source), settings, is_withdrawn=is_withdrawn)
     require_usable(cohort, settings.strict)
     windows = cohort.windows
     groups, unit = independent_groups(windows.rows)

@@ -4,16 +4,23 @@ DVC cannot do this: it hashes every byte, does not look into linked folders, and
 whose file is absent.
 """
 
+import hashlib
 import os
 from pathlib import Path
 
 from ioecog.params.data import DEMO_SOURCE
 from ioecog.params.pipeline import Project
+from ioecog.privacy.withdrawn import withdrawn_marks
 from ioecog.system.errors import IoecogError
 from ioecog.system.files import state
 from ioecog.system.storage import atomic
 
 LISTING = Path("data/source.tsv")
+
+
+def _hashed(line: str) -> str:
+    """Files are named after patients, who may withdraw while their files stay."""
+    return hashlib.sha256(os.fsencode(line)).hexdigest()
 
 
 def run(params: Project) -> None:
@@ -25,6 +32,7 @@ def run(params: Project) -> None:
         from ioecog.recordings.sources.inventory import source_files
 
         files = source_files(source, params.model_dump()["ingest"]["encoding"])
-        lines += [f"{os.path.relpath(path, source)}\t{state(path)}" for path in files]
+        lines += [_hashed(f"{os.path.relpath(path, source)}\t{state(path)}") for path in files]
+    lines += sorted(withdrawn_marks())
     with atomic(LISTING) as path:
         path.write_bytes(os.fsencode("".join(f"{line}\n" for line in lines)))

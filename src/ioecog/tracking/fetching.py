@@ -46,7 +46,9 @@ def project_versions(client: MlflowClient) -> list[ModelVersion]:
     return [
         version
         for version in every(client.search_model_versions, "")
-        if re.fullmatch(rf"{project}-(cluster-\d+|base|classifier|translator)", version.name)
+        if re.fullmatch(
+            rf"{project}-(cluster-\d+|base|private|classifier|translator)", version.name
+        )
     ]
 
 
@@ -60,9 +62,9 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
         for m in every(client.search_registered_models, "name LIKE '%-cluster-%'")
         if project in (None, m.name.rpartition("-cluster-")[0])
     ]
-    if cluster == "base":
-        bases = every(client.search_registered_models, "name LIKE '%-base'")
-        models = [m for m in bases if project in (None, m.name.removesuffix("-base"))]
+    if cluster in ("base", "private"):
+        named = every(client.search_registered_models, f"name LIKE '%-{cluster}'")
+        models = [m for m in named if project in (None, m.name.removesuffix(f"-{cluster}"))]
     found = [m for m in models if cluster in (m.name, m.name.rpartition("-")[2])]
     if not found:
         found = [

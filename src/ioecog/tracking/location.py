@@ -57,3 +57,10 @@ def follow_move(root: Path) -> None:
                         f" where substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
                         {"here": here, "old": old},
                     )
+
+
+def compact(uri: str) -> None:
+    """Make SQLite drop what it has deleted, which otherwise stays readable in the file."""
+    if uri.startswith(SQLITE):
+        with closing(sqlite3.connect(uri.removeprefix(SQLITE), timeout=60)) as database:
+            database.execute("vacuum")

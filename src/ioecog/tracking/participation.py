@@ -5,11 +5,12 @@ The records name patients, so they stay in the project, and out of MLflow, git a
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 from mlflow.entities.model_registry import ModelVersion
 
-from ioecog.recordings.sources.catalogue import plain_entity
+from ioecog.recordings.sources.catalogue import patient_key
 from ioecog.system.storage import atomic, project_root, read_versioned, write_versioned
 
 RECORDS = Path("data/participation")
@@ -40,16 +41,37 @@ def record(name: str, tags: Mapping[str, str], new: Roles) -> None:
         write_versioned(path, {"roles": both})
 
 
-def patient_key(name: str) -> str:
-    return plain_entity(name.strip().casefold().removeprefix("sub-"))
+class Record(NamedTuple):
+    path: Path
+    model: str
+    digest: str
+    fingerprint: str
+    role: str  # of the patient in question; empty if they took no part
+
+    def is_of(self, version: ModelVersion) -> bool:
+        return self.path == _file(version.name, version.tags)
 
 
-def parts_played(versions: Iterable[ModelVersion]) -> pd.DataFrame:
-    """Return a row per version, patient and role. A version with no record has no patient."""
-    rows: list[tuple[str, int, str | None, str]] = []
-    for own in versions:
-        if (found := recorded(own.name, own.tags)) is None:
-            rows.append((own.name, int(own.version), None, "unknown"))
-        for role, patients in (found or {}).items():
-            rows += [(own.name, int(own.version), patient, role) for patient in patients]
-    return pd.DataFrame(rows, columns=["model", "version", "patient", "role"])
+def records_on(patient: str) -> list[Record]:
+    """Return every record with the patient's role, also those of versions that were deleted."""
+    found = []
+    for path in sorted((project_root() / RECORDS).glob("*.json")):
+        by_role = read_versioned(path)["roles"].items()
+        played = [
+            role for role, names in by_role if patient_key(patient) in map(patient_key, names)
+        ]
+        model, digest, fingerprint = path.stem.rsplit("-", 2)
+        found.append(Record(path, model, digest, fingerprint, ", ".join(played)))
+    return found
+
+
+def known_patients() -> set[str]:
+    records = [read_versioned(path)["roles"] for path in (project_root() / RECORDS).glob("*.json")]
+    return {patient_key(name) for roles in records for names in roles.values() for name in names}
+
+
+def unrecorded(versions: Iterable[ModelVersion]) -> list[str]:
+    """Name the versions of release 0.1, or of another copy of the project."""
+    return [
+        f"{own.name}/{own.version}" for own in versions if not _file(own.name, own.tags).exists()
+    ]

@@ -40,6 +40,8 @@ def check_grid(contacts: Sequence[Generator]) -> None:
     if len({(generator.sfreq, generator.seconds) for generator in contacts}) > 1:
         raise IoecogError("The contacts' generators must share one rate and window length.")
     for generator in contacts:
+        if generator.facts.epsilon:
+            raise IoecogError("A private generator makes single channels, and no strips or grids.")
         if not MODELS[generator.model].couples:
             raise IoecogError(
                 f"{generator.model} cannot make contacts that depend on each other; use another "

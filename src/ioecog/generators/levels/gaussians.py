@@ -13,10 +13,9 @@ from scipy.special import logsumexp
 
 SMALLEST_VARIANCE = 1e-3
 SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
-# Larger shares are a little likelier on small data, but blur the few windows that have spikes.
-POOLED_SHARES, DIAGONAL_SHARES = (0.0, 0.1, 0.3), (0.0, 0.02, 0.1, 0.2)
-FOLDS = 4
-PATIENCE = 2  # sizes in a row that do no better, after which the search ends
+POOLED_SHARES, DIAGONAL_SHARES = (0.0, 0.2, 0.5), (0.0, 0.02, 0.1, 0.2)
+FOLDS, STANDARD_ERRORS = 4, 2.0
+PATIENCE = 2  # sizes in a row that are surely worse, after which the search ends
 MOST_SEARCHED_ROWS = 4000
 
 
@@ -87,31 +86,43 @@ def assign_components(rows: np.ndarray, size: int, seed: int) -> np.ndarray:
         return mixture.fit_predict(rows)
 
 
-def _held_out_likelihoods(
-    rows: np.ndarray, folds: np.ndarray, size: int, seed: int
-) -> dict[Shrinkage, float]:
+class Candidate(NamedTuple):
+    shrinkage: Shrinkage
+    likelihoods: np.ndarray  # (patients,): the mean log density of each, while held out
+
+    def is_surely_below(self, other: "Candidate") -> bool:
+        gaps = other.likelihoods - self.likelihoods
+        return bool(gaps.mean() > STANDARD_ERRORS * gaps.std() / np.sqrt(len(gaps)))
+
+
+def _best_of_size(rows: np.ndarray, patients: np.ndarray, size: int, seed: int) -> Candidate:
     shrinkages = [Shrinkage(*shares) for shares in product(POOLED_SHARES, DIAGONAL_SHARES)]
-    totals = dict.fromkeys(shrinkages, 0.0)
+    densities, folds = np.zeros((len(shrinkages), len(rows))), patients % FOLDS
     for fold in np.unique(folds):
         seen, held_out = rows[folds != fold], rows[folds == fold]
         moments = Moments.of(seen, assign_components(seen, size, seed))
-        for shrinkage in shrinkages:
-            totals[shrinkage] += moments.shrunk(shrinkage).log_density(held_out).sum()
-    return totals
+        for place, shrinkage in enumerate(shrinkages):
+            densities[place, folds == fold] = moments.shrunk(shrinkage).log_density(held_out)
+    likelihoods = [np.bincount(patients, row) / np.bincount(patients) for row in densities]
+    return max(map(Candidate, shrinkages, likelihoods), key=lambda found: found.likelihoods.mean())
 
 
 def choose_mixture(
     rows: np.ndarray, patients: np.ndarray, largest: int, seed: int
 ) -> tuple[int, Shrinkage]:
-    """Return the size and shrinkage under which the rows of held-out patients are likeliest."""
+    """Return a size, and the shrinkage under which held-out patients are likeliest at that size.
+
+    Of the sizes that are not surely worse than the likeliest, the largest wins: it keeps rare kinds
+    of window apart, such as those with spikes.
+    """
     searched = np.random.default_rng(seed).permutation(len(rows))[:MOST_SEARCHED_ROWS]
-    folds = np.unique(patients[searched], return_inverse=True)[1] % FOLDS
-    likelihoods: dict[tuple[int, Shrinkage], float] = {}
-    best = (1, Shrinkage())
+    numbered = np.unique(patients[searched], return_inverse=True)[1]
+    candidates: dict[int, Candidate] = {}
+    chosen = 1
     for size in SIZES:
-        if size > max(1, largest) or SIZES.index(size) > SIZES.index(best[0]) + PATIENCE:
+        if size > max(1, largest) or SIZES.index(size) > SIZES.index(chosen) + PATIENCE:
             break
-        for shrinkage, value in _held_out_likelihoods(rows[searched], folds, size, seed).items():
-            likelihoods[size, shrinkage] = value
-        best = max(likelihoods, key=likelihoods.__getitem__)
-    return best
+        candidates[size] = _best_of_size(rows[searched], numbered, size, seed)
+        best = max(candidates.values(), key=lambda found: found.likelihoods.mean())
+        chosen = max(size for size, found in candidates.items() if not found.is_surely_below(best))
+    return chosen, candidates[chosen].shrinkage

@@ -21,6 +21,7 @@ from ioecog.signals.windows import Windows
 EQUIPMENT_HZ = (20.0, 40.0)
 TOP_KNOTS = slice(analysis.SPECTRUM.stop - 3, analysis.SPECTRUM.stop)
 FEWEST_COMPONENTS = 6
+MIXTURES = ("mixture.", "by_label.")  # begin the names of their buffers
 BORROWED_PATIENTS = 3  # how many of a site's patients the base counts for
 
 
@@ -69,16 +70,27 @@ class LevelModel(Model):
                 )
             weight.data.copy_(value)
 
+    def render_as(self, base: "LevelModel") -> None:
+        """Take all that turns a code into a signal from a base. The mixtures are left to fit."""
+        self._take_networks(base)
+        for name, buffer in base.named_buffers():
+            if name in ("mixture.centre", "mixture.scale") or not name.startswith(MIXTURES):
+                self.get_buffer(name).copy_(buffer)
+
+    def codes_like(self, label: Label | None, count: int, seed: int) -> np.ndarray:
+        """Draw codes (count, size) of a label, or of any if this model does not know that one."""
+        rng, place = np.random.default_rng(seed), classes_among(self.labels, [label])[0]
+        classes = np.full(count, place) if place >= 0 else rng.choice(list(self.mixtures()), count)
+        return self.draw_codes(independent_noise(count, rng), classes)[
+            :, : len(self.mixture.centre)
+        ]
+
     def _borrow(
         self, base: "LevelModel", place: int, own: np.ndarray, patients: int, seed: int
     ) -> np.ndarray:
         """Draw codes of the base, of the same label if it knows that, for patients not yet seen."""
-        count, rng = max(2, len(own) * BORROWED_PATIENTS // patients), np.random.default_rng(seed)
-        theirs = classes_among(base.labels, self.labels[place : place + 1] or [None])[0]
-        classes = (
-            np.full(count, theirs) if theirs >= 0 else rng.choice(list(base.mixtures()), count)
-        )
-        codes = base.draw_codes(independent_noise(count, rng), classes)[:, : own.shape[1]]
+        count = max(2, len(own) * BORROWED_PATIENTS // patients)
+        codes = base.codes_like(self.labels[place] if self.labels else None, count, seed)
         codes = moved_towards(codes, own, patients)
         codes[:, TOP_KNOTS] += own[:, TOP_KNOTS].mean(0) - codes[:, TOP_KNOTS].mean(0)
         return codes

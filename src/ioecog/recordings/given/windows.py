@@ -59,7 +59,7 @@ def _none_wanted(labels: Any) -> bool:
     return isinstance(labels, dict) and not labels
 
 
-def _each(what: str, values: Any, signals: Any) -> list[Any]:
+def each_recording(what: str, values: Any, signals: Any) -> list[Any]:
     """Return an entry for each of one or several MNE objects."""
     if not isinstance(signals, list | tuple):
         return [values]
@@ -93,7 +93,7 @@ def as_windows(
     """
     seconds = _checked_seconds(seconds)
     if recordings := mne_objects(signals):
-        each = _each("labels", labels, signals), _each("groups", groups, signals)
+        each = each_recording("labels", labels, signals), each_recording("groups", groups, signals)
         return windows_of_mne(recordings, sfreq, seconds, settings.window_seconds, what, *each)
     if is_recordings(signals):
         if not (labels is None or _none_wanted(labels)) or groups is not None:

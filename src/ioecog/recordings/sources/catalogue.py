@@ -14,6 +14,11 @@ def plain_entity(value: str) -> str:
     return str(int(value)) if value.isdecimal() else value.casefold()
 
 
+def patient_key(name: str) -> str:
+    """Return a form in which sub-07 and 7 are one patient."""
+    return plain_entity(name.strip().casefold().removeprefix("sub-"))
+
+
 class Skipped(NamedTuple):
     recording: str
     channel: str | None  # None is the whole recording
@@ -55,6 +60,11 @@ class Recording:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"contents": None}  # an open file cannot travel to another process
+
+    @property
+    def patient(self) -> str:
+        """The subject. Where none is named, the recording stands in."""
+        return self.entities.get("subject") or self.name
 
     def skipped(self, reason: str, fault: bool = False) -> list[Skipped]:
         """List each of its channels, where they are known, under one reason."""

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -132,11 +133,16 @@ class Survey(NamedTuple):
     simulated: bool
 
 
-def survey(source: Path, settings: Reading) -> Survey:
+def survey(
+    source: Path, settings: Reading, is_withdrawn: Callable[[str], bool] | None = None
+) -> Survey:
     """Select recordings and settle the working rate, from headers and sidecars alone."""
     source, skipped, opened, room = source.absolute(), [], [], OPEN_BYTES
     rates, lengths = [], {}
-    for recording in (listed := list_recordings(source, settings)):
+    listed = list_recordings(source, settings)
+    if is_withdrawn:  # they are not even named as skipped
+        listed = [recording for recording in listed if not is_withdrawn(recording.patient)]
+    for recording in listed:
         if reason := deselected(recording, settings):
             skipped += recording.skipped(reason)
             continue

@@ -3,7 +3,7 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -59,8 +59,13 @@ def _joined(signals: list[Signal], count: int, samples: int) -> np.ndarray:
         return np.memmap(file, "f4", "r", shape=(count, samples))
 
 
-def read_cohort(source: Path, settings: Trimmed, keep_duplicates: bool = False) -> Cohort:
-    usable, _, sfreq, skipped, recordings, simulated = survey(source, settings)
+def read_cohort(
+    source: Path,
+    settings: Trimmed,
+    keep_duplicates: bool = False,
+    is_withdrawn: Callable[[str], bool] | None = None,
+) -> Cohort:
+    usable, _, sfreq, skipped, recordings, simulated = survey(source, settings, is_withdrawn)
     signals = []
     with quiet_readers():
         cuts = remote_map(partial(cut_recording, settings=settings, new_sfreq=sfreq), usable)

@@ -1,0 +1,198 @@
+"""`ioecog release`: write a generator for another site, and enter that in the ledger."""
+
+import shutil
+import sys
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+import typer
+
+from ioecog.cli.project import main_project
+from ioecog.evaluation import verdicts
+from ioecog.evaluation.findings import Findings
+from ioecog.evaluation.tables import Comparison
+from ioecog.generators.card import card
+from ioecog.generators.generator import CARD, DESCRIPTION, Generator, checked_target, open_generator
+from ioecog.params.pipeline import Params
+from ioecog.privacy import ledger as book
+from ioecog.privacy.ledger import Delivery, Entry, Ledger
+from ioecog.privacy.mechanism import Budget
+from ioecog.privacy.private import doubts, fit_private, label_names, stated_processing
+from ioecog.privacy.withdrawn import is_withdrawn
+from ioecog.report.card import findings_text
+from ioecog.report.handoff import chosen_base
+from ioecog.signals.tables import read_tables
+from ioecog.signals.windows import BASE, Windows, fingerprint
+from ioecog.stages import layout
+from ioecog.system.errors import IoecogError, warn
+from ioecog.system.storage import atomic_folder
+
+
+class Prepared(NamedTuple):
+    saved: Path  # the generator's folder
+    entry: Entry
+    findings: str | None = None
+    audit: str | None = None
+
+
+def _current(*stages: str) -> None:
+    """Refuse outputs that are not those of today's recordings and settings."""
+    from ioecog.cli.outputs import outdated_stages
+
+    outdated = outdated_stages(stages)
+    if outdated:
+        raise IoecogError(f"The stage {outdated[0]} is out of date. Run dvc repro first.")
+
+
+def _clean_windows() -> tuple[Windows, list[str]]:
+    """Return the windows of all patients, whatever their split, and those patients."""
+    clean = Windows.load(layout.CLEAN)
+    patients = clean.rows["subject"].fillna(clean.rows["recording"])
+    if any(map(is_withdrawn, set(patients))):
+        raise IoecogError("A withdrawal is unfinished. Run ioecog withdraw again.")
+    labels = clean.rows["label"].to_numpy(object, na_value=None)
+    windows = Windows.of(clean.signals, clean.sfreq, group=patients, label=labels)
+    windows.about.update(
+        simulated=clean.about["simulated"], named=clean.rows["subject"].notna().all()
+    )
+    return windows, sorted(set(patients))
+
+
+def _private(root: Path, params: Params, ledger: Ledger, budget: Budget) -> Prepared:
+    _current("qc")
+    windows, patients = _clean_windows()
+    if not windows.about["named"]:
+        raise IoecogError("The guarantee is for each patient, but the recordings name no subjects.")
+    if params.ingest.sfreq == "auto":
+        raise IoecogError(
+            "ingest.sfreq is auto, so the patients' recordings chose the rate. State it: set "
+            f"ingest.sfreq to {windows.sfreq:g} in params.yaml, and run dvc repro."
+        )
+    processing = stated_processing(params.ingest)
+    settings = f"{budget.epsilon} {budget.delta} {processing} {windows.rows.to_csv()}"
+    inputs = fingerprint(windows, text=settings)
+    for entry in ledger.entries:
+        kept = book.kept_generator(root, entry.digest)
+        if entry.inputs == inputs and kept.is_dir():
+            print("This is an earlier release, so sending it spends nothing.")
+            return Prepared(kept, entry)
+    found = doubts(windows, budget)
+    ledger.check_room(patients, budget.epsilon, params.release.max_epsilon)
+    for doubt in found:
+        warn(doubt)
+    if found and sys.stdin.isatty():
+        typer.confirm("Spend the budget all the same?", abort=True)
+    generator = fit_private(windows, label_names(windows), budget, params.seed)
+    generator = generator.with_facts(processing=processing)
+    generator.save(book.kept_generator(root, generator.digest))
+    entry = Entry(
+        digest=generator.digest,
+        patients=patients,
+        epsilon=budget.epsilon,
+        delta=budget.delta,
+        inputs=inputs,
+    )
+    ledger.entries.append(entry)
+    return Prepared(book.kept_generator(root, generator.digest), entry)
+
+
+def _faithful(params: Params, ledger: Ledger) -> Prepared:
+    _current("evaluate")
+    base = chosen_base(read_tables(layout.SYNTHETIC)["selection"])
+    if base is None:
+        raise IoecogError("No model in train_gan.models has a base to release.")
+    comparison = Comparison.read(read_tables(layout.EVALUATION))
+    answers = verdicts.judge(Findings.read(comparison, base), params.generate)
+    if answers[verdicts.Question.COPYING].answer is verdicts.Answer.FOUND:
+        raise IoecogError("The base copies training signal, so it is not released.")
+    entry = next((known for known in ledger.entries if known.digest == base["digest"]), None)
+    if entry is None:
+        entry = Entry(digest=base["digest"], patients=[])
+        ledger.entries.append(entry)
+    # Its card holds scores on the validation and test patients too.
+    entry.patients = sorted({*entry.patients, *_clean_windows()[1]})
+    question = verdicts.Question.LEAKING
+    return Prepared(
+        layout.generator_folder(base["model"], BASE),
+        entry,
+        findings=findings_text(base, comparison, params.generate),
+        audit=f"**{question}** {answers[question]}",
+    )
+
+
+def _terms(delivery: Delivery, params: Params) -> dict[str, object]:
+    def stated(key: str) -> str:
+        value = (getattr(params.release, key) or "").strip()
+        if not value:
+            warn(f"release.{key} is not set in params.yaml, and the card says so.")
+        return value or f"**Missing**: the sender's project has no `release.{key}`"
+
+    terms: dict[str, object] = {
+        "Sender": stated("sender"),
+        "Recipient": delivery.recipient,
+        "Date": delivery.date,
+        "Permitted use": stated("permitted_use"),
+        "Ethics reference": stated("ethics_reference"),
+    }
+    return terms | ({"Agreement": delivery.agreement} if delivery.agreement else {})
+
+
+def _register(params: Params, generator: Generator, prepared: Prepared) -> None:
+    from ioecog.tracking.releases import register_private
+
+    try:
+        uri = register_private(params, generator, prepared.saved, prepared.entry.patients)
+        print(f"It is registered as {uri}.")
+    except IoecogError as error:
+        warn(f"{error} The release stands. Send it again to register it, which spends nothing.")
+
+
+def _check_request(to: str, out: Path, epsilon: float | None, agreement: str | None) -> Path:
+    if (epsilon is None) == (agreement is None):
+        raise IoecogError(
+            "Give either --epsilon, for a private generator, or --agreement, for the faithful base."
+        )
+    if not to.strip() or not (agreement is None or agreement.strip()):
+        raise IoecogError("--to and --agreement must not be empty.")
+    target = checked_target(out).resolve()
+    if target == Path.cwd().resolve():
+        raise IoecogError("--out is the working folder. Choose a new one.")
+    if target.is_dir() and any(target.iterdir()):
+        earlier = (target / CARD).read_text("utf-8") if (target / CARD).is_file() else ""
+        if "## Release" not in earlier or not (target / DESCRIPTION).is_file():
+            raise IoecogError(
+                f"{target} holds a generator that is no release. Choose a new folder."
+            )
+    return target
+
+
+def release(to: str, out: Path, epsilon: float | None, agreement: str | None) -> None:
+    target = _check_request(to, out, epsilon, agreement)
+    budget = None if epsilon is None else Budget(epsilon)
+    delivery = Delivery(
+        recipient=to.strip(), date=str(date.today()), folder=str(target), agreement=agreement
+    )
+    with main_project() as (root, params), book.exclusive(root):
+        ledger = book.read_ledger(root)
+        # The folder is begun first, so that a place that cannot be written to costs no budget.
+        with atomic_folder(target) as folder:
+            prepared = (
+                _private(root, params, ledger, budget) if budget else _faithful(params, ledger)
+            )
+            if delivery not in prepared.entry.deliveries:
+                prepared.entry.deliveries.append(delivery)
+            ledger.save(root)
+            generator = open_generator(prepared.saved)
+            text = card(generator, prepared.findings, prepared.audit, _terms(delivery, params))
+            shutil.copytree(
+                prepared.saved, folder, dirs_exist_ok=True, copy_function=shutil.copyfile
+            )
+            (folder / CARD).write_text(text, "utf-8")
+        print(f"Wrote {generator.version} to {target}, for {delivery.recipient}.")
+        if budget is None:
+            print("It counts as patient data. Its card says what the audit found.")
+            return
+        most, limit = max(ledger.spent().values()), params.release.max_epsilon
+        print(f"Patients have now spent up to ε = {most:g}, of at most {limit:g}.")
+        _register(params, generator, prepared)

@@ -1,0 +1,223 @@
+"""`ioecog withdraw`: erase all that holds a patient or learned from them. Safe to repeat."""
+
+import shutil
+import stat
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import typer
+from mlflow import MlflowClient
+
+from ioecog.cli.outputs import Traces, find_traces, opened_repo
+from ioecog.cli.patient import deliveries_with
+from ioecog.cli.project import main_project
+from ioecog.params.pipeline import Params
+from ioecog.privacy import ledger as book
+from ioecog.privacy.withdrawn import LISTS, is_withdrawn, note_withdrawal
+from ioecog.recordings.sources.catalogue import patient_key
+from ioecog.recordings.sources.survey import list_recordings
+from ioecog.signals.tables import read_tables
+from ioecog.signals.windows import Windows, fingerprint
+from ioecog.stages import layout
+from ioecog.system.errors import IoecogError
+from ioecog.system.text import suggestion
+from ioecog.tracking import erasure, participation
+from ioecog.tracking.fetching import NoStoreError, connect
+from ioecog.tracking.location import ARTIFACTS, DATABASE, SQLITE, compact, follow_move
+from ioecog.tracking.store import mlflow_errors
+
+NOT_SEARCHED = {".dvc", ".git", ".venv", ARTIFACTS, "data", "models", "reports"}
+
+
+class Plan(NamedTuple):
+    records: list[participation.Record]
+    stores: list[tuple[MlflowClient, erasure.Holdings]]
+    traces: Traces
+    copies: list[Path]  # of generators: releases, and others that were saved in the project
+
+    @property
+    def holdings(self) -> erasure.Holdings:
+        """Those of all stores together."""
+        total = erasure.Holdings([], [], [], [])
+        for _, found in self.stores:
+            for whole, part in zip(total, found, strict=True):
+                whole += part
+        return total
+
+
+def _clients(root: Path) -> list[MlflowClient]:
+    """Return the store in use, and the project's own if that is another."""
+    try:
+        clients = [connect()]
+    except NoStoreError:
+        return []
+    local = f"{SQLITE}{root / DATABASE}"
+    if (root / DATABASE).is_file() and clients[0].tracking_uri != local:
+        follow_move(root)
+        clients.append(MlflowClient(local, local))
+    return clients
+
+
+def _patients_in(folder: Path) -> set[str]:
+    if not (folder / "rows.parquet").is_file():
+        return set()
+    rows = Windows.load(folder).rows
+    return set(map(patient_key, rows["subject"].fillna(rows["recording"])))
+
+
+def _source_recordings(params: Params) -> dict[str, str]:
+    """Return each recording's patient, as far as the source can be read."""
+    try:
+        recordings = list_recordings(Path(params.data.source).absolute(), params.ingest)
+    except IoecogError:
+        return {}
+    return {recording.name: patient_key(recording.patient) for recording in recordings}
+
+
+def _windows_are_clear(key: str, source: dict[str, str]) -> bool:
+    """Tell whether the ingested windows neither hold the patient nor name them as skipped."""
+    try:
+        skipped = read_tables(layout.INGESTED)["skipped"]["recording"]
+        ingested = _patients_in(layout.INGESTED)
+    except (IoecogError, OSError):
+        return False
+    # A skipped recording that has left the source may have been theirs.
+    return bool(ingested) and key not in ingested | {source.get(name, key) for name in skipped}
+
+
+def _saved_copies(digests: set[str], source: Path) -> list[Path]:
+    tops = [top for top in Path().iterdir() if top.is_dir() and top.name not in NOT_SEARCHED]
+    found = []
+    for description in (path for top in tops for path in top.rglob("generator.json")):
+        text = description.read_text("utf-8", errors="replace")
+        # An adapted generator names its base's digest.
+        if any(digest in text for digest in digests) and not _within(description, source):
+            files = ("weights.safetensors", "MODEL_CARD.md", description.name)
+            found += [path for path in map(description.with_name, files) if path.exists()]
+    return found
+
+
+def _within(path: Path, folder: Path) -> bool:
+    return path.resolve().is_relative_to(folder.resolve())
+
+
+def _plan(root: Path, params: Params, patient: str) -> Plan:
+    key, source = patient_key(patient), _source_recordings(params)
+    entries = book.read_ledger(root).of(patient) if book.has_ledger(root) else []
+    clear = _windows_are_clear(key, source)
+    known = participation.known_patients() | set(source.values())
+    known |= set() if is_withdrawn(patient) else _patients_in(layout.INGESTED)
+    if key not in known and not entries and not is_withdrawn(patient):
+        raise IoecogError(f"The project knows no patient {patient!r}.{suggestion(key, known)}")
+    records = [record for record in participation.records_on(patient) if record.role]
+    # These windows may have been trained on by a run that never came to register.
+    unfinished = set()
+    if not is_withdrawn(patient) and key in _patients_in(layout.CLEAN):
+        unfinished.add(fingerprint(Windows.load(layout.CLEAN)))
+    stores = [
+        (client, erasure.holdings(client, params.project, records, unfinished))
+        for client in _clients(root)
+    ]
+    traces = find_traces(clear)
+    for output in traces.outputs:
+        if _within(Path(params.data.source), output):
+            raise IoecogError(f"The recordings lie in {output}, which would have to be erased.")
+    unregisters = any(found.versions for _, found in stores)
+    if unregisters and layout.RECEIPT.exists() and layout.RECEIPT not in traces.outputs:
+        traces.outputs.insert(0, layout.RECEIPT)  # so that `register` runs again
+    digests = {record.digest for record in records} | {entry.digest for entry in entries}
+    return Plan(records, stores, traces, _saved_copies(digests, Path(params.data.source)))
+
+
+def _listing(plan: Plan) -> list[str]:
+    holdings, traces = plan.holdings, plan.traces
+    versions = sorted(f"{version.name}/{version.version}" for version in holdings.versions)
+    named = {
+        "Registered versions": versions,
+        "Outputs": list(map(str, traces.outputs)),
+        "Saved generators": sorted({str(path.parent) for path in plan.copies}),
+    }
+    counted = {
+        "Logged models, with their weights": holdings.logged_models,
+        "MLflow runs, with their figures": holdings.runs,
+        "Files in DVC's cache that no kept output needs": traces.cached,
+        "Records of who took part": plan.records,
+    }
+    lines = [f"{title}: {', '.join(names)}" for title, names in named.items() if names]
+    return lines + [f"{title}: {len(found)}" for title, found in counted.items() if found]
+
+
+def _beyond_reach(root: Path, plan: Plan, patient: str) -> list[str]:
+    lines = deliveries_with(root, patient)
+    for remote in plan.traces.remotes:
+        lines.append(
+            f"The DVC remote {remote}. After dvc repro and dvc push, clear it with: "
+            f"dvc gc --workspace --cloud --remote {remote}"
+        )
+    if plan.traces.shared_cache:
+        lines.append(f"DVC's cache in {plan.traces.shared_cache}, which others may share.")
+    if any(erasure.is_server(client) for client, _ in plan.stores):
+        lines.append(
+            "The MLflow server's bin, with the runs' scores. Its owner must run mlflow gc."
+        )
+    if plan.holdings.unknown_versions:
+        unknown = ", ".join(plan.holdings.unknown_versions)
+        lines.append(f"{unknown}: the project has no record of who took part in these.")
+    return [
+        *lines,
+        "Other MLflow stores, clones and backups, copies of reports/handoff, and files that you "
+        "exported.",
+        "Git's history of params.yaml and reports/metrics.json.",
+        "The source recordings, which are never touched.",
+    ]
+
+
+def _remove(path: Path) -> None:
+    def retry(remove: Any, failed: str, _error: Any) -> None:
+        Path(failed).chmod(stat.S_IWRITE)  # Windows deletes no read-only file, as DVC's are
+        remove(failed)
+
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, onerror=retry)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def _erase(root: Path, plan: Plan, patient: str) -> None:
+    """Whatever says where the patient's traces are goes after those traces."""
+    for client, found in plan.stores:
+        erasure.mark(client, found)
+    note_withdrawal(patient)
+    for client, found in plan.stores:
+        erasure.erase(client, found)
+        compact(str(client.tracking_uri))
+    for path in [*plan.copies, *plan.traces.cached, *plan.traces.outputs]:
+        _remove(path)
+    if book.has_ledger(root):
+        book.forget(root, patient)
+    for record in plan.records:
+        record.path.unlink()
+
+
+def _print(title: str, lines: list[str]) -> None:
+    print(title, *(f"  - {line}" for line in lines), sep="\n", flush=True)
+
+
+@mlflow_errors()
+def withdraw(patient: str, confirmed: bool) -> None:
+    with main_project() as (root, params), book.exclusive(root):
+        plan = _plan(root, params, patient)
+        _print("To be erased:", _listing(plan) or ["Nothing. They are kept out of later runs."])
+        _print("Beyond this command's reach:", _beyond_reach(root, plan, patient))
+        if not confirmed and not _confirmed(patient):
+            raise IoecogError("Nothing was erased. Answer yes, or add --yes.")
+        with opened_repo() as repo, repo.lock:  # which fails while DVC is at work
+            _erase(root, plan, patient)
+    print(f"{patient} is withdrawn. Commit {LISTS[0]}, and run dvc repro to train without them.")
+
+
+def _confirmed(patient: str) -> bool:
+    try:
+        return typer.confirm(f"Erase these, and keep {patient} out of later runs?")
+    except typer.Abort:  # no terminal to answer on
+        return False

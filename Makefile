@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
+SECOND_SITE := --preset smoke --set seed=1 --set partners.generators=from-demo
 
 export PATH := $(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
@@ -10,8 +11,11 @@ export MLFLOW_DISABLE_TELEMETRY := true
 
 run: .venv/core demo/dvc.yaml
 	cd demo && $(BIN)/dvc repro
-	cd demo && $(BIN)/ioecog release --to "The demo's second site" --out ../demo-site/from-demo --epsilon 3
+	cd demo && $(BIN)/ioecog release --to "Second site" --out ../demo-site/from-demo --epsilon 3
+	cd demo-site && { test -d lab || $(BIN)/ioecog init lab $(SECOND_SITE); }
+	cd demo-site/lab && $(BIN)/dvc repro
 	@echo "The report is at $(CURDIR)/demo/reports/report.html"
+	@echo "A second site has used its private release: $(CURDIR)/demo-site/lab/reports/report.html"
 
 # A checkout in which `dvc repro` has run is a project of its own.
 ui: .venv/core
@@ -35,7 +39,8 @@ bench: .venv/installed
 	$(BIN)/python -m benchmarks
 
 demo/dvc.yaml: | .venv/core
-	$(BIN)/ioecog init demo --set project=ioecog
+	$(BIN)/ioecog init demo --set project=ioecog --set 'release.sender=The demo' \
+		--set 'release.permitted_use=Any' --set 'release.ethics_reference=None needed'
 
 # On Linux, PyPI's torch brings several GB of CUDA. Without an NVIDIA driver, take the CPU build:
 # from pip's own sources if they have it, and else from PyTorch's.

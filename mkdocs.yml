@@ -25,12 +25,14 @@ nav:
       - your-data.md
       - pipeline.md
       - using-generators.md
+      - sharing.md
       - partners.md
       - detectors.md
       - machines.md
   - How it works:
       - generators.md
       - evaluation.md
+      - privacy.md
       - results.md
       - method.md
       - biomarkers.md

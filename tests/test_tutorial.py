@@ -21,10 +21,13 @@ def test_the_tutorial(tmp_path):
         else:
             printed += run("sh", "-ec", f"{code}pwd", cwd=folder, **GIT)
             folder = printed.splitlines()[-1]
-    assert re.search(r"(?m)^longer .* 40$", printed) and "40 steps on" in printed
+    assert re.search(r"(?m)^longer .* 40$", printed) and "private at ε = 3" in printed
+    assert "24 patients have spent ε = 3" in printed
+    page = (tmp_path / "second-site/reports/report.html").read_text()
+    assert "Are partners useful?" in page and "it is private at ε = 3" in page
     versions = "select count(*) from model_versions where name = 'lab-base'"
     assert query(tmp_path / "lab", versions) == [(2,)] and (tmp_path / "injured.edf").is_file()
-    epochs = mne.read_epochs(tmp_path / "second-site/synthetic-epo.fif", verbose="error")
+    epochs = mne.read_epochs(tmp_path / "synthetic-epo.fif", verbose="error")
     assert len(epochs) == 100 and set(epochs.event_id) == {"healthy", "injured"}
 
 

@@ -128,4 +128,5 @@ release:
   sender: null                      # Who sends; the card of a release names this and the next two
   permitted_use: null               # What a recipient may do with it
   ethics_reference: null            # The approval under which it is sent
+  labels: []                        # A private release's public label names; [] is those found
   max_epsilon: 8.0                  # Most that a patient's private releases add up to

@@ -1,4 +1,4 @@
-"""What release 0.1 offered, this version offers too."""
+"""What the releases offered, this version offers too."""
 
 import json
 import runpy
@@ -11,13 +11,17 @@ import pandas as pd
 import pytest
 from helpers import ROOT
 
-RELEASED = json.loads((ROOT / "tests/released/interface.json").read_text())
+RELEASES = {
+    release: json.loads((ROOT / "tests/released" / folder / "interface.json").read_text())
+    for release, folder in {"0.1": ".", "0.2": "0.2"}.items()
+}
+CALLS = [(release, name) for release, offered in RELEASES.items() for name in offered["calls"]]
 SAMPLES = ROOT / "tests/format_1"
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_a_call_keeps_its_arguments_and_new_ones_are_optional(name):
-    old, new = RELEASED["calls"][name], interface.describe()["calls"][name]
+@pytest.mark.parametrize(("release", "name"), CALLS)
+def test_a_call_keeps_its_arguments_and_new_ones_are_optional(release, name):
+    old, new = RELEASES[release]["calls"][name], interface.describe()["calls"][name]
     for place, (argument, kind, default) in enumerate(old):
         found = [own for own in new if own[:2] == [argument, kind]]
         assert found and default in (None, found[0][2]), argument
@@ -25,13 +29,14 @@ def test_a_call_keeps_its_arguments_and_new_ones_are_optional(name):
     assert all(own[2] is not None for own in new if own[0] not in [o[0] for o in old])
 
 
-def test_commands_flags_and_parameter_keys_stay():
+@pytest.mark.parametrize("release", RELEASES)
+def test_commands_flags_and_parameter_keys_stay(release):
     now = interface.describe()
-    for name, old in RELEASED["commands"].items():
+    for name, old in RELEASES[release]["commands"].items():
         new = now["commands"][name]
         assert all(flag in new or [flag[0], False] in new for flag in old), name
         assert not [flag for flag in new if flag[1] and flag not in old], name
-    for study, keys in RELEASED["keys"].items():
+    for study, keys in RELEASES[release]["keys"].items():
         assert set(keys) <= set(now["keys"][study]), study
 
 

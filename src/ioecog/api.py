@@ -135,18 +135,26 @@ def _fit_private(
     seed: int,
     base: Generator | None,
 ) -> Generator:
+    from ioecog.privacy import private
     from ioecog.privacy.mechanism import DELTA, Budget
-    from ioecog.privacy.private import doubts, fit_private, label_names, stated_processing
     from ioecog.recordings.given.private import private_windows
 
     budget = Budget(epsilon, DELTA if delta is None else delta)
     windows = private_windows(signals, sfreq, seconds, labels, groups)
     _check_length(windows, seconds)
-    for doubt in doubts(windows, budget):
+    if windows.groups is None:
+        raise IoecogError("The guarantee is for each patient, so epsilon needs groups.")
+    names = private.label_names(windows)
+    doubts = [private.noise_warning(windows, names, budget)]
+    for label in private.rare_labels(windows):
+        doubts.append(f"Label names are public, and {label!r} points to one or two patients.")
+        if labels is None:  # the caller has not even stated it
+            raise IoecogError(f"{doubts[-1]} Give labels, or labels={{}} for none.")
+    for doubt in filter(None, doubts):
         warnings.warn(doubt, stacklevel=3)  # so that a caller can make it an error, and stop
-    generator = fit_private(windows, label_names(windows), budget, seed, base)
+    generator = private.fit_private(windows, names, budget, seed, base)
     if "processing" in windows.about:
-        return generator.with_facts(processing=stated_processing(Ingest()))
+        return generator.with_facts(processing=private.stated_processing(Ingest()))
     return generator
 
 

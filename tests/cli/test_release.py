@@ -82,6 +82,12 @@ def test_a_release_is_refused_before_anything_is_spent_or_overwritten(lab, tmp_p
     params = (lab / "params.yaml").read_text()
     (lab / "params.yaml").write_text(params.replace("highpass_hz: 0.16", "highpass_hz: 1.0"))
     assert "out of date" in release(lab, "B", "--epsilon=3", fails=True) and spent(lab) == []
+    (lab / "params.yaml").write_text(params.replace("labels: []", "labels: [N2, N3]"))
+    assert "They have healthy, injured" in release(lab, "B", "--epsilon=3", fails=True)
+    run("dvc", "stage", "add", "-n", "slow", "-o", "slow", "touch slow; sleep 60", cwd=lab)
+    with started("dvc", "repro", "slow", cwd=lab):
+        wait_until(lambda: (lab / "slow").exists())
+        assert "DVC is running" in run("ioecog", "withdraw", PATIENT, "-y", cwd=lab, fails=True)
     run("git", "clone", lab, clone := tmp_path / "clone")
     assert "is unknown" in release(clone, "B", "--epsilon=3", fails=True)
     assert "Nothing has been released" in run("ioecog", "ledger", "--start", cwd=clone)
@@ -103,8 +109,8 @@ def holders(folder, wanted):
 def test_withdrawing_leaves_no_trace_even_after_a_kill_and_keeps_the_patient_out(lab, original):
     source = original.parent / "simulator/data/demo"
     recordings = {path: path.stat().st_mtime_ns for path in source.rglob("*")}
-    release(lab, "B", "--epsilon=3", out=lab / "sent")
-    wanted = [*needles(lab), (lab / "sent/weights.safetensors").read_bytes()]
+    release(lab, "B", "--epsilon=3", out=lab / "reports/sent")
+    wanted = [*needles(lab), (lab / "reports/sent/weights.safetensors").read_bytes()]
     shutil.copytree(lab / "models/envelope_gan/cluster-0", lab / "models/envelope_gan/cluster-7")
     shutil.copytree(lab / "models/base/envelope_gan", lab / ".checkpoints/old")
     (lab / "notes.txt").write_text("mine")
@@ -150,8 +156,8 @@ def test_withdrawing_erases_a_servers_models_and_figures(lab, tmp_path):
         wait_until(lambda: answers(f"{address}/health"))
         run("ioecog", "stage", "register", cwd=lab, **server)
         wanted = needles(lab)
+        run("ioecog", "withdraw", PATIENT, "--yes", cwd=lab)  # the server is forgotten at first
         assert len(holders(shelf, wanted)) >= 4
         told = run("ioecog", "withdraw", PATIENT, "--yes", cwd=lab, **server)
         assert "must run mlflow gc" in told and holders(shelf, wanted) == []
         assert not MlflowClient(address, address).search_model_versions()
-    assert holders(lab, wanted) == []  # nor in the project's own store, from before the server

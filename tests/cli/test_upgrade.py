@@ -1,4 +1,4 @@
-"""Projects of release 0.1 under this version."""
+"""Projects of earlier releases under this version."""
 
 import json
 import shutil
@@ -12,6 +12,7 @@ from ioecog.cli.project import project_files
 from ioecog.cli.upgrade import upgrade_project
 from ioecog.params.files import read_params, with_all_keys
 from ioecog.params.pipeline import Params
+from ioecog.privacy.ledger import has_ledger
 from ioecog.system.code import PACKAGE
 
 RELEASED = ROOT / "tests/released"
@@ -58,6 +59,17 @@ def test_a_released_pipeline_can_start_and_becomes_todays(study, tmp_path):
     assert set(text.splitlines()) <= set((lab / "params.yaml").read_text().splitlines())
     assert upgrade_project(lab) is None
     assert study != "translation" or before.translator.model == "e2sgan"
+
+
+@pytest.mark.parametrize("has_run", [True, False])
+def test_a_project_of_0_2_becomes_todays_and_only_one_that_has_run_gets_a_ledger(has_run, tmp_path):
+    lab = shutil.copytree(RELEASED / "0.2", tmp_path / "lab")
+    if has_run:
+        (lab / "data/participation").mkdir(parents=True)
+    before = read_params(lab / "params.yaml", Params)
+    assert upgrade_project(lab) and has_ledger(lab) == has_run
+    assert contents(lab / "dvc.yaml") == contents(project_files(before)["dvc.yaml"])
+    assert read_params(lab / "params.yaml", Params) == before
 
 
 def test_dvc_repro_upgrades_a_project_keeps_its_owners_work_and_trains_once(tmp_path):

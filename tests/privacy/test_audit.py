@@ -56,6 +56,17 @@ def test_the_attack_is_chosen_by_its_excess_and_a_blind_one_bounds_nothing():
     assert by_site.leak.value == 0 and leak_bound(Audit([by_site], scope)) > 0.1
 
 
+def test_a_few_exposed_patients_or_a_failed_attack_are_not_averaged_away():
+    is_member, noise = np.arange(4000) < 2000, np.random.default_rng(0).standard_normal((2, 4000))
+
+    def bound(scores, control=noise[1]):
+        outcome = outcome_of("", Suspicion(scores, control), is_member)
+        return leak_bound(Audit([outcome], Scope(2000, 2000, 0, True, True)))
+
+    assert bound(noise[0]) < 0.1 < bound(noise[0] + 9 * (np.arange(4000) < 20))
+    assert bound(np.r_[np.nan, noise[0, 1:]]) == bound(noise[0], 1.0 * is_member) == 0.5
+
+
 def test_the_patients_whose_windows_are_released_are_named():
     released = Windows.of(np.r_[MEMBERS.signals[:112], OTHERS.signals], SFREQ)
     found, exposure = audit(MEMBERS, OUTSIDERS, released, None, 0)

@@ -59,6 +59,7 @@ def test_a_run_reads_every_parameter(project):
         "cluster.max_correlation",
         "partners.labels",  # this a partner
         "release.ethics_reference",  # and these the command release
+        "release.labels",
         "release.max_epsilon",
         "release.permitted_use",
         "release.sender",

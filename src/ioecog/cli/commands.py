@@ -3,6 +3,7 @@
 import atexit
 import errno
 import gc
+import io
 import json
 import secrets
 import sys
@@ -418,6 +419,8 @@ def main() -> None:
     # again at exit, takes a fifth of a short command's time.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every locale has ε or µ
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="ioecog")
     except IoecogError as error:

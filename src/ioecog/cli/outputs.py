@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import networkx
+import psutil
 import yaml
 from dvc.exceptions import DvcException
 from dvc.repo import Repo
@@ -22,6 +23,7 @@ BEFORE_READING = ("check_params", "demo_data")
 LEFTOVERS = ["models/*/cluster-*", "models/base/*", "reports/training/*"]
 SCRATCH = [f"{layout.CHECKPOINTS}/*", "dvc_plots", ".dvc/tmp/exps/*", ".*.partial"]
 SCRATCH += [f"{top}/**/.*.partial" for top in ("data", "models", "reports")]
+STAGE_LOCKS = ".dvc/tmp/rwlock"
 MD5 = re.compile(r"\b[0-9a-f]{32}(?:\.dir)?\b")
 
 
@@ -58,7 +60,8 @@ def outdated_stages(names: Collection[str]) -> list[str]:
 class Traces(NamedTuple):
     outputs: list[Path]
     cached: list[Path]
-    shared_cache: Path | None  # one that lies outside the project, and may serve others
+    kept: list[Path]  # outputs that are clear of the patient
+    outside: list[Path]  # outputs, or a cache, beyond the project, which may serve others
     remotes: list[str]
 
 
@@ -108,8 +111,17 @@ def find_traces(windows_are_clear: bool) -> Traces:
     doomed |= {path for pattern in LEFTOVERS + SCRATCH for path in root.glob(pattern)} - kept_paths
     # The windows go last: while they are there, a second try knows whom the rest stems from.
     ordered = sorted(doomed, key=lambda path: (path == root / layout.INGESTED, path))
-    outputs = [path.relative_to(root) for path in ordered if path.exists()]
+    outside = [path for path in ordered if not path.is_relative_to(root)]
+    outputs = [path.relative_to(root) for path in ordered if path.exists() and path not in outside]
     if not cache.resolve().is_relative_to(root.resolve()):
-        return Traces(outputs, [], cache, remotes)
+        return Traces(outputs, [], sorted(kept_paths), [*outside, cache], remotes)
     needed = {out.hash_info.value for out in kept if out.hash_info} | _committed_inputs(names)
-    return Traces(outputs, _unneeded_in(cache, needed), None, remotes)
+    return Traces(outputs, _unneeded_in(cache, needed), sorted(kept_paths), outside, remotes)
+
+
+def require_idle() -> None:
+    """Refuse while a stage runs, here or in a trial. DVC lets go of its main lock for that time."""
+    for path in [*Path().glob(STAGE_LOCKS), *Path().glob(f".dvc/tmp/exps/*/*/{STAGE_LOCKS}")]:
+        pids = re.findall(r'"pid": *(\d+)', path.read_text())
+        if any(psutil.pid_exists(int(pid)) for pid in pids):
+            raise IoecogError("DVC is running a stage, which may hold the patient. Stop it first.")

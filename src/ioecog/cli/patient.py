@@ -48,11 +48,9 @@ def versions_with(patient: str) -> str:
     client, root = connect(), project_root()
     versions, rows, notes = project_versions(client), [], []
     for record in participation.records_on(patient):
-        if not record.role:
-            continue
         numbers = [str(version.version) for version in versions if record.is_of(version)]
         aliases = client.get_registered_model(record.model).aliases if numbers else {}
-        for number in numbers or [DELETED]:
+        for number in numbers or ([] if record.erased else [DELETED]):
             names = ", ".join(alias for alias, at in aliases.items() if str(at) == number)
             rows.append((record.model, number, record.role, names))
     unknown = participation.unrecorded(versions)

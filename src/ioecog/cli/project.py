@@ -76,7 +76,7 @@ def project_params(
     return _with_partners_located(params.model_copy(update={"data": Data(source=str(source))}))
 
 
-def _git(folder: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
+def git(folder: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
     return subprocess.run(
         ["git", *arguments], cwd=folder, capture_output=True, text=True, check=False
     )
@@ -84,14 +84,14 @@ def _git(folder: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
 
 def _first_commit(folder: Path) -> None:
     """`dvc exp run` needs a commit to start from, also where git knows no user yet."""
-    known = all(_git(folder, "config", key).stdout for key in ("user.name", "user.email"))
+    known = all(git(folder, "config", key).stdout for key in ("user.name", "user.email"))
     author = [] if known else ["-c", "user.name=ioecog", "-c", "user.email=ioecog@localhost"]
     for arguments in (
         ["init", "-q"],
         ["add", "."],
         [*author, "commit", "-q", "-m", "Start the project"],
     ):
-        if (done := _git(folder, *arguments)).returncode:
+        if (done := git(folder, *arguments)).returncode:
             raise IoecogError(f"git failed: {done.stderr.strip()}")
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import typer
 
+from ioecog.cli.outputs import outdated_stages
 from ioecog.cli.project import main_project
 from ioecog.evaluation import verdicts
 from ioecog.evaluation.findings import Findings
@@ -16,15 +17,16 @@ from ioecog.generators.card import card
 from ioecog.generators.generator import CARD, DESCRIPTION, Generator, checked_target, open_generator
 from ioecog.params.pipeline import Params
 from ioecog.privacy import ledger as book
+from ioecog.privacy import private
 from ioecog.privacy.ledger import Delivery, Entry, Ledger
 from ioecog.privacy.mechanism import Budget
-from ioecog.privacy.private import doubts, fit_private, label_names, stated_processing
 from ioecog.privacy.withdrawn import is_withdrawn
 from ioecog.report.card import findings_text
 from ioecog.report.handoff import chosen_base
+from ioecog.signals.labels import Label
 from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import BASE, Windows, fingerprint
-from ioecog.stages import layout
+from ioecog.stages import layout, source
 from ioecog.system.errors import IoecogError, warn
 from ioecog.system.storage import atomic_folder
 
@@ -36,13 +38,11 @@ class Prepared(NamedTuple):
     audit: str | None = None
 
 
-def _current(*stages: str) -> None:
+def _require_current(stage: str, params: Params) -> None:
     """Refuse outputs that are not those of today's recordings and settings."""
-    from ioecog.cli.outputs import outdated_stages
-
-    outdated = outdated_stages(stages)
-    if outdated:
-        raise IoecogError(f"The stage {outdated[0]} is out of date. Run dvc repro first.")
+    listed = source.LISTING.read_bytes() if source.LISTING.is_file() else None
+    if outdated_stages([stage]) or listed != source.listing(params):
+        raise IoecogError(f"The stage {stage} is out of date. Run dvc repro first.")
 
 
 def _clean_windows() -> tuple[Windows, list[str]]:
@@ -59,8 +59,24 @@ def _clean_windows() -> tuple[Windows, list[str]]:
     return windows, sorted(set(patients))
 
 
+def _public_labels(windows: Windows, params: Params) -> list[Label]:
+    found = private.label_names(windows)
+    if params.release.labels:
+        if not set(params.release.labels) & set(found):
+            known = ", ".join(map(str, found)) or "none"
+            raise IoecogError(f"No window has a label of release.labels. They have {known}.")
+        return [*sorted(set(params.release.labels))]
+    rare = ", ".join(map(str, private.rare_labels(windows)))
+    if rare:
+        raise IoecogError(
+            f"Label names are public, and these point to one or two patients: {rare}. List the "
+            "labels to release in release.labels."
+        )
+    return found
+
+
 def _private(root: Path, params: Params, ledger: Ledger, budget: Budget) -> Prepared:
-    _current("qc")
+    _require_current("qc", params)
     windows, patients = _clean_windows()
     if not windows.about["named"]:
         raise IoecogError("The guarantee is for each patient, but the recordings name no subjects.")
@@ -69,21 +85,22 @@ def _private(root: Path, params: Params, ledger: Ledger, budget: Budget) -> Prep
             "ingest.sfreq is auto, so the patients' recordings chose the rate. State it: set "
             f"ingest.sfreq to {windows.sfreq:g} in params.yaml, and run dvc repro."
         )
-    processing = stated_processing(params.ingest)
-    settings = f"{budget.epsilon} {budget.delta} {processing} {windows.rows.to_csv()}"
+    processing = private.stated_processing(params.ingest)
+    labels = _public_labels(windows, params)
+    settings = f"{budget.epsilon} {budget.delta} {labels} {processing} {windows.rows.to_csv()}"
     inputs = fingerprint(windows, text=settings)
     for entry in ledger.entries:
         kept = book.kept_generator(root, entry.digest)
         if entry.inputs == inputs and kept.is_dir():
             print("This is an earlier release, so sending it spends nothing.")
             return Prepared(kept, entry)
-    found = doubts(windows, budget)
+    doubt = private.noise_warning(windows, labels, budget)
     ledger.check_room(patients, budget.epsilon, params.release.max_epsilon)
-    for doubt in found:
+    if doubt:
         warn(doubt)
-    if found and sys.stdin.isatty():
-        typer.confirm("Spend the budget all the same?", abort=True)
-    generator = fit_private(windows, label_names(windows), budget, params.seed)
+        if sys.stdin.isatty():
+            typer.confirm("Spend the budget all the same?", abort=True)
+    generator = private.fit_private(windows, labels, budget, params.seed)
     generator = generator.with_facts(processing=processing)
     generator.save(book.kept_generator(root, generator.digest))
     entry = Entry(
@@ -98,7 +115,7 @@ def _private(root: Path, params: Params, ledger: Ledger, budget: Budget) -> Prep
 
 
 def _faithful(params: Params, ledger: Ledger) -> Prepared:
-    _current("evaluate")
+    _require_current("evaluate", params)
     base = chosen_base(read_tables(layout.SYNTHETIC)["selection"])
     if base is None:
         raise IoecogError("No model in train_gan.models has a base to release.")

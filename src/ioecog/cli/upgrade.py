@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ioecog import __version__, studies
-from ioecog.cli.project import pipeline_template
+from ioecog.cli.project import git, pipeline_template
 from ioecog.params.files import read_params, with_all_keys
 from ioecog.stages import CODE, FINGERPRINT, WHOLE_PACKAGE
 from ioecog.system.code import code_digest
@@ -106,6 +106,14 @@ def _merge(pipeline: Any, template: Any) -> Upgrade:
     return Upgrade(added, sorted(set(sources)))
 
 
+def _has_never_released(folder: Path) -> bool:
+    """Tell whether a project has run here, and neither it nor any commit knows of releases."""
+    key = "max_epsilon"
+    has_run = any((folder / path).exists() for path in SIGNS_OF_A_RUN)
+    commits = git(folder, "log", "--all", "--oneline", f"-S{key}", "--", "params.yaml").stdout
+    return has_run and not commits and key not in read_text(folder / "params.yaml")
+
+
 def upgrade_project(folder: Path) -> Upgrade | None:
     """Rewrite the two files, unless they are of this version's template already."""
     if not is_project(folder):
@@ -125,10 +133,7 @@ def upgrade_project(folder: Path) -> Upgrade | None:
     upgrade = _merge(pipeline := yaml.load(text), yaml.load(template))
     _untrack_source(pipeline["stages"], Path(read_params(folder / "params.yaml", kind).data.source))
     yaml.dump(pipeline, rewritten)
-    # Releases began with this section. A project without it has made none, unless it is a clone
-    # of one that has been upgraded since: so only a copy that has run gets an empty ledger.
-    older = not re.search(r"\brelease *:", read_text(folder / "params.yaml"))
-    if study is None and older and any((folder / path).exists() for path in SIGNS_OF_A_RUN):
+    if study is None and _has_never_released(folder):
         from ioecog.privacy.ledger import start_ledger
 
         start_ledger(folder)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import typer
 from mlflow import MlflowClient
 
-from ioecog.cli.outputs import Traces, find_traces, opened_repo
+from ioecog.cli.outputs import Traces, find_traces, opened_repo, require_idle
 from ioecog.cli.patient import deliveries_with
 from ioecog.cli.project import main_project
 from ioecog.params.pipeline import Params
@@ -26,7 +26,7 @@ from ioecog.tracking.fetching import NoStoreError, connect
 from ioecog.tracking.location import ARTIFACTS, DATABASE, SQLITE, compact, follow_move
 from ioecog.tracking.store import mlflow_errors
 
-NOT_SEARCHED = {".dvc", ".git", ".venv", ARTIFACTS, "data", "models", "reports"}
+NOT_SEARCHED = {".dvc", ".git", ".venv", ARTIFACTS}
 
 
 class Plan(NamedTuple):
@@ -85,13 +85,14 @@ def _windows_are_clear(key: str, source: dict[str, str]) -> bool:
     return bool(ingested) and key not in ingested | {source.get(name, key) for name in skipped}
 
 
-def _saved_copies(digests: set[str], source: Path) -> list[Path]:
+def _saved_copies(digests: set[str], spared: list[Path]) -> list[Path]:
     tops = [top for top in Path().iterdir() if top.is_dir() and top.name not in NOT_SEARCHED]
     found = []
     for description in (path for top in tops for path in top.rglob("generator.json")):
         text = description.read_text("utf-8", errors="replace")
-        # An adapted generator names its base's digest.
-        if any(digest in text for digest in digests) and not _within(description, source):
+        if any(_within(description, folder) for folder in spared):
+            continue
+        if any(digest in text for digest in digests):  # an adapted one names its base's
             files = ("weights.safetensors", "MODEL_CARD.md", description.name)
             found += [path for path in map(description.with_name, files) if path.exists()]
     return found
@@ -109,14 +110,15 @@ def _plan(root: Path, params: Params, patient: str) -> Plan:
     known |= set() if is_withdrawn(patient) else _patients_in(layout.INGESTED)
     if key not in known and not entries and not is_withdrawn(patient):
         raise IoecogError(f"The project knows no patient {patient!r}.{suggestion(key, known)}")
-    records = [record for record in participation.records_on(patient) if record.role]
+    records = participation.records_on(patient)
     # These windows may have been trained on by a run that never came to register.
     unfinished = set()
     if not is_withdrawn(patient) and key in _patients_in(layout.CLEAN):
         unfinished.add(fingerprint(Windows.load(layout.CLEAN)))
     stores = [
-        (client, erasure.holdings(client, params.project, records, unfinished))
+        (client, erasure.holdings(client, project, records, unfinished))
         for client in _clients(root)
+        for project in sorted({params.project, *(record.project for record in records)})
     ]
     traces = find_traces(clear)
     for output in traces.outputs:
@@ -126,7 +128,8 @@ def _plan(root: Path, params: Params, patient: str) -> Plan:
     if unregisters and layout.RECEIPT.exists() and layout.RECEIPT not in traces.outputs:
         traces.outputs.insert(0, layout.RECEIPT)  # so that `register` runs again
     digests = {record.digest for record in records} | {entry.digest for entry in entries}
-    return Plan(records, stores, traces, _saved_copies(digests, Path(params.data.source)))
+    spared = [Path(params.data.source), book.FOLDER, *traces.kept, *traces.outputs]
+    return Plan(records, stores, traces, _saved_copies(digests, spared))
 
 
 def _listing(plan: Plan) -> list[str]:
@@ -140,8 +143,7 @@ def _listing(plan: Plan) -> list[str]:
     counted = {
         "Logged models, with their weights": holdings.logged_models,
         "MLflow runs, with their figures": holdings.runs,
-        "Files in DVC's cache that no kept output needs": traces.cached,
-        "Records of who took part": plan.records,
+        "Files in DVC's cache that no kept output or commit needs, yours too": traces.cached,
     }
     lines = [f"{title}: {', '.join(names)}" for title, names in named.items() if names]
     return lines + [f"{title}: {len(found)}" for title, found in counted.items() if found]
@@ -154,8 +156,14 @@ def _beyond_reach(root: Path, plan: Plan, patient: str) -> list[str]:
             f"The DVC remote {remote}. After dvc repro and dvc push, clear it with: "
             f"dvc gc --workspace --cloud --remote {remote}"
         )
-    if plan.traces.shared_cache:
-        lines.append(f"DVC's cache in {plan.traces.shared_cache}, which others may share.")
+    lines += [f"{path}, which lies outside the project." for path in plan.traces.outside]
+    stored = plan.holdings.digests
+    missing = {own.model for own in plan.records if not own.erased and own.digest not in stored}
+    if missing:
+        lines.append(
+            f"Versions of {', '.join(sorted(missing))} that this store lacks. If a server has "
+            "them, set MLFLOW_TRACKING_URI and run this again."
+        )
     if any(erasure.is_server(client) for client, _ in plan.stores):
         lines.append(
             "The MLflow server's bin, with the runs' scores. Its owner must run mlflow gc."
@@ -166,7 +174,7 @@ def _beyond_reach(root: Path, plan: Plan, patient: str) -> list[str]:
     return [
         *lines,
         "Other MLflow stores, clones and backups, copies of reports/handoff, and files that you "
-        "exported.",
+        "exported, such as the folders of ioecog classify and ioecog detect.",
         "Git's history of params.yaml and reports/metrics.json.",
         "The source recordings, which are never touched.",
     ]
@@ -188,6 +196,9 @@ def _erase(root: Path, plan: Plan, patient: str) -> None:
     for client, found in plan.stores:
         erasure.mark(client, found)
     note_withdrawal(patient)
+    stored = plan.holdings.digests
+    for record in plan.records:
+        participation.forget(record, patient, erased=record.digest in stored)
     for client, found in plan.stores:
         erasure.erase(client, found)
         compact(str(client.tracking_uri))
@@ -195,8 +206,6 @@ def _erase(root: Path, plan: Plan, patient: str) -> None:
         _remove(path)
     if book.has_ledger(root):
         book.forget(root, patient)
-    for record in plan.records:
-        record.path.unlink()
 
 
 def _print(title: str, lines: list[str]) -> None:
@@ -206,12 +215,16 @@ def _print(title: str, lines: list[str]) -> None:
 @mlflow_errors()
 def withdraw(patient: str, confirmed: bool) -> None:
     with main_project() as (root, params), book.exclusive(root):
+        require_idle()
         plan = _plan(root, params, patient)
         _print("To be erased:", _listing(plan) or ["Nothing. They are kept out of later runs."])
         _print("Beyond this command's reach:", _beyond_reach(root, plan, patient))
-        if not confirmed and not _confirmed(patient):
-            raise IoecogError("Nothing was erased. Answer yes, or add --yes.")
-        with opened_repo() as repo, repo.lock:  # which fails while DVC is at work
+        if not confirmed:
+            if not _confirmed(patient):
+                raise IoecogError("Nothing was erased. Answer yes, or add --yes.")
+            plan = _plan(root, params, patient)  # a run may have ended while the question stood
+        with opened_repo() as repo, repo.lock:  # which keeps a new run from starting
+            require_idle()
             _erase(root, plan, patient)
     print(f"{patient} is withdrawn. Commit {LISTS[0]}, and run dvc repro to train without them.")
 

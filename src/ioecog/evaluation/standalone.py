@@ -55,6 +55,7 @@ def read_given(
             named = rows if nameless else rows.assign(subject=rows["group"])
             rows["group"], unit = independent_groups(named)
             windows.about["split_by"] = unit
+            windows.about["names_patients"] = forms[what] != "mne"  # those are only numbered
         sfreq, length = sfreq or windows.sfreq, windows.signals.shape[1] / windows.sfreq
         if length < settings.window_seconds:
             settings = settings.model_copy(update={"window_seconds": max(1.0, length)})

@@ -3,6 +3,7 @@
 An answer reassures only where a whole interval does.
 """
 
+import math
 from enum import Enum, StrEnum
 from typing import NamedTuple
 
@@ -124,6 +125,10 @@ def _blind_spot(audit: Audit) -> str | None:
         return "The two sides are not known to be different patients, which can hide a leak."
     if audit.leak.patients < FEWEST_TEST_GROUPS:
         return "Patients are too few to rule a leak out."
+    if not all(math.isfinite(outcome.leak.value) for outcome in audit.outcomes):
+        return "An attack could not be scored."
+    if audit.singles_out:
+        return "An attack names more patients than luck would."
     return None
 
 

@@ -70,6 +70,7 @@ class Release(Section):
     )
     permitted_use: str | None = setting(None, "What a recipient may do with it")
     ethics_reference: str | None = setting(None, "The approval under which it is sent")
+    labels: list[str] = setting([], "A private release's public label names; [] is those found")
     max_epsilon: NonNegativeFloat = setting(8.0, "Most that a patient's private releases add up to")
 
 

@@ -88,7 +88,7 @@ def _density_attacks(
 
 def on_stored(model: LevelModel, suspects: Suspects, seed: int) -> dict[Attack, Suspicion]:
     """Read the mixtures in the weights, which endless samples would reveal too."""
-    codes = suspects.as_one_site(model.encode(suspects.signals))
+    codes = suspects.as_one_site(np.nan_to_num(model.encode(suspects.signals)))
     views = [(mix.gaussians, mix.normal_scores(codes)) for mix in model.mixtures().values()]
     detail, population = _density_attacks(views, suspects, seed)
     return {Attack.STORED_DETAIL: detail, Attack.STORED_POPULATION: population}

@@ -4,16 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ioecog.generators.generator import Generator, level_model
 from ioecog.privacy import attacks
 from ioecog.privacy.attacks import Attack, Suspicion
 from ioecog.privacy.suspects import Suspects
+from ioecog.recordings.sources.catalogue import patient_key
 from ioecog.signals.windows import Windows
 from ioecog.stats.auc import CHANCE_AUC, auc_difference, auc_estimate, placements
-from ioecog.stats.estimate import Estimate
+from ioecog.stats.estimate import TAIL, Estimate
 
 LARGEST_LEAK = 1 - CHANCE_AUC
+BLIND_AUC = 0.9  # beside a control this high, an attack shows nothing of the generator
 
 
 class Outcome(NamedTuple):
@@ -52,6 +55,14 @@ class Audit(NamedTuple):
             low=max(outcome.leak.low for outcome in self.outcomes),
             high=max(outcome.leak.high for outcome in self.outcomes),
         )
+
+    @property
+    def singles_out(self) -> bool:
+        """Whether an attack names more patients than luck would, which a low AUC can hide."""
+        most = max(outcome.named for outcome in self.outcomes)
+        members, everyone = self.scope.members, self.scope.members + self.scope.outsiders
+        by_luck = stats.hypergeom.pmf(most, everyone, members, most)
+        return bool(by_luck < TAIL / len(self.outcomes))
 
     def scores(self) -> dict[str, float]:
         return {
@@ -97,7 +108,7 @@ def outcome_of(attack: str, suspicion: Suspicion, is_member: np.ndarray) -> Outc
     value = auc.value - baseline
     low = min(excess.low, auc.low - CHANCE_AUC)
     # Above a high control a leak has little room to show, so it counts by its share of that room.
-    high = excess.high * LARGEST_LEAK / max(1 - baseline, 1e-3)
+    high = excess.high * LARGEST_LEAK / (1 - baseline) if baseline < BLIND_AUC else LARGEST_LEAK
     if control.low <= CHANCE_AUC <= control.high:  # the two sides are alike
         high = min(high, auc.high - CHANCE_AUC)
     leak = Estimate(value, max(low, -1.0), min(max(high, value), LARGEST_LEAK), auc.patients)
@@ -110,7 +121,9 @@ def _are_distinct_patients(members: Windows, outsiders: Windows) -> bool:
     if members.groups is None or outsiders.groups is None:
         return False
     units = {side.about.get("split_by", "patient") for side in (members, outsiders)}
-    return units == {"patient"} and set(members.groups).isdisjoint(outsiders.groups)
+    named = all(side.about.get("names_patients", True) for side in (members, outsiders))
+    keys = [set(map(patient_key, side)) for side in (members.groups, outsiders.groups)]
+    return named and units == {"patient"} and keys[0].isdisjoint(keys[1])
 
 
 def _exposure(suspicion: Suspicion, suspects: Suspects) -> pd.DataFrame:

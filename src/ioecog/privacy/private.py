@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from ioecog.features.thesis import thesis_features
 from ioecog.generators.facts import Facts, Processing, Summary
@@ -36,11 +35,19 @@ def label_names(windows: Windows) -> list[Label]:
     return labels
 
 
-def doubts(windows: Windows, budget: Budget) -> list[str]:
-    """Say, before anything is spent, why the result may be useless. Refuse a hopeless cohort."""
-    if windows.groups is None:
-        raise IoecogError("The guarantee is for each patient, so epsilon needs groups.")
-    rows = windows.rows.dropna(subset="label") if label_names(windows) else windows.rows
+def rare_labels(windows: Windows) -> list[Label]:
+    """Return the labels of so few patients that their very names point to them."""
+    if "label" not in windows.rows:
+        return []
+    patients = windows.rows.groupby("label")["group"].nunique()
+    return list(patients.index[patients < FEWEST_PER_LABEL])
+
+
+def noise_warning(windows: Windows, labels: Sequence[Label], budget: Budget) -> str | None:
+    """Say, before anything is spent, if the result will be useless. Refuse a hopeless cohort."""
+    rows = windows.rows
+    if labels:
+        rows = rows[classes_among(labels, rows["label"]) >= 0]
     patients, needed = rows["group"].nunique(), int(np.ceil(PATIENTS_PER_NOISE * budget.noise_sd))
     advice = f"At epsilon {budget.epsilon:g} it takes about {max(needed, FEWEST_PATIENTS)}."
     if patients < FEWEST_PATIENTS:
@@ -48,13 +55,9 @@ def doubts(windows: Windows, budget: Budget) -> list[str]:
             f"With only {patients} patients, a private generator would be noise. {advice} "
             "No budget was spent."
         )
-    found = []
     if patients < needed:
-        found.append(f"With {patients} patients, a private generator is mostly noise. {advice}")
-    by_label = rows.groupby("label")["group"].nunique() if "label" in rows else pd.Series()
-    for label, count in by_label[by_label < FEWEST_PER_LABEL].items():
-        found.append(f"The label {label!r} has only {count} patients, and its name is public.")
-    return found
+        return f"With {patients} patients, a private generator is mostly noise. {advice}"
+    return None
 
 
 def patients_of(windows: Windows, model: LevelModel) -> list[Patient]:

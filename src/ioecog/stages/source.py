@@ -23,7 +23,7 @@ def _hashed(line: str) -> str:
     return hashlib.sha256(os.fsencode(line)).hexdigest()
 
 
-def run(params: Project) -> None:
+def listing(params: Project) -> bytes:
     source, lines = Path(params.data.source), [params.data.source]
     # Here, and not in ingest, before which DVC would delete the windows.
     if not source.exists():
@@ -34,5 +34,10 @@ def run(params: Project) -> None:
         files = source_files(source, params.model_dump()["ingest"]["encoding"])
         lines += [_hashed(f"{os.path.relpath(path, source)}\t{state(path)}") for path in files]
     lines += sorted(withdrawn_marks())
+    return os.fsencode("".join(f"{line}\n" for line in lines))
+
+
+def run(params: Project) -> None:
+    content = listing(params)
     with atomic(LISTING) as path:
-        path.write_bytes(os.fsencode("".join(f"{line}\n" for line in lines)))
+        path.write_bytes(content)

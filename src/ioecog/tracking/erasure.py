@@ -27,6 +27,11 @@ class Holdings(NamedTuple):
     runs: list[Run]
     unknown_versions: list[str]  # of which the project has no record
 
+    @property
+    def digests(self) -> set[str]:
+        tags = [version.tags for version in self.versions] + [run.data.tags for run in self.runs]
+        return {found["digest"] for found in tags if "digest" in found}
+
 
 def is_server(client: MlflowClient) -> bool:
     return str(client.tracking_uri).startswith(("http", "databricks"))
@@ -58,7 +63,7 @@ def _logged_models(client: MlflowClient, experiment: str) -> list[LoggedModel]:
 
 def holdings(client: MlflowClient, project: str, records: list[Record], data: set[str]) -> Holdings:
     """Find what rests on the recorded versions, or on windows with these fingerprints."""
-    versions, experiment = project_versions(client), client.get_experiment_by_name(project)
+    versions, experiment = project_versions(client, project), client.get_experiment_by_name(project)
     theirs = [own for own in versions if any(record.is_of(own) for record in records)]
     if experiment is None:
         return Holdings(theirs, [], [], unrecorded(versions))

@@ -40,9 +40,10 @@ def current_project() -> str | None:
     return project_name(params) if params.is_file() else None
 
 
-def project_versions(client: MlflowClient) -> list[ModelVersion]:
-    """Return the versions of this project's models; outside a project, those of any."""
-    project = re.escape(name) if (name := current_project()) else ".+"
+def project_versions(client: MlflowClient, name: str | None = None) -> list[ModelVersion]:
+    """Return the versions of a project's models: by default this one's, or else any's."""
+    name = name or current_project()
+    project = re.escape(name) if name else ".+"
     return [
         version
         for version in every(client.search_model_versions, "")

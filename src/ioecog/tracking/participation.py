@@ -3,6 +3,7 @@
 The records name patients, so they stay in the project, and out of MLflow, git and DVC's remotes.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -10,10 +11,11 @@ from typing import NamedTuple
 import pandas as pd
 from mlflow.entities.model_registry import ModelVersion
 
+from ioecog.privacy.withdrawn import MARK, mark_of
 from ioecog.recordings.sources.catalogue import patient_key
 from ioecog.system.storage import atomic, project_root, read_versioned, write_versioned
 
-RECORDS = Path("data/participation")
+RECORDS, ERASED = Path("data/participation"), "erased"
 
 Roles = dict[str, list[str]]  # patients by their split
 
@@ -36,6 +38,8 @@ def recorded(name: str, tags: Mapping[str, str]) -> Roles | None:
 def record(name: str, tags: Mapping[str, str], new: Roles) -> None:
     """Add to a version's record: the same weights may be tested on other patients later."""
     old = recorded(name, tags) or {}
+    if old and read_versioned(_file(name, tags)).get(ERASED):  # these weights were made anew
+        old = {}
     both = {role: sorted({*old.get(role, []), *new.get(role, [])}) for role in old | new}
     with atomic(_file(name, tags)) as path:
         write_versioned(path, {"roles": both})
@@ -45,29 +49,43 @@ class Record(NamedTuple):
     path: Path
     model: str
     digest: str
-    fingerprint: str
-    role: str  # of the patient in question; empty if they took no part
+    role: str  # of the patient in question
+    erased: bool  # from a store. The record stays, since another store may hold the version too.
+
+    @property
+    def project(self) -> str:
+        return re.sub(r"-(cluster-\d+|base|private|classifier)$", "", self.model)
 
     def is_of(self, version: ModelVersion) -> bool:
         return self.path == _file(version.name, version.tags)
 
 
 def records_on(patient: str) -> list[Record]:
-    """Return every record with the patient's role, also those of versions that were deleted."""
+    """Return the records that name a patient, also those of versions that were deleted."""
     found = []
     for path in sorted((project_root() / RECORDS).glob("*.json")):
-        by_role = read_versioned(path)["roles"].items()
-        played = [
-            role for role, names in by_role if patient_key(patient) in map(patient_key, names)
-        ]
-        model, digest, fingerprint = path.stem.rsplit("-", 2)
-        found.append(Record(path, model, digest, fingerprint, ", ".join(played)))
+        content = read_versioned(path)
+        by_role = content["roles"].items()
+        played = [role for role, names in by_role if mark_of(patient) in map(mark_of, names)]
+        model, digest, _ = path.stem.rsplit("-", 2)
+        if played:
+            found.append(Record(path, model, digest, ", ".join(played), ERASED in content))
     return found
+
+
+def forget(record: Record, patient: str, erased: bool) -> None:
+    """Put a withdrawn patient's mark in place of their name."""
+    content, mark = read_versioned(record.path), mark_of(patient)
+    for names in content["roles"].values():
+        names[:] = [mark if mark_of(name) == mark else name for name in names]
+    with atomic(record.path) as path:
+        write_versioned(path, content | ({ERASED: True} if erased else {}))
 
 
 def known_patients() -> set[str]:
     records = [read_versioned(path)["roles"] for path in (project_root() / RECORDS).glob("*.json")]
-    return {patient_key(name) for roles in records for names in roles.values() for name in names}
+    names = {name for roles in records for names in roles.values() for name in names}
+    return {patient_key(name) for name in names if not name.startswith(MARK)}
 
 
 def unrecorded(versions: Iterable[ModelVersion]) -> list[str]:

@@ -5,9 +5,26 @@ from typing import Any
 import mne
 
 from ioecog.params.data import Ingest
+from ioecog.recordings.given.cutting import MOST_SAMPLES
 from ioecog.recordings.given.windows import as_windows, each_recording, is_recordings, mne_objects
 from ioecog.signals.windows import Windows, joined
 from ioecog.system.errors import IoecogError
+
+
+def _cut_alone(recording: Any, sfreq: Any, seconds: Any, labels: Any, groups: Any) -> Windows:
+    # Read as real signals, all names count as labels. Training would drop the rare ones.
+    windows = as_windows(recording, sfreq, "real", Ingest(), seconds, labels, groups)
+    if labels is None and windows.rows["label"].nunique():
+        raise IoecogError(
+            "A recording carries names of events, which may say who a patient is. With epsilon, "
+            "label names are public, so state them: give labels, or labels={} for none."
+        )
+    # From a larger object, one draw picks the windows of all its patients.
+    epochs = len(recording) if isinstance(recording, mne.BaseEpochs) else 1
+    samples = epochs * len(recording.ch_names) * len(recording.times)
+    if windows.rows["group"].nunique() > 1 and samples > MOST_SAMPLES:
+        raise IoecogError("With epsilon, split so large an object into a list, by patient.")
+    return windows
 
 
 def private_windows(signals: Any, sfreq: Any, seconds: Any, labels: Any, groups: Any) -> Windows:
@@ -32,14 +49,7 @@ def private_windows(signals: Any, sfreq: Any, seconds: Any, labels: Any, groups:
     for recording, label, group in zip(recordings, all_labels, all_groups, strict=True):
         if group is None:
             raise IoecogError("groups must name a patient for every recording.")
-        # Read as real signals, all names count as labels. Training would drop the rare ones.
-        parts.append(as_windows(recording, sfreq, "real", settings, seconds, label, group))
+        parts.append(_cut_alone(recording, sfreq, seconds, label, group))
     if len({(part.sfreq, part.signals.shape[1]) for part in parts}) > 1:
         raise IoecogError("With epsilon, all recordings need one rate, and all epochs one length.")
-    windows = joined(parts)
-    if labels is None and windows.rows["label"].nunique():
-        raise IoecogError(
-            "The recordings carry names of events, which may say who a patient is. With epsilon, "
-            "label names are public, so state them: give labels, or labels={} for none."
-        )
-    return windows
+    return joined(parts)

@@ -1,0 +1,124 @@
+# Every setting of the pipeline. A change reruns only the stages that read it.
+project: main                       # Names the MLflow experiment and the registered models
+seed: 0                             # Seeds every stage
+
+data:
+  source: "data/demo"               # A BIDS tree, a recordings.csv, a folder of recordings or one file
+
+demo_data:
+  patients: 6                       # Simulated patients, of 20 contacts each
+  seconds: 24                       # Length of each simulated recording
+
+ingest:
+  sfreq: 128.0                      # Working rate in Hz; auto is 512 if most recordings reach it, else their commonest
+  window_seconds: 4.0               # Length of a window
+  label: auto                       # A column or BIDS entity; auto is resected or not, or a file list's label
+  situations: [1]                   # Sessions SITUATION<n><letter> to take; 1 is before resection
+  include: {}                       # Take only these entities or participants, such as {task: [rest], engel: [1*]}
+  exclude: {}                       # Leave these out, such as {task: [ictal, stim*]}
+  channel_types: [ECOG, SEEG]       # BIDS channel types to take
+  reference: none                   # none, bipolar or average
+  grids: {}                         # Rows x columns, such as {Gr: 4x5}; overrides coordinates and sidecars
+  highpass_hz: 0.16                 # Lower cut-off
+  lowpass_hz: 512.0                 # Upper cut-off; applied only below Nyquist
+  filter_order: 4                   # Butterworth order
+  line_hz: auto                     # Mains frequency; auto is the sidecar's, else a peak at 50 or 60 Hz; null is no notch
+  unit: null                        # True unit of the stored numbers (uV, mV, V); overrides files
+  source_sfreq: null                # Rate of plain arrays that state none
+  variable: null                    # The array of a MAT file or the series of an NWB file
+  encoding: null                    # Of text that is not Unicode, such as cp1251, gbk, shift_jis or cp949
+  strict: false                     # Stop at a faulty file or signal instead of skipping it
+  trim_seconds: 12.0                # Clean signal kept per channel, nearest the middle
+  validation_share: 0.17            # Share of patients that picks checkpoints and models
+  test_share: 0.25                  # Share of patients kept for evaluation
+
+qc:
+  min_delta_power: 0.18             # A signal's share of power at 0.5-4 Hz must exceed this
+  max_dominant_hz: 5.0              # Highest dominant frequency
+  max_flat_share: 0.5               # Highest share of samples that repeat the one before
+  max_clipped_share: 0.01           # Highest share of samples stuck at an extreme
+  min_rms_uv: 1.0                   # Lowest plausible amplitude
+  max_rms_uv: 2000.0                # Highest plausible amplitude
+  min_pass_rate: 0.5                # The run stops if a smaller share of signals passes
+
+features:
+  autocorrelation_seconds: 0.02     # Lag of the autocorrelation
+  entropy_bins: 30                  # Bins of the amplitude histogram
+  set: [thesis]                     # What to cluster on: any of thesis, biomarkers and autoencoder
+  autoencoder:
+    steps: 300                      # Updates
+    epochs: null                    # Passes over the seconds; replaces steps when set
+    batch_size: 64                  # Seconds per update
+    learning_rate: 0.003            # Adam's rate
+    max_gradient: 0.1               # The gradient's norm is clipped to this
+    width: 64                       # Channels of the convolution
+    size: 128                       # Features per second
+    device: auto                    # auto, gpu to demand one, cpu, mps, cuda or cuda:<n>
+
+cluster:
+  ids: [0, 1]                       # One id per cluster, from 0 up
+  method: ward                      # ward, or labels for one cluster per label
+  features: [hurst_exponent, autocorrelation, peak_amplitude_1_2_hz, spectral_spread, delta_power, dominant_hz, time_frequency_peaks, mean_fft_30_70_hz]  # Which of the thesis set to take; auto ranks them by the labels
+  auto_features: 8                  # How many features auto keeps
+  max_correlation: 0.95             # auto drops a feature that follows a better one closer
+  neighbours: 5                     # Training signals that vote on another signal's cluster
+
+train_gan:
+  models: [envelope_gan]            # Any of the four models below. All but dcwgan_gp get one base, adapted to each cluster
+  device: auto                      # auto, gpu to demand one, cpu, mps, cuda or cuda:<n>
+  adapt_share: 0.5                  # Steps that adapt a model's base to each cluster, as a share of its steps
+  checks: 2                         # Checkpoints scored on validation; the best is kept
+  checkpoint_seconds: 10.0          # How often to save the state that a killed run resumes from
+  pulse_gan:
+    steps: 20                       # Updates of the generator and its critic
+    batch_size: 32                  # Crops per update
+    learning_rate: 0.002            # The generator's highest rate; it falls to zero
+    width: 32                       # Channels of the generator
+  dcwgan_gp:
+    steps: 4                        # Generator updates
+    epochs: null                    # Passes over the windows; replaces steps when set
+    batch_size: 8                   # Windows per update
+    last_cluster_batch_size: null   # Replaces batch_size for the last cluster
+    learning_rate: 0.001            # Adam's rate, multiplied by 0.9 every 100 epochs
+    critic_steps: 5                 # Critic updates per generator update
+    penalty: 10.0                   # Weight of the gradient penalty
+    latent: 100                     # Size of the latent vector
+    widths: [32, 32, 16, 16, 8, 8]  # Input channels of the six blocks
+  envelope_gan:
+    steps: 20                       # Generator updates
+    batch_size: 16                  # Crops per update
+    learning_rate: 0.002            # Adam's first rate; it falls to zero
+    critic_steps: 2                 # Critic updates per generator update
+    penalty: 10.0                   # Weight of the gradient penalty
+    width: 32                       # Channels of both networks
+  waveform_flow:
+    steps: 20                       # Updates of both flows
+    batch_size: 16                  # Crops per update
+    learning_rate: 0.004            # The highest rate; it falls to zero
+    width: 48                       # Channels of both networks
+
+generate:
+  windows: 30                       # Least synthetic windows per cluster; more are drawn if evaluate needs them
+  per_real_window: 0.0              # And at least this many for each real window of the cluster
+  max_copy_rate: 0.02               # A generator that copies more never becomes champion
+  max_leak: 0.1                     # Nor does one whose membership AUC surely lies further above its control's
+  screening: null                   # Screen samples with a one-class SVM that rejects this share of real windows
+
+partners:
+  generators: []                    # Other sites' generators, as folders or MLflow URIs
+  labels: {}                        # Their label names as ours, such as {resected: injured}
+  windows: 200                      # Windows drawn from each
+
+evaluate:
+  windows: 600                      # Most windows per set; all sets are scored at one size
+  scalograms: 4                     # Scalograms per set, and pairs compared
+  amplitude_bins: 30                # Bins for the Wasserstein distance
+  classifier_windows: 3000          # Most real windows that a classifier trains on
+  folds: 2                          # Folds of the classifiers' cross-validation
+  thesis_test_share: 0.3            # Test share of the thesis protocol's random split
+  bootstrap: 100                    # Resamples of patients per interval
+
+learning_curve:
+  patients: []                      # Numbers of training patients to try; [] is off
+  repeats: 2                        # Random subsets of patients per number
+  model: envelope_gan               # The model refitted on each subset

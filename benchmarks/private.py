@@ -77,14 +77,9 @@ def gains(centre: Windows, epsilon: float, full: bool = False, **columns: object
 def gains_of_most(epsilon: float) -> pd.DataFrame:
     """The atlas has 61 patients. So three are tested in turn, and the other 58 are the centre."""
     atlas, trials = joined(sleep()), []
-    for fold, tested in enumerate(
-        np.array_split(np.unique(centre_and_others()[2]), HELD_OUT_FOLDS)
-    ):
+    for tested in np.array_split(np.unique(centre_and_others()[2]), HELD_OUT_FOLDS):
         generator = private(atlas.where(~np.isin(atlas.groups, tested)), epsilon)
-        sites = [
-            site for site in outside_sites(2)[fold % 2 :: 2] if not np.isin(site, tested).any()
-        ]
-        trials += _trials(generator, sites, tested, full=False)
+        trials += _trials(generator, outside_sites(2), tested, full=False)
     return summary(measure_gains(trials, RESAMPLES, 0), epsilon=epsilon, patients=58)
 
 

@@ -55,7 +55,9 @@ def warm_command():
         command.write_text(CALLER.format(python=sys.executable, address=address))
         command.chmod(0o700)
         command.with_name("warm-python").symlink_to(command)
-        with subprocess.Popen([sys.executable, "-P", __file__], stdin=listener) as server:
+        # A pipe, as the callers' are: Python remembers whether it could seek in its output.
+        start = [sys.executable, "-P", __file__]
+        with subprocess.Popen(start, stdin=listener, stdout=subprocess.PIPE) as server:
             try:
                 yield folder
             finally:

@@ -9,7 +9,6 @@ from helpers import run, spiky
 
 import ioecog
 from ioecog import studies
-from ioecog.cli import doctor
 from ioecog.generators.generator import MODELS
 from ioecog.learning import devices
 from ioecog.params.files import flat_values, override
@@ -72,13 +71,6 @@ def test_a_step_never_waits_for_its_device_and_mixes_in_no_other(name, monkeypat
     trainer = model.trainer(Windows.of(spiky(12).astype("f4"), 128.0), 0)
     losses = trainer.update(1, np.random.default_rng(0))
     assert losses and all(loss.device == META for loss in losses.values())
-
-
-def test_doctor_tells_agreement_from_a_wrong_result():
-    own, other = (doctor.trial("envelope_gan", "cpu", seed) for seed in (0, 1))
-    assert "by 0.0%, and signals by 0.0%" in doctor.compare(own, own, "cpu")
-    with pytest.raises(ioecog.IoecogError, match="more than rounding"):
-        doctor.compare(own, other, "cpu")
 
 
 @no_gpu

@@ -1,67 +1,135 @@
 """`ioecog doctor`: what is installed and reachable, and whether each model trains rightly there."""
 
+import copy
 import platform
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import version
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from scipy.signal import lfilter
+from torch.optim import Optimizer
 
 from ioecog import __version__
 from ioecog.generators.fitting import fit_generator
 from ioecog.generators.generator import MODELS, Generator
 from ioecog.learning import devices
+from ioecog.learning.training import Trainer, seeded, set_rate
 from ioecog.signals.windows import Windows
 from ioecog.system import remote
 from ioecog.system.code import code_digest
 from ioecog.system.errors import IoecogError
 
 LIBRARIES = ("torch", "numpy", "scipy", "mne", "dvc", "mlflow", "great-expectations")
-SFREQ, WINDOWS, SAMPLES, STEPS = 256.0, 32, 2048, 12
-# Relative errors. Rounding stays far below them, TF32 included; a wrong kernel does not.
-LOSS_TOLERANCE, SIGNAL_TOLERANCE = 0.05, 0.05
+# The default rate and window length, since some kernels are wrong at certain sizes only.
+SFREQ, SECONDS, WINDOWS = 512, 20, 12
+STEPS = 6  # an untrained critic gives its generator no gradient
+# Relative errors. Rounding stays far below them; a wrong kernel does not.
+GRADIENT_TOLERANCE, SIGNAL_TOLERANCE = 0.05, 0.05
+# A layer's gradient counts as at least this share of the largest, since some are rounding alone.
+SMALLEST_GRADIENT = 0.01
+
+Gradients = list[list[np.ndarray]]  # of each optimiser's weights
 
 
 class Trial(NamedTuple):
     generator: Generator
-    losses: np.ndarray  # of the first step, before rounding can add up
     step_seconds: float
 
 
-def trial(model: str, device: str, seed: int = 0) -> Trial:
-    noise = lfilter([10], [1, -0.95], np.random.default_rng(0).standard_normal((WINDOWS, SAMPLES)))
-    seen: list[tuple[float, list[float]]] = []
+def _windows() -> Windows:
+    white = np.random.default_rng(0).standard_normal((WINDOWS, SFREQ * SECONDS))
+    return Windows.of(lfilter([10], [1, -0.95], white).astype("f4"), SFREQ)
+
+
+def trial(model: str, device: str) -> Trial:
+    times: list[float] = []
     generator = fit_generator(
-        Windows.of(noise.astype("f4"), SFREQ),
+        _windows(),
         model,
         MODELS[model].Settings.model_validate({"steps": STEPS}),
-        seed,
+        0,
         device,
-        observe=lambda _, __, losses: seen.append((time.perf_counter(), list(losses.values()))),
+        observe=lambda *_: times.append(time.perf_counter()),
     )
-    seconds = float(np.median(np.diff([at for at, _ in seen])))
-    return Trial(generator, np.array(seen[0][1]), seconds)
+    return Trial(generator, float(np.median(np.diff(times))))
 
 
-def compare(own: Trial, on_cpu: Trial, device: str) -> str:
-    """Say how a device's trial agrees with the CPU's, or raise if it does not."""
-    loss = np.abs(own.losses - on_cpu.losses).max() / (np.abs(on_cpu.losses).max() + 1e-9)
-    there, here = (own.generator.to(where).sample(4, seed=0) for where in (device, "cpu"))
+def _new_trainer(model: str, device: str) -> Trainer:
+    """Return the start of a default training. Its parts include the model."""
+    with seeded(0):
+        network = MODELS[model](SFREQ, SFREQ * SECONDS, MODELS[model].Settings()).to(device)
+        trainer = network.trainer(_windows(), 0)
+    return trainer._replace(parts=[network, *trainer.parts])
+
+
+def slightly_trained(model: str) -> list[dict[str, Any]]:
+    """Return the state of each part of a training, after a few steps on the CPU."""
+    trainer = _new_trainer(model, "cpu")
+    with devices.one_thread_per_task():
+        for step in range(STEPS):
+            trainer.update(step, np.random.default_rng(step))
+    return [part.state_dict() for part in trainer.parts]
+
+
+def next_gradients(model: str, states: list[dict[str, Any]], device: str) -> Gradients:
+    """Return the gradients that a device finds in the step that follows these states."""
+    found: dict[Optimizer, list[np.ndarray]] = {}
+
+    def note(optimiser: Optimizer, *_: Any) -> None:
+        weights = [weight for group in optimiser.param_groups for weight in group["params"]]
+        found[optimiser] = [weight.grad.cpu().numpy().copy() for weight in weights]
+        set_rate([optimiser], 0)  # no weight moves, so rounding cannot add up within the step
+
+    # CUDA convolves in TF32 by default, whose rounding alone can reach the tolerance.
+    full_precision = torch.backends.cudnn.flags(enabled=True, allow_tf32=False)
+    with devices.claimed(torch.device(device)), devices.one_thread_per_task(), full_precision:
+        trainer = _new_trainer(model, device)
+        for part, state in zip(trainer.parts, copy.deepcopy(states), strict=True):
+            part.load_state_dict(state)
+        optimisers = [part for part in trainer.parts if isinstance(part, Optimizer)]
+        for optimiser in optimisers:
+            optimiser.register_step_pre_hook(note)
+        trainer.update(STEPS, np.random.default_rng(STEPS))
+    return [found[optimiser] for optimiser in optimisers]
+
+
+def gradient_error(found: Gradients, expected: Gradients) -> float:
+    """Return the largest relative error of any layer's gradient."""
+    errors = []
+    for found_layers, expected_layers in zip(found, expected, strict=True):
+        pairs = zip(found_layers, expected_layers, strict=True)
+        gaps = np.array([np.linalg.norm(first - second) for first, second in pairs])
+        sizes = np.array([np.linalg.norm(layer) for layer in expected_layers])
+        errors.append(np.max(gaps / np.maximum(sizes, SMALLEST_GRADIENT * sizes.max())))
+    return float(np.max(errors))
+
+
+def compare(generator: Generator, device: str) -> str:
+    """Say how a device agrees with the CPU in training and sampling, or raise if it does not."""
+    states = slightly_trained(generator.model)
+    expected = next_gradients(generator.model, states, "cpu")
+    gradient = gradient_error(next_gradients(generator.model, states, device), expected)
+    there, here = (generator.to(where).sample(4, seed=0) for where in (device, "cpu"))
     signal = np.median((there - here).std(1) / here.std(1))
-    found = f"losses differ from the CPU's by {loss:.1%}, and signals by {signal:.1%}"
-    if not (loss <= LOSS_TOLERANCE and signal <= SIGNAL_TOLERANCE):
+    found = f"gradients differ from the CPU's by {gradient:.1%}, and signals by {signal:.1%}"
+    if not (gradient <= GRADIENT_TOLERANCE and signal <= SIGNAL_TOLERANCE):
         raise IoecogError(f"{found}, which is more than rounding explains")
-    return f"{on_cpu.step_seconds / own.step_seconds:.1f} times the CPU's speed; {found}"
+    return found
 
 
 def _model(name: str, device: str) -> str:
     first, second = trial(name, device), trial(name, device)
     repeats = "repeats" if first.generator.digest == second.generator.digest else "does not repeat"
-    text = f"{1000 * second.step_seconds:.0f} ms a step; a seed {repeats}"
-    return text if device == "cpu" else f"{text}; {compare(second, trial(name, 'cpu'), device)}"
+    findings = [f"{1000 * second.step_seconds:.0f} ms a step", f"a seed {repeats}"]
+    if device != "cpu":
+        speed_up = trial(name, "cpu").step_seconds / second.step_seconds
+        findings.append(f"{speed_up:.1f} times the CPU's speed")
+        findings.append(compare(second.generator, device))
+    return "; ".join(findings)
 
 
 def _store() -> str:

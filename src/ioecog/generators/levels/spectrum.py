@@ -77,13 +77,15 @@ def response(spectrum: np.ndarray, n: int, sfreq: float) -> np.ndarray:
 
 
 @lru_cache(maxsize=2)
-def knot_matrices(n: int, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return what averages bins to knots (bins, KNOTS), and each knot's log filter (KNOTS, bins).
+def knot_matrices(n: int, sfreq: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return what averages bins to knots (bins, KNOTS), and each knot's log gain and phase.
 
-    With these, `fit_spectrum` and `response` are products, which a gradient can pass through.
+    The last two are (KNOTS, bins). With these, `fit_spectrum` and `response` are products, which a
+    gradient can pass through.
     """
     triangles = _triangles(n, sfreq).toarray() + 1e-9
-    return triangles / triangles.sum(0), np.log(response(np.eye(KNOTS, dtype="f4"), n, sfreq))
+    log_filters = np.log(response(np.eye(KNOTS, dtype="f4"), n, sfreq))
+    return triangles / triangles.sum(0), log_filters.real.copy(), log_filters.imag.copy()
 
 
 def colour(signals: np.ndarray, spectrum: np.ndarray, sfreq: float) -> np.ndarray:

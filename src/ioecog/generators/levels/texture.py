@@ -17,6 +17,7 @@ from torch.nn import functional
 from ioecog.generators.levels.envelopes import band_count, band_weights
 from ioecog.generators.levels.vocoder import vocoder_hop
 from ioecog.learning.devices import send
+from ioecog.learning.fourier import irfft
 from ioecog.learning.paired import Describe
 
 TAPER = 0.08  # of a crop, at each end
@@ -195,7 +196,7 @@ class Texture(nn.Module):
         transforms = (
             fft.rfft(waveforms.reshape(-1, len(lens.taper)) * lens.taper)[:, None] * lens.filters
         )
-        views = fft.irfft(transforms)
+        views = irfft(transforms, len(lens.taper))
         squares = views.square()
         power, phases = _band_power(transforms[:, 2], squares, self.sfreq)
         envelopes = (power + 0.1).log()

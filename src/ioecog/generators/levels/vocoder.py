@@ -17,6 +17,7 @@ from ioecog.generators.levels.networks import DilatedNetwork
 from ioecog.generators.levels.sources import LATENT_HZ, Sources
 from ioecog.generators.levels.spectrum import knot_matrices, warped_position
 from ioecog.learning.devices import send
+from ioecog.learning.fourier import irfft
 
 DILATIONS = (1, 2, 4, 12)
 KERNELS = 4  # two for events and two for beats. The second of each varies the shape.
@@ -86,8 +87,9 @@ class Vocoder(nn.Module):
     def _pulses(self, trains: Tensor, kernels: Tensor) -> Tensor:
         """Filter impulse trains (n, KERNELS, samples) by their kernels, and sum the transforms."""
         lower, above = map(self._own, _knot_places(trains.shape[2], self.sfreq, self.knots))
-        kernels = torch.complex(kernels[:, :, 0], kernels[:, :, 1])
-        spectra = kernels.index_select(2, lower) + kernels.diff().index_select(2, lower) * above
+        # The parts stay real until here: on MPS, a complex index_select has a wrong gradient.
+        parts = kernels.index_select(3, lower) + kernels.diff().index_select(3, lower) * above
+        spectra = torch.complex(*parts.unbind(2))
         return (fft.rfft(trains) * spectra).sum(1)
 
     def _noise_clues(self, coloured: Tensor, bands: Tensor, colour: Tensor) -> list[Tensor]:
@@ -122,7 +124,7 @@ class Vocoder(nn.Module):
         edges = torch.arange(self.hop + 1, device=device) / self.hop  # of the samples in a frame
         coloured = fft.rfft(white) * steering.colour.abs()
         weights = self._own(band_weights(n, self.sfreq, self.bands)).square()
-        bands = fft.irfft(coloured[:, None] * weights, n).unflatten(2, (frames, self.hop))
+        bands = irfft(coloured[:, None] * weights, n).unflatten(2, (frames, self.hop))
         hidden = self.embed(steering.condition)
         impulses, timing = self._impulses(sources, hidden, steering, edges)
 
@@ -145,7 +147,7 @@ class Vocoder(nn.Module):
         fade = (math.pi * torch.arange(frames // 2, device=device) / frames).cos().square()
         wave = fft.rfft(wave[:, 0])[:, : frames // 2] * (fade * self.hop**0.5)
         pulses = pulses + nn.functional.pad(wave, (0, n // 2 + 1 - frames // 2))
-        return noise + fft.irfft(pulses * steering.colour, n)
+        return noise + irfft(pulses * steering.colour, n)
 
 
 def with_colour(
@@ -153,8 +155,13 @@ def with_colour(
 ) -> tuple[Tensor, Tensor]:
     """Return waveforms with their filters' spectrum, and how far off they were (n, KNOTS)."""
     n, transform = waveforms.shape[1], fft.rfft(waveforms)
-    averages, filters = (send(own, colour.device) for own in knot_matrices(n, sfreq))
+    averages, log_gains, phases = (
+        send(matrix, colour.device) for matrix in knot_matrices(n, sfreq)
+    )
     white = transform / colour
     miss = 0.5 * ((white.real.square() + white.imag.square()) @ averages / n + 1e-6).log()
     miss = (miss[:, None] @ softening)[:, 0]
-    return fft.irfft(transform * (-(miss + 0j) @ filters).exp()), miss
+    # Two real products: on MPS, a complex one has a wrong gradient.
+    gain, phase = (-miss @ log_gains).exp(), -miss @ phases
+    correction = torch.complex(gain * phase.cos(), gain * phase.sin())
+    return irfft(transform * correction, n), miss

@@ -126,3 +126,30 @@ def test_a_device_that_demands_a_gpu_waits_for_a_worker_with_one(monkeypatch, ca
         cluster.scale(2)
         assert waiting.result(60) == {"GPU": 1}
     assert "waiting for a Dask worker with a GPU" in capsys.readouterr().out
+
+
+def test_a_task_whose_gpu_worker_is_lost_goes_to_its_replacement(tmp_path, monkeypatch, capsys):
+    def die_once(tell):
+        tell(distributed.get_worker().address)
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return "trained"
+
+    def die(_):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    def time_out(_):
+        raise TimeoutError("the task's")
+
+    addresses = []
+    pool = ThreadPoolExecutor()  # so that a task that waits for ever fails the test
+    with workers(1, monkeypatch):
+        call = pool.submit(remote.remote_call, die_once, addresses.append, "gpu", lambda: True)
+        assert call.result(120) == "trained" and len(set(addresses)) == 2
+        assert "Submitting the task again" in capsys.readouterr().out
+        monkeypatch.setattr(remote, "MOST_SUBMISSIONS", 2)
+        with pytest.raises(ioecog.IoecogError, match="killed several"):
+            pool.submit(remote.remote_call, die, print, "gpu", lambda: True).result(120)
+        with pytest.raises(TimeoutError, match="the task's"):
+            pool.submit(remote.remote_call, time_out, print, "gpu", lambda: True).result(120)

@@ -7,7 +7,7 @@ import os
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from ioecog.system.code import code_digest
@@ -16,7 +16,9 @@ from ioecog.system.errors import IoecogError, extra_needed
 
 ADDRESS = "DASK_SCHEDULER_ADDRESS"
 TRAINING_RESOURCE = "GPU"
-CONNECT_SECONDS, POLL_SECONDS = 15, 0.2
+CONNECT_SECONDS, POLL_SECONDS, FETCH_SECONDS = 15, 0.2, 120
+MOST_SUBMISSIONS = 4  # as often as Dask itself tries a task whose workers die
+KILLED_WORKERS = "The same task killed several Dask workers. Give them more memory."
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -47,9 +49,7 @@ def connected() -> Iterator[Any]:
         try:
             yield client
         except distributed.KilledWorker:
-            raise IoecogError(
-                "The same task killed several Dask workers. Give them more memory."
-            ) from None
+            raise IoecogError(KILLED_WORKERS) from None
 
 
 def _same_code(digest: str, function: Callable[..., Result], *arguments: Any) -> Result:
@@ -82,22 +82,54 @@ def _reporting(function: Callable[[Callable[..., None]], Result], name: str) -> 
     return function(lambda *values: queue.put(values))
 
 
+def _has_worker(client: Any, placement: dict[str, Any]) -> bool:
+    """Say if a task that is placed so can run on a connected worker."""
+    workers = client.scheduler_info(n_workers=-1)["workers"]
+    if "workers" in placement:
+        return any(address in workers for address in placement["workers"])
+    return any(TRAINING_RESOURCE in worker["resources"] for worker in workers.values())
+
+
 def _placement(client: Any, device: str, has_gpu: Callable[[], bool]) -> dict[str, Any]:
     """Return the workers that suit a device. If it demands a GPU, wait until one joins."""
-    waiting = False
+    by_resource, waiting = {"resources": {TRAINING_RESOURCE: 1}}, False
     while device != "cpu":
-        workers = client.scheduler_info(n_workers=-1)["workers"].values()
-        if any(TRAINING_RESOURCE in worker["resources"] for worker in workers):
-            return {"resources": {TRAINING_RESOURCE: 1}}
+        if _has_worker(client, by_resource):
+            return by_resource
         if device == "auto":
             break
-        if able := [w for w, own in client.run(has_gpu, on_error="ignore").items() if own]:
-            return {"workers": able}
+        answers = client.run(has_gpu, on_error="ignore")
+        with_gpu = [address for address, answer in answers.items() if answer]
+        if with_gpu:
+            return {"workers": with_gpu}
         if not waiting:
             print(f"The device is {device}: waiting for a Dask worker with a GPU.", flush=True)
         waiting = True
         time.sleep(5 * POLL_SECONDS)
     return {}
+
+
+class _WorkersLostError(Exception):
+    """No worker is left that a task may run on. Dask would let it wait for ever."""
+
+
+def _follow(
+    client: Any, future: Any, placement: dict[str, Any], queue: Any, observe: Callable[..., None]
+) -> Any:
+    """Pass on a task's messages, and return its result."""
+    while True:
+        time.sleep(POLL_SECONDS)
+        status = future.status  # read first, so that no last message is missed
+        # Waiting for a message with a timeout would make the scheduler log an error.
+        for message in queue.get(batch=True):
+            observe(*message)
+        if status == "finished":
+            with suppress(TimeoutError):  # the worker may be lost with the result on it
+                return future.result(FETCH_SECONDS)
+        elif status in ("error", "cancelled"):
+            return future.result()  # raises the cause
+        if placement and not _has_worker(client, placement):
+            raise _WorkersLostError
 
 
 def remote_call(
@@ -113,16 +145,15 @@ def remote_call(
         from distributed import Queue
 
         warnings.filterwarnings("ignore", "Sending large graph")  # the windows have to travel
-        queue, placement = Queue(client=client), _placement(client, device, has_gpu)
-        future = client.submit(
-            _same_code, code_digest(), _reporting, function, queue.name, pure=False, **placement
-        )
-        done = False
-        while not done:
-            time.sleep(POLL_SECONDS)
-            done = future.done()
-            # Waiting for a message with a timeout would make the scheduler log an error.
-            for message in queue.get(batch=True):
-                observe(*message)
-        result: Result = future.result()
-        return result
+        queue = Queue(client=client)
+        call = (_same_code, code_digest(), _reporting, function, queue.name)
+        for _ in range(MOST_SUBMISSIONS):
+            placement = _placement(client, device, has_gpu)
+            future = client.submit(*call, pure=False, **placement)
+            try:
+                result: Result = _follow(client, future, placement, queue, observe)
+                return result
+            except _WorkersLostError:
+                future.cancel()
+                print("The Dask worker with a GPU is lost. Submitting the task again.", flush=True)
+        raise IoecogError(KILLED_WORKERS)

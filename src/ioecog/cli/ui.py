@@ -1,8 +1,10 @@
 """`ioecog ui`: the MLflow UI on this machine alone, at this project's runs."""
 
 import os
+import subprocess
 import sys
 from pathlib import Path
+from typing import NoReturn
 
 from mlflow import MlflowClient
 
@@ -21,6 +23,14 @@ def _runs_page(uri: str) -> str:
     return f"/#/experiments/{own.experiment_id}/runs?workflowType=machine_learning" if own else "/"
 
 
+def become(command: list[str], environment: dict[str, str]) -> NoReturn:
+    """Go on as another program, and end with its exit code."""
+    if sys.platform == "win32":
+        # There, execve ends this process at once and leaves the other running behind the prompt.
+        sys.exit(subprocess.call(command, env=environment))
+    os.execve(command[0], command, environment)
+
+
 def serve(port: int) -> None:
     """Print the address, and become the server. A store that is a server has its own UI."""
     follow_move(project_root())
@@ -33,4 +43,4 @@ def serve(port: int) -> None:
     print(f"This project's runs will be at http://127.0.0.1:{port}{_runs_page(uri)}", flush=True)
     options = ["--host=127.0.0.1", f"--port={port}", "--workers=1", f"--backend-store-uri={uri}"]
     quiet = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    os.execve(sys.executable, [sys.executable, "-m", "mlflow", "ui", *options], os.environ | quiet)
+    become([sys.executable, "-m", "mlflow", "ui", *options], os.environ | quiet)

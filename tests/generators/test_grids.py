@@ -46,7 +46,9 @@ def test_a_grid_has_the_correlation_of_every_offset_and_the_judge_tells_one_that
     alone = trained().sample(6 * 16, seed=0).reshape(real.shape)
     same, control = (grid_scores(real, own, SFREQ, None, 0) for own in (grids(6, 2), alone))
     assert same["grid_auc"] < 0.75 and control["grid_auc"] > 0.99
-    assert same["grid_correlation_error"] < 0.05
+    # Between two sets of 6 grids, chance alone exceeds this one time in five.
+    many = grid_scores(grids(48, 1), grids(48, 2), SFREQ, None, 0)
+    assert many["grid_correlation_error"] < 0.03
     assert control["grid_correlation_error"] == pytest.approx(0.44, abs=0.05)
     with pytest.raises(IoecogError, match="4 x 4 and 2 x 4"):
         ioecog.evaluate(real, made[:, :2], SFREQ)
@@ -63,7 +65,7 @@ def test_pairs_teach_a_grid_and_each_contact_keeps_its_own_amplitude(correlation
     made = ioecog.sample_grid([[quiet, loud], [quiet, quiet]], 8, seed=0)
     assert made.shape == (8, 2, 2, 2048)
     assert made[:, 0, 1].std() / made[:, 1, 0].std() == pytest.approx(5, rel=0.15)
-    assert correlations(made)[[0, 0, 1, 2], [1, 2, 3, 3]] == pytest.approx(correlation, abs=0.15)
+    assert correlations(made)[[0, 0, 1, 2], [1, 2, 3, 3]] == pytest.approx(correlation, abs=0.1)
     with pytest.raises(IoecogError, match="no simultaneous neighbours"):
         ioecog.sample_grid([quiet, ioecog.fit(signals, 128, steps=1)])
 

@@ -158,7 +158,9 @@ def test_one_patients_seizures_are_left_out_whole():
     assert _groups(rows.assign(session=None).astype("string"))[1] == "recording"
 
 
-def test_shuffled_labels_score_at_chance(tmp_path, monkeypatch):
+@pytest.fixture
+def separable(tmp_path, monkeypatch):
+    """The settings of a small study whose classes any classifier tells apart."""
     monkeypatch.setattr("ioecog.system.cores._cores", lambda: 1)
     lines = []
     for number in range(12):
@@ -167,16 +169,19 @@ def test_shuffled_labels_score_at_chance(tmp_path, monkeypatch):
         np.save(tmp_path / f"{number}.npy", trace + ictal * tone(5, 128, len(trace) / 128, 100))
         lines.append(f"{number}.npy,p{number // 2},{ictal},128\n")
     (tmp_path / "recordings.csv").write_text("path,subject,label,sfreq\n" + "".join(lines))
-    smoke = [
+    return [
         *Params.presets["smoke"],
         f"data.source={tmp_path}",
         "gan.models=[wgan_gp]",
         "lstm.epochs=10",
         "lstm.batch_size=16",
     ]
+
+
+def test_a_study_of_shuffled_labels_scores_at_chance(separable):
     aucs = {}
     for shuffle in (False, True):
-        params = override(Params(), [*smoke, f"labels.shuffle={shuffle}"])
+        params = override(Params(), [*separable, f"labels.shuffle={shuffle}"])
         jobs = folds.plan(data := read_dataset(params)[0], params)
         predictions = pd.concat(
             folds.run_fold(job, data, {}, params)["predictions"] for job in jobs
@@ -185,8 +190,22 @@ def test_shuffled_labels_score_at_chance(tmp_path, monkeypatch):
         aucs[shuffle] = (
             scores.query("augmenter != 'shuffled labels'").groupby("classifier")["auc"].mean()
         )
-        assert scores.query("augmenter == 'shuffled labels'")["balanced_accuracy"].mean() < 0.8
     assert aucs[False].min() > 0.9 and (aucs[True] - 0.5).abs().max() < 0.12
+
+
+def test_the_control_of_shuffled_labels_scores_at_chance_on_average(separable, monkeypatch):
+    """One shuffle may score anything: by chance it favours a class, and so all of that class."""
+    monkeypatch.setattr(folds, "_samplers", lambda *_: ({}, {}))
+    monkeypatch.setattr(folds, "_augment", lambda train, *_: ({}, {"real": train.features}))
+    params = override(Params(), separable)
+    data = read_dataset(params)[0]
+    jobs, accuracies = folds.plan(data, params), []
+    for seed in range(50):
+        seeded = override(params, [f"seed={seed}"])
+        predictions = folds.run_fold(jobs[seed % len(jobs)], data, {}, seeded)["predictions"]
+        assert set(predictions["augmenter"]) == {"shuffled labels"}
+        accuracies.append(metrics_by(predictions, ["classifier"])["balanced_accuracy"])
+    assert np.mean(accuracies, 0) == pytest.approx(0.5, abs=0.1)
 
 
 def clip_list(folder, names):

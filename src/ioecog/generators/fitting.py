@@ -20,6 +20,23 @@ from ioecog.system.errors import IoecogError
 
 # Fixed, so that scores on the same data compare between runs with any parameters.
 SCORED_WINDOWS, SCORING_SEED, MOST_REFERENCE_WINDOWS = 64, 0, 1000
+HIGHEST_SFREQ = 32_768
+
+
+def check_size(name: str, sfreq: float, samples: int) -> None:
+    """Refuse a rate or a window length at which a model's training would take many gigabytes."""
+    if sfreq > HIGHEST_SFREQ:
+        raise IoecogError(
+            f"The limit for training is {HIGHEST_SFREQ:,} Hz, and the signals have {sfreq:,g} Hz. "
+            "Resample them."
+        )
+    most = MODELS[name].most_samples
+    if samples > most:
+        raise IoecogError(
+            f"Windows of {samples:,} samples are too long to train on: the limit of {name} is "
+            f"{most:,}, or {most // sfreq:g} s at this rate. Cut them into shorter ones, such as "
+            "20 s. The generator still makes signals of any length."
+        )
 
 
 def validation_scorer(
@@ -57,6 +74,7 @@ def fit_generator(
         raise IoecogError(
             f"{len(signals)} windows are too few to train on; it takes {FEWEST_TRAINING_WINDOWS}."
         )
+    check_size(name, sfreq, signals.shape[1])
     labels = known_labels(windows.rows)
     if (labels or base) and not MODELS[name].learns_labels:
         raise IoecogError(f"{name} takes no labels and no base. Choose another model.")

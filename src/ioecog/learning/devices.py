@@ -98,6 +98,11 @@ def send(array: np.ndarray, device: torch.device) -> Tensor:
     )
 
 
+def float_range(count: int, device: torch.device) -> Tensor:
+    """Return 0, 1, ... in float32. Dividing whole numbers would give torch's default type."""
+    return torch.arange(count, dtype=torch.float32, device=device)
+
+
 def device_map(
     function: Callable[[Item], Result],
     items: Sequence[Item],

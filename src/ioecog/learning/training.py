@@ -41,10 +41,18 @@ _SEEDING = threading.Lock()  # torch has one seed for all threads
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """Seed first weights on the CPU, so that every device starts alike. The caller's seed stays."""
+    """Seed first weights on the CPU and in float32, so that every device and caller starts alike.
+
+    The caller's seed and default type are put back.
+    """
     with _SEEDING, torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
-        yield
+        callers_type = torch.get_default_dtype()
+        torch.set_default_dtype(torch.float32)
+        try:
+            yield
+        finally:
+            torch.set_default_dtype(callers_type)
 
 
 def tensor(array: np.ndarray, beside: nn.Module) -> Tensor:

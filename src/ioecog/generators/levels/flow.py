@@ -38,7 +38,7 @@ def integrate(velocity: Velocity, state: Tensor, steps: int) -> Tensor:
     """Carry a source sample to time 1, at one network call per step (Adams-Bashforth)."""
     previous = None
     for step in range(steps):
-        time = torch.full((len(state),), step / steps, device=state.device)
+        time = state.new_full((len(state),), step / steps)
         current = velocity(state, time_features(time))
         slope = current if previous is None else 1.5 * current - 0.5 * previous
         state, previous = state + slope * (math.pi / 2 / steps), current

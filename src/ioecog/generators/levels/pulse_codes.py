@@ -6,14 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ioecog.generators.levels import hum, pulses
-from ioecog.generators.levels.analysis import SPECTRUM, Levels, analyse, code_size, kept_spectrum
+from ioecog.generators.levels.analysis import (
+    OFFSET,
+    SPECTRUM,
+    Levels,
+    analyse,
+    code_size,
+    kept_spectrum,
+)
 from ioecog.generators.levels.crops import with_other_speeds
 from ioecog.generators.levels.detail import shared_detail, without_detail
 from ioecog.generators.levels.envelopes import band_count
 from ioecog.generators.levels.spectrum import colour
 from ioecog.system.cores import parallel_map
 
-CHUNK = 64  # windows
+CHUNK_WINDOWS, CHUNK_SAMPLES = 64, 2**20  # at most
 # A window's own polarity is mostly chance where it has few spikes, so that of all has a say.
 USUAL_POLARITY = 1.0
 
@@ -33,6 +40,14 @@ class Columns(NamedTuple):
         return cls(*map(slice, ends, ends[1:]))
 
 
+def with_turned_offsets(codes: np.ndarray, sfreq: float) -> np.ndarray:
+    """Exchange the offsets of upright windows for those of windows as recorded, or back."""
+    polarity = codes[:, Columns.at(sfreq).polarity.start]
+    turned = codes.copy()
+    turned[:, OFFSET] *= np.copysign(1, polarity)
+    return turned
+
+
 def _describe(levels: Levels, sfreq: float, rows: slice) -> tuple[np.ndarray, np.ndarray]:
     """Return shape and rhythm, and waveforms that keep the whole height of their harmonics."""
     spectrum, waveforms = levels.codes[rows, SPECTRUM], levels.waveforms[rows]
@@ -46,7 +61,8 @@ def _describe(levels: Levels, sfreq: float, rows: slice) -> tuple[np.ndarray, np
 def _with_pulses(
     levels: Levels, polarity: np.ndarray, loudness: np.ndarray, sfreq: float
 ) -> Levels:
-    parts = [slice(start, start + CHUNK) for start in range(0, len(levels.codes), CHUNK)]
+    rows = int(np.clip(CHUNK_SAMPLES // levels.waveforms.shape[1], 1, CHUNK_WINDOWS))
+    parts = [slice(start, start + rows) for start in range(0, len(levels.codes), rows)]
     found = parallel_map(partial(_describe, levels, sfreq), parts)
     columns, waveforms = map(np.concatenate, zip(*found, strict=True))
     codes = np.hstack([levels.codes, columns, polarity, loudness], dtype="f4")

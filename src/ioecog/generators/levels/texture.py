@@ -16,7 +16,7 @@ from torch.nn import functional
 
 from ioecog.generators.levels.envelopes import band_count, band_weights
 from ioecog.generators.levels.vocoder import vocoder_hop
-from ioecog.learning.devices import send
+from ioecog.learning.devices import float_range, send
 from ioecog.learning.fourier import irfft
 from ioecog.learning.paired import Describe
 
@@ -110,15 +110,15 @@ class _Lens(NamedTuple):
 def _lens(colour: Tensor, period: Tensor, pieces: int) -> _Lens:
     colour = colour[:, ::pieces]
     n, device = 2 * (colour.shape[1] - 1), colour.device
-    along = (torch.arange(n, device=device) + 0.5) / n
+    along = (float_range(n, device) + 0.5) / n
     taper = (torch.minimum(along, 1 - along) / TAPER).clamp(max=1).mul(math.pi / 2).sin().square()
     # The taper spreads power below the high-pass, where whitening would blow it up.
-    rising = 1 - (-((torch.arange(n // 2 + 1, device=device) / LOWEST_BIN) ** 4)).exp()
+    rising = 1 - (-((float_range(n // 2 + 1, device) / LOWEST_BIN) ** 4)).exp()
     filters = torch.stack([colour, torch.ones_like(colour), rising / colour], 1)
     # Each view has unit variance where the waveform has its code's spectrum.
     filters = filters * _power(filters * colour[:, None]).mean(2, keepdim=True).rsqrt()
     lags = period[:, None, None] * send(np.array(PERIODS, "f4"), device)
-    angles = torch.arange(n // 2 + 1, device=device)[:, None] * (2 * math.pi / n)
+    angles = float_range(n // 2 + 1, device)[:, None] * (2 * math.pi / n)
     filters, periods = (
         own.repeat_interleave(pieces, 0) for own in (filters, (lags * angles).cos())
     )

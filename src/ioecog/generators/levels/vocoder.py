@@ -16,7 +16,7 @@ from ioecog.generators.levels.envelopes import band_count, band_weights, frame_h
 from ioecog.generators.levels.networks import DilatedNetwork
 from ioecog.generators.levels.sources import LATENT_HZ, Sources
 from ioecog.generators.levels.spectrum import knot_matrices, warped_position
-from ioecog.learning.devices import send
+from ioecog.learning.devices import float_range, send
 from ioecog.learning.fourier import irfft
 
 DILATIONS = (1, 2, 4, 12)
@@ -97,7 +97,7 @@ class Vocoder(nn.Module):
         frames, power = bands.shape[2], bands.square().mean(3)
         level = power.mean(2, keepdim=True) + 1e-20
         # The slow wave's phase, to which faster bands and events are often locked.
-        freqs = torch.arange(frames // 2, device=bands.device) * (self.sfreq / self.hop / frames)
+        freqs = float_range(frames // 2, bands.device) * (self.sfreq / self.hop / frames)
         slow = coloured[:, : frames // 2] * colour[:, : frames // 2].abs()
         slow = torch.view_as_real(fft.ifft(slow / (1 + (freqs / SLOW_HZ) ** 4), frames))
         slow = slow * slow.square().mean((1, 2), keepdim=True).rsqrt()
@@ -121,7 +121,7 @@ class Vocoder(nn.Module):
     def forward(self, white: Tensor, sources: Sources, steering: Steering) -> Tensor:
         """Turn white noise (n, frames * hop) into a waveform."""
         n, frames, device = white.shape[1], white.shape[1] // self.hop, white.device
-        edges = torch.arange(self.hop + 1, device=device) / self.hop  # of the samples in a frame
+        edges = float_range(self.hop + 1, device) / self.hop  # of the samples in a frame
         coloured = fft.rfft(white) * steering.colour.abs()
         weights = self._own(band_weights(n, self.sfreq, self.bands)).square()
         bands = irfft(coloured[:, None] * weights, n).unflatten(2, (frames, self.hop))
@@ -144,7 +144,7 @@ class Vocoder(nn.Module):
         pulses = self._pulses(trains, self._kernels(steering, hidden, self._own(sources.pace)))
 
         # The network draws the slowest waves itself. They are too slow to show its frames.
-        fade = (math.pi * torch.arange(frames // 2, device=device) / frames).cos().square()
+        fade = (math.pi * float_range(frames // 2, device) / frames).cos().square()
         wave = fft.rfft(wave[:, 0])[:, : frames // 2] * (fade * self.hop**0.5)
         pulses = pulses + nn.functional.pad(wave, (0, n // 2 + 1 - frames // 2))
         return noise + irfft(pulses * steering.colour, n)

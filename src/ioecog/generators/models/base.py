@@ -1,7 +1,7 @@
 """What every model provides. Its whole state is in `state_dict`, so that one format stores all."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,19 +10,30 @@ import torch
 from torch import Tensor, nn
 
 from ioecog.generators.noise import Noise
-from ioecog.learning.training import Trainer, tensor
+from ioecog.learning.devices import send
+from ioecog.learning.training import Trainer
 from ioecog.params.section import Section
 from ioecog.signals.labels import Label
 from ioecog.signals.windows import Windows
 
+# Offsets beyond these, in standard deviations of the median window, are more than chance: one that
+# windows share, and their mean size.
+SHARED_OFFSET, MEAN_OFFSET = 0.1, 0.25
+
 
 class Model(nn.Module, ABC):
+    """Each ends its `__init__` with `float()`, since a caller may have changed torch's default."""
+
     name: ClassVar[str]
     Settings: ClassVar[type[Section]]
     enough_steps: ClassVar[int]  # with fewer, its scores say nothing of its design
     side_by_side: ClassVar[bool] = True  # small enough to train without torch's own threads
     couples: ClassVar[bool] = True  # correlated noise gives correlated signals
     learns_labels: ClassVar[bool] = True  # and can be adapted from a base
+    most_samples: ClassVar[int] = 2**20  # in a window to train on, which bounds the memory
+    # The median window's mean in µV, if the windows have offsets. Other generators are stored
+    # without it, so that earlier releases can open them.
+    offset: Tensor | None
 
     def __init__(
         self, sfreq: float, samples: int, settings: Any, labels: Sequence[Label] = ()
@@ -31,6 +42,7 @@ class Model(nn.Module, ABC):
         self.labels = list(labels)
         self.fewest_patients: int | None = None  # behind any stored summary, once it is fitted
         self.sfreq, self.samples, self.settings = sfreq, samples, settings
+        self.register_buffer("offset", None)
 
     @abstractmethod
     def trainer(self, windows: Windows, seed: int, start: "Start | None" = None) -> Trainer:
@@ -43,12 +55,34 @@ class Model(nn.Module, ABC):
         `classes` has each signal's place among the labels, or -1 in a model without any.
         """
 
+    def split_offset(self, signals: np.ndarray) -> np.ndarray:
+        """If signals (n, samples) have offsets, store their median and return them without it."""
+        means = signals.mean(1)
+        shared = np.median(means, keepdims=True)
+        spread = np.median([row.std() for row in signals])
+        if abs(shared) <= SHARED_OFFSET * spread and abs(means).mean() <= MEAN_OFFSET * spread:
+            return signals
+        self.offset = self.tensor(shared)
+        return signals - shared
+
+    def with_offset(self, signals: np.ndarray) -> np.ndarray:
+        return signals if self.offset is None else signals + self.offset.item()
+
+    def without_offset(self, signals: np.ndarray) -> np.ndarray:
+        return signals if self.offset is None else signals - self.offset.item()
+
+    def load_state_dict(
+        self, state_dict: Mapping[str, Any], strict: bool = True, assign: bool = False
+    ) -> Any:
+        self.offset = self.tensor(np.zeros(1)) if "offset" in state_dict else None
+        return super().load_state_dict(state_dict, strict, assign)
+
     @property
     def device(self) -> torch.device:
         return next(chain(self.parameters(), self.buffers())).device
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        return tensor(array, self)
+        return send(np.ascontiguousarray(array, "f4"), self.device)
 
 
 class Start(NamedTuple):

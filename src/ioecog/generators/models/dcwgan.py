@@ -37,6 +37,7 @@ class DcwganModel(Model):
     side_by_side = False
     couples = False
     learns_labels = False
+    most_samples = 2**18
     log_peak: Tensor  # mean and deviation of the log amplitude that windows were divided by
 
     def __init__(
@@ -53,6 +54,7 @@ class DcwganModel(Model):
             ]
         self.blocks = nn.Sequential(*layers, nn.Tanh())
         self.register_buffer("log_peak", torch.zeros(2))
+        self.float()
 
     def forward(self, latent: Tensor) -> Tensor:
         """Map (n, pieces, latent) to (n, samples).
@@ -64,7 +66,7 @@ class DcwganModel(Model):
 
     def trainer(self, windows: Windows, seed: int, start: Start | None = None) -> Trainer:
         settings: DcwganGp = self.settings
-        signals = np.array(windows.signals)
+        signals = self.split_offset(np.array(windows.signals))
         peaks = np.abs(signals).max(1, keepdims=True)
         self.log_peak.copy_(self.tensor(np.array([np.log(peaks).mean(), np.log(peaks).std()])))
         critic = build_critic(settings.widths, self.samples).to(self.device)
@@ -98,4 +100,4 @@ class DcwganModel(Model):
         latent = noise("waveform", (-(-samples // self.samples), self.settings.latent))
         mean, deviation = self.log_peak.cpu().numpy()
         peaks = np.exp(mean + deviation * noise("code", (1,)))
-        return self(self.tensor(latent))[:, :samples].cpu().numpy() * peaks
+        return self.with_offset(self(self.tensor(latent))[:, :samples].cpu().numpy() * peaks)

@@ -39,6 +39,7 @@ class EnvelopeGanModel(LevelModel):
         self.network = DilatedNetwork(
             LATENT, band_count(sfreq), self.conditions, settings.width, (1, 2, 4, 8, 1)
         )
+        self.float()
 
     def trainer(self, windows: Windows, seed: int, start: Start | None = None) -> Trainer:
         settings: EnvelopeGan = self.settings

@@ -41,6 +41,7 @@ class LevelModel(Model):
         )
         self.by_label = nn.ModuleList(CodeMixture(size, components) for _ in labels)
         self.register_buffer("detail", torch.zeros(DETAIL_POINTS))
+        self.float()
 
     def mixtures(self) -> dict[int, CodeMixture]:
         """Return the mixture of each label's place, or the only one under -1."""
@@ -75,7 +76,8 @@ class LevelModel(Model):
         self._take_networks(base)
         for name, buffer in base.named_buffers():
             if name in ("mixture.centre", "mixture.scale") or not name.startswith(MIXTURES):
-                self.get_buffer(name).copy_(buffer)
+                owner, _, attribute = name.rpartition(".")
+                self.get_submodule(owner).register_buffer(attribute, buffer.cpu().clone())
 
     def codes_like(self, label: Label | None, count: int, seed: int) -> np.ndarray:
         """Draw codes (count, size) of a label, or of any if this model does not know that one."""
@@ -102,12 +104,12 @@ class LevelModel(Model):
 
     def encode(self, signals: np.ndarray) -> np.ndarray:
         """Return the codes (n, size) of signals (n, samples) in µV, from what is stored alone."""
-        return analysis.analyse(signals, self.sfreq).codes
+        return analysis.analyse(self.without_offset(signals), self.sfreq).codes
 
     def prepare(self, windows: Windows, seed: int, start: Start | None) -> list[analysis.Levels]:
         """Fit the codes and the spectrum's detail. Return the pools that networks train on."""
-        signals, base = np.array(windows.signals), cast("LevelModel | None", start and start.base)
-        pools, detail = self.analyse(signals)
+        base = cast("LevelModel | None", start and start.base)
+        pools, detail = self.analyse(self.split_offset(np.array(windows.signals)))
         own, codes = pools[0].codes, np.concatenate([pool.codes for pool in pools])
         fixed = np.zeros(own.shape[1], "f4")
         fixed[analysis.SPECTRUM] = np.interp(knot_hz(self.sfreq), EQUIPMENT_HZ, (0, 1))
@@ -136,6 +138,8 @@ class LevelModel(Model):
         codes: np.ndarray,
         samples: int,
         soften: Callable[[np.ndarray], np.ndarray] = np.asarray,
+        sign: np.ndarray | float = 1.0,
     ) -> np.ndarray:
         detail = self.detail.cpu().numpy()
-        return analysis.finish(padded, codes, detail, samples, self.sfreq, soften)
+        signals = analysis.finish(padded, codes, detail, samples, self.sfreq, soften)
+        return self.with_offset(sign * signals)

@@ -12,7 +12,12 @@ from torch import Tensor, nn
 from ioecog.generators.levels import analysis, detail, hum, pulses
 from ioecog.generators.levels.crops import draw_crops
 from ioecog.generators.levels.envelopes import frame_hop
-from ioecog.generators.levels.pulse_codes import Columns, analyse_pulses, encode_pulses
+from ioecog.generators.levels.pulse_codes import (
+    Columns,
+    analyse_pulses,
+    encode_pulses,
+    with_turned_offsets,
+)
 from ioecog.generators.levels.sources import Sources, draw_sources
 from ioecog.generators.levels.spectrum import response
 from ioecog.generators.levels.texture import Texture
@@ -28,6 +33,7 @@ from ioecog.signals.labels import Label
 from ioecog.signals.windows import Windows, at_most
 
 CROP_FRAMES = 64  # of the envelopes: about 5 s
+MOST_CROP_SAMPLES = 2**15  # above about 10 kHz, shorter crops bound a batch's memory
 MOST_PIECES = 4  # crops in a stretch, which is made in one piece
 MOST_SOURCE_FRAMES = 1024
 CRITIC_WIDTH = 32
@@ -39,8 +45,10 @@ DETAIL_EVERY, DETAIL_SAMPLES = 400, 2**19
 def _crop_layout(pools: list[analysis.Levels]) -> tuple[int, int]:
     """Return the frames of a crop, and how many crops a stretch of a window has."""
     shortest = min(pool.envelopes.shape[1] for pool in pools)
-    pieces = int(np.clip(round(shortest / CROP_FRAMES), 1, MOST_PIECES))
-    return fft.prev_fast_len(min(CROP_FRAMES, shortest // pieces), real=True), pieces
+    hop = pools[0].waveforms.shape[1] // pools[0].envelopes.shape[1]
+    frames = min(CROP_FRAMES, MOST_CROP_SAMPLES // hop)
+    pieces = int(np.clip(round(shortest / frames), 1, MOST_PIECES))
+    return fft.prev_fast_len(min(frames, shortest // pieces), real=True), pieces
 
 
 class PulseGanModel(LevelModel):
@@ -56,16 +64,28 @@ class PulseGanModel(LevelModel):
         self.columns = Columns.at(sfreq)
         self.vocoder = Vocoder(sfreq, self.conditions, settings.width)
         self.register_buffer("tones", torch.zeros(hum.TONES, 2))
+        self.float()
+
+    def _swap_offsets(self, codes: np.ndarray) -> np.ndarray:
+        """Turn upright windows' codes into those of the mixtures, or back.
+
+        An offset does not depend on which way spikes point, and a mixture cannot keep it so if it
+        turns with them. So a model with `offset` has its codes' offsets as they were recorded.
+        """
+        return codes if self.offset is None else with_turned_offsets(codes, self.sfreq)
 
     def analyse(self, signals: np.ndarray) -> tuple[list[analysis.Levels], np.ndarray]:
         pools, shared, tones = analyse_pulses(signals, self.sfreq)
         self.tones.copy_(self.tensor(tones))
-        return pools, shared
+        return [pool._replace(codes=self._swap_offsets(pool.codes)) for pool in pools], shared
 
     def encode(self, signals: np.ndarray) -> np.ndarray:
         shared, tones = self.detail.cpu().numpy(), self.tones.cpu().numpy()
         mean_polarity = self.mixture.centre[self.columns.polarity].item()
-        return encode_pulses(signals, self.sfreq, shared, tones, mean_polarity)
+        codes = encode_pulses(
+            self.without_offset(signals), self.sfreq, shared, tones, mean_polarity
+        )
+        return self._swap_offsets(codes)
 
     def _steering(self, codes: np.ndarray, samples: int) -> Steering:
         condition, first = self.mixture.condition(codes), analysis.CONDITION.start
@@ -170,7 +190,7 @@ class PulseGanModel(LevelModel):
         rhythm = codes[:, self.columns.rhythm]
         soften = partial(pulses.without_harmonics, rhythm=rhythm, sfreq=self.sfreq)
         padded = detail.with_whole_notches(padded, self.detail.cpu().numpy(), self.sfreq)
-        signals = sign * self.finish(padded, codes, samples, soften)
+        signals = self.finish(padded, self._swap_offsets(codes), samples, soften, sign)
         loudness = np.exp(codes[:, self.columns.hum] + codes[:, [analysis.LOG_SD]])
         return hum.add_tones(signals, self.tones.cpu().numpy(), loudness, clock[:, 1:], self.sfreq)
 

@@ -48,6 +48,7 @@ class WaveformFlowModel(LevelModel):
 
         self.envelope_network = DilatedNetwork(bands, bands, *shape)
         self.waveform_network = DilatedNetwork(self.patch + bands, self.patch, *shape)
+        self.float()
 
     def _envelope_velocity(self, codes: np.ndarray, guidance: Tensor | float = 1.0) -> Velocity:
         condition = self.mixture.condition(codes)

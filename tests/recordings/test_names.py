@@ -68,6 +68,9 @@ def test_neighbours_follow_their_numbers():
         ("LH1-G2,LH2-G2,LH3-G2,ECG1-ECG2", {"LH1-LH2": 0, "LH2-LH3": 1}),
         ("Tp1,Tp2,TP1,TP2", {"Tp1-Tp2": 0, "TP1-TP2": 2}),
         ("A1,A2,A'3,B1-B2", {"A1-A2": 0}),
+        ("1p-Cz,2p-Cz,1q-Cz,2q-Cz", {"1p-2p": 0, "1q-2q": 2}),
+        ("EEG 1LH-Ref,2LH,3LH',1p-2p", {"1LH-2LH": 0}),
+        ("1A,2A,A1,A2", {"1A-2A": 0, "A1-A2": 2}),
     ],
 )
 def test_bipolar_pairs(names, pairs, tmp_path):

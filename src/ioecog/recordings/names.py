@@ -9,13 +9,14 @@ LONGEST_NAME = 80
 FEWEST_REFERRED = 3  # in a bipolar montage, a contact ends at most two names
 
 _DECORATION = re.compile(
-    r"^((eeg|pol|[si]eeg|ecog)[\s_:-]+)+(?=[a-z$])"
+    r"^((eeg|pol|[si]eeg|ecog)[\s_:-]+)+(?=[a-z$]|\d+(?!ref)[a-z])"
     r"|([\s_-]+|(?<=\d))ref\d*$|-(le|avg?|c?ar)$|(?<=\S)\s*[(\[]\D.*[)\]]$",
     re.IGNORECASE,
 )
 _PRIMES = str.maketrans("\u2019\u2032\u00b4`", "''''")  # A' lies opposite A
 _NUMBERED = re.compile(r"(.*?)[\s_(\[-]*(\d+)('?)\W*")
-_PAIR = re.compile(r"(.*?\d'?|\w+z(?=\s*-\D))\s*-\s*(\w.*)", re.IGNORECASE)
+_NUMBER_FIRST = re.compile(r"(\d+)[\s_.]?([^\W\d_]+'?)")
+_PAIR = re.compile(r"(.*?\d'?|\d+[\s_.]?[^\W\d_]+'?|\w+z(?=\s*-\D))\s*-\s*(\w.*)", re.IGNORECASE)
 
 _PLACEHOLDER = re.compile(
     r"(eeg |pol\b)?[\W_]*(-[a-z]*\d*)?|n/?a|nan|none|(unused|empty|not used)[\W_\d]*"
@@ -62,11 +63,14 @@ def electrode_key(stem: str) -> str:
 
 def _numbered(pole: str) -> tuple[str, int] | None:
     match = _NUMBERED.fullmatch(pole)
-    return (electrode_key(match[1]) + match[3], int(match[2])) if match else None
+    if match:
+        return electrode_key(match[1]) + match[3], int(match[2])
+    match = _NUMBER_FIRST.fullmatch(pole)
+    return (match[2], int(match[1])) if match else None
 
 
 def contact(name: str) -> tuple[str, int] | None:
-    """Return the electrode and number of a name such as `Gr07`, `POL LA3-Ref` or `01-02`."""
+    """Return the electrode and number of a name such as `Gr07`, `POL LA3-Ref`, `3p` or `01-02`."""
     own = _numbered(poles(name)[0])
     return (own[0].casefold(), own[1]) if own else None
 
@@ -117,7 +121,7 @@ def electrodes(names: Sequence[str]) -> dict[str, dict[str, int]]:
             loose.setdefault(own[0], {})[name] = own[1]
     found: dict[str, dict[str, int]] = {}
     for electrode, numbers in loose.items():
-        spelt = {name: re.sub(r"\d+", "", name).strip() for name in numbers}
+        spelt = {name: re.sub(r"\d+", "", re.sub(r"^\d", "#", name)).strip() for name in numbers}
         clash = len(set(numbers.values())) < len(numbers) and len(set(spelt.values())) > 1
         for name, number in numbers.items():
             found.setdefault(spelt[name] if clash else electrode, {})[name] = number

@@ -92,3 +92,49 @@ def test_a_rows_end_is_no_neighbour_of_the_next_rows_start(tmp_path):
     assert sheets_of(rows)[0].places.tolist() == [[r, c] for r in range(3) for c in range(3)]
     stored_before = sheets_of(rows.drop(columns=["grid_row", "grid_column"]))
     assert stored_before[0].places[:4].tolist() == [[0, 0], [0, 1], [0, 2], [0, 4]]
+
+
+def placed(root, points, groups=None):
+    """Write the contacts of an electrode G, each at its row and column in space."""
+    names = [f"G{number}" for number in points]
+    lines = [f"G{n},{20 + 10 * row},{20 + 10 * column},30" for n, (row, column) in points.items()]
+    sidecar = {"iEEGElectrodeGroups": groups} if groups else None
+    signals = background(len(names), 1024)
+    table = "\n".join(["name,x,y,z", *lines])
+    write_edf(
+        write_bids(root, "sub-1", signals, 256, sidecar, electrodes=table), signals, 256, names
+    )
+    return root
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        {int(f"6{n + 1}"): divmod(n, 8) for n in (3, 4, 11, 12, 13, 19, 20, 21)},  # of G6
+        {10 * strip + n: (strip / 2, n) for strip in (4, 6, 8) for n in (1, 2, 3)},
+    ],
+)
+def test_an_electrodes_number_within_its_contacts_makes_no_grid(points, tmp_path):
+    assert "Grids" not in totals(ingest(placed(tmp_path, points), SHORT))
+
+
+def test_a_sidecars_size_must_fit_the_few_coordinates_that_there_are(tmp_path):
+    strip = {n: (0, n) for n in (1, 2, 3, 4, 5)}
+    assert "Grids" not in totals(ingest(placed(tmp_path, strip, "G[2x4]"), SHORT))
+
+
+@pytest.mark.parametrize(("first", "lacking"), [(7, 0), (601, 0), (113, 2)])
+def test_a_grid_whose_numbers_do_not_start_at_one(first, lacking, tmp_path):
+    source = placed(tmp_path, {first + n: divmod(n, 5) for n in range(lacking, 20)})
+    assert totals(ingest(source, SHORT)).endswith("g 4x5.")
+
+
+@pytest.mark.parametrize(("size", "warned"), [("3x4", False), ("4x3", True), ("1x12", True)])
+def test_a_setting_that_the_coordinates_contradict_gets_a_warning(size, warned, tmp_path, capsys):
+    ingest(bids(tmp_path, columns=4), SHORT, f"grids={{A: {size}}}")
+    assert ("say otherwise" in capsys.readouterr().err) == warned
+
+
+@pytest.mark.parametrize("patient", ["098", "103", "107", "109", "110"])
+def test_the_sleep_atlas_has_no_impossible_grids(real_data, patient):
+    assert "Grids" not in totals(ingest(real_data / f"mni-sleep/sub-{patient}"))

@@ -8,6 +8,9 @@ from helpers import background, ingest, inspect, reasons, tone, write_bids, writ
 from scipy import io
 
 from ioecog import IoecogError
+from ioecog.params.data import Reading
+from ioecog.recordings.sources.context import positions
+from ioecog.recordings.sources.survey import list_recordings
 
 SIGNALS = background(3, 256 * 20)
 
@@ -147,6 +150,8 @@ def test_sidecars_with_other_zeros_spaces_and_wording(tmp_path):
             {"channels": "name,type,status\nA1,ECOG,good\nA2,ECOG,good\nA3,ECOG"},
             "line 4: the file ends",
         ),
+        ({"events": "onset,duration,trial_type\nNaN,5,artefact\n"}, "needs an onset"),
+        ({"events": "onset,duration,trial_type\n1,Inf,artefact\n"}, "infinite duration"),
         ({"channels": '"name,type"\n"A1,ECOG"\n'}, "one quoted cell"),
     ],
 )
@@ -154,6 +159,29 @@ def test_a_mangled_sidecar_is_a_fault(tmp_path, table, words):
     write_bids(tmp_path, "sub-1_task-a", SIGNALS, **table)
     (entry,) = ingest(tmp_path).skipped
     assert entry.fault and words in entry.reason
+
+
+@pytest.mark.parametrize("missing", ["NaN", "nan", "NA", "Inf", "-inf", "", "n/a", "null"])
+def test_a_missing_number_costs_no_recording(missing, tmp_path):
+    write_bids(
+        tmp_path,
+        "sub-1",
+        SIGNALS,
+        sidecar={"SamplingFrequency": missing, "PowerLineFrequency": missing},
+        events=f"onset,duration,trial_type\n{missing},1,picture\n2,{missing},picture\n",
+        electrodes=f"name,x,y,z\nA1,{missing},1,1\nA2,20,30,40\n",
+    )
+    (recording,) = list_recordings(tmp_path, Reading())
+    assert list(positions(recording)) == ["A2"]
+    assert taken(tmp_path) == {"A1": 50, "A2": 50, "A3": 50}
+
+
+def test_nan_is_a_missing_flag_status_or_rate(tmp_path):
+    channels = "name,status,resected\nA1,NaN,1\nA2,good,NaN\nA3,NA,0\n"
+    path = write_bids(tmp_path, "sub-1", SIGNALS, channels=channels)
+    assert [s["label"] for s in inspect(tmp_path)["signals"]] == ["injured", None, "healthy"]
+    (tmp_path / "recordings.csv").write_text(f"path,sfreq,unit\n{path},NaN,NaN")
+    assert len(taken(tmp_path)) == 3
 
 
 def test_bipolar_channels_are_not_subtracted_again(tmp_path):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ioecog.params.data import Reading
-from ioecog.recordings.formats.contents import Contents, Lead, Stream, check_limits
+from ioecog.recordings.formats.contents import SAME_RATE, Contents, Lead, Stream, check_limits
 from ioecog.recordings.formats.layouts import Piece
 from ioecog.recordings.formats.time_axis import TIME_NAME, is_axis, time_unit, timed
 from ioecog.system.errors import IoecogError
@@ -47,13 +47,22 @@ def time_axes(stream: Stream) -> dict[int, np.ndarray]:
     return {n: times for n, times in found.items() if is_axis(times, n in named)}
 
 
+def with_times(stream: Stream, times: np.ndarray, name: str, unit: str = "") -> Stream:
+    """Take the breaks of a time axis, and its rate if none is stated. The two must agree."""
+    found = timed(replace(stream, sfreq=None), times, time_unit(unit) or time_unit(name))
+    if stream.sfreq and found.sfreq and TIME_NAME.match(name):
+        ratios = [found.sfreq / stream.sfreq * scale for scale in (1, 1e-3, 1e3)]
+        if min(abs(ratio - 1) for ratio in ratios) > SAME_RATE:
+            raise IoecogError(f"states {stream.sfreq:g} Hz, but {name} {found.sfreq:g} Hz")
+    return replace(found, sfreq=stream.sfreq or found.sfreq)
+
+
 def with_own_time(stream: Stream) -> Stream:
     """Take the breaks from leads that are time axes, and the rate from the first to give one."""
     leads = list(stream.leads)
     for axis, times in time_axes(stream).items():
-        own = leads[axis] = leads[axis]._replace(refusal="a time axis")
-        found = timed(stream, times, time_unit(own.unit) or time_unit(own.name))
-        stream = replace(found, sfreq=stream.sfreq or found.sfreq)
+        leads[axis] = leads[axis]._replace(refusal="a time axis")
+        stream = with_times(stream, times, leads[axis].name, leads[axis].unit)
     return replace(stream, leads=leads)
 
 

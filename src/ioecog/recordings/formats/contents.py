@@ -13,6 +13,7 @@ from ioecog.system.errors import IoecogError
 
 MOST_CHANNELS = 2048
 LOWEST_SFREQ, HIGHEST_SFREQ = SFREQ_LIMITS
+SAME_RATE = 0.005  # two statements of one rate may differ by this share
 MOST_DAYS = 30
 MOST_LOADED_BYTES = 2**30  # for formats that can only be read whole
 MOST_TEXT_BYTES = 200 * 2**20  # of samples written as text
@@ -47,6 +48,7 @@ class Stream:
     # When each unbroken stretch began, in seconds since the start. Without it, pauses take no time.
     clock: list[float] = field(default_factory=list)
     rate_doubt: str = "states no sampling rate"
+    flat_is_bad: bool = True
 
     def values(self, picks: list[int], start: int, stop: int) -> np.ndarray:
         """Return (leads, stop - start), each in its unit."""

@@ -1,5 +1,6 @@
 """EEGLAB's struct, in a `.set` or a `.mat`. Its samples may lie in an `.fdt` beside it."""
 
+import re
 from itertools import zip_longest
 from pathlib import Path
 
@@ -9,29 +10,36 @@ from ioecog.recordings.formats.arrays import array_piece
 from ioecog.recordings.formats.contents import Lead, Stream, check_limits
 from ioecog.recordings.formats.layouts import frames
 from ioecog.recordings.formats.marks import Note, bad_spans
-from ioecog.recordings.formats.mat_variables import Variables, loaded, scalars, texts
+from ioecog.recordings.formats.mat_channels import with_refusals
+from ioecog.recordings.formats.mat_variables import (
+    Variables,
+    as_words,
+    loaded,
+    scalars,
+    struct_of,
+    texts,
+)
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import sibling
 
-BOUNDARY = -99  # where the types of events are numbers
+BOUNDARY = "-99.0"  # where the types of events are numbers
 FIELDS = ("data", "srate", "nbchan", "pnts")
-# A type is free text, so only these rule a channel out.
-OTHER_TYPES = {"ecg", "ekg", "emg", "eog", "heog", "veog", "stim", "trig", "misc", "resp", "bio"}
+# Epochs that were marked for rejection, by eye or by one of its tests.
+_REJECTED = re.compile(r"reject\.rej(manual|global|thresh|const|jp|kurt|freq)")
 
 
 def _leads(fields: Variables, channels: int) -> list[Lead]:
     names = texts(fields.get("chanlocs.labels")) or [f"EEG {n:03}" for n in range(channels)]
     if len(names) != channels:
         raise IoecogError(f"names {len(names)} channels, but holds {channels}")
-    kinds = [kind.lower() for kind in texts(fields.get("chanlocs.type"))] + [""] * channels
-    refusals = {own: f"not brain signal: its file types it as {own}" for own in OTHER_TYPES}
-    return [Lead(n, "uV", refusal=refusals.get(k)) for n, k in zip(names, kinds, strict=False)]
+    # Deeper structs describe channels that were removed.
+    present = {p: v for p, v in fields.items() if struct_of(p) in ("", "chanlocs.")}
+    return with_refusals([Lead(name, "uV") for name in names], present)
 
 
 def _notes(fields: Variables, sfreq: float, length: int) -> list[Note]:
-    kinds = zip_longest(texts(fields.get("event.type")), scalars(fields.get("event.type")))
     events = zip_longest(
-        ["boundary" if code == BOUNDARY else own for own, code in kinds],
+        ["boundary" if kind == BOUNDARY else kind for kind in as_words(fields.get("event.type"))],
         scalars(fields.get("event.latency")),
         scalars(fields.get("event.duration")),
     )
@@ -41,8 +49,10 @@ def _notes(fields: Variables, sfreq: float, length: int) -> list[Note]:
         for kind, latency, duration in events
         if kind and latency is not None and np.isfinite(latency)
     ]
-    rejected = np.flatnonzero(np.nan_to_num(scalars(fields.get("reject.rejmanual"))))
-    return notes + [Note("bad", epoch * length / sfreq, length / sfreq) for epoch in rejected]
+    for path in filter(_REJECTED.fullmatch, fields):
+        rejected = np.flatnonzero(np.nan_to_num(scalars(fields[path])))
+        notes += [Note("bad", epoch * length / sfreq, length / sfreq) for epoch in rejected]
+    return notes
 
 
 def eeglab_stream(path: Path, fields: Variables) -> Stream:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ioecog.recordings.formats.contents import Read, check_limits
+from ioecog.recordings.formats.tables import parse_number
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import read_text, require_file
 
@@ -73,9 +74,7 @@ def entries(lines: list[str]) -> dict[str, str]:
 
 def number(text: str | None, what: str) -> float:
     """Read a header's number, which may have a decimal comma."""
-    try:
-        if math.isfinite(value := float((text or "").replace(",", "."))):
-            return value
-    except ValueError:
-        pass
+    value = parse_number((text or "").strip())
+    if value is not None and math.isfinite(value):
+        return value
     raise IoecogError(f"has a damaged or truncated header: {what} is {text or 'missing'!r}")

@@ -1,6 +1,7 @@
 """The variables of a MAT file of any version, flattened to paths such as `data.trial`."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +65,11 @@ def read_variables(path: Path) -> tuple[Variables, int]:
     return dict(_flat("", io.loadmat(path, simplify_cells=True))), int(size)
 
 
+def struct_of(path: str) -> str:
+    """Return the start that a variable's path shares with those beside it, such as `data.`."""
+    return path[: path.rfind(".") + 1]
+
+
 def listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [] if value is None else [value]
 
@@ -85,6 +91,12 @@ def texts(value: Any) -> list[str]:
     if own and all(isinstance(inner, list) and texts(inner) == texts(own[0]) for inner in own):
         return texts(own[0])
     return [text if isinstance(text, str) else "" for text in own]
+
+
+def as_words(value: Any) -> list[str]:
+    """Return a field's elements as text, whether they are text or numbers."""
+    elements = zip_longest(texts(value), scalars(value), fillvalue="")
+    return [str(text or number) for text, number in elements]
 
 
 def loaded(array: Any) -> np.ndarray:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ioecog.params.data import Reading
-from ioecog.recordings.formats.contents import MARKED_BAD, Contents, Lead, Stream
+from ioecog.recordings.formats.contents import Contents, Lead, Stream
 from ioecog.recordings.formats.marks import Note, Span, bad_spans
+from ioecog.recordings.formats.statements import FLAG, flag_refusal, is_named
 from ioecog.recordings.formats.time_axis import timed
 from ioecog.recordings.names import is_auxiliary
 from ioecog.system.errors import IoecogError
@@ -17,7 +18,6 @@ from ioecog.system.text import decode_field
 
 NAME_COLUMNS = ("label", "channel_name", "name", "electrode_name")
 _WORDY = re.compile("tag|label|type|name|desc|note|comment|reason")  # columns of intervals
-BAD_VALUES = {"bad": {"true", "1"}, "good": {"false", "0"}, "status": {"bad"}}
 
 
 def _text(value: Any) -> str:
@@ -31,15 +31,16 @@ def _leads(series: Any) -> list[Lead]:
         return [_text(table[name][row]) if name in table.colnames else "" for row in rows]
 
     names = next(filter(any, map(column, NAME_COLUMNS)), [f"ch{table.id[r] + 1}" for r in rows])
-    bad = np.any([[v.lower() in no for v in column(name)] for name, no in BAD_VALUES.items()], 0)
+    flags = [name for name in table.colnames if is_named(FLAG, name)]
+    refusals = [[flag_refusal(name, cell) for cell in column(name)] for name in flags]
     own = series.channel_conversion
     gains = series.conversion * np.asarray(np.ones(len(rows)) if own is None else own[:], float)
     other = None
     if re.search("e[ck]g|emg|eog", series.name.lower()) and is_auxiliary(series.name):
         other = f"not brain signal: its series is {series.name}"
     return [
-        Lead(name, "V", gain, series.offset, MARKED_BAD if marked else other)
-        for name, gain, marked in zip(names, gains, bad, strict=True)
+        Lead(name, "V", gain, series.offset, next(filter(None, marks), other))
+        for name, gain, *marks in zip(names, gains, *refusals, strict=True)
     ]
 
 

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ioecog.params.data import Reading
@@ -80,6 +80,15 @@ def reading() -> Iterator[None]:
         raise
     except Exception as error:
         raise IoecogError(_reason(error)) from None
+
+
+def next_part(path: Path) -> Path | None:
+    """Return the file in which this one's recording goes on, and which is read along with it."""
+    if extension(path) in (".fif", ".fif.gz"):
+        with suppress(IoecogError), reading():  # opening it will give the reason
+            part = through_mne.adjacent_parts(path).get(through_mne.NEXT)
+            return None if part == path else part
+    return None
 
 
 def open_contents(path: Path, settings: Reading) -> Contents:

@@ -16,8 +16,17 @@ from ioecog.system.text import MOST_TABLE_BYTES, decode_file
 MOST_ROWS, MOST_CELLS = 500_000, 10_000_000
 MOST_TITLE_LINES = 30
 DELIMITERS = "\t;,|"
-MISSING = {"", "n/a", "#n/a"}
+MISSING = {"", "n/a", "#n/a", "nan"}
+NO_VALUE = MISSING | {"na", "<na>", "-nan", "null", "none", "-"}  # these could be names, too
+_NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|inf(inity)?)", re.IGNORECASE)
 YES, NO = {"yes", "y", "true", "1", "1.0", "1,0"}, {"no", "n", "false", "0", "0.0", "0,0"}
+
+
+def parse_number(text: str) -> float | None:
+    """Read a number, which may have a decimal comma. A missing one is NaN, and text is None."""
+    if text.lower() in NO_VALUE:
+        return math.nan
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
 
 
 @dataclass(frozen=True)
@@ -40,16 +49,16 @@ class Row:
         return IoecogError(f"{self.file}, line {self.line}: {cause}")
 
     def number(self, column: str) -> float | None:
-        """Read a number, which may have a decimal comma."""
-        if (text := self.get(column)) is None:
-            return None
-        plain = re.fullmatch(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", text, re.IGNORECASE)
-        if not plain or not math.isfinite(value := float(text.replace(",", "."))):
+        """Return a cell's number, which may be infinite; None for a missing one."""
+        text = self.get(column) or ""
+        value = parse_number(text)
+        if value is None:
             raise self.error(f"{column} is {text!r}, which is not a plain number such as 1234.5")
-        return value
+        return None if math.isnan(value) else value
 
     def flag(self, column: str) -> bool | None:
-        if (text := self.get(column)) is None:
+        text = self.get(column) or ""
+        if text.lower() in NO_VALUE:
             return None
         if text.lower() not in YES | NO:
             raise self.error(f"{column} is {text!r}, which is neither yes nor no")

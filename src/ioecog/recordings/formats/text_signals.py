@@ -17,12 +17,14 @@ from ioecog.recordings.formats.contents import (
 )
 from ioecog.recordings.formats.marks import Note, bad_spans
 from ioecog.recordings.formats.remarks import Lines, cells, split_remarks
-from ioecog.recordings.formats.tables import MOST_TITLE_LINES
+from ioecog.recordings.formats.statements import RATE, hertz
+from ioecog.recordings.formats.tables import MOST_TITLE_LINES, parse_number
 from ioecog.recordings.names import is_auxiliary, is_placeholder
 from ioecog.system.errors import IoecogError, warn
 from ioecog.system.text import read_text
 
 REMARKS = "a column of remarks"
+LONGEST_TITLE = 500  # characters
 MOST_STRAY_ROWS = 4  # more empty rows than this in a run are missing samples, not layout
 _TYPE = re.compile(
     r"[is]?eeg|ecog|e([ck]|m|o)g|depth|grid|strip|scalp|misc|trig|time|type|\W*", re.IGNORECASE
@@ -30,6 +32,13 @@ _TYPE = re.compile(
 _OTHER_UNIT = re.compile(r"[nmuµ]?s(ec)?|seconds|min|h|a\.?u\.?|bpm|%|mmhg|°c|degc", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)|#?n/?a|", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(e[+-]?\d+)?", re.IGNORECASE)
+# As in a title's `fs = 256`, `Sampling rate (kHz),2` or `Units: mV`.
+_STATED_RATE = re.compile(
+    rf"\b(?P<name>({RATE})[\W_]*?(k?hz\W??)?)(\s*[:=,;\t][\s\"]*|\s(?=[\d.,]+\s*k?hz))"
+    r"(?P<value>\d+([.,]\d+)?(\s*k?hz)?)",
+    re.IGNORECASE,
+)
+_STATED_UNIT = re.compile(r"\bunits?\s*[:=]\s*(\w+)", re.IGNORECASE)
 
 
 def _is_numbers(line: str) -> bool:
@@ -68,11 +77,10 @@ def _parse_row(line: str, delimiter: str | None, width: int, where: str) -> list
         raise IoecogError(f"{where}: {len(own)} values where the first row has {width}")
     values = []
     for cell in own:
-        try:
-            missing = cell.lower() in ("", "na", "n/a", "#n/a")
-            values.append(np.nan if missing else float(cell.replace(",", ".").replace("−", "-")))
-        except ValueError:
-            raise IoecogError(f"{where}: {cell!r} is not a plain number such as -1234.5") from None
+        value = parse_number(cell)
+        if value is None:
+            raise IoecogError(f"{where}: {cell!r} is not a plain number such as -1234.5")
+        values.append(value)
     return values
 
 
@@ -121,7 +129,7 @@ def _header_rows(
         if not units and (
             all(map(_is_unit, inner)) or 2 * sum(map(bool, map(known_unit, inner))) >= width
         ):
-            units = inner
+            units = [cell if cell.strip("-") else "" for cell in inner]
         elif not (
             re.fullmatch(r"\W*\[\w+\]\W*", line)
             or (width > 1 and line != above[0] and all(map(_TYPE.fullmatch, row)))
@@ -135,6 +143,9 @@ def _heading(above: list[str], delimiter: str | None, array: np.ndarray) -> list
     width, blank = array.shape[1], [""] * array.shape[1]
     names, units = _header_rows(above, delimiter, width)
     units = (units + blank)[:width]
+    is_padded = len(names) > 1 and not any(names[1:])  # as a spreadsheet's title is, and `sep=,`
+    if is_padded or any(re.fullmatch(r"-?\d+[.,]\d+", name) for name in names):
+        names = []
     if len(names) == width - 1 and (np.diff(array[:, 0]) == 1).all():
         names = ["index", *names]  # R leaves its row numbers without a heading
     filled = ~np.isnan(array).all(0)
@@ -151,6 +162,21 @@ def _heading(above: list[str], delimiter: str | None, array: np.ndarray) -> list
     if not names or (width == 1 and not is_auxiliary(names[0])):
         names = [f"ch{number}" for number in np.cumsum(filled)]
     return [Lead(name, unit) for name, unit in zip(names + blank, units, strict=False)]
+
+
+def _split_statements(lines: Lines) -> tuple[Lines, float | None, str]:
+    """Return the lines without those that state the rate or the unit, and what they state."""
+    others, rates, units = [], set(), set()
+    for number, line in lines[:MOST_TITLE_LINES]:
+        text = line[:LONGEST_TITLE].lstrip(' \t#%;"')
+        if text[:1].isalpha():
+            rates |= {hertz(rate["name"], rate["value"]) for rate in _STATED_RATE.finditer(text)}
+            units |= set(map(known_unit, _STATED_UNIT.findall(text)))
+        if not (_STATED_RATE.match(text) or _STATED_UNIT.match(text)):
+            others.append((number, line))
+    sfreq = rates.pop() if len(rates) == 1 else None
+    unit = units.pop() if len(units) == 1 else None
+    return others + lines[MOST_TITLE_LINES:], sfreq, unit or ""
 
 
 def _body(lines: Lines, file: str) -> tuple[list[str], Lines, str | None]:
@@ -176,6 +202,7 @@ def _body(lines: Lines, file: str) -> tuple[list[str], Lines, str | None]:
 def open_text(path: Path, settings: Reading) -> Contents:
     text = read_text(path, MOST_TEXT_BYTES, settings.encoding).replace("−", "-")
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    lines, sfreq, unit = _split_statements(lines)
     remarks = split_remarks(lines)
     above, body, delimiter = _body(remarks.lines, path.name)
     array, line_numbers = _read_body(body, delimiter, path.name)
@@ -183,11 +210,10 @@ def open_text(path: Path, settings: Reading) -> Contents:
     (read, samples), channels = array_piece(numbers := array[:, filled])
     if len(array) < len(filled):  # one row per channel
         named = [Lead(name) for name in remarks.texts.values()]
-        stream = Stream(
-            named if len(named) == channels else numbered(channels), None, samples, read
-        )
+        leads = named if len(named) == channels else numbered(channels)
+        stream = Stream([lead._replace(unit=unit) for lead in leads], sfreq, samples, read)
         return Contents([with_own_time(stream)], loaded_bytes=numbers.nbytes)
-    leads = _heading(above, delimiter, array)
+    leads = [lead._replace(unit=lead.unit or unit) for lead in _heading(above, delimiter, array)]
     if remarks.clock is not None and remarks.clock < len(leads):
         leads[remarks.clock] = Lead("time", "us")
     unread = {
@@ -199,7 +225,7 @@ def open_text(path: Path, settings: Reading) -> Contents:
     # Notes count samples here, as the rate may not be known yet.
     spans = bad_spans(map(Note, remarks.texts.values(), rows, [1] * len(rows)))
     breaks = [int(start) for start, stop, _ in spans if start == stop > 0]
-    stream = Stream([leads[column] for column in filled], None, samples, read, breaks=breaks)
+    stream = Stream([leads[column] for column in filled], sfreq, samples, read, breaks=breaks)
     if spans:
         signals = np.isin(range(channels), list(time_axes(stream)), invert=True)
         for start, stop, _ in spans:

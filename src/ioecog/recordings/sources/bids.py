@@ -20,11 +20,13 @@ from ioecog.params.data import Reading
 from ioecog.params.units import known_unit
 from ioecog.recordings.formats.marks import Note, bad_spans, mark_kind
 from ioecog.recordings.formats.readers import extension
-from ioecog.recordings.formats.tables import MISSING, NO, YES, Row, read_table
+from ioecog.recordings.formats.statements import flag_refusal
+from ioecog.recordings.formats.tables import NO_VALUE, YES, Row, parse_number, read_table
 from ioecog.recordings.names import entries_for
 from ioecog.recordings.sources.catalogue import Channel, Recording, plain_entity
-from ioecog.recordings.sources.labels import canonical, find_labels, shared_label
+from ioecog.recordings.sources.labels import find_labels, shared_label
 from ioecog.recordings.sources.participants import participant_rows, traits, wanted_traits
+from ioecog.signals.labels import canonical
 from ioecog.system.errors import IoecogError, warn
 from ioecog.system.files import entries, walk
 from ioecog.system.text import read_text
@@ -113,11 +115,10 @@ def nearest_table(recording: Recording, ending: str, required: list[str]) -> lis
 def _figure(metadata: dict[str, Any], key: str, lowest: float = LOWEST_HZ) -> float | None:
     """Return a frequency or a length. Sidecars put n/a, 0 or NaN for one that is unknown."""
     text = str(metadata.get(key) or "").strip()
-    try:
-        value = 0.0 if text.lower() in MISSING else float(text.replace(",", "."))
-        return value if lowest <= value < math.inf else None
-    except ValueError:
-        raise IoecogError(f"its JSON sidecar gives {key} as {text!r}, not a number") from None
+    value = parse_number(text)
+    if value is None:
+        raise IoecogError(f"its JSON sidecar gives {key} as {text!r}, not a number")
+    return value if lowest <= value < math.inf else None
 
 
 def _by_name(rows: list[Row]) -> dict[str, Row | None]:
@@ -130,13 +131,13 @@ def _by_name(rows: list[Row]) -> dict[str, Row | None]:
 
 
 def _refusal(row: Row, types: list[str]) -> str | None:
-    kind, status = row.get("type"), (row.get("status") or "good").lower()
+    kind = row.get("type")
     if kind and kind.upper() not in map(str.upper, types):
         return f"type {kind.upper()} is not in ingest.channel_types"
-    if status not in ("good", "bad"):
+    if (row.get("status") or "").lower() not in {"good", "bad", *NO_VALUE}:
         raise row.error(f"status is {row.get('status')!r}, which is neither good nor bad")
-    bad, good = ((row.get(column) or "").lower() for column in ("bad", "good"))
-    return "marked bad in channels.tsv" if status == "bad" or bad in YES or good in NO else None
+    is_bad = any(flag_refusal(heading, cell) for heading, cell in row.cells.items())
+    return "marked bad in channels.tsv" if is_bad else None
 
 
 def _channel(name: str, row: Row | None, types: list[str]) -> Channel:
@@ -156,8 +157,8 @@ def event_notes(rows: list[Row], is_kind: Callable[[str], object]) -> Iterator[N
         if not (text := next(filter(is_kind, texts), None)):
             continue
         duration = row.number("duration") or 0.0
-        if onset is None or duration < 0:
-            raise row.error("this event needs an onset, and no negative duration")
+        if onset is None or duration < 0 or math.isinf(onset) or math.isinf(duration):
+            raise row.error("this event needs an onset, and no negative or infinite duration")
         names = next((own for c in EVENT_CHANNELS if (own := row.get(c))), "all")
         channels = [] if names.lower() == "all" else re.split(r"\s*[,;]\s*", names)
         yield Note(text, onset, duration, frozenset(filter(None, channels)))
@@ -198,7 +199,7 @@ def _describe(recording: Recording, settings: Reading) -> Recording:
     names = list(listed or dict.fromkeys(name for table in electrodes for name in table))
     labels = None if entity else _labels(names, listed, electrodes, label)
     if not (entity or labels) and label != "auto":
-        entity = (find_labels({"": _patient(recording)}, label) or {}).get("")
+        entity = (find_labels({"": _patient(recording)}, label, in_words=False) or {}).get("")
     channels = [_channel(name, row, settings.channel_types) for name, row in listed.items()]
     channels = channels or [Channel(name) for name in names]
     events = nearest_table(recording, "events.tsv", ["onset", "duration"])

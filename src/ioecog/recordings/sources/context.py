@@ -135,9 +135,9 @@ def positions(recording: Recording, names: list[str] | None = None) -> dict[str,
     if not (table := _electrode_table(recording)):
         return {}
     rows = read_table(table, ["name", "x", "y", "z"], recording.encoding)
-    places = {row.cells["name"]: [row.number(axis) for axis in "xyz"] for row in rows}
-    # Those who have no coordinates write n/a, or 0.
-    known = {name: np.array(xyz) for name, xyz in places.items() if None not in xyz and any(xyz)}
+    places = {row.cells["name"]: np.array([row.number(a) for a in "xyz"], float) for row in rows}
+    # Those who have no coordinates write n/a, NaN or 0.
+    known = {name: xyz for name, xyz in places.items() if np.isfinite(xyz).all() and xyz.any()}
     factor = _millimetres(table, np.array(list(known.values())), recording.encoding) if known else 1
     found = pair_up(list(places) if names is None else names, list(places))
     return {name: factor * known[own] for name, own in found.items() if own in known}

@@ -12,6 +12,7 @@ from ioecog.params.data import ENTITIES, Reading, column_name
 from ioecog.params.units import parse_unit
 from ioecog.recordings.formats.contents import HIGHEST_SFREQ, LOWEST_SFREQ
 from ioecog.recordings.formats.readers import extension
+from ioecog.recordings.formats.statements import flag_refusal
 from ioecog.recordings.formats.tables import Row, read_table
 from ioecog.recordings.sources.catalogue import Channel, Recording
 from ioecog.recordings.sources.labels import find_labels
@@ -89,7 +90,10 @@ def _channel(row: Row, label: str | None) -> Channel:
         unit = parse_unit(row.get("unit")) if row.get("unit") else None
     except ValueError as error:
         raise row.error(str(error)) from None
-    return Channel(row.word("channel") or "", label, typed=bool(row.get("channel")), unit=unit)
+    is_bad = any(flag_refusal(heading, cell) for heading, cell in row.cells.items())
+    refusal = "marked bad in the file list" if is_bad else None
+    name = row.word("channel") or ""
+    return Channel(name, label, refusal, typed=bool(name), unit=unit)
 
 
 def list_from_table(table: Path, settings: Reading) -> list[Recording]:

@@ -9,13 +9,13 @@ import numpy as np
 
 from ioecog.params.data import Reading
 from ioecog.params.units import known_unit
-from ioecog.recordings.formats.contents import Contents, Lead, Stream, check_limits
+from ioecog.recordings.formats.contents import SAME_RATE, Contents, Lead, Stream, check_limits
 from ioecog.recordings.formats.readers import open_contents, reading
 from ioecog.recordings.names import entries_for, is_auxiliary, is_placeholder, pair_up
 from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
 from ioecog.recordings.sources.labels import shared_label
 from ioecog.recordings.sources.selection import filtered_out
-from ioecog.system.errors import IoecogError
+from ioecog.system.errors import IoecogError, warn
 
 _ECHO = "it is stored twice, with the same name and samples"
 _NO_VOLTAGE = re.compile(r"%|bpm|mmhg|cmh2o|(°|deg) ?[cf]|percent|hz|boolean", re.IGNORECASE)
@@ -105,10 +105,11 @@ def _channels(recording: Recording, leads: list[Lead]) -> list[Channel]:
     return [channels.get(name, unlisted)._replace(name=name) for name in names]
 
 
-def _settle(channel: Channel, lead: Lead, settings: Reading) -> Channel:
+def settle(channel: Channel, lead: Lead, settings: Reading) -> Channel:
     """Return the channel with its unit, or with the first reason to leave it out."""
     stated = "" if is_placeholder(lead.unit) and lead.unit not in ("%", "?") else lead.unit
-    unit = settings.unit or channel.unit or known_unit(stated or channel.sidecar_unit or "uV")
+    files_unit = known_unit(stated or channel.sidecar_unit)
+    unit = settings.unit or channel.unit or files_unit or (None if stated else "uV")
     not_voltage = f"not a voltage: its unit is {stated!r}"
     reasons = (
         is_placeholder(channel.name) and "its name is blank or a placeholder",
@@ -119,7 +120,16 @@ def _settle(channel: Channel, lead: Lead, settings: Reading) -> Channel:
         not unit and f"{not_voltage}; if it is one, set ingest.unit",
         filtered_out({"label": channel.label}, settings),
     )
-    return channel._replace(unit=unit, refusal=next((own for own in reasons if own), None))
+    refusal = next((reason for reason in reasons if reason), None)
+    overridden = {files_unit, channel.unit} - {unit, None}
+    if overridden and not refusal:
+        setting = "ingest.unit" if settings.unit else "the file list's unit"
+        warn(f"Signals stated to be in {overridden.pop()} are read as {unit}, as {setting} says.")
+    return channel._replace(unit=unit, refusal=refusal)
+
+
+def _differ(rate: float, other: float) -> bool:
+    return abs(rate / other - 1) > SAME_RATE
 
 
 def _timed(stream: Stream, recording: Recording, settings: Reading) -> tuple[Stream, float]:
@@ -129,6 +139,11 @@ def _timed(stream: Stream, recording: Recording, settings: Reading) -> tuple[Str
             f"{stream.rate_doubt}; give sfreq in recordings.csv, or set ingest.source_sfreq"
         )
     check_limits(len(stream.leads), sfreq, stream.samples)
+    if settings.source_sfreq and _differ(settings.source_sfreq, sfreq):
+        warn(
+            f"Recordings that state {sfreq:g} Hz are read at that rate, and not at the given "
+            f"{settings.source_sfreq:g} Hz (ingest.source_sfreq)."
+        )
     stream = replace(stream, sfreq=sfreq)
     if recording.epoch_seconds is None or (stream.breaks and not recording.epoch_seconds):
         return stream, sfreq
@@ -146,16 +161,21 @@ def match_recording(recording: Recording, settings: Reading) -> Matched:
         raise IoecogError(recording.problem)
     contents = recording.contents or open_contents(recording.path, settings)
     rates = [stream.sfreq for stream in contents.streams if stream.sfreq]
-    if (stated := recording.sfreq) and rates and all(abs(stated / r - 1) > 0.005 for r in rates):
+    if (stated := recording.sfreq) and rates and all(_differ(stated, rate) for rate in rates):
         raise IoecogError(
             f"its header says {rates[0]:g} Hz, but its sidecar or list says {stated:g} Hz"
+        )
+    mains = settings.line_hz
+    if recording.line_hz and isinstance(mains, float) and _differ(mains, recording.line_hz):
+        warn(
+            f"A sidecar states mains of {recording.line_hz:g} Hz, but ingest.line_hz is {mains:g}."
         )
     streams = [replace(own, leads=_without_echoes(own)) for own in contents.streams]
     channels = iter(_channels(recording, [lead for own in streams for lead in own.leads]))
     skipped = [Skipped(recording.name, name, why) for name, why in contents.unread.items()]
     taken, problems = [], []
     for stream in streams:
-        own = [_settle(next(channels), lead, settings) for lead in stream.leads]
+        own = [settle(next(channels), lead, settings) for lead in stream.leads]
         skipped += [Skipped(recording.name, c.name, c.refusal) for c in own if c.refusal]
         if kept := {position: c for position, c in enumerate(own) if not c.refusal}:
             try:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ioecog.params.data import BUILT_IN, Reading
+from ioecog.recordings.formats.readers import next_part
 from ioecog.recordings.names import electrodes, name_key
 from ioecog.recordings.sources import bids, filelist
 from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
@@ -64,6 +65,8 @@ def list_recordings(source: Path, settings: Reading) -> list[Recording]:
         recordings = bids.list_bids(source, root, settings)
     else:
         recordings = filelist.list_files(source)
+    later_parts = {next_part(recording.path) for recording in recordings}
+    recordings = [recording for recording in recordings if recording.path not in later_parts]
     if not recordings:
         raise IoecogError(
             f"{source} holds no recordings in a known format. For scalp BIDS data, "

@@ -10,7 +10,8 @@ gc.set_threshold(50_000)  # as the command line does, for quicker imports
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-for name in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "DVC_EXP_NAME", "DASK_SCHEDULER_ADDRESS"):
+STORES = ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI")
+for name in (*STORES, "DVC_ROOT", "DVC_EXP_NAME", "DASK_SCHEDULER_ADDRESS"):
     os.environ.pop(name, None)
 
 import pytest

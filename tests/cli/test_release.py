@@ -117,7 +117,8 @@ def test_withdrawing_leaves_no_trace_even_after_a_kill_and_keeps_the_patient_out
     run("dvc", "add", "notes.txt", cwd=lab)
     run("dvc", "remote", "add", "shelf", lab.parent / "shelf", cwd=lab)
     store = f"sqlite:///{lab}/mlflow.db"
-    MlflowClient(store, store).delete_model_version("lab-base", "1")
+    for name in ("lab-base", "lab-classifier"):
+        MlflowClient(store, store).delete_model_version(name, "1")
     assert "leaves its weights behind" in run("ioecog", "patient", PATIENT, cwd=lab)
     assert "Did you mean" in run("ioecog", "withdraw", "SIM003x", "--yes", cwd=lab, fails=True)
     asked = subprocess.run(
@@ -130,6 +131,7 @@ def test_withdrawing_leaves_no_trace_even_after_a_kill_and_keeps_the_patient_out
         wait_until(lambda: (lab / "withdrawn.json").exists())
     told = run("ioecog", "withdraw", f"sub-{PATIENT.lower()}", "--yes", cwd=lab)
     assert "B got the private" in told and "remote shelf" in told
+    assert "deleted" not in run("ioecog", "patient", PATIENT, cwd=lab)
     assert holders(lab, wanted) == [] and not list(lab.rglob("*.safetensors"))
     assert query(lab, "select count(*) from runs union select count(*) from logged_models") == [
         (0,)

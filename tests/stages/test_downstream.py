@@ -37,6 +37,8 @@ def test_a_clone_pulls_the_models_and_fills_a_real_server_which_serves_them(proj
     for folder, action in ((project, "push"), (clone, "pull")):
         run("dvc", "remote", "add", "--local", "--default", "--force", "shelf", remote, cwd=folder)
         run("dvc", action, cwd=folder)
+    sample = "ioecog", "sample", "injured", "-n", 1, "--out", tmp_path / "pulled.npz"
+    assert "ioecog stage register" in run(*sample, cwd=clone, fails=True)
     server = {"MLFLOW_TRACKING_URI": f"http://127.0.0.1:{port}", **QUIET}
     store = [
         "--backend-store-uri",

@@ -6,8 +6,10 @@ import shutil
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import copy_outputs, query, run, stages_run, stale, unread
+from mlflow import MlflowClient
 
 import ioecog
 from ioecog.params.pipeline import Params
@@ -94,6 +96,27 @@ def test_one_parent_run_with_live_curves_and_a_champion_per_cluster(project):
     dates = query(project, "select value from registered_model_tags where key = 'registered_at'")
     assert all(re.match(r"20\d\d-\d\d-\d\d \d\d:", date) for (date,) in dates) and dates
     assert (project / "mlartifacts" / parent / "artifacts/figures/traces.png").is_file()
+
+
+def test_each_models_page_has_its_own_scores(project):
+    client = MlflowClient(*[f"sqlite:///{project}/mlflow.db"] * 2)
+
+    def page(name):
+        source = client.get_model_version(name, "1").source
+        points = client.get_logged_model(source.removeprefix("models:/")).metrics
+        return {point.key: point.value for point in points}
+
+    scores = pd.read_csv(project / "reports/evaluation/scores.csv")
+    errors = scores.query("set == 'synthetic' and measure == 'spectral_error_db'")
+    expected = errors.set_index("cluster")["value"]
+    assert expected.nunique() == 3
+    for cluster, name in {-1: "lab-base", 0: "lab-cluster-0", 1: "lab-cluster-1"}.items():
+        assert page(name)["spectral_error_db"] == pytest.approx(expected[cluster], rel=1e-3)
+        assert "utility_real" not in page(name)
+    assert list(page("lab-classifier")) == ["classifier_accuracy"]
+    metrics = json.loads((project / "reports/metrics.json").read_text())
+    (parent,) = client.search_runs(["1"], "tags.dvc_experiment = 'workspace'")
+    assert parent.data.metrics["spectral_error_db"] == metrics["spectral_error_db"]
 
 
 def test_a_second_run_does_nothing_and_registering_twice_adds_no_version(project):

@@ -10,13 +10,14 @@ from pathlib import Path
 import mlflow
 import numpy as np
 import pytest
-from helpers import ROOT, run, spiky
+from helpers import ROOT, query, run, spiky
 
 import ioecog
 from ioecog.cli.patient import versions_with
 from ioecog.params.pipeline import Params
 from ioecog.system.code import PACKAGE
 from ioecog.tracking import promotion, registry
+from ioecog.tracking.retirement import Lineup, retire_dropped
 from ioecog.tracking.store import Store
 
 pytestmark = pytest.mark.xdist_group("registry")
@@ -145,6 +146,52 @@ def test_a_trial_takes_the_alias_only_when_it_is_promoted(store, tmp_path, monke
     assert add(store, "c", score=0.1) == ("3", "3")  # the workspace's own run, now
     promotion.promote("models:/lab-cluster-0/1", undo=False)
     assert champion() == "1"
+
+
+def test_a_dropped_cluster_loses_its_alias_and_every_way_to_it_warns(store, capsys):
+    def loaded(name):
+        return ioecog.load(name).version.partition("models:/")[2], capsys.readouterr().err
+
+    add(store, "a")
+    add(store, "b", name="lab-cluster-1")
+    for name in ("lab-base", "lab-private", "lab-2-cluster-1"):
+        add(store, "c", name=name)
+    assert retire_dropped(store, Lineup("lab", [0, 1], ["pulse_gan"])) == []
+    assert loaded("named-b") == ("lab-cluster-1/1", "")
+    assert len(retire_dropped(store, Lineup("lab", [0], ["dcwgan_gp"]))) == 2
+    aliases = query(Path(), "select name from registered_model_aliases order by name")
+    assert aliases == [("lab-2-cluster-1",), ("lab-cluster-0",), ("lab-private",)]
+    for name in ("lab-cluster-1", "named-b", "models:/lab-cluster-1@champion"):
+        version, warning = loaded(name)
+        assert version == "lab-cluster-1/1" and "no longer trains lab-cluster-1" in warning
+    assert "no longer trains lab-base" in loaded("base")[1]
+    assert loaded(0)[1] == loaded("models:/lab-cluster-1/1")[1] == ""
+    add(store, "b", name="lab-cluster-1")
+    retire_dropped(store, Lineup("lab", [0, 1], ["dcwgan_gp"]))
+    assert loaded("named-b") == ("lab-cluster-1/1", "")
+    Path("params.yaml").write_text("{project: lab, cluster: {ids: [0]}}")  # and nothing has run
+    assert "no longer trains lab-cluster-1" in loaded(1)[1]
+
+
+def test_a_champion_of_a_dropped_model_warns_until_it_is_beaten(store, capsys):
+    lineup = Lineup("lab", [0], ["pulse_gan"])
+    add(store, "a", tags={"model": "envelope_gan"})
+    add(store, "b", score=0.9, tags={"model": "pulse_gan"})
+    assert "is of envelope_gan" in retire_dropped(store, lineup)[0]
+    assert ioecog.load(0).version.endswith("/1") and "is of envelope_gan" in capsys.readouterr().err
+    add(store, "c", score=0.1, tags={"model": "pulse_gan"})
+    assert ioecog.load(0).version.endswith("/3") and capsys.readouterr().err == ""
+
+
+def test_another_registry_in_the_environment_changes_nothing(store, tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_REGISTRY_URI", f"sqlite:///{tmp_path}/other.db")
+    add(store, "a")
+    version = store.client.get_model_version("lab-cluster-0", "1")
+    mlflow.set_tracking_uri(None)
+    expected = ioecog.load(ROOT / "tests/format_1/waveform_flow").digest
+    uris = ["models:/lab-cluster-0/latest", version.source, f"runs:/{version.run_id}/lab-cluster-0"]
+    assert {ioecog.load(name).digest for name in [0, *uris]} == {expected}
+    assert not (tmp_path / "other.db").exists()
 
 
 def test_a_name_is_found_beyond_the_first_page(store):

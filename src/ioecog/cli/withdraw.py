@@ -23,8 +23,8 @@ from ioecog.system.errors import IoecogError
 from ioecog.system.text import suggestion
 from ioecog.tracking import erasure, participation
 from ioecog.tracking.fetching import NoStoreError, connect
-from ioecog.tracking.location import ARTIFACTS, DATABASE, SQLITE, compact, follow_move
-from ioecog.tracking.store import mlflow_errors
+from ioecog.tracking.location import ARTIFACTS, DATABASE, SQLITE, compact
+from ioecog.tracking.store import mlflow_errors, open_client
 
 NOT_SEARCHED = {".dvc", ".git", ".venv", ARTIFACTS}
 
@@ -53,8 +53,7 @@ def _clients(root: Path) -> list[MlflowClient]:
         return []
     local = f"{SQLITE}{root / DATABASE}"
     if (root / DATABASE).is_file() and clients[0].tracking_uri != local:
-        follow_move(root)
-        clients.append(MlflowClient(local, local))
+        clients.append(open_client(local))
     return clients
 
 
@@ -157,8 +156,8 @@ def _beyond_reach(root: Path, plan: Plan, patient: str) -> list[str]:
             f"dvc gc --workspace --cloud --remote {remote}"
         )
     lines += [f"{path}, which lies outside the project." for path in plan.traces.outside]
-    stored = plan.holdings.digests
-    missing = {own.model for own in plan.records if not own.erased and own.digest not in stored}
+    pending = [record for record in plan.records if not record.erased]
+    missing = {record.model for record in pending if not plan.holdings.includes(record)}
     if missing:
         lines.append(
             f"Versions of {', '.join(sorted(missing))} that this store lacks. If a server has "
@@ -196,9 +195,8 @@ def _erase(root: Path, plan: Plan, patient: str) -> None:
     for client, found in plan.stores:
         erasure.mark(client, found)
     note_withdrawal(patient)
-    stored = plan.holdings.digests
     for record in plan.records:
-        participation.forget(record, patient, erased=record.digest in stored)
+        participation.forget(record, patient, erased=plan.holdings.includes(record))
     for client, found in plan.stores:
         erasure.erase(client, found)
         compact(str(client.tracking_uri))

@@ -14,7 +14,7 @@ from mlflow.store.artifact.artifact_repository_registry import get_artifact_repo
 
 from ioecog.tracking.fetching import project_versions
 from ioecog.tracking.participation import Record, unrecorded
-from ioecog.tracking.registry import FORMERLY
+from ioecog.tracking.registry import FORMERLY, RETIRED, logged_name
 from ioecog.tracking.store import every
 
 PARENT, DATA = "mlflow.parentRunId", "data_fingerprint"
@@ -27,10 +27,14 @@ class Holdings(NamedTuple):
     runs: list[Run]
     unknown_versions: list[str]  # of which the project has no record
 
-    @property
-    def digests(self) -> set[str]:
-        tags = [version.tags for version in self.versions] + [run.data.tags for run in self.runs]
-        return {found["digest"] for found in tags if "digest" in found}
+    def includes(self, record: Record) -> bool:
+        """Tell whether a recorded version is among these, or what its deletion left behind."""
+        tags = [item.tags for item in [*self.versions, *self.logged_models]]
+        tags += [run.data.tags for run in self.runs]
+        # Releases 0.1 and 0.2 logged models without their digests.
+        untagged = {model.name for model in self.logged_models if "digest" not in model.tags}
+        digests = {found.get("digest") for found in tags}
+        return record.digest in digests or logged_name(record.model) in untagged
 
 
 def is_server(client: MlflowClient) -> bool:
@@ -101,7 +105,7 @@ def erase(client: MlflowClient, found: Holdings) -> None:
     store = None if is_server(client) else client._tracking_client.store
     for version in found.versions:
         for key, number in client.get_registered_model(version.name).tags.items():
-            if key.startswith(FORMERLY) and number == str(version.version):
+            if key.startswith((FORMERLY, RETIRED)) and number == str(version.version):
                 client.delete_registered_model_tag(version.name, key)
         client.delete_model_version(version.name, version.version)
     for model in found.logged_models:

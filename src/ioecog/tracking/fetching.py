@@ -7,32 +7,39 @@ from pathlib import Path
 import mlflow
 from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
+from mlflow.store.artifact.utils.models import get_model_name_and_version
 
 from ioecog.params.files import project_name
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import project_root
-from ioecog.tracking.location import DATABASE, SQLITE, follow_move, project_uri
-from ioecog.tracking.registry import CHAMPION, former_name_tag, registered_at
-from ioecog.tracking.store import every, mlflow_errors
+from ioecog.tracking.location import SQLITE, is_present, project_uri
+from ioecog.tracking.registry import CHAMPION, RETIRED, former_name_tag, registered_at
+from ioecog.tracking.retirement import champion_uri
+from ioecog.tracking.store import every, mlflow_errors, open_client
+
+HOW_TO_REGISTER = "Run dvc repro or, after dvc pull, ioecog stage register."
 
 
 class NoStoreError(IoecogError):
     """The project has not run yet."""
 
 
+def _lacks_file(uri: str) -> bool:
+    file = Path(uri.removeprefix(SQLITE).partition("?")[0])
+    return uri.startswith(SQLITE) and "uri=true" not in uri and not file.is_file()
+
+
 def connect() -> MlflowClient:
     """Open the store that the caller set in MLflow, or else the project's, without creating one."""
     uri = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else project_uri()
-    if (
-        uri == f"sqlite:///{project_root() / DATABASE}"
-        and not (project_root() / DATABASE).is_file()
-    ):
+    if _lacks_file(uri):  # a relative one may be meant from the project's root
+        uri = project_uri()
+    if _lacks_file(uri):
         raise NoStoreError(
-            "No MLflow store here. Work in a project that has run, or set MLFLOW_TRACKING_URI."
+            f"No MLflow store here. In a project: {HOW_TO_REGISTER} Elsewhere, set "
+            "MLFLOW_TRACKING_URI to a store that exists."
         )
-    if uri.startswith(SQLITE):
-        follow_move(Path(uri.removeprefix(SQLITE)).parent)
-    return MlflowClient(uri, uri)
+    return open_client(uri)
 
 
 def current_project() -> str | None:
@@ -73,7 +80,7 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
         ]
         if len({m.name.rpartition("-cluster-")[0] for m in found}) == 1:
             # After a run with fewer clusters, an id that is no longer used may still bear the name.
-            found = [max(found, key=lambda m: registered_at(m.tags))]
+            found = [max(found, key=lambda m: (RETIRED not in m.tags, registered_at(m.tags)))]
     former = [m for m in models if former_name_tag(cluster) in m.tags]
     if not found and len({m.name.rpartition("-cluster-")[0] for m in former}) == 1:
         versions = [
@@ -85,6 +92,11 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
             f"Warning: no cluster is named {cluster} now. Using {uri}, which was.", file=sys.stderr
         )
         return uri
+    if not models:
+        raise IoecogError(
+            f"{cluster!r} is no saved folder and no registered cluster. Registered: nothing. "
+            f"{HOW_TO_REGISTER}"
+        )
     if len(found) != 1:
         known = ", ".join(
             f"{m.name} ({m.tags.get('cluster_name', 'no champion')})" for m in found or models
@@ -92,15 +104,24 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
         raise IoecogError(
             f"{cluster!r} is "
             f"{'ambiguous' if found else 'no saved folder and no registered cluster'}. "
-            f"Registered: {known or 'nothing'}."
-        )
-    if CHAMPION not in found[0].aliases:
-        raise IoecogError(
-            f"{found[0].name} has no champion: its latest generators copy, or are a "
-            "trial's. To take one all the same, name its version, as in "
-            f"models:/{found[0].name}/1."
+            f"Registered: {known}."
         )
     return f"models:/{found[0].name}@{CHAMPION}"
+
+
+def _locate(client: MlflowClient, uri: str) -> tuple[str, str]:
+    """Return where a model's files are, and its URI with the version in place of an alias.
+
+    MLflow would ask the registry at MLFLOW_REGISTRY_URI, even if it is given another.
+    """
+    if not uri.startswith("models:/"):
+        return uri, uri
+    if uri.endswith(f"@{CHAMPION}"):
+        uri = champion_uri(client, uri.removeprefix("models:/").removesuffix(f"@{CHAMPION}"))
+    name, *version = get_model_name_and_version(client, uri)
+    if not version:
+        return client.get_logged_model(name).artifact_location, uri
+    return client.get_model_version_download_uri(name, *version), f"models:/{name}/{version[0]}"
 
 
 def download(client: MlflowClient, uri: str, kind: str, scratch: Path) -> tuple[Path, str]:
@@ -108,16 +129,23 @@ def download(client: MlflowClient, uri: str, kind: str, scratch: Path) -> tuple[
 
     Return it, and the URI with its version.
     """
-    name, at, alias = uri.removeprefix("models:/").partition("@")
-    if at:
-        uri = f"models:/{name}/{client.get_model_version_by_alias(name, alias).version}"
+    place, uri = _locate(client, uri)
+    if place.startswith("file:") and not is_present(place):
+        raise IoecogError(
+            f"The files of {uri} are not at {place}. If its project has moved, run ioecog stage "
+            "register in that project, which corrects the store."
+        )
+    store = client.tracking_uri
     previous = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
-    mlflow.set_tracking_uri(client.tracking_uri)  # MLflow resolves a version's source through it
+    mlflow.set_tracking_uri(store)  # MLflow finds a run's models through it
     try:
-        root = Path(mlflow.artifacts.download_artifacts(uri, dst_path=str(scratch)))
+        root = mlflow.artifacts.download_artifacts(
+            place, dst_path=str(scratch), tracking_uri=store, registry_uri=store
+        )
     finally:
         mlflow.set_tracking_uri(previous)
-    if not (folder := root / "artifacts" / kind).is_dir():
+    folder = Path(root, "artifacts", kind)
+    if not folder.is_dir():
         raise IoecogError(f"{uri} is not an ioecog {kind}.")
     return folder, uri
 

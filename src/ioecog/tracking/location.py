@@ -2,10 +2,15 @@
 
 import os
 import sqlite3
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 from ioecog.system.storage import project_root
+from ioecog.system.trials import in_copy
 
 DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
 SQLITE = "sqlite:///"
@@ -17,6 +22,9 @@ _PLACES = [
     ("model_versions", "source"),
     ("model_versions", "storage_location"),
 ]
+TABLES = {table for table, _ in _PLACES}
+
+Execute = Callable[[str, dict[str, str]], Any]  # runs SQL that has :named values
 
 
 def project_uri() -> str:
@@ -27,36 +35,57 @@ def project_uri() -> str:
 
 def trial_name() -> str | None:
     """Return the name of the DVC experiment, if this runs in a copy of the project."""
-    copied = "DVC_ROOT" in os.environ and project_root().resolve() != Path.cwd().resolve()
-    return os.environ.get("DVC_EXP_NAME") if copied else None
+    return os.environ.get("DVC_EXP_NAME") if in_copy() else None
+
+
+def is_present(place: str) -> bool:
+    """Tell whether the folder that a `file:` URI names exists."""
+    return os.path.isdir(url2pathname(urlsplit(place).path))  # noqa: PTH112 (it never raises)
+
+
+def _moved_places(stored: set[str], here: str) -> dict[str, str]:
+    """Return the new URI of each stored one that belongs to the artifacts here.
+
+    Other projects, and other copies of this one, may share the database. So a former home is
+    known by the ids of its runs and models, and what lies only there keeps its place.
+    """
+    homes, moved = {}, {}
+    for place in stored:
+        project, _, inner = f"{place}/".rpartition(f"/{ARTIFACTS}/")
+        if project and f"{project}/{ARTIFACTS}" != here:
+            homes[place] = project
+            moved[place] = f"{here}/{inner}".removesuffix("/")
+    present = {place for place, new in moved.items() if is_present(new)}
+    former_homes = {homes[place] for place in present if moved[place] != here}
+    return {
+        place: new
+        for place, new in moved.items()
+        if homes[place] in former_homes and (place in present or not is_present(place))
+    }
+
+
+def repoint(execute: Execute, root: Path) -> None:
+    """Point an MLflow database at the artifacts in a project that was moved or copied."""
+    stored = {
+        (table, column, place)
+        for table, column in _PLACES
+        for (place,) in execute(f"select {column} from {table} where {column} like 'file:%'", {})
+    }
+    here = (root / ARTIFACTS).resolve().as_uri()
+    moved = _moved_places({place for _, _, place in stored}, here)
+    for table, column, place in stored:
+        if place in moved:
+            change = f"update {table} set {column} = :new where {column} = :old"
+            execute(change, {"old": place, "new": moved[place]})
 
 
 def follow_move(root: Path) -> None:
     """Point a project's own store at the artifacts beside it, after a move or a copy."""
     if not ((root / DATABASE).is_file() and (root / ARTIFACTS).is_dir()):
         return
-    here = (root / ARTIFACTS).resolve().as_uri()
     with closing(sqlite3.connect(root / DATABASE, timeout=60)) as database, database:
-        tables = {name for (name,) in database.execute("select name from sqlite_master")}
-        if not {table for table, _ in _PLACES} <= tables:
-            return
-        stored = database.execute("select experiment_id, artifact_location from experiments")
-        for number, old in stored.fetchall():
-            if old == here or not (old.startswith("file:") and old.endswith(f"/{ARTIFACTS}")):
-                continue
-            folders = database.execute(
-                "select run_uuid from runs where experiment_id = :number union "
-                "select 'models/' || model_id from logged_models where experiment_id = :number",
-                {"number": number},
-            )
-            # Another project may share this database, and keep its artifacts at home.
-            if any((root / ARTIFACTS / own).is_dir() for (own,) in folders.fetchall()):
-                for table, column in _PLACES:
-                    database.execute(
-                        f"update {table} set {column} = :here || substr({column}, length(:old) + 1)"
-                        f" where substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
-                        {"here": here, "old": old},
-                    )
+        if TABLES.issubset(name for (name,) in database.execute("select name from sqlite_master")):
+            repoint(database.execute, root)
 
 
 def compact(uri: str) -> None:

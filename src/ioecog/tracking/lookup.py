@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ioecog.system.errors import IoecogError
+from ioecog.system.trials import located
 
 
 def _saved_folder(name: str, kind: str) -> Path | None:
-    folder = Path(name).expanduser()
+    folder = located(Path(name).expanduser())
     places = folder, folder / "artifacts" / kind  # the second is MLflow's layout
     return next((place for place in places if (place / f"{kind}.json").is_file()), None)
 

@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from datetime import UTC, datetime
 from importlib.metadata import version
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ from ioecog.tracking.store import Store, every
 
 CHAMPION, REGISTERED_AT = "champion", "registered_at"
 FORMERLY = "formerly."  # begins a model's tag for a name that it once had; the value is a version
+RETIRED = "retired"  # a model's tag: its last champion, before the pipeline dropped it
+STALE = "stale"  # a model's tag: why its champion is none of today's pipeline
 TRIAL = "trial."  # begins a version's tag for each trial that made it
 TRIAL_ONLY = "trial_only"  # until the workspace makes it too; such a version wins no alias
 LEAKS, LEAK_BOUND, SURE_COPIES = "leaks", "leak_bound", "sure_copies"  # tags of a generator
@@ -81,6 +84,13 @@ CLASSIFIER = Kind(
 )
 
 
+class Scores(NamedTuple):
+    """A model's own scores, for its page in MLflow."""
+
+    run: str  # MLflow shows them as this run's too
+    values: dict[str, float]
+
+
 class Entry(NamedTuple):
     name: str
     kind: Kind
@@ -94,10 +104,15 @@ class Entry(NamedTuple):
     max_copy_rate: float = 0.0  # of a champion
     score_kind: str = ""  # scores of different kinds are never compared
     patients: participation.Roles | None = None
+    scores: Scores | None = None  # or else those of the run that registers it
 
 
 def model_name(project: str, cluster: int | str) -> str:
     return f"{project}-base" if cluster == BASE else f"{project}-cluster-{cluster}"
+
+
+def logged_name(name: str) -> str:
+    return name.replace(".", "-")  # MLflow allows no dot there
 
 
 def tag(kind: str, name: str) -> str:
@@ -119,16 +134,32 @@ def _log_model(entry: Entry, run: str) -> str:
         folder = shutil.copytree(entry.folder, Path(scratch, entry.kind.artifact))
         with mlflow.start_run(run), bundle(entry.kind.code) as (script, code):
             info = mlflow.pyfunc.log_model(
-                name=entry.name.replace(".", "-"),
+                name=logged_name(entry.name),
+                tags={"digest": entry.digest},
                 python_model=str(script),
                 artifacts={entry.kind.artifact: str(folder)},
                 code_paths=[str(code)],
                 signature=entry.kind.signature,
+                # MLflow gives a model the metrics that its run has at this step: at 1, none.
+                step=1 if entry.scores else 0,
                 pip_requirements=[
                     f"{n}=={version(n).partition('+')[0]}" for n in entry.kind.requirements
                 ],
             )
     return str(info.model_id)
+
+
+def _log_scores(store: Store, model_id: str, scores: Scores) -> None:
+    """Log those that the model lacks, or that have changed."""
+    try:
+        logged = store.client.get_logged_model(model_id).metrics or []
+    except MlflowException as error:
+        if error.error_code == "RESOURCE_DOES_NOT_EXIST":  # its page was deleted
+            return
+        raise
+    latest = {point.key: point.value for point in sorted(logged, key=attrgetter("timestamp"))}
+    new = {name: value for name, value in scores.values.items() if latest.get(name) != value}
+    store.log(scores.run, new, model_id=model_id)
 
 
 def is_sound(tags: dict[str, str], max_copy_rate: float | None = None) -> bool:
@@ -148,6 +179,8 @@ def set_champion(client: MlflowClient, name: str, number: str | None) -> None:
         return
     tags = client.get_model_version(name, number).tags
     client.set_registered_model_alias(name, CHAMPION, number)
+    if STALE in model.tags and str(current) != str(number):
+        client.delete_registered_model_tag(name, STALE)
     for key in set(tags) & {"cluster_name", "simulated"}:
         client.set_registered_model_tag(name, key, tags[key])
     client.set_registered_model_tag(name, REGISTERED_AT, datetime.now(UTC).isoformat(" "))
@@ -223,11 +256,14 @@ def register(store: Store, run: str, entry: Entry) -> tuple[str, str | None]:
         tags |= {"max_copy_rate": str(entry.max_copy_rate), TRIAL_ONLY: str(bool(trial))}
         if trial:  # it changes nothing of a version that is there already
             tags = (tags if own is None else {}) | {tag(TRIAL, trial): trial}
+        is_new = own is None
         if own is None:
             logged = _log_model(entry, run)
             own = client.create_model_version(
                 entry.name, f"models:/{logged}", run, tags, description=entry.card, model_id=logged
             )
+        if entry.scores and (is_new or not trial):
+            _log_scores(store, own.source.removeprefix("models:/"), entry.scores)
         if own.description != entry.card and not trial:
             client.update_model_version(entry.name, own.version, entry.card)
         for key, value in tags.items():

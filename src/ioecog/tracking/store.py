@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import shutil
+import sqlite3
 import subprocess
 import time
 import uuid
@@ -14,10 +15,12 @@ from typing import Any
 
 import mlflow
 import pandas as pd
+import sqlalchemy
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param
 from mlflow.exceptions import MlflowException
+from sqlalchemy.exc import SQLAlchemyError
 
 from ioecog import __version__
 from ioecog.params.files import flat_values, render_params
@@ -27,9 +30,26 @@ from ioecog.signals.windows import BASE
 from ioecog.system.code import code_digest
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic, partner_versions, project_root
-from ioecog.tracking.location import ARTIFACTS, SQLITE, follow_move, project_uri
+from ioecog.tracking.location import (
+    ARTIFACTS,
+    DATABASE,
+    SQLITE,
+    TABLES,
+    follow_move,
+    project_uri,
+    repoint,
+)
 
 SOURCE = "mlflow.source."  # begins the tags behind the UI's column Source
+DATABASE_KINDS = ("sqlite", "postgres", "mysql", "mssql")
+# The package that brings each of SQLAlchemy's usual drivers.
+DRIVERS = {
+    "psycopg": "psycopg[binary]",
+    "psycopg2": "psycopg2-binary",
+    "MySQLdb": "mysqlclient",
+    "pymysql": "pymysql",
+    "pyodbc": "pyodbc",
+}
 
 
 def _dataset(source: str, fingerprint: str, simulated: bool) -> DatasetInput:
@@ -58,6 +78,37 @@ def mlflow_errors() -> Iterator[None]:
             if unreachable
             else f"MLflow: {text[:300]}"
         ) from None
+    except (SQLAlchemyError, sqlite3.Error) as error:
+        cause = str(getattr(error, "orig", error)).partition("\n")[0]
+        raise IoecogError(f"MLflow's database cannot be used: {cause[:300]}") from None
+    except ModuleNotFoundError as error:
+        if error.name not in DRIVERS:
+            raise
+        raise IoecogError(
+            "The database at MLFLOW_TRACKING_URI needs a driver. Run: "
+            f"pip install '{DRIVERS[error.name]}'"
+        ) from None
+
+
+def _follow_move_in(uri: str, root: Path) -> None:
+    """Also fails at once where the database does not answer, which MLflow would try for minutes."""
+    engine = sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool)
+    with engine.begin() as database:
+        if TABLES.issubset(sqlalchemy.inspect(database).get_table_names()):
+            repoint(lambda sql, values: database.execute(sqlalchemy.text(sql), values), root)
+
+
+def open_client(uri: str, to_write: bool = False) -> MlflowClient:
+    """Open a store for runs and registry alike, whatever MLFLOW_REGISTRY_URI says."""
+    root, file = project_root(), Path(uri.removeprefix(SQLITE))
+    in_a_project = uri.startswith(SQLITE) and file.name == DATABASE
+    if in_a_project:
+        follow_move(file.parent)
+    # A database elsewhere has its artifacts here too. To read another project's changes nothing.
+    is_elsewhere = uri.startswith(DATABASE_KINDS) and file != root / DATABASE
+    if is_elsewhere and (to_write or not in_a_project):
+        _follow_move_in(uri, root)
+    return MlflowClient(uri, uri)
 
 
 def _git_commit() -> str:
@@ -90,10 +141,9 @@ class Store:
         self.lock = FileLock(root / ".mlflow.lock")
         mlflow.set_tracking_uri(uri)
         with self.lock:
-            follow_move(root)
             if uri.startswith(SQLITE):
                 _create_database(Path(uri.removeprefix(SQLITE)))
-            self.client = MlflowClient(uri, uri)
+            self.client = open_client(uri, to_write=True)
             found = self.client.get_experiment_by_name(project)
             if found and found.lifecycle_stage == "deleted":
                 raise IoecogError(
@@ -113,11 +163,15 @@ class Store:
             for run in self.client.search_runs([self.experiment], f"tags.{tag} = '{value}'")
         ]
 
-    def log(self, run: str, metrics: dict[str, float], step: int = 0) -> None:
+    def log(
+        self, run: str, metrics: dict[str, float], step: int = 0, model_id: str | None = None
+    ) -> None:
+        """Log a run's metrics, which are also a logged model's if that is named."""
         now = int(time.time() * 1000)
-        self.client.log_batch(
-            run, [Metric(name, value, now, step) for name, value in metrics.items()]
-        )
+        points = [
+            Metric(name, value, now, step, model_id=model_id) for name, value in metrics.items()
+        ]
+        self.client.log_batch(run, points)
 
     def log_curves(self, run: str, curves: pd.DataFrame) -> None:
         """Log a table that is indexed by step, and has a column per metric."""

@@ -1,0 +1,16 @@
+"""`dvc exp run --temp` works in a copy of the project, which has only what git and DVC track."""
+
+import os
+from pathlib import Path
+
+from ioecog.system.storage import project_root
+
+
+def in_copy() -> bool:
+    return "DVC_ROOT" in os.environ and project_root().resolve() != Path.cwd().resolve()
+
+
+def located(path: str | Path) -> Path:
+    """Return a path of `params.yaml`: the real project's, where a copy has nothing there."""
+    path = Path(path)
+    return project_root() / path if in_copy() and not path.exists() else path

@@ -1,8 +1,10 @@
 """The Python interface."""
 
+import os
 import warnings
 from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +18,8 @@ from ioecog.learning.devices import describe, device_map, one_thread_per_task, p
 from ioecog.params.data import Ingest
 from ioecog.params.pipeline import Params
 from ioecog.params.training import adaptation
-from ioecog.signals.checks import check_count, check_signals, is_grids
+from ioecog.signals.checks import as_array, check_count, check_seed, check_signals, is_grids
+from ioecog.signals.labels import require_anonymous
 from ioecog.signals.sheets import Sheet, lattice, sheets_of_pairs
 from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
@@ -52,6 +55,7 @@ def fit(
 
     Args:
         signals: Windows of shape (n, samples) in µV: at least 10, of at least a second.
+            Each channel of (n, channels, samples) or (n, samples, channels) is such a window.
             Or whole grids (n, rows, columns, samples), which `sample_grid` then imitates.
             Or an MNE `Raw` or `Epochs`, or a list of them, whose good channels are cut into
             windows and not filtered. Or a path, which is read and filtered as the pipeline does.
@@ -66,6 +70,7 @@ def fit(
         labels: Each window's label, as text or a number. Those with None still train the networks.
             For a `Raw`, one per channel, and for `Epochs` one per epoch; or a dict by channel
             name. By default they are event names, or annotations that cover whole windows.
+            Labels that may name a patient are refused, since the generator hands them on.
         groups: Each window's patient, given as `labels` are; by default each MNE object is one.
             The generator is then no finer than unseen patients bear out, and a few patients
             borrow a base's variety. That does not make it private.
@@ -85,13 +90,18 @@ def fit(
         (10, 2560)
     """
     from ioecog.generators.fitting import fit_generator
-    from ioecog.recordings.given.windows import as_windows
+    from ioecog.recordings.given.windows import as_windows, mne_objects
     from ioecog.system.progress import progress_bar
 
+    if not isinstance(base, Generator | str | int | os.PathLike | None):
+        raise IoecogError("base must be one generator, or its folder or URI.")
+    if not isinstance(model, str | None):
+        raise IoecogError(f"model must be one of the names {', '.join(MODELS)}.")
+    seed = check_seed(seed)
     start = base if base is None or isinstance(base, Generator) else load(base)
     if epsilon is not None:
         given = signals, sfreq, window_seconds, labels, groups
-        return _fit_private(*given, epsilon, delta, check_count("seed", seed, 0), start)
+        return _fit_private(*given, epsilon, delta, seed, start)
     if delta is not None:
         raise IoecogError("delta belongs to a private generator. Give epsilon too.")
     if start and start.model not in MODELS:
@@ -101,13 +111,17 @@ def fit(
             f"There is no model {name!r}; there are {', '.join(MODELS)}.{suggestion(name, MODELS)}"
         )
     budget = {} if steps is None else {"steps": check_count("steps", steps, 1)}
-    settings, seed = MODELS[name].Settings(**budget), check_count("seed", seed, 0)
+    settings = MODELS[name].Settings(**budget)
     if start and start.model == name:  # its networks' sizes hold
         settings = adaptation(
             settings.model_copy(update=start.settings.model_dump(include={"width"})), steps=steps
         )
     windows = as_windows(signals, sfreq, "training", Ingest(), window_seconds, labels, groups)
     _check_length(windows, window_seconds)
+    if "label" in windows.rows:
+        # MNE objects that are only numbered have no names to give away.
+        is_numbered = groups is None and bool(mne_objects(signals))
+        require_anonymous(windows.rows["label"], None if is_numbered else windows.rows.get("group"))
     if labels is None and not MODELS[name].learns_labels:
         windows = replace(windows, rows=windows.rows.drop(columns="label", errors="ignore"))
     sheets = _sheets(signals, windows, neighbours)
@@ -233,7 +247,8 @@ def fill_grid(
         generator: Makes the part of a contact that its neighbours do not predict.
         signals: One grid (rows, columns, samples) in µV. A strip is a grid of one row.
         sfreq: Its rate in Hz, which must be the generator's.
-        bad: True (rows, columns) where a contact is bad. Flat ones and those with NaN always are.
+        bad: True (rows, columns) where a contact is bad. Flat ones, and those with NaN or masked
+            values, always are.
         seed: The same seed gives the same signals.
         label: The generator's label to draw from.
 
@@ -246,7 +261,7 @@ def fill_grid(
         >>> ioecog.fill_grid(generator, grid, raw.info["sfreq"], seed=0).synthetic.tolist()
         [[False, True, False], [False, False, False]]
     """
-    grid = np.asarray(signals)
+    grid = as_array(signals, "signals")
     if grid.ndim != 3 or grid.dtype.kind not in "iuf" or not grid.size:
         raise IoecogError(
             f"signals must be numbers of shape (rows, columns, samples), not {grid.shape}."
@@ -281,6 +296,8 @@ def load(model: str | int | Path) -> Generator:
         >>> ioecog.load("saved").digest == generator.digest
         True
     """
+    if not isinstance(model, str | Integral | os.PathLike):
+        raise IoecogError(f"model must be a folder, a URI or a cluster, not {model!r}.")
     with saved_model(model, "generator") as (folder, source):
         return open_generator(folder, source)
 
@@ -328,7 +345,7 @@ def evaluate(
         >>> result.save("scores").name
         'report.html'
     """
-    params = Params(seed=check_count("seed", seed, 0))
+    params = Params(seed=check_seed(seed))
     return evaluate_with(
         params, real, synthetic, sfreq, train, groups, window_seconds, train_groups
     )
@@ -375,6 +392,7 @@ def evaluate_with(
         if is_grids(real) and is_grids(synthetic):
             announce("judging whole grids")
             given = sets[0]
+            real, synthetic = as_array(real, "real"), as_array(synthetic, "synthetic")
             patients = None if given.groups is None else given.groups[:: len(given) // len(real)]
             result.update(grid_scores(real, synthetic, given.sfreq, patients, params.seed))
     return result

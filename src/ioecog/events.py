@@ -15,33 +15,34 @@ from ioecog.features.detectors.scanning import SHORTEST_SECONDS, Detector, scan
 from ioecog.params.data import ANY_SITUATION
 from ioecog.params.files import override
 from ioecog.params.pipeline import Params
-from ioecog.recordings.given.sources import MNE_OBJECTS, Source, of_array, of_file, of_mne
+from ioecog.recordings.given.sources import (
+    MNE_OBJECTS,
+    MNE_UNITS,
+    Source,
+    amplitudes,
+    of_array,
+    of_file,
+    of_mne,
+)
 from ioecog.recordings.windowing.summary import reason_lines
-from ioecog.signals.checks import check_amplitude, check_signals
+from ioecog.signals.checks import ARRAY_UNITS, as_array, check_signals, check_units
 from ioecog.system.errors import IoecogError, warn
+from ioecog.system.overwriting import claim_file
 from ioecog.system.storage import atomic
 
-CHECKED_SECONDS = 10
 # Every channel keeps its own rate, so the working rate only says which are too slow.
 READING = [ANY_SITUATION, "ingest.window_seconds=1", "ingest.sfreq=101"]
 
 
 def _of_numbers(signals: Any, sfreq: Any) -> Source:
-    if not isinstance(signals, np.ndarray):
-        if isinstance(signals, list | tuple) and any(hasattr(own, "ch_names") for own in signals):
-            raise IoecogError("The detectors take one recording at a time, and not a list.")
-        flat = (
-            isinstance(signals, list | tuple | pd.Series) and np.ndim(next(iter(signals), [])) == 0
-        )
-        signals = check_signals([signals] if flat else signals, sfreq, "The signals", False)
-    signals = signals[None] if signals.ndim == 1 else signals
+    if isinstance(signals, list | tuple) and any(hasattr(item, "ch_names") for item in signals):
+        raise IoecogError("The detectors take one recording at a time, and not a list.")
+    array = np.atleast_2d(as_array(signals, "The signals"))
     # In pieces, since the whole may be a mapped file that is larger than memory.
-    pieces = (
-        max(1, min(signals.size // 2**22, signals.shape[-1] // 2**17)) if signals.ndim == 2 else 0
-    )
-    for piece in np.array_split(signals, pieces, 1) if pieces else [signals]:
+    pieces = max(1, min(array.size // 2**22, array.shape[1] // 2**17))
+    for piece in np.array_split(array, pieces, 1):
         check_signals(piece, sfreq, "The signals", plausible=False)
-    return of_array(signals, float(sfreq))
+    return of_array(array, float(sfreq))
 
 
 def sources_of_file(path: Path, assignments: Sequence[str] = ()) -> tuple[list[Source], list[str]]:
@@ -57,13 +58,11 @@ def _sources(signals: Any, sfreq: float | None) -> list[Source]:
         if notes:
             warn("\n".join([f"Some of {signals} is left out.", *notes]))
         return sources
-    source = (of_mne if isinstance(signals, MNE_OBJECTS) else _of_numbers)(signals, sfreq)
-    if (source.epoch_samples or source.samples + 1) <= round(SHORTEST_SECONDS * source.sfreq):
+    is_mne = isinstance(signals, MNE_OBJECTS)
+    source = of_mne(signals, sfreq) if is_mne else _of_numbers(signals, sfreq)
+    if (source.epoch_samples or source.samples) < round(SHORTEST_SECONDS * source.sfreq):
         raise IoecogError(f"The signals last under {SHORTEST_SECONDS:g} s, which is too short.")
-    first = source.read(0, min(source.samples, round(CHECKED_SECONDS * source.sfreq)))
-    known = (trace[np.isfinite(trace)] for trace in first)
-    if spreads := [own.std() for own in known if len(own) and own.min() < own.max()]:
-        check_amplitude(float(np.median(spreads)), "The signals")
+    check_units(amplitudes(source), "The signals", "channels", MNE_UNITS if is_mne else ARRAY_UNITS)
     return [source]
 
 
@@ -135,6 +134,12 @@ def _checked(events: Any) -> pd.DataFrame:
     return events.sort_values("onset", kind="stable")
 
 
+def _on_one_clock(events: Any) -> pd.DataFrame:
+    if "epoch" in _checked(events):
+        raise IoecogError("These events are timed within their epochs. Detect them in the Raw.")
+    return _checked(events)
+
+
 def to_annotations(events: pd.DataFrame) -> Any:
     """Return events as `mne.Annotations`, for `raw.set_annotations`.
 
@@ -145,8 +150,7 @@ def to_annotations(events: pd.DataFrame) -> Any:
         >>> print(marked.annotations.description[0])
         spike
     """
-    if "epoch" in (events := _checked(events)):
-        raise IoecogError("These events are timed within their epochs. Detect them in the Raw.")
+    events = _on_one_clock(events)
     if pd.api.types.is_numeric_dtype(events["channel"]):
         texts, names = [f"{e.kind}/{e.channel}" for e in events.itertuples()], None
     else:
@@ -154,21 +158,19 @@ def to_annotations(events: pd.DataFrame) -> Any:
     return mne.Annotations(*events[["onset", "duration"]].to_numpy(float).T, texts, ch_names=names)
 
 
-def write_events(events: pd.DataFrame, path: str | Path) -> None:
-    """Write events as a BIDS `events.tsv`, with their kind as `trial_type`. No file is replaced.
+def write_events(events: pd.DataFrame, path: str | Path, *, overwrite: bool = False) -> None:
+    """Write events as a BIDS `events.tsv`, with their kind as `trial_type`.
+
+    A file that is there may hold a clinician's marks, so it is replaced only with `overwrite`.
 
     Examples:
         >>> ioecog.write_events(ioecog.detect_spikes(raw), "events.tsv")
         >>> open("events.tsv").readline().split()[:4]
         ['onset', 'duration', 'trial_type', 'channel']
     """
-    table = _checked(events).rename(columns={"kind": "trial_type"})
-    if (path := Path(path)).exists():
-        raise IoecogError(
-            f"{path} exists already, and may hold a clinician's marks. Choose a new name."
-        )
+    table = _on_one_clock(events).rename(columns={"kind": "trial_type"})
     first = ["onset", "duration", "trial_type", "channel"]
-    with atomic(path.absolute()) as partial_file:
+    with atomic(claim_file(path, None, overwrite)) as partial_file:
         table[first + [name for name in table if name not in first]].round(5).to_csv(
             partial_file, sep="\t", index=False, na_rep="n/a"
         )

@@ -153,5 +153,5 @@ def test_no_summary_rests_on_fewer_than_three_patients(tmp_path):
     ioecog.fit(SIGNALS[:20], SFREQ, steps=1, groups=[f"patient-{n}" for n in GROUPS[:20]]).save(
         tmp_path
     )
-    assert "behind any stored summary | 2 |" in (tmp_path / "MODEL_CARD.md").read_text()
+    assert ioecog.load(tmp_path).facts.fewest_patients == 2
     assert "patient-" not in (tmp_path / "generator.json").read_text()

@@ -17,6 +17,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 import ioecog
 from ioecog.recordings.export import Export, writer_for
+from ioecog.signals.labels import is_portable
 
 
 @cache
@@ -71,8 +72,9 @@ def test_a_grid_from_the_command_line_is_valid_bids(tmp_path):
     )
     assert report["summary"]["modalities"] == ["iEEG"]
     assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
-    with pytest.raises(ioecog.IoecogError, match="not empty"):
-        writer_for(tmp_path / "bids", 1)
+    rows = ingest(tmp_path / "bids").windows.rows.drop_duplicates("channel")
+    assert rows[["grid_row", "grid_column"]].to_numpy().tolist() == [[0, 0], [0, 1], [1, 0], [1, 1]]
+    assert "Brain Products" not in next(tmp_path.rglob("*_ieeg.json")).read_text()
 
 
 def test_samples_as_raw_epochs_and_dataset():
@@ -105,3 +107,51 @@ def test_the_oversampler_balances_training_folds_alone():
     )
     assert [fold[0].sampling_strategy_ for fold in result["estimator"]] == [{"b": 10}] * 2
     assert result["test_score"].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("channels_last", [False, True])
+def test_the_oversampler_returns_the_shape_that_it_got_and_keeps_channels_apart(channels_last):
+    windows = np.stack([background(30, 256, rms=20), background(30, 256, 1, rms=400)], 1)
+    given = windows.swapaxes(1, 2) if channels_last else windows
+    sampler = ioecog.Oversampler(128, model="envelope_gan", steps=2, random_state=0)
+    more, labels = sampler.fit_resample(given, [1] * 10 + [0] * 20)
+    assert more.shape == (40, *given.shape[1:]) and sum(labels) == 20
+    rms = more[30:].std(1 if channels_last else 2)
+    assert np.median(rms, 0) == pytest.approx([20, 400], rel=0.2)
+
+
+ODD_LABELS = ["a|b", "<b>x</b> & y", "癫痫", "a: b; c, d", "artifact", "007", "-1 *x*", "a\\n b"]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["a.npz", "a.edf", "a.fif", "bids"])
+def test_every_accepted_label_reads_back(name, tmp_path):
+    assert all(map(is_portable, ODD_LABELS))
+    signals = background(len(ODD_LABELS), 512).astype("f4")
+    path = tmp_path / name
+    writer_for(path, len(signals))(Export(signals, 128, "m", 0, True, labels=tuple(ODD_LABELS)))
+    if name == "a.npz":
+        found = np.load(path)["labels"].tolist()
+    elif name == "bids":
+        lines = next(path.rglob("*channels.tsv")).read_text("utf-8-sig").splitlines()
+        found = [line.split("\t")[-1] for line in lines[1:]]
+    else:
+        notes = mne.io.read_raw(path, verbose="error").annotations
+        by_channel = sorted((n["ch_names"], n["description"]) for n in notes if n["ch_names"])
+        found = [text.removeprefix("label: ") for _, text in by_channel]
+    assert found == ODD_LABELS
+    if name != "a.npz":  # the label "artifact" marks no bad stretch
+        assert ingest(path).windows.rows["channel"].nunique() == len(signals)
+
+
+@pytest.mark.parametrize(("name", "signals"), [("a.edf", 640), ("A.FIF", 1), ("a.fif", 2048)])
+def test_a_file_that_would_not_open_is_refused_beforehand(name, signals, tmp_path):
+    with pytest.raises(ioecog.IoecogError, match=name):
+        writer_for(tmp_path / name, signals)
+
+
+def test_edflib_opens_the_largest_export(tmp_path):
+    export = Export(background(639, 256).astype("f4"), 128, "m", 0, True, labels=("a",) * 639)
+    writer_for(tmp_path / "A.EDF", 639)(export)
+    with pyedflib.EdfReader(str(tmp_path / "A.EDF")) as file:
+        assert file.signals_in_file == 639

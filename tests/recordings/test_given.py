@@ -4,7 +4,8 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import background, write_bids, write_edf
+import torch
+from helpers import background, ingest, write_bids, write_edf
 
 import ioecog
 from ioecog.evaluation.standalone import read_given
@@ -13,6 +14,8 @@ from ioecog.recordings.channels import sheets_of
 from ioecog.recordings.given.windows import as_windows
 
 SIGNALS = background(4, 20 * 128)
+MIXED = SIGNALS * np.array([[1], [1], [1e-3], [1]])
+LATE = SIGNALS * (np.arange(20 * 128) > 12 * 128)  # flat at first
 
 
 def raw_of(signals=SIGNALS, kinds="ecog", sfreq=128, first=0):
@@ -139,6 +142,20 @@ def test_what_a_generator_samples_for_mne_comes_back_with_its_labels():
         (lambda: ioecog.fit(raw_of(), 256), "has 128 Hz, not 256"),
         (lambda: ioecog.fit([raw_of(), raw_of(sfreq=256)]), "has 256 Hz"),
         (lambda: ioecog.fit(raw_of(1e6 * SIGNALS), window_seconds=2), "divide µV by 1e6"),
+        (lambda: ioecog.fit([raw_of(), raw_of(1e6 * SIGNALS), raw_of()]), "of recording 1 "),
+        (lambda: ioecog.fit(raw_of(MIXED * 1e3)), r"mix units: 3 of 4 channels \(G1, G2, G4\)"),
+        (lambda: ioecog.fit(MIXED, 128), r"mix units: 1 of 4 rows \(2\)"),
+        (lambda: ioecog.detect_spikes(MIXED, 128), r"mix units: 1 of 4 channels \(2\)"),
+        (lambda: ioecog.detect_spikes(1e6 * LATE, 128), "no brain's"),
+        (lambda: ioecog.detect_spikes(raw_of(1e6 * LATE)), "divide µV by 1e6"),
+        (lambda: ioecog.fit(np.ma.masked_greater(SIGNALS, 100), 128), "masked"),
+        (lambda: ioecog.fit(list(np.ma.masked_greater(SIGNALS, 100)), 128), "masked"),
+        (lambda: ioecog.detect_spikes(np.ma.masked_greater(SIGNALS, 100), 128), "masked"),
+        (lambda: ioecog.fit(np.ones((9, 300, 200)), 128), "could be time"),
+        (lambda: ioecog.fit(SIGNALS, 128, labels=[*"abcd"], groups=[*"abcd"]), "patients' names"),
+        (lambda: ioecog.fit(SIGNALS, 128, base=["a", "b"]), "one generator"),
+        (lambda: ioecog.fit(SIGNALS, 128, model=object()), "one of the names"),
+        (lambda: ioecog.load(None), "a folder, a URI or a cluster"),
         (lambda: ioecog.fit(raw_of(kinds="misc")), "no good channel"),
         (lambda: ioecog.fit(raw_of(0 * SIGNALS)), "bad or flat stretch"),
         (lambda: ioecog.fit(raw_of(), window_seconds=21), "last 20 s"),
@@ -171,3 +188,59 @@ def test_recordings_without_patients_are_not_taken_for_patients(tmp_path):
     (tmp_path / "recordings.csv").write_text("path\n0.edf\n1.edf\n2.edf\n")
     real, _, _ = read_given(tmp_path, SIGNALS, None, Ingest(), 128)
     assert real.about["split_by"] == "recording"
+
+
+def test_a_heart_lead_is_left_out_by_its_name_as_in_a_file(capsys):
+    raw = raw_of(kinds="eeg").rename_channels({"G2": "EKG 7"})
+    assert set(cut(raw).rows["channel"]) == {"G1", "G3", "G4"}
+    assert "EKG 7 is left out: not brain signal" in capsys.readouterr().err
+    assert "EKG 7" not in set(ioecog.detect_spikes(raw, threshold=0.1)["channel"])
+
+
+@pytest.mark.parametrize("note", ["BADblink", "artefact", "bad"])
+def test_a_raw_and_its_file_have_the_same_bad_stretches(note, tmp_path):
+    raw = raw_of().set_annotations(mne.Annotations([0], [10], [note]))
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    for given in (raw, tmp_path / "a_raw.fif"):
+        assert cut(given).rows["start_seconds"].min() == 10
+
+
+@pytest.mark.parametrize(
+    ("notes", "labels"),
+    [
+        (["Mrs X asleep", "Mrs X awake"], set()),
+        (["jane doe moves", "N2"], set()),
+        (["Doe_asleep", "N2"], set()),
+        (["Sleep stage 2", "eyes open"], {"Sleep stage 2", "eyes open"}),
+        (["label: my own state", "stimA"], {"my own state", "stimA"}),
+    ],
+)
+def test_free_text_is_no_label(notes, labels):
+    raw = raw_of().set_annotations(mne.Annotations([0, 10], [10, 10], notes))
+    raw.info["subject_info"] = {"last_name": "Doe"}
+    assert set(cut(raw).rows["label"].dropna()) == labels
+
+
+def test_patients_ids_in_a_column_are_no_labels(tmp_path):
+    for seed in range(2):
+        write_edf(tmp_path / f"{seed}.edf", background(2, 2560, seed), 128)
+    (tmp_path / "recordings.csv").write_text("path,subject,label\n0.edf,P1,p01\n1.edf,P2,p02\n")
+    assert ingest(tmp_path).windows.rows["label"].isna().all()
+
+
+@pytest.mark.parametrize(
+    "shaped",
+    [
+        SIGNALS.reshape(2, 2, -1),
+        SIGNALS.reshape(2, 2, -1).swapaxes(1, 2),
+        torch.tensor(SIGNALS.reshape(2, 2, -1), requires_grad=True),
+    ],
+)
+def test_each_channel_is_a_window_with_its_trials_label(shaped):
+    windows = as_windows(shaped, 128, "training", Ingest(), labels=["a", "b"], groups=[7, 8])
+    np.testing.assert_allclose(windows.signals, SIGNALS, rtol=1e-6)
+    assert "".join([*windows.rows["label"], *windows.groups]) == "aabb7788"
+
+
+def test_a_generators_flat_windows_are_kept_for_the_measures():
+    assert len(as_windows(raw_of(LATE), None, "synthetic", Ingest(), 2)) == 40

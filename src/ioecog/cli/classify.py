@@ -6,16 +6,27 @@ import pandas as pd
 
 from ioecog.clusters.classifier import ChannelClassifier, open_classifier
 from ioecog.features.thesis import thesis_features
-from ioecog.params.data import ANY_SITUATION
+from ioecog.params.data import ANY_SITUATION, Ingest
 from ioecog.params.files import override
 from ioecog.params.pipeline import Params
-from ioecog.recordings.windowing.cohort import read_cohort, require_usable, single_recording
+from ioecog.recordings.windowing.cohort import Cohort, read_cohort, require_usable, single_recording
 from ioecog.report.ranking import NOTICE, ranking_figure
 from ioecog.report.spreadsheets import write_csv
 from ioecog.signals.windows import INJURED
 from ioecog.system.errors import IoecogError
+from ioecog.system.overwriting import PICTURE_MARK, PICTURE_METADATA, claim_files, has_mark
 from ioecog.system.storage import atomic
 from ioecog.tracking.lookup import saved_model
+
+TABLE, PICTURE = "channels.csv", "channels.png"
+TABLE_MARK = rb"\Achannel,class,probability,[^\n]*,note,notice\n"
+
+
+def claim_outputs(out: Path, overwrite: bool) -> dict[str, Path]:
+    # Release 0.2 left its picture unmarked, so beside our table, any of Matplotlib's counts.
+    is_ours = has_mark(out / TABLE, TABLE_MARK)
+    picture_mark = rb"tEXtSoftware\0(ioecog|Matplotlib)" if is_ours else PICTURE_MARK
+    return claim_files(out, {TABLE: TABLE_MARK, PICTURE: picture_mark}, overwrite)
 
 
 def load_classifier(model: str | None) -> ChannelClassifier:
@@ -23,10 +34,26 @@ def load_classifier(model: str | None) -> ChannelClassifier:
         return open_classifier(folder)
 
 
+def _read(path: Path, settings: Ingest) -> Cohort:
+    try:
+        single_recording(path, settings)
+        cohort = read_cohort(path, settings, keep_duplicates=True)
+        require_usable(cohort, settings.strict)
+    except IoecogError as error:
+        if "window_seconds" not in str(error):
+            raise
+        raise IoecogError(
+            f"{path.name} has no clean stretch of {settings.window_seconds:g} s, which is what "
+            "this classifier was trained on. Give a longer recording, or train a classifier on "
+            "shorter windows."
+        ) from None
+    return cohort
+
+
 def classify_recording(
-    path: Path, classifier: ChannelClassifier, assignments: list[str], out: Path
+    path: Path, classifier: ChannelClassifier, assignments: list[str], targets: dict[str, Path]
 ) -> tuple[pd.DataFrame, str]:
-    """Write the table and the picture into `out`.
+    """Write the table and the picture to their targets.
 
     Return the table, and the notice that goes with it.
     """
@@ -38,9 +65,7 @@ def classify_recording(
         raise IoecogError(
             "ingest.sfreq and ingest.window_seconds are fixed by the classifier's training."
         )
-    single_recording(path, settings)
-    cohort = read_cohort(path, settings, keep_duplicates=True)
-    require_usable(cohort, settings.strict)
+    cohort = _read(path, settings)
     windows, names = cohort.windows, [f"p({name})" for name in classifier.names]
     features = thesis_features(windows.signals, windows.sfreq, classifier.features)
     per_window = pd.DataFrame(classifier.probabilities(features), columns=names).assign(
@@ -59,12 +84,13 @@ def classify_recording(
         means[ranked_by].sort_values(ascending=False, kind="stable").index
     ].reset_index()
     notice = NOTICE + " The classifier learned from simulated data." * classifier.facts["simulated"]
-    with atomic(out / "channels.png") as target:
-        ranking_figure(table, windows, classifier.names, ranked_by, notice).savefig(target, dpi=110)
+    with atomic(targets[PICTURE]) as target:
+        figure = ranking_figure(table, windows, classifier.names, ranked_by, notice)
+        figure.savefig(target, format="png", dpi=110, metadata=PICTURE_METADATA)
     skipped = pd.DataFrame(
         [{"channel": s.channel, "class": "skipped", "note": s.reason} for s in cohort.skipped]
     )
     table = pd.concat([table, skipped], ignore_index=True)
-    with atomic(out / "channels.csv") as target:
+    with atomic(targets[TABLE]) as target:
         write_csv(table.assign(notice=notice), target)
     return table, notice

@@ -14,6 +14,7 @@ import typer
 
 from ioecog import __version__
 from ioecog.system.errors import IoecogError, warn
+from ioecog.system.overwriting import claim_file, claim_files, require_apart
 
 DEVICES = "auto, gpu to demand one, cpu, mps, cuda or cuda:<n>."
 
@@ -28,12 +29,25 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter; may be repeated."),
 ]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Also replace what is not ioecog's own earlier output.")
+]
 Study = Annotated[
     str | None,
     typer.Option(
         metavar="NAME", help="soz, detection, prediction or translation; else the main pipeline."
     ),
 ]
+
+
+def _only(option: str, paths: list[Path] | None) -> Path | None:
+    """Refuse a repeated input, of which the parser would silently keep the last."""
+    if paths and len(set(paths)) > 1:
+        raise IoecogError(
+            f"{option} is given {len(paths)} times, and takes one source. To use several, put "
+            "them into one folder, or name their files in a recordings.csv."
+        )
+    return paths[0] if paths else None
 
 
 @app.callback(invoke_without_command=True)
@@ -49,8 +63,9 @@ def _start(
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
-    data: Annotated[
-        Path | None, typer.Option(help="Your recordings; a simulated cohort by default.")
+    sources: Annotated[
+        list[Path] | None,
+        typer.Option("--data", help="Your recordings; a simulated cohort by default."),
     ] = None,
     preset: Annotated[str, typer.Option(help="smoke, default or thesis.")] = "default",
     study: Study = None,
@@ -60,7 +75,9 @@ def init(
     from ioecog import studies
     from ioecog.cli import project, upgrade
 
-    kind = studies.params_of(study)
+    kind, data = studies.params_of(study), _only("--data", sources)
+    if data and any(text.split("=")[0].strip() == "data.source" for text in settings or []):
+        raise IoecogError("--data and --set data.source both name the recordings. Give one.")
     if upgrade.is_project(folder) and not (data or study or settings or preset != "default"):
         print(upgrade.upgrade_project(folder) or f"{folder} is a project already, and up to date.")
         upgrade.remove_link(folder)
@@ -105,9 +122,7 @@ def inspect(
 Count = Annotated[int, typer.Option("-n", help="How many to make.")]
 Seconds = Annotated[float | None, typer.Option(help="Length; the trained one by default.")]
 Seed = Annotated[int | None, typer.Option(help="Random by default, and stored in the file.")]
-Out = Annotated[
-    Path, typer.Option(metavar="FILE", help=".npz, .edf, .fif, or a new folder for BIDS.")
-]
+Out = Annotated[Path, typer.Option(metavar="FILE", help=".npz, .edf, .fif, or a folder for BIDS.")]
 
 
 @app.command()
@@ -126,12 +141,13 @@ def sample(
         ),
     ] = None,
     device: Annotated[str, typer.Option(help=DEVICES)] = "cpu",
+    overwrite: Overwrite = False,
 ) -> None:
     """Write independent synthetic signals, in µV."""
     from ioecog import api
     from ioecog.recordings.export import writer_for
 
-    write = writer_for(out, n)
+    write = writer_for(out, n, overwrite)
     write(export := api.load(model).to(device).export(n, seconds, seed, label))
     print(f"Wrote {n} signals to {out}. {export.description}.")
 
@@ -151,11 +167,12 @@ def sample_grid(
             help="One label for all contacts; or, once per row, each contact's: N2,N2,N3",
         ),
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write one strip or grid, row by row, whose neighbouring contacts depend on each other."""
     from ioecog.cli.grid import write_grid
 
-    export = write_grid(rows, out, seconds, seed, label)
+    export = write_grid(rows, out, seconds, seed, label, overwrite)
     print(f"Wrote {len(export.signals)} contacts to {out}. {export.description}.")
 
 
@@ -174,23 +191,27 @@ def fill_grid(
     seed: Seed = None,
     label: Annotated[str | None, typer.Option(help="The generator's label to draw from.")] = None,
     settings: Settings = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Generate a recording's bad contacts from their neighbours, and mark them as synthetic."""
     from ioecog import api
-    from ioecog.cli.fill import MARK, fill_recording
+    from ioecog.cli.fill import FILE_MARK, MARK, fill_recording
     from ioecog.params.data import ANY_SITUATION
     from ioecog.params.files import override
     from ioecog.params.pipeline import Params
+    from ioecog.recordings.export import save_fif
     from ioecog.system.storage import atomic
 
-    if out.suffix.lower() != ".fif" or out.exists():
-        raise IoecogError(f"Cannot write {out}: choose a new name that ends in .fif.")
+    if out.suffix != ".fif":
+        raise IoecogError(f"Cannot write {out}: choose a name that ends in .fif.")
+    require_apart(out, recording)
+    target = claim_file(out, FILE_MARK, overwrite)
     ingest = override(Params(), [ANY_SITUATION, *(settings or [])]).ingest
     names = [name.strip() for name in bad.split(",") if name.strip()]
     seed = secrets.randbelow(2**31) if seed is None else seed
     raw = fill_recording(recording, api.load(model), ingest, names, (start, seconds), seed, label)
-    with atomic(out.absolute()) as partial:
-        raw.save(partial, verbose="error")
+    with atomic(target) as partial:
+        save_fif(raw, partial)
     made = ", ".join(name for name in raw.ch_names if name.endswith(MARK))
     print(f"Wrote {len(raw.ch_names)} contacts to {out}. SYNTHETIC: {made}. The rest are recorded.")
 
@@ -209,12 +230,14 @@ def classify(
         ),
     ] = None,
     settings: Settings = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Rate each channel as healthy, injured or noisy. For research, not for clinical decisions."""
-    from ioecog.cli.classify import classify_recording, load_classifier
+    from ioecog.cli.classify import claim_outputs, classify_recording, load_classifier
 
     out = out or Path(f"{recording.stem}-classified")
-    table, notice = classify_recording(recording, load_classifier(model), settings or [], out)
+    targets = claim_outputs(out, overwrite)
+    table, notice = classify_recording(recording, load_classifier(model), settings or [], targets)
     print(
         f"{table.to_string(index=False, na_rep='')}\n\n{notice}\nThe table and the traces are in "
         f"{out}"
@@ -231,11 +254,13 @@ def detect(
         ),
     ] = None,
     settings: Settings = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Find spikes and ripples in a whole recording. For research, not for clinical decisions."""
     from ioecog.cli.detect import detect_in_recording
 
-    print(detect_in_recording(recording, settings or [], out or Path(f"{recording.stem}-events")))
+    out = out or Path(f"{recording.stem}-events")
+    print(detect_in_recording(recording, settings or [], out, overwrite))
 
 
 @app.command()
@@ -247,14 +272,14 @@ def translate(
         typer.Option(help="A saved folder or MLflow URI; the project's champion by default."),
     ] = None,
     settings: Settings = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Translate scalp EEG into synthetic depth EEG, with a model of the translation study."""
     from ioecog.recordings.export import writer_for
     from ioecog.studies.translation.applying import translate_recording
 
-    if out.exists() and recording.exists() and out.samefile(recording):
-        raise IoecogError(f"{out} is the recording itself. Choose a new name.")
-    write = writer_for(out, 1)
+    require_apart(out, recording)
+    write = writer_for(out, 1, overwrite)
     write(export := translate_recording(recording, model, settings or []))
     print(f"Wrote {len(export.signals)} channels to {out}. {export.description}.")
 
@@ -292,10 +317,11 @@ def evaluate(
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets report.html and metrics.json.")],
     train: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Option(help="The generator's training data. Membership is measured only with it."),
     ] = None,
     settings: Settings = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Score a generator, or its samples, against real signals."""
     from ioecog.params.files import override
@@ -303,11 +329,11 @@ def evaluate(
 
     params = override(Params(), settings or [])
     from ioecog.api import evaluate_with
-    from ioecog.report.result import checked_folder
+    from ioecog.report.result import MARKS
 
-    checked_folder(out)
-    result = evaluate_with(params, real, synthetic, train=train)
-    print(f"{result}\n\nThe report is at {result.save(out)}")
+    claim_files(out, MARKS, overwrite)
+    result = evaluate_with(params, real, synthetic, train=_only("--train", train))
+    print(f"{result}\n\nThe report is at {result.save(out, overwrite=overwrite)}")
 
 
 @app.command()

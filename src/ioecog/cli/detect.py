@@ -10,14 +10,13 @@ from ioecog.features.detectors.ripples import RIPPLES
 from ioecog.features.detectors.scanning import scan
 from ioecog.features.detectors.spikes import SPIKES
 from ioecog.report.detections import events_figure
-from ioecog.system.errors import IoecogError
+from ioecog.system.overwriting import PICTURE_MARK, PICTURE_METADATA, claim_files
 from ioecog.system.storage import atomic
 
 
-def detect_in_recording(path: Path, assignments: list[str], out: Path) -> str:
+def detect_in_recording(path: Path, assignments: list[str], out: Path, overwrite: bool) -> str:
     """Write the events and their picture into `out`. Return the rates, and what was left out."""
-    if (out / "events.tsv").exists():
-        raise IoecogError(f"{out / 'events.tsv'} exists already. Choose another folder with --out.")
+    targets = claim_files(out, {"events.tsv": None, "events.png": PICTURE_MARK}, overwrite)
     (sources, notes), found, rates = sources_of_file(path, assignments), [], []
     for source in sources:
         own = {}
@@ -32,9 +31,10 @@ def detect_in_recording(path: Path, assignments: list[str], out: Path) -> str:
             )
             found.append((events, source))
         rates.append(pd.DataFrame(own))
-    with atomic(out.absolute() / "events.png") as target:
-        events_figure(found).savefig(target, dpi=110)
-    write_events(pd.concat(events for events, _ in found), out / "events.tsv")
+    with atomic(targets["events.png"]) as target:
+        events_figure(found).savefig(target, format="png", dpi=110, metadata=PICTURE_METADATA)
+    every_event = pd.concat(events for events, _ in found)
+    write_events(every_event, targets["events.tsv"], overwrite=overwrite)
     table = pd.concat(rates).rename_axis("channel").reset_index()
     shown = table.to_string(index=False, float_format="{:.1f}".format, na_rep="")
     return "\n".join([shown, "", *notes, f"The events and a picture of some are in {out}"])

@@ -18,6 +18,7 @@ from ioecog.recordings.windowing.reading import Opened, check_amplitude, open_si
 from ioecog.system.errors import IoecogError
 
 MARK = "-SYN"  # ends the name of a generated contact
+FILE_MARK = rb"are SYNTHETIC: ioecog"
 MOST_SECONDS = 600.0
 
 

@@ -10,10 +10,15 @@ from ioecog.system.errors import IoecogError
 
 
 def write_grid(
-    rows: list[str], out: Path, seconds: float | None, seed: int | None, label: list[str] | None
+    rows: list[str],
+    out: Path,
+    seconds: float | None,
+    seed: int | None,
+    label: list[str] | None,
+    overwrite: bool,
 ) -> Export:
     names = [[name.strip() for name in row.split(",")] for row in rows]
-    write = writer_for(out, sum(map(len, names)))
+    write = writer_for(out, sum(map(len, names)), overwrite)
     loaded = {name: api.load(name) for name in dict.fromkeys(name for row in names for name in row)}
     seed = secrets.randbelow(2**31) if seed is None else seed
     check_count("seed", seed, 0)
@@ -49,6 +54,7 @@ def write_grid(
             seed,
             simulated,
             labels=texts if any(texts) else (),
+            grid=grid.shape[1:3],
         )
     )
     return export

@@ -14,7 +14,8 @@ from ioecog.evaluation import verdicts
 from ioecog.evaluation.findings import Findings
 from ioecog.evaluation.tables import Comparison
 from ioecog.generators.card import card
-from ioecog.generators.generator import CARD, DESCRIPTION, Generator, checked_target, open_generator
+from ioecog.generators.folder import CARD, DESCRIPTION, checked_target
+from ioecog.generators.generator import Generator, open_generator
 from ioecog.params.pipeline import Params
 from ioecog.privacy import ledger as book
 from ioecog.privacy import private

@@ -1,5 +1,7 @@
 """A generator's model card, as Markdown. It names no patient."""
 
+import html
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -19,6 +21,12 @@ LIMITS = """- For research, not for clinical decisions.
 NO_PROOF = "- The copy search and the audit can show a leak, but cannot prove that there is none."
 UNCOVERED = """- The guarantee does not cover the label names, rate, window length and filters.
 - The ε of several generators of the same patient add up."""
+
+
+def as_text(value: object) -> str:
+    """Return a label or a name as Markdown that shows it as it is, and not as markup."""
+    escaped = re.sub(r"[\\`*\[\]$~]|(?<!\w)_|_(?!\w)", r"\\\g<0>", " ".join(str(value).split()))
+    return html.escape(escaped, quote=False)
 
 
 def _guarantee(facts: Facts) -> str:
@@ -45,11 +53,11 @@ def _data_rows(generator: "Generator") -> dict[str, object]:
     if facts.epsilon:
         return {
             "Data": f"{origin}: {shape}",
-            "Labels": ", ".join(map(str, generator.labels)) or "None",
+            "Labels": ", ".join(map(as_text, generator.labels)) or "None",
             "Numbers of patients and windows": "Private",
             "Base": f"`{facts.base}`" if facts.base else "None",
         }
-    labels = zip(generator.labels, facts.label_windows, strict=True)
+    labels = zip(map(as_text, generator.labels), facts.label_windows, strict=True)
     start = f", from the base `{facts.base}`" if facts.base else ""
     return {
         "Data": f"{origin}: {facts.training_windows} {shape}",
@@ -92,7 +100,8 @@ def card(
     """Return the card. That of a release has the audit's answer and the terms at its top."""
     facts = generator.facts
     kind = "Private generator" if facts.epsilon else "Generator"
-    title = kind if facts.cluster is None else f"Cluster {facts.cluster} ({facts.cluster_name})"
+    cluster = f"Cluster {facts.cluster} ({as_text(facts.cluster_name)})"
+    title = kind if facts.cluster is None else cluster
     version = {"Version": f"`{generator.model} {generator.digest}`"}
     paragraphs = [
         f"# {title}: {generator.model}",

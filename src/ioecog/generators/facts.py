@@ -1,17 +1,26 @@
 """What a generator knows of its training. It never holds signals or patient ids."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated, Self
+
+import pydantic
+from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveFloat, model_validator
+
+# Facts may come from another site's folder, so each has limits.
+_Count = Annotated[int, pydantic.Field(gt=0, le=2**40)]
+_Bin = Annotated[int, pydantic.Field(ge=0, lt=20)]
+_Measure = Annotated[float, pydantic.Field(ge=-1e6, le=1e6)]
+_CHECKED = ConfigDict(frozen=True, allow_inf_nan=False, str_max_length=1000)
 
 # Rows of (bin of the signals' correlation, bin of the envelopes', count of neighbouring pairs).
-Coupling = tuple[tuple[int, int, int], ...]
+Coupling = tuple[tuple[_Bin, _Bin, _Count], ...]
 # A row for each offset between two contacts; `grids.field` has the columns.
-Field = tuple[tuple[float, ...], ...]
+Field = tuple[Annotated[tuple[_Measure, ...], pydantic.Field(min_length=16, max_length=16)], ...]
 
 
 class Processing(BaseModel):
     """How the training windows were made, which another site needs to know."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = _CHECKED
 
     reference: str
     highpass_hz: float
@@ -22,25 +31,34 @@ class Processing(BaseModel):
 class Summary(BaseModel):
     """A private generator's means and covariance of the 33 features, for use without signals."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = _CHECKED
 
     features: tuple[str, ...]
     means: tuple[tuple[float, ...], ...]  # a row for each label, or one if there are none
     covariance: tuple[tuple[float, ...], ...]  # within a label
 
+    @model_validator(mode="after")
+    def _has_a_column_per_feature(self) -> Self:
+        sizes = {len(self.covariance), *map(len, self.means), *map(len, self.covariance)}
+        if sizes != {len(self.features)}:
+            raise ValueError("means and covariance must have a column for each of features")
+        return self
+
 
 class Facts(BaseModel):
     """None is unknown. Only the pipeline knows of clusters and fingerprints."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = _CHECKED
 
     seed: int | None = None
-    steps: int | None = None  # of training
+    steps: NonNegativeInt | None = None  # of training
     device: str | None = None  # that it was trained on
-    training_windows: int | None = None
-    training_groups: int | None = None  # patients, or the recordings that stand in for them
+    training_windows: NonNegativeInt | None = None
+    training_groups: NonNegativeInt | None = (
+        None  # patients, or the recordings that stand in for them
+    )
     fewest_patients: int | None = None  # behind any one stored summary
-    label_windows: tuple[int, ...] = ()  # training windows of each label, in their order
+    label_windows: tuple[_Count, ...] = ()  # training windows of each label, in their order
     processing: Processing | None = None
     base: str | None = None  # the version that it was adapted from
     base_steps: int | None = None
@@ -52,7 +70,7 @@ class Facts(BaseModel):
     scored_on: str | None = None  # the split behind that score
     field: Field = ()
     coupling: Coupling = ()  # in place of a field, in generators of release 0.1
-    epsilon: float | None = None  # of differential privacy, for a whole patient
-    delta: float | None = None
+    epsilon: PositiveFloat | None = None  # of differential privacy, for a whole patient
+    delta: PositiveFloat | None = None
     summary: Summary | None = None
     base_epsilon: float | None = None  # the base's own guarantee, if it has one

@@ -13,6 +13,7 @@ from torch.utils.data import TensorDataset
 
 from ioecog.generators.card import card
 from ioecog.generators.facts import Facts
+from ioecog.generators.folder import open_folder, save_folder
 from ioecog.generators.models.base import Model, Start
 from ioecog.generators.models.dcwgan import DcwganModel
 from ioecog.generators.models.envelope_gan import EnvelopeGanModel
@@ -23,13 +24,12 @@ from ioecog.generators.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.noise import Noise, independent_noise
 from ioecog.learning.devices import device_map, one_thread_per_task, pick_device
 from ioecog.learning.training import DivergedError
-from ioecog.learning.weights import WEIGHTS, digest, open_network, save_network
+from ioecog.learning.weights import digest
 from ioecog.params.section import Section
 from ioecog.signals.checks import check_count
 from ioecog.signals.labels import Label, classes_among
 from ioecog.signals.traces import draw_traces, trace_spacing
 from ioecog.system.errors import IoecogError
-from ioecog.system.storage import atomic_folder
 
 if TYPE_CHECKING:
     from ioecog.recordings.export import Export
@@ -38,21 +38,9 @@ MODELS: dict[str, type[Model]] = {
     model.name: model for model in (DcwganModel, EnvelopeGanModel, WaveformFlowModel, PulseGanModel)
 }
 STORED_MODELS = MODELS | {ShapedNoiseModel.name: ShapedNoiseModel}  # that one is never trained
-DESCRIPTION, CARD = "generator.json", "MODEL_CARD.md"
-# Ends the stored name of a model with labels, so that an older ioecog asks for an upgrade.
-LABELLED = "+labels"
 BATCH_SAMPLES = 2**16  # small enough for a batch's activations to stay in the processor's cache
 PLOTTED_SECONDS = 10.0
 MOST_SAMPLES_PER_SIGNAL, MOST_SAMPLES = 2**24, 2**29
-
-
-def checked_target(folder: str | Path) -> Path:
-    """Return where to save a generator, unless something else is there."""
-    folder = Path(folder).absolute()
-    names = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
-    if folder.is_file() or names - {DESCRIPTION, WEIGHTS, CARD}:
-        raise IoecogError(f"{folder} exists and holds something else. Choose a new folder.")
-    return folder
 
 
 class Generator:
@@ -319,45 +307,24 @@ class Generator:
         """The model's name and digest, and the registered version that it was loaded from."""
         return " ".join(filter(None, [self.model, self.digest, self._source]))
 
-    def save(self, folder: str | Path) -> None:
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the generator as safetensors and JSON, and a card if it knows labels or patients.
 
-        Only a saved generator is overwritten.
+        A generator that was saved there is replaced. A folder with anything else takes
+        `overwrite`, which replaces only the files of these three names.
 
         Examples:
             >>> generator.save("saved")
             >>> sorted(path.name for path in Path("saved").iterdir())
             ['MODEL_CARD.md', 'generator.json', 'weights.safetensors']
         """
-        folder = checked_target(folder)
-        description = {
-            "model": self.model + LABELLED * bool(self.labels),
-            "labels": self.labels,
-            "sfreq": self.sfreq,
-            "samples": self._model.samples,
-            "settings": self._model.settings.model_dump(),
-            "facts": self.facts.model_dump(exclude_none=True),
-        }
-        with atomic_folder(folder) as partial:
-            save_network(self._model, partial / DESCRIPTION, description)
-            if self.labels or self.facts.training_groups or self.facts.epsilon:
-                (partial / CARD).write_text(card(self), "utf-8")
+        has_card = self.labels or self.facts.training_groups or self.facts.epsilon
+        save_folder(folder, self._model, self.facts, card(self) if has_card else None, overwrite)
 
 
 def open_generator(folder: Path, source: str | None = None) -> Generator:
-    def build(description: dict[str, Any]) -> Model:
-        if (name := str(description.get("model")).removesuffix(LABELLED)) not in STORED_MODELS:
-            raise IoecogError(
-                f"{folder} holds a model {name!r} that this ioecog lacks. Upgrade ioecog."
-            )
-        Facts.model_validate(description.get("facts") or {})  # here, a fault is named as damage
-        settings = STORED_MODELS[name].Settings.model_validate(description["settings"])
-        return STORED_MODELS[name](
-            description["sfreq"], description["samples"], settings, description.get("labels", ())
-        )
-
-    model, description = open_network(folder / DESCRIPTION, build)
-    return Generator(model, description.get("facts"), source)
+    model, facts = open_folder(folder, STORED_MODELS)
+    return Generator(model, facts, source)
 
 
 def level_model(generator: Generator) -> LevelModel | None:

@@ -1,6 +1,8 @@
 """A network as a folder of safetensors and JSON. Opening one executes nothing from it."""
 
 import hashlib
+import json
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +16,8 @@ from ioecog.system.errors import IoecogError
 from ioecog.system.storage import read_versioned, write_versioned
 
 WEIGHTS = "weights.safetensors"
+CHECKSUM, DIGEST_LENGTH = "checksum", 16
+MOST_DESCRIPTION_BYTES, MOST_WEIGHTS_BYTES = 2**22, 2**31
 
 Network = TypeVar("Network", bound=nn.Module)
 
@@ -24,33 +28,81 @@ def _serialise(network: nn.Module) -> bytes:
 
 
 def _checksum(weights: bytes) -> str:
-    return hashlib.sha256(weights).hexdigest()[:16]
+    return hashlib.sha256(weights).hexdigest()[:DIGEST_LENGTH]
 
 
 def digest(network: nn.Module) -> str:
     return _checksum(_serialise(network))
 
 
+def _description_checksum(description: dict[str, Any]) -> str:
+    """The description holds the weights' digest, so this covers both. Layout does not count."""
+    content = {key: value for key, value in description.items() if key != CHECKSUM}
+    return _checksum(json.dumps(content, sort_keys=True).encode())
+
+
 def save_network(network: nn.Module, path: Path, description: dict[str, Any]) -> None:
     """Write the description at `path`, such as `generator.json`, and the weights beside it."""
-    path.with_name(WEIGHTS).write_bytes(weights := _serialise(network))
-    write_versioned(path, description | {"digest": _checksum(weights)})
+    weights = _serialise(network)
+    path.with_name(WEIGHTS).write_bytes(weights)
+    as_read = json.loads(json.dumps(description | {"digest": _checksum(weights)}))
+    write_versioned(path, as_read | {CHECKSUM: _description_checksum(as_read)})
+
+
+def _require_size(path: Path, most_bytes: int) -> None:
+    if not path.is_file():
+        raise IoecogError(f"{path} is missing.")
+    if path.stat().st_size > most_bytes:
+        raise IoecogError(
+            f"{path} has {path.stat().st_size:,} bytes, and the limit is {most_bytes:,}."
+        )
+
+
+def file_digest(path: Path) -> str:
+    """Return the digest of stored weights, without holding them in memory."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:DIGEST_LENGTH]
+
+
+def _load_weights(network: nn.Module, path: Path) -> None:
+    weights = safetensors.torch.load(path.read_bytes())
+    for name, expected in network.state_dict().items():
+        if name in weights and expected.is_floating_point() != weights[name].is_floating_point():
+            raise ValueError(f"{name} in {WEIGHTS} has the type {weights[name].dtype}")
+    network.load_state_dict(weights, assign=True)
+
+
+def _fault(error: Exception) -> str:
+    """Return the key at fault and what is wrong with it, in a line."""
+    if isinstance(error, ValidationError):
+        first = error.errors()[0]
+        text = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+    elif isinstance(error, KeyError):
+        text = f"it lacks the key {error}"
+    else:
+        text = " ".join(str(error).split())
+    return textwrap.shorten(text, 300)
 
 
 def open_network(
     path: Path, build: Callable[[dict[str, Any]], Network]
 ) -> tuple[Network, dict[str, Any]]:
     """Build a network from its description, and load its weights onto the CPU."""
+    weights = path.with_name(WEIGHTS)
+    _require_size(path, MOST_DESCRIPTION_BYTES)
     description = read_versioned(path)
     try:
-        weights = path.with_name(WEIGHTS).read_bytes()
-        if _checksum(weights) != description["digest"]:
-            raise OSError(f"{WEIGHTS} does not match its checksum")
         with torch.device("meta"):  # takes no memory and no random numbers until the weights fit
             network = build(description)
-        network.load_state_dict(safetensors.torch.load(weights), assign=True)
-    except (OSError, KeyError, RuntimeError, ValidationError) as error:
-        raise IoecogError(
-            f"The {path.stem} in {path.parent} is damaged: {str(error).splitlines()[0]}"
-        ) from None
+        # Releases up to 0.2 wrote no checksum of the description.
+        if CHECKSUM in description and description[CHECKSUM] != _description_checksum(description):
+            raise ValueError(f"{path.name} was changed: it does not match its checksum")
+        _require_size(weights, MOST_WEIGHTS_BYTES)
+        if file_digest(weights) != description["digest"]:
+            raise ValueError(f"{WEIGHTS} does not match its checksum")
+        _load_weights(network, weights)
+    except IoecogError:
+        raise
+    except Exception as error:  # the folder may come from anywhere, and torch raises many kinds
+        raise IoecogError(f"The {path.stem} in {path.parent} is damaged: {_fault(error)}") from None
     return network, description

@@ -14,7 +14,7 @@ from ioecog.params.data import Features, Reading
 from ioecog.privacy.mechanism import Budget
 from ioecog.privacy.summary import Patient, summarise
 from ioecog.privacy.traits import Prior, traits_of, usual_prior, with_traits
-from ioecog.signals.labels import Label, classes_among, known_labels
+from ioecog.signals.labels import Label, classes_among, known_labels, require_anonymous
 from ioecog.signals.windows import Windows, at_most
 from ioecog.system.errors import IoecogError
 
@@ -29,9 +29,8 @@ BASE_GRAIN = 0.1  # the share of the usual spread that is added to a base's, who
 def label_names(windows: Windows) -> list[Label]:
     """Return the labels, however few windows each has: their counts must decide nothing."""
     labels = known_labels(windows.rows, fewest=1)
-    pairs = windows.rows.dropna(subset="label") if labels else windows.rows[:0]
-    if len(pairs) and (pairs["label"].astype(str) == pairs["group"].astype(str)).all():
-        raise IoecogError("The labels are the patients' names, and label names are public.")
+    if labels:
+        require_anonymous(windows.rows["label"], windows.rows["group"])
     return labels
 
 

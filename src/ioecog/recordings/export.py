@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,13 +15,26 @@ import pandas as pd
 
 from ioecog import __version__
 from ioecog.recordings.formats.contents import MOST_CHANNELS
+from ioecog.recordings.formats.marks import LABEL_PREFIX
+from ioecog.signals.labels import is_portable
 from ioecog.system.errors import IoecogError
-from ioecog.system.storage import atomic, write_json
+from ioecog.system.overwriting import claim_file, claim_folder, has_mark, refusal
+from ioecog.system.storage import atomic, folder_of_ours, write_json
 from ioecog.system.text import require_file
 
 EDF_RATE_TOLERANCE = 1e-5
-LABEL_PREFIX = "label: "  # of a channel's annotation
 MOST_RECORD_BYTES = 10**7  # EDFlib opens no file with larger data records
+MOST_EDF_SIGNALS = 639  # and some of its versions none with over 640, annotations included
+MOST_FIF_BYTES = 2 * 10**9
+# By these, our own earlier output is known. An .npz ends with the list of its arrays.
+MARK = rb"SYNTHETIC signals from ioecog: model"
+NPZ_MARK = rb"PK\x01\x02[\s\S]{42}synthetic\.npy[\s\S]{0,300}model\.npy[\s\S]{0,100}seed\.npy"
+_BEYOND_LATIN = re.compile(r"[^\0-\xff]|&")
+_BIDS_FILE = re.compile(
+    r"README|dataset_description\.json|participants\.(tsv|json)|sub-synthetic/(ieeg/)?"
+    r"sub-synthetic_(task-synthetic_)?(space-\w+_)?(scans|channels|ieeg|electrodes|coordsystem)"
+    r"\.(tsv|json|eeg|vhdr|vmrk)"
+)
 
 
 class Export(NamedTuple):
@@ -31,6 +45,7 @@ class Export(NamedTuple):
     simulated: bool  # the generator learned from simulated data
     channels: tuple[str, ...] = ()  # numbered by default
     labels: tuple[str, ...] = ()  # of each signal, "" for none; empty if no signal has one
+    grid: tuple[int, ...] = ()  # rows and columns, if the signals are its contacts row by row
 
     @property
     def description(self) -> str:
@@ -80,8 +95,7 @@ def to_epochs(export: Export, known: list[str]) -> Any:
 
 def _write_npz(export: Export, path: Path) -> None:
     arrays: dict[str, Any] = export._asdict() | {"channels": export.names}
-    if not export.labels:
-        del arrays["labels"]
+    arrays = {key: value for key, value in arrays.items() if not isinstance(value, tuple) or value}
     with path.open("wb") as file:
         np.savez(file, unit="uV", synthetic=True, **arrays)
 
@@ -133,13 +147,21 @@ def _write_edf(export: Export, path: Path) -> None:
 
 
 def _write_fif(export: Export, path: Path) -> None:
-    to_raw(export).save(path, split_size="2GB", verbose="error")
+    # FIF's text is Latin-1. MNE reads other characters back only from references of six digits.
+    labels = [_BEYOND_LATIN.sub(lambda m: f"&#{ord(m[0]):06};", text) for text in export.labels]
+    save_fif(to_raw(export._replace(labels=tuple(labels))), path)
+
+
+def save_fif(raw: Any, path: Path) -> None:
+    """Write one file. MNE would put all beyond 2 GB into further ones, which nobody named."""
+    if 4 * len(raw.ch_names) * raw.n_times > MOST_FIF_BYTES:
+        raise IoecogError("One FIF file holds under 2 GB. Ask for less, or for another format.")
+    raw.save(path, verbose="error")
 
 
 def _write_bids(export: Export, root: Path) -> None:
     import mne_bids
 
-    root.mkdir()
     path = mne_bids.BIDSPath("synthetic", task="synthetic", datatype="ieeg", root=root)
     mne_bids.make_dataset_description(
         path=root,
@@ -156,11 +178,10 @@ def _write_bids(export: Export, root: Path) -> None:
         format="BrainVision",
         verbose="error",
     )
-    mne_bids.update_sidecar_json(
-        written.copy().update(extension=".json"),
-        {"TaskDescription": export.description},
-        verbose="error",
-    )
+    sidecar = {"TaskDescription": export.description, "Manufacturer": "n/a"}
+    if export.grid:
+        sidecar["iEEGElectrodeGroups"] = "SYN[{}x{}]".format(*export.grid)
+    mne_bids.update_sidecar_json(written.copy().update(extension=".json"), sidecar, verbose="error")
     if export.labels:
         table = written.copy().update(suffix="channels", extension=".tsv").fpath
         rows = pd.read_csv(table, sep="\t", keep_default_na=False, dtype=str)
@@ -174,33 +195,49 @@ def _write_bids(export: Export, root: Path) -> None:
     )
 
 
-# A name without an ending is a BIDS folder.
-WRITERS: dict[str, Callable[[Export, Path], None]] = {
-    ".npz": _write_npz,
-    ".edf": _write_edf,
-    ".fif": _write_fif,
-    "": _write_bids,
-}
+WRITERS = {".npz": _write_npz, ".edf": _write_edf, ".fif": _write_fif}
 
 
-def writer_for(path: Path, signals: int) -> Callable[[Export], None]:
-    """Return what writes to this path, so that a bad request is refused before any sampling."""
-    if (write := WRITERS.get(path.suffix.lower())) is None:
+def _earlier_tree(root: Path, overwrite: bool) -> list[Path]:
+    """Return the files of our earlier BIDS export in a folder. Refuse one with anything else."""
+    files = [path for path in root.rglob("*") if not path.is_dir()]
+    is_export = has_mark(root / "dataset_description.json", MARK)
+    ours = [f for f in files if is_export and _BIDS_FILE.fullmatch(f.relative_to(root).as_posix())]
+    if len(ours) < len(files) and not overwrite:
+        raise refusal(root)
+    return ours
+
+
+def writer_for(path: Path, signals: int, overwrite: bool = False) -> Callable[[Export], None]:
+    """Return what writes to this path, so that a bad request is refused before any sampling.
+
+    A name without an ending is a BIDS folder.
+    """
+    suffix = path.suffix.lower()
+    if suffix and suffix not in WRITERS:
         raise IoecogError(
             f"Cannot write {path.name}: end it in .npz, .edf or .fif, or in nothing for BIDS."
         )
-    if (path.is_dir() and any(path.iterdir())) or (write is _write_bids and path.is_file()):
-        raise IoecogError(f"{path} exists and is not empty. Choose a new name.")
-    if write is not _write_npz and signals >= MOST_CHANNELS:
-        raise IoecogError(
-            f"A recording holds under {MOST_CHANNELS:,} signals. Write an .npz for more."
-        )
+    if path.suffix != suffix == ".fif":
+        raise IoecogError(f"Cannot write {path.name}: MNE takes only .fif in lower case.")
+    most = {".npz": signals, ".edf": MOST_EDF_SIGNALS}.get(suffix, MOST_CHANNELS - 1)
+    if signals > most:
+        raise IoecogError(f"{path.name} can hold up to {most:,} signals. Write an .npz for more.")
 
-    def write_whole(export: Export) -> None:
-        with atomic(path.absolute()) as partial:
-            write(export, partial)
+    def claim() -> AbstractContextManager[Path]:
+        if suffix:
+            return atomic(claim_file(path, NPZ_MARK if suffix == ".npz" else MARK, overwrite))
+        root = claim_folder(path)
+        return folder_of_ours(root, _earlier_tree(root, overwrite))
 
-    return write_whole
+    def write(export: Export) -> None:
+        if suffix != ".npz" and not all(map(is_portable, export.labels)):
+            raise IoecogError("Only an .npz can hold this generator's labels. Write one of those.")
+        with claim() as partial:
+            WRITERS.get(suffix, _write_bids)(export, partial)
+
+    claim()  # and again when writing, since sampling takes a while
+    return write
 
 
 def read_npz(path: Path) -> dict[str, Any]:

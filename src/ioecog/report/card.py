@@ -12,7 +12,8 @@ from ioecog.evaluation.selection import budget
 from ioecog.evaluation.sets import SURROGATES, SYNTHETIC, TRAINING
 from ioecog.evaluation.tables import Comparison
 from ioecog.generators.card import card
-from ioecog.generators.generator import CARD, open_generator
+from ioecog.generators.folder import CARD
+from ioecog.generators.generator import open_generator
 from ioecog.params.pipeline import Generate
 
 SCORES = ["detection_auc", "coverage", "spectral_error_db", "copy_rate"]

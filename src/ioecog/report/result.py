@@ -18,17 +18,19 @@ from ioecog.report.comparison import ORDER, overview_figure
 from ioecog.report.metrics import write_metrics
 from ioecog.report.pipeline import stand_in_notes, standalone_page
 from ioecog.report.spreadsheets import write_csv
-from ioecog.system.errors import IoecogError
+from ioecog.system.overwriting import claim_files
 from ioecog.system.storage import atomic
 
 HEADLINE = ["detection_auc", "coverage", "spectral_error_db", "amplitude_ratio", "copy_rate"]
 HEADLINE += ["membership_auc", "grid_auc"]
-
-
-def checked_folder(folder: str | Path) -> Path:
-    if Path(folder).is_file():
-        raise IoecogError(f"{folder} is a file. Name a folder for the report and its scores.")
-    return Path(folder).absolute()
+REPORT, SCORES, METRICS = "report.html", "scores.csv", "metrics.json"
+# By these, our own earlier output is known.
+MARKS: dict[str, bytes | None] = {
+    REPORT: rb"<title>Synthetic against real signals",
+    BLIND_TEST: rb"<title>Blind test: real or synthetic\?",
+    SCORES: rb"\A(set,measure|measure,set),value\n[\s\S]*detection_auc",
+    METRICS: rb'"coverage": [\s\S]*"simulated": (true|false)\s*}\s*\Z',
+}
 
 
 class Evaluation(dict[str, float]):
@@ -75,21 +77,22 @@ class Evaluation(dict[str, float]):
         real, made = self._scene.real, self._scene.sets[SYNTHETIC]
         return overview_figure(real.signals, made.signals, real.sfreq, self._comparison.spectra)
 
-    def save(self, folder: str | Path) -> Path:
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
         """Write `report.html`, `blind_test.html`, `scores.csv` and `metrics.json` into a folder.
 
-        Returns the report's path. Both pages show real signal.
+        Returns the report's path. Both pages show real signal. An earlier report is replaced, and
+        another file of these names only with `overwrite`.
         """
-        folder, scene = checked_folder(folder), self._scene
-        with atomic(folder / "report.html") as path:
+        targets, scene = claim_files(folder, MARKS, overwrite), self._scene
+        with atomic(targets[REPORT]) as path:
             standalone_page(self._comparison, scene, self._simulated, self._params).save(path)
-        with atomic(folder / BLIND_TEST) as path:
+        with atomic(targets[BLIND_TEST]) as path:
             pairs = [(scene.real, scene.sets[SYNTHETIC])]
             path.write_text(blind_test(pairs, self._simulated, self._params.seed), "utf-8")
-        with atomic(folder / "scores.csv") as path:
+        with atomic(targets[SCORES]) as path:
             write_csv(self._comparison.scores.drop(columns="cluster"), path)
-        write_metrics(folder / "metrics.json", self, self._simulated)
-        return folder / "report.html"
+        write_metrics(targets[METRICS], self, self._simulated)
+        return targets[REPORT]
 
     def _notes(self) -> list[str]:
         return ["On simulated data."] * self._simulated + stand_in_notes(self._scene)

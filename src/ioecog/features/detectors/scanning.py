@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import fft, signal
 
-from ioecog.recordings.given.sources import Source, living
+from ioecog.recordings.given.sources import Source
 from ioecog.recordings.windowing.filtering import without_mains
 from ioecog.recordings.windowing.intervals import runs
+from ioecog.recordings.windowing.montage import living
 from ioecog.system.cores import parallel_map
 
 BLOCK_SECONDS = 30.0  # over which the background is measured

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+LABEL_PREFIX = "label: "  # of a note that gives a label, as in our exports
 MOMENT_SECONDS = 1.0  # a note this short marks a moment, as one of a single sample does
 
 
@@ -52,7 +53,10 @@ def _words(text: str) -> str:
 
 def mark_kind(text: str) -> str | None:
     """Return whether a note tells of a bad stretch, a pause or a join; None for any other."""
-    if _BAD.search(words := _words(text)) and not _DENIAL.search(words):
+    if text.startswith(LABEL_PREFIX):
+        return None
+    words = _words(text)
+    if _BAD.search(words) and not _DENIAL.search(words):
         return "bad"
     return "pause" if _PAUSE.search(words) else "join" if _JOIN.search(words) else None
 

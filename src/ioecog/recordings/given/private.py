@@ -5,7 +5,7 @@ from typing import Any
 import mne
 
 from ioecog.params.data import Ingest
-from ioecog.recordings.given.cutting import MOST_SAMPLES
+from ioecog.recordings.given.mne_windows import MOST_SAMPLES
 from ioecog.recordings.given.windows import as_windows, each_recording, is_recordings, mne_objects
 from ioecog.signals.windows import Windows, joined
 from ioecog.system.errors import IoecogError

@@ -1,23 +1,26 @@
 """Arrays, MNE objects and files, as traces that are read a piece at a time."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
+import pandas as pd
 
 from ioecog.params.data import Reading
+from ioecog.recordings.formats.through_mne import stream_of
 from ioecog.recordings.sources.catalogue import Skipped
 from ioecog.recordings.windowing.cohort import require_some, single_recording
-from ioecog.recordings.windowing.intervals import runs
-from ioecog.recordings.windowing.montage import FLAT_SECONDS, read_signals
-from ioecog.recordings.windowing.reading import Opened, check_amplitude, open_signals
+from ioecog.recordings.windowing.montage import read_signals
+from ioecog.recordings.windowing.reading import Opened, check_amplitude, open_signals, open_stream
 from ioecog.system.errors import IoecogError, warn
 
 MNE_OBJECTS = (mne.io.BaseRaw, mne.BaseEpochs)
+MNE_UNITS = "MNE objects must hold volts: divide µV by 1e6."
+PROBED_SECONDS = 10
 
 
 class Source(NamedTuple):
@@ -29,105 +32,71 @@ class Source(NamedTuple):
     to_clock: Callable[[float], float] = float
     to_stored: Callable[[float], float] = float
     epoch_samples: int = 0  # from one epoch's start to the next, where epochs lie end to end
-    joins: Sequence[int] = ()  # samples at which another recording begins
-
-
-def living(trace: np.ndarray, sfreq: float) -> np.ndarray:
-    """Mark the samples that are neither bad nor in a flat stretch."""
-    alive = np.isfinite(trace)
-    for start, stop in runs(trace[1:] == trace[:-1], round(FLAT_SECONDS * sfreq)):
-        alive[start : stop + 1] = False
-    return alive
 
 
 def of_array(signals: np.ndarray, sfreq: float) -> Source:
     return Source(range(len(signals)), sfreq, signals.shape[1], lambda a, b: signals[:, a:b])
 
 
-def is_bad(annotation: Any) -> bool:
-    """MNE marks a join with an `EDGE` of no length. A longer one may be a resection's edge."""
-    text = annotation["description"].lower()
-    return bool(text.startswith("bad") or (text.startswith("edge") and not annotation["duration"]))
-
-
-def _good_channels(given: Any, sfreq: float | None) -> list[str]:
-    kind = "Raw" if isinstance(given, mne.io.BaseRaw) else "Epochs"
-    if sfreq is not None and not (
-        isinstance(sfreq, Real) and np.isclose(sfreq, given.info["sfreq"])
-    ):
-        raise IoecogError(
-            f"The {kind} has {given.info['sfreq']:g} Hz, not {sfreq!r}. Leave sfreq out."
-        )
-    picks = mne.pick_types(given.info, ecog=True, seeg=True, dbs=True, eeg=True)
-    if not len(picks):
-        raise IoecogError(f"The {kind} has no good channel of the type ecog, seeg, dbs or eeg.")
-    if not all(projector["active"] for projector in given.info["projs"]):
-        warn(f"The {kind} has projectors that are not applied. Call apply_proj() to use them.")
-    return [given.ch_names[pick] for pick in picks]
-
-
-def _of_raw(raw: Any, names: list[str]) -> Source:
-    sfreq, picks = float(raw.info["sfreq"]), [raw.ch_names.index(name) for name in names]
-    bad = [
-        (round((own["onset"] - raw.first_time) * sfreq), own["duration"], own.get("ch_names"))
-        for own in raw.annotations
-        if is_bad(own)
+def of_opened(opened: Opened) -> Source:
+    stream = opened.stream
+    joins = [
+        [start for (_, stop), (start, _) in pairwise(signal.clean(stream.samples)) if start == stop]
+        for signal in opened.derivations
     ]
 
-    joins = sorted({first for first, seconds, only in bad if not seconds and not only})
-
-    def read(start: int, stop: int) -> np.ndarray:
-        traces = raw.get_data(picks, start, stop, verbose="error")
-        for first, seconds, only in bad:
-            # A mark of no length is a join, which nothing may cross.
-            if first < stop and (last := first + math.ceil(round(seconds * sfreq, 3))) > start:
-                rows = np.isin(names, only) if only else slice(None)
-                traces[rows, max(0, first - start) : max(last, first + 1) - start] = np.nan
-        return np.multiply(traces, 1e6, out=traces)
-
-    return Source(names, sfreq, int(raw.n_times), read, joins=joins)
-
-
-def _of_epochs(epochs: Any, names: list[str]) -> Source:
-    """Lay the epochs end to end, with a bad sample after each. Those that MNE rejects are bad."""
-    loaded = epochs if epochs.preload else epochs.copy().drop_bad(verbose="error")
-    if not (kept := np.isin(epochs.selection, loaded.selection)).any():
-        raise IoecogError("The Epochs are empty: all were dropped.")
-    if not kept.all():
-        warn(f"MNE rejects {(~kept).sum()} of the {len(kept)} epochs, so those are left out.")
-    volts = np.full((len(kept), len(names), len(epochs.times) + 1), np.nan)
-    picks = [epochs.ch_names.index(name) for name in names]
-    volts[kept, :, :-1] = loaded.get_data(picks, verbose="error")
-    traces = 1e6 * np.hstack([*volts])
-    source = of_array(traces, float(epochs.info["sfreq"]))
-    return source._replace(channels=names, epoch_samples=volts.shape[2])
-
-
-def of_mne(given: Any, sfreq: float | None, intracranial_first: bool = False) -> Source:
-    """Take the good channels of a `Raw` or `Epochs`; if asked, scalp ones only as a last resort."""
-    names = _good_channels(given, sfreq)
-    if intracranial_first:
-        kinds = dict(zip(given.ch_names, given.get_channel_types(), strict=True))
-        names = [name for name in names if kinds[name] != "eeg"] or names
-    return (_of_raw if isinstance(given, mne.io.BaseRaw) else _of_epochs)(given, names)
-
-
-def _of_opened(opened: Opened) -> Source:
-    stream, spreads = opened.stream, list[float]()
-
     def read(start: int, stop: int) -> Iterator[np.ndarray]:
-        traces = list(read_signals(stream, opened.derivations, opened.average_of, start, stop))
-        if not spreads:
-            spreads.extend(np.nanstd(own) for own in traces if np.isfinite(own).any())
-            if spreads:
-                unit = str(opened.derivations[0].contacts[0].channel.unit)
-                check_amplitude(float(np.median(spreads)), unit)
-        for trace in traces:
-            trace[[at - start for at in stream.breaks if start <= at < stop]] = np.nan
+        traces = read_signals(stream, opened.derivations, opened.average_of, start, stop)
+        for trace, crossed in zip(traces, joins, strict=True):
+            trace[[at - start for at in crossed if start <= at < stop]] = np.nan
             yield trace
 
-    names = [own.name for own in opened.derivations]
+    names = [signal.name for signal in opened.derivations]
     return Source(names, opened.sfreq, stream.samples, read, stream.to_clock, stream.to_stored)
+
+
+def amplitudes(source: Source) -> pd.Series:
+    """Return channels' RMS in µV where they first have signal. Half of them are enough."""
+    found: dict[Any, float] = {}
+    step = round(PROBED_SECONDS * source.sfreq)
+    for start in range(0, source.samples, step):
+        traces = source.read(start, min(start + step, source.samples))
+        for channel, trace in zip(source.channels, traces, strict=True):
+            known = trace[np.isfinite(trace)]
+            if len(known) > source.sfreq / 2 and np.diff(known).astype(bool).mean() > 0.1:
+                found.setdefault(channel, known.std(dtype="f8"))
+        if len(found) >= len(source.channels) / 2:
+            break
+    return pd.Series(found, dtype="f8")
+
+
+def open_mne(given: Any, sfreq: Any, scalp_as_last_resort: bool = False) -> Opened:
+    """Open a `Raw` or `Epochs` under the rules for a file."""
+    kind = "Raw" if isinstance(given, mne.io.BaseRaw) else "Epochs"
+    rate = given.info["sfreq"]
+    if sfreq is not None and not (isinstance(sfreq, Real) and np.isclose(float(sfreq), rate)):
+        raise IoecogError(f"The {kind} has {rate:g} Hz, not {sfreq!r}. Leave sfreq out.")
+    if not all(projector["active"] for projector in given.info["projs"]):
+        warn(f"The {kind} has projectors that are not applied. Call apply_proj() to use them.")
+    opened, skipped = open_stream(stream_of(given), kind)
+    # The caller knows which channels are marked bad, or have another type.
+    brain = mne.pick_types(given.info, ecog=True, seeg=True, dbs=True, eeg=True)
+    kinds = given.get_channel_types()
+    types = {given.ch_names[pick]: kinds[pick] for pick in brain}
+    for entry in skipped:
+        if entry.channel in types:
+            warn(f"The channel {entry.channel} is left out: {entry.reason}.")
+    if not opened.derivations:
+        raise IoecogError(f"The {kind} has no good channel of the type ecog, seeg, dbs or eeg.")
+    intracranial = [signal for signal in opened.derivations if types[signal.name] != "eeg"]
+    if scalp_as_last_resort and intracranial:
+        return opened._replace(derivations=intracranial)
+    return opened
+
+
+def of_mne(given: Any, sfreq: float | None) -> Source:
+    epoch_samples = len(given.times) if isinstance(given, mne.BaseEpochs) else 0
+    return of_opened(open_mne(given, sfreq))._replace(epoch_samples=epoch_samples)
 
 
 def of_file(path: Path, settings: Reading) -> tuple[list[Source], list[Skipped]]:
@@ -135,4 +104,9 @@ def of_file(path: Path, settings: Reading) -> tuple[list[Source], list[Skipped]]
     surveyed = single_recording(path, settings)
     streams, skipped = open_signals(surveyed.usable[0], settings, surveyed.sfreq)
     require_some(len(streams), skipped, settings.strict)
-    return list(map(_of_opened, streams)), skipped
+    sources = [of_opened(opened) for opened in streams]
+    for opened, source in zip(streams, sources, strict=True):
+        rms = amplitudes(source)
+        if len(rms):
+            check_amplitude(rms.median(), str(opened.derivations[0].contacts[0].channel.unit))
+    return sources, skipped

@@ -12,7 +12,7 @@ from ioecog.params.data import Ingest
 from ioecog.params.files import override
 from ioecog.params.pipeline import Params
 from ioecog.recordings.export import read_npz
-from ioecog.recordings.given.cutting import windows_of_mne
+from ioecog.recordings.given.mne_windows import windows_of_mne
 from ioecog.recordings.given.sources import MNE_OBJECTS
 from ioecog.recordings.windowing.cohort import processing_of, read_cohort, require_usable
 from ioecog.recordings.windowing.summary import totals

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ioecog.params.data import Reading
 from ioecog.recordings.sources.catalogue import Recording, Skipped
-from ioecog.recordings.windowing.pieces import Plan, read_pieces
+from ioecog.recordings.windowing.pieces import pieces_at
 from ioecog.recordings.windowing.reading import (
     Opened,
     band_filter,
@@ -17,8 +17,6 @@ from ioecog.recordings.windowing.reading import (
     whole_filter,
 )
 from ioecog.system.errors import IoecogError
-
-STRETCH_SECONDS = 300  # read at once
 
 
 class Clips(NamedTuple):
@@ -44,18 +42,11 @@ def _cut(
     starts: Sequence[float],
 ) -> np.ndarray:
     """Return (n, channels, samples), with NaN for a channel's window that touches a bad sample."""
-    sfreq, total = opened.sfreq, opened.stream.samples
+    sfreq = opened.sfreq
     firsts = _firsts(opened, starts, settings.window_seconds)
     clips = np.full((len(firsts), len(opened.derivations), opened.samples), np.nan, "f4")
     margin, design = round(band_filter(settings).margin_seconds * sfreq), None
-    stretch = firsts // round(STRETCH_SECONDS * sfreq)
-    for at in (np.unique(firsts[stretch == number]) for number in np.unique(stretch)):
-        first, last = max(0, at[0] - margin), min(total, at[-1] + opened.length + margin)
-        if last - first < opened.length:
-            continue
-        plans = [Plan(own, own.clean(total), at.tolist()) for own in opened.derivations]
-        read_pieces(opened, plans, first, last)
-        pieces = [(channel, piece) for channel, plan in enumerate(plans) for piece in plan.pieces]
+    for pieces in pieces_at(opened, firsts, margin):
         for channel, piece in pieces:
             design = design or whole_filter(
                 recording, settings, [p.trace for _, p in pieces], sfreq

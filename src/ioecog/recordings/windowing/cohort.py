@@ -19,6 +19,7 @@ from ioecog.recordings.sources.catalogue import Skipped, commonest_reasons
 from ioecog.recordings.sources.survey import Survey, survey
 from ioecog.recordings.windowing.cutting import cut_recording
 from ioecog.recordings.windowing.duplicates import Signal, without_duplicates
+from ioecog.signals.labels import read_labels, without_identifying
 from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
 from ioecog.system.remote import remote_map
@@ -83,7 +84,9 @@ def read_cohort(
         columns=TEXT_COLUMNS + NUMBER_COLUMNS + PLACE_COLUMNS,
     )
     rows = rows.astype(dict.fromkeys(TEXT_COLUMNS, "string"))
-    rows = rows.assign(subject=one_spelling(rows["subject"]), label=one_spelling(rows["label"]))
+    rows["subject"] = one_spelling(rows["subject"])
+    labels = pd.Series(read_labels(rows["label"]), dtype="string")
+    rows["label"] = without_identifying(labels, rows["subject"], fewest=5)
     array = _joined(signals, len(rows), round(settings.window_seconds * sfreq))
     windows = Windows(array, sfreq, rows, {"simulated": simulated})
     subjects = {recording.name: recording.entities.get("subject") for recording in recordings}

@@ -93,6 +93,14 @@ def derive(contacts: list[Contact], reference: str) -> tuple[list[Derivation], d
     return derivations, why
 
 
+def living(trace: np.ndarray, sfreq: float) -> np.ndarray:
+    """Mark the samples that are neither bad nor in a flat stretch."""
+    alive = np.isfinite(trace)
+    for start, stop in runs(trace[1:] == trace[:-1], round(FLAT_SECONDS * sfreq)):
+        alive[start : stop + 1] = False
+    return alive
+
+
 def _read_contacts(
     stream: Stream, contacts: list[Contact], start: int, stop: int
 ) -> Iterator[np.ndarray]:
@@ -103,9 +111,8 @@ def _read_contacts(
             stored = stream.values([contact.position for contact in some], start, stop)
         for contact, numbers in zip(some, stored, strict=True):
             trace = numbers * np.float64(contact.microvolts)
-            repeats = trace[1:] == trace[:-1]
-            for a, b in runs(repeats, round(FLAT_SECONDS * (stream.sfreq or 0))):
-                trace[a : b + 1] = np.nan
+            if stream.flat_is_bad:
+                trace[~living(trace, stream.sfreq or 0)] = np.nan
             for a, b in _holes(contact.clean, stream.samples):
                 trace[max(0, a - start) : max(0, b - start)] = np.nan
             yield trace

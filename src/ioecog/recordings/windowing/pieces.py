@@ -1,5 +1,6 @@
 """The one place where a recording is cut: into unbroken pieces, and those into windows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ from ioecog.recordings.windowing.filtering import Filter, filter_windows
 from ioecog.recordings.windowing.intervals import Interval, runs, subtract
 from ioecog.recordings.windowing.montage import Derivation, read_signals
 from ioecog.recordings.windowing.reading import Opened
+
+STRETCH_SECONDS = 300  # read at once
 
 
 class Piece(NamedTuple):
@@ -47,3 +50,16 @@ def read_pieces(opened: Opened, plans: list[Plan], first: int, last: int) -> Non
             a, b = max(a, first), min(b, last)
             if inside := [start - a for start in plan.starts if a <= start <= b - length]:
                 plan.pieces.append(Piece(a, trace[a - first : b - first], inside))
+
+
+def pieces_at(opened: Opened, firsts: np.ndarray, margin: int) -> Iterator[list[tuple[int, Piece]]]:
+    """Yield, a stretch at a time, each channel's pieces with the clean windows at these samples."""
+    total = opened.stream.samples
+    stretch = firsts // round(STRETCH_SECONDS * opened.sfreq)
+    for number in np.unique(stretch):
+        starts = np.unique(firsts[stretch == number]).tolist()
+        first, last = max(0, starts[0] - margin), min(total, starts[-1] + opened.length + margin)
+        if last - first >= opened.length:
+            plans = [Plan(signal, signal.clean(total), starts) for signal in opened.derivations]
+            read_pieces(opened, plans, first, last)
+            yield [(channel, piece) for channel, plan in enumerate(plans) for piece in plan.pieces]

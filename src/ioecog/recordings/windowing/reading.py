@@ -1,6 +1,7 @@
 """What every way of cutting a recording shares: its signals, its filter, and the unit check."""
 
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,9 @@ from ioecog.recordings.channels import Place
 from ioecog.recordings.formats.contents import Stream
 from ioecog.recordings.formats.marks import Span
 from ioecog.recordings.names import involved, name_key, poles
-from ioecog.recordings.sources.catalogue import Recording, Skipped
+from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
 from ioecog.recordings.sources.geometry import contact_places
-from ioecog.recordings.sources.matching import Taken, match_recording
+from ioecog.recordings.sources.matching import Taken, match_recording, settle
 from ioecog.recordings.sources.survey import too_slow
 from ioecog.recordings.windowing.filtering import Filter, detect_mains
 from ioecog.recordings.windowing.montage import Contact, Derivation, clean_intervals, derive
@@ -89,6 +90,18 @@ def open_signals(
                 Opened(taken.stream, taken.sfreq, samples, length, derivations, average_of)
             )
     return opened, skipped
+
+
+def open_stream(stream: Stream, name: str) -> tuple[Opened, list[Skipped]]:
+    """Return the signals of a recording that has no file and no tables, and what is left out."""
+    settings, sfreq = Reading(), float(stream.sfreq or 0)
+    channels = [settle(Channel(lead.name), lead, settings) for lead in stream.leads]
+    kept = {position: channel for position, channel in enumerate(channels) if not channel.refusal}
+    names = [channel.name for channel in channels]
+    contacts = _contacts(Recording(Path(), name), Taken(stream, sfreq, kept), names, {})
+    derivations, _ = derive(contacts, "none")
+    skipped = [Skipped(name, c.name, c.refusal) for c in channels if c.refusal]
+    return Opened(stream, sfreq, stream.samples, stream.samples, derivations, []), skipped
 
 
 def band_filter(settings: Reading) -> Filter:

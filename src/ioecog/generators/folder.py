@@ -1,0 +1,125 @@
+"""A generator's folder: what its description may say, and how it is written and opened."""
+
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictFloat,
+    StrictInt,
+    StrictStr,
+    ValidationError,
+    model_validator,
+)
+
+from ioecog.generators.facts import Facts
+from ioecog.generators.models.base import Model
+from ioecog.learning.weights import WEIGHTS, file_digest, open_network, save_network
+from ioecog.signals.checks import FEWEST_SAMPLES, SFREQ_LIMITS
+from ioecog.signals.labels import MOST_LABELS
+from ioecog.system.errors import IoecogError
+from ioecog.system.overwriting import claim_folder, has_mark, refusal
+from ioecog.system.storage import folder_of_ours, read_versioned
+
+DESCRIPTION, CARD = "generator.json", "MODEL_CARD.md"
+# Ends the stored name of a model with labels, so that an older ioecog asks for an upgrade.
+LABELLED = "+labels"
+MOST_WINDOW_SAMPLES = 2**22  # over two hours at 512 Hz
+CARD_MARK = rb"[Mm]akes synthetic iEEG(\. Open it with `ioecog| in \S+V\. Send one row)"
+
+_saving = threading.Lock()  # so that no thread inspects a folder that another is replacing
+
+
+class Description(BaseModel):
+    """What `generator.json` says. It may come from another site, so each key has limits."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    model: StrictStr
+    labels: Annotated[
+        list[StrictStr | StrictBool | StrictInt | StrictFloat], Field(max_length=MOST_LABELS)
+    ] = []
+    sfreq: Annotated[StrictFloat, Field(ge=SFREQ_LIMITS[0], le=SFREQ_LIMITS[1])]
+    samples: Annotated[StrictInt, Field(ge=FEWEST_SAMPLES, le=MOST_WINDOW_SAMPLES)]
+    settings: dict[str, Any]
+    facts: Facts = Facts()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.samples < int(self.sfreq):
+            raise ValueError("samples and sfreq make a window of under a second")
+        if len(set(map(str, self.labels))) < len(self.labels):
+            raise ValueError("labels names one twice")
+        if len(self.facts.label_windows) != len(self.labels):
+            raise ValueError("facts.label_windows must have one count for each of labels")
+        if self.facts.epsilon and not self.facts.delta:
+            raise ValueError("facts.epsilon needs facts.delta")
+        summary = self.facts.summary
+        if summary and len(summary.means) != max(1, len(self.labels)):
+            raise ValueError("facts.summary.means must have one row for each of labels")
+        return self
+
+
+def _earlier_files(folder: Path) -> list[Path]:
+    """Return those files in a folder that were saved as a generator."""
+    with suppress(IoecogError, OSError, KeyError):
+        stated_digest = read_versioned(folder / DESCRIPTION)["digest"]
+        files = [folder / DESCRIPTION]
+        if (folder / WEIGHTS).is_file() and file_digest(folder / WEIGHTS) == stated_digest:
+            files.append(folder / WEIGHTS)
+        if has_mark(folder / CARD, CARD_MARK):
+            files.append(folder / CARD)
+        return files
+    return []
+
+
+def checked_target(folder: str | Path) -> Path:
+    """Return where to save a generator, unless something else is there."""
+    target = claim_folder(folder)
+    if target.is_dir() and set(target.iterdir()) - set(_earlier_files(target)):
+        raise refusal(folder)
+    return target
+
+
+def save_folder(
+    folder: str | Path, model: Model, facts: Facts, card: str | None, overwrite: bool
+) -> None:
+    description = {
+        "model": model.name + LABELLED if model.labels else model.name,
+        "labels": model.labels,
+        "sfreq": model.sfreq,
+        "samples": model.samples,
+        "settings": model.settings.model_dump(),
+        "facts": facts.model_dump(exclude_none=True),
+    }
+    with _saving:
+        target = claim_folder(folder) if overwrite else checked_target(folder)
+        with folder_of_ours(target, _earlier_files(target)) as written:
+            save_network(model, written / DESCRIPTION, description)
+            if card:
+                (written / CARD).write_text(card, "utf-8")
+
+
+def open_folder(folder: Path, models: Mapping[str, type[Model]]) -> tuple[Model, Facts]:
+    def build(content: dict[str, Any]) -> Model:
+        description = Description.model_validate(content)
+        name = description.model.removesuffix(LABELLED)
+        if name not in models:
+            raise IoecogError(
+                f"{folder} holds a model {name[:80]!r} that this ioecog lacks. Upgrade ioecog."
+            )
+        try:
+            settings = models[name].Settings.model_validate(description.settings)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise ValueError(f"settings.{first['loc'][0]}: {first['msg']}") from None
+        return models[name](description.sfreq, description.samples, settings, description.labels)
+
+    model, content = open_network(folder / DESCRIPTION, build)
+    return model, Facts.model_validate(content.get("facts", {}))

@@ -13,7 +13,9 @@ from scipy.special import logsumexp
 
 SMALLEST_VARIANCE = 1e-3
 SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
-POOLED_SHARES, DIAGONAL_SHARES = (0.0, 0.2, 0.5), (0.0, 0.02, 0.1, 0.2)
+POOLED_SHARES = (0.0, 0.2, 0.5)
+# A few windows would bear out more, but that parts a wave's shape from its polarity.
+DIAGONAL_SHARES = (0.0, 0.02)
 FOLDS, STANDARD_ERRORS = 4, 2.0
 PATIENCE = 2  # sizes in a row that are surely worse, after which the search ends
 MOST_SEARCHED_ROWS = 4000

@@ -22,7 +22,7 @@ SETS = [TRAINING, SYNTHETIC, SURROGATES]
 
 def findings_text(trained: Mapping[Any, Any], comparison: Comparison, limits: Generate) -> str:
     """Return a run's findings on a generator. `trained` is its row of the selection."""
-    if "searched_windows" not in trained:
+    if "panel_score" not in trained or "searched_windows" not in trained:
         return "It was scored by earlier, weaker measures. Run `dvc repro` for today's."
     findings = Findings.read(comparison, trained)
     lines = [

@@ -17,7 +17,7 @@ import edfio
 import numpy as np
 from scipy.signal import lfilter, windows
 
-from ioecog.params.files import entries, override
+from ioecog.params.files import entries, override, read_params, render_params
 from ioecog.params.pipeline import Params
 from ioecog.params.section import Section
 from ioecog.recordings.windowing.cohort import read_cohort
@@ -197,6 +197,11 @@ def copy_outputs(project, folder, *names):
     for name in names:
         shutil.copytree(project / name, folder / name)
     shutil.copy(project / "params.yaml", folder)
+
+
+def set_params(project, *assignments):
+    params = override(read_params(project / "params.yaml", Params), assignments)
+    (project / "params.yaml").write_text(render_params(params))
 
 
 def run_study(name, folder, *assignments, idle=()):

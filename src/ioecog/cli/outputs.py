@@ -20,7 +20,7 @@ from ioecog.system.errors import IoecogError
 FIRST_READER = "source"  # every stage from here on has seen the recordings, or their names
 BEFORE_READING = ("check_params", "demo_data")
 # Where earlier runs leave outputs of clusters and models that the pipeline no longer has.
-LEFTOVERS = ["models/*/cluster-*", "models/base/*", "reports/training/*"]
+LEFTOVERS = ["models/*/cluster-*", "models/base/*", "reports/training/*-*.csv"]
 SCRATCH = [f"{layout.CHECKPOINTS}/*", "dvc_plots", ".dvc/tmp/exps/*", ".*.partial"]
 SCRATCH += [f"{top}/**/.*.partial" for top in ("data", "models", "reports")]
 STAGE_LOCKS = ".dvc/tmp/rwlock"

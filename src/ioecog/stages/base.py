@@ -14,6 +14,6 @@ def run(params: Params, model: str) -> None:
         return
     # DVC expects both outputs of every model.
     with atomic_folder(layout.generator_folder(model, BASE)) as folder:
-        (folder / "README").write_text(f"{model} has no base: it learns each cluster afresh.\n")
+        (folder / "README").write_text(layout.NO_BASE.format(model=model))
     with atomic(layout.history_file(model, BASE)) as path:
         path.write_text("step\n")

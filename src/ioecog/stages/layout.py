@@ -22,6 +22,8 @@ RECEIPT, HANDOFF = Path("reports/registry.json"), Path("reports/handoff")
 PARTNERS = Path("data/partners")
 # No stage's output, since DVC deletes those before every run.
 CHECKPOINTS = Path(".checkpoints")
+# The README in place of a base.
+NO_BASE = "{model} has no base: it learns each cluster afresh.\n"
 
 
 def generator_folder(model: str, cluster: int) -> Path:

@@ -9,11 +9,13 @@ import os
 from pathlib import Path
 
 from ioecog.params.data import DEMO_SOURCE
-from ioecog.params.pipeline import Project
+from ioecog.params.pipeline import Params, Project
 from ioecog.privacy.withdrawn import withdrawn_marks
+from ioecog.stages.leftovers import remove_leftovers
 from ioecog.system.errors import IoecogError
 from ioecog.system.files import state
 from ioecog.system.storage import atomic
+from ioecog.system.trials import located
 
 LISTING = Path("data/source.tsv")
 
@@ -24,7 +26,7 @@ def _hashed(line: str) -> str:
 
 
 def listing(params: Project) -> bytes:
-    source, lines = Path(params.data.source), [params.data.source]
+    source, lines = located(params.data.source), [params.data.source]
     # Here, and not in ingest, before which DVC would delete the windows.
     if not source.exists():
         raise IoecogError(f"The data source {source} does not exist.")
@@ -41,3 +43,6 @@ def run(params: Project) -> None:
     content = listing(params)
     with atomic(LISTING) as path:
         path.write_bytes(content)
+    # Here, since this stage always runs, and before any that depends on all of models/.
+    if isinstance(params, Params):
+        remove_leftovers(params)

@@ -2,12 +2,13 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
+LOWEST := $(CURDIR)/.venv/lowest
 SECOND_SITE := --preset smoke --set seed=1 --set partners.generators=from-demo
 
 export PATH := $(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: run ui install test lint docs bench
+.PHONY: run ui install test lint docs bench lowest
 
 run: .venv/core demo/dvc.yaml
 	cd demo && $(BIN)/dvc repro
@@ -37,6 +38,31 @@ docs: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks
+
+# Installs each lower bound of pyproject.toml exactly, and starts the commands. What those
+# libraries need in turn is taken at its newest, as pip would for a user.
+lowest: export PATH := $(LOWEST)/bin:$(PATH)
+lowest: export KERAS_BACKEND := torch
+lowest: INSTALL := $(LOWEST)/bin/pip install --quiet --no-compile
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[A-Za-z0-9._-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/bounds.txt
+	@if [ "$$(uname)" = Linux ]; then \
+		for torch in $$(grep -h '^torch==' $(LOWEST)/bounds.txt constraints.txt); do \
+			$(INSTALL) --no-deps "$$torch+cpu" 2>/dev/null && exit; \
+			$(INSTALL) --no-deps "$$torch+cpu" --index-url $(TORCH_CPU_INDEX) --retries 1 && exit; \
+			echo "No CPU build of $$torch was found, so that version is not checked."; \
+			sed -i '/^torch==/d' $(LOWEST)/bounds.txt; \
+		done; \
+		exit 1; \
+	fi
+	$(INSTALL) --constraint $(LOWEST)/bounds.txt '.[dask,hdf5,mef,nwb,detection,transfer,translation,umap]'
+	$(LOWEST)/bin/python -c 'import distributed, h5py, pymef, pynwb, antropy, PyEMD, keras, transformers, dtaidistance, umap'
+	$(LOWEST)/bin/ioecog sample --help
+	$(LOWEST)/bin/ioecog sample 2>&1 | grep 'Missing argument'
+	$(LOWEST)/bin/ioecog doctor --device cpu
+	lab="$$(mktemp -d)/lab" && ioecog init "$$lab" --preset smoke && cd "$$lab" && dvc repro && \
+		ioecog sample 0 -n 2 --out sampled.edf && ioecog inspect sampled.edf && rm -rf "$$lab"
 
 demo/dvc.yaml: | .venv/core
 	$(BIN)/ioecog init demo --set project=ioecog --set 'release.sender=The demo' \

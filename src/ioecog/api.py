@@ -19,7 +19,6 @@ from ioecog.params.data import Ingest
 from ioecog.params.pipeline import Params
 from ioecog.params.training import adaptation
 from ioecog.signals.checks import as_array, check_count, check_seed, check_signals, is_grids
-from ioecog.signals.labels import require_anonymous
 from ioecog.signals.sheets import Sheet, lattice, sheets_of_pairs
 from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
@@ -90,7 +89,7 @@ def fit(
         (10, 2560)
     """
     from ioecog.generators.fitting import fit_generator
-    from ioecog.recordings.given.windows import as_windows, mne_objects
+    from ioecog.recordings.given.windows import as_windows
     from ioecog.system.progress import progress_bar
 
     if not isinstance(base, Generator | str | int | os.PathLike | None):
@@ -118,10 +117,6 @@ def fit(
         )
     windows = as_windows(signals, sfreq, "training", Ingest(), window_seconds, labels, groups)
     _check_length(windows, window_seconds)
-    if "label" in windows.rows:
-        # MNE objects that are only numbered have no names to give away.
-        is_numbered = groups is None and bool(mne_objects(signals))
-        require_anonymous(windows.rows["label"], None if is_numbered else windows.rows.get("group"))
     if labels is None and not MODELS[name].learns_labels:
         windows = replace(windows, rows=windows.rows.drop(columns="label", errors="ignore"))
     sheets = _sheets(signals, windows, neighbours)

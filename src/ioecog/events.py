@@ -19,13 +19,13 @@ from ioecog.recordings.given.sources import (
     MNE_OBJECTS,
     MNE_UNITS,
     Source,
-    amplitudes,
     of_array,
     of_file,
     of_mne,
+    with_checked_units,
 )
 from ioecog.recordings.windowing.summary import reason_lines
-from ioecog.signals.checks import ARRAY_UNITS, as_array, check_signals, check_units
+from ioecog.signals.checks import ARRAY_UNITS, as_array, check_signals
 from ioecog.system.errors import IoecogError, warn
 from ioecog.system.overwriting import claim_file
 from ioecog.system.storage import atomic
@@ -52,6 +52,7 @@ def sources_of_file(path: Path, assignments: Sequence[str] = ()) -> tuple[list[S
 
 
 def _sources(signals: Any, sfreq: float | None) -> list[Source]:
+    warn.cache_clear()  # what was said of an earlier call may hold for this one too
     if isinstance(signals, str | os.PathLike):
         stated = [] if sfreq is None else [f"ingest.source_sfreq={sfreq}"]
         sources, notes = sources_of_file(Path(signals), stated)
@@ -62,8 +63,7 @@ def _sources(signals: Any, sfreq: float | None) -> list[Source]:
     source = of_mne(signals, sfreq) if is_mne else _of_numbers(signals, sfreq)
     if (source.epoch_samples or source.samples) < round(SHORTEST_SECONDS * source.sfreq):
         raise IoecogError(f"The signals last under {SHORTEST_SECONDS:g} s, which is too short.")
-    check_units(amplitudes(source), "The signals", "channels", MNE_UNITS if is_mne else ARRAY_UNITS)
-    return [source]
+    return [with_checked_units(source, MNE_UNITS if is_mne else ARRAY_UNITS)]
 
 
 def _detect(detector: Detector, signals: Any, sfreq: float | None, threshold: Any) -> pd.DataFrame:

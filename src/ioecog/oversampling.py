@@ -53,6 +53,8 @@ class Oversampler(BaseOverSampler):
         windows = as_array(X, "X")
         if windows.ndim < 2:
             raise IoecogError(f"X must be windows of shape (n, samples), not {windows.shape}.")
+        if windows.dtype.kind == "f" and not np.isfinite(windows).all():
+            raise IoecogError("X holds NaN, infinity or masked values.")
         rows, y, binarize_y = super()._check_X_y(windows.reshape(len(windows), -1), y, False)
         return rows.reshape(windows.shape), y, binarize_y
 

@@ -29,6 +29,10 @@ def epochs_of(raw):
     return mne.Epochs(raw, events, names, 0, 255 / 128, None, verbose="error")
 
 
+def joined_units():
+    return mne.concatenate_raws([raw_of(SIGNALS * factor) for factor in (1, 1, 1, 1, 1, 1e6)])
+
+
 def cut(given, seconds=2, **more):
     return as_windows(given, None, "training", Ingest(), seconds, **more)
 
@@ -143,7 +147,7 @@ def test_what_a_generator_samples_for_mne_comes_back_with_its_labels():
         (lambda: ioecog.fit([raw_of(), raw_of(sfreq=256)]), "has 256 Hz"),
         (lambda: ioecog.fit(raw_of(1e6 * SIGNALS), window_seconds=2), "divide µV by 1e6"),
         (lambda: ioecog.fit([raw_of(), raw_of(1e6 * SIGNALS), raw_of()]), "of recording 1 "),
-        (lambda: ioecog.fit(raw_of(MIXED * 1e3)), r"mix units: 3 of 4 channels \(G1, G2, G4\)"),
+        (lambda: ioecog.fit(raw_of(MIXED * 1e3)), r"mix units: 3 of 4 windows \(G1, G2, G4\)"),
         (lambda: ioecog.fit(MIXED, 128), r"mix units: 1 of 4 rows \(2\)"),
         (lambda: ioecog.detect_spikes(MIXED, 128), r"mix units: 1 of 4 channels \(2\)"),
         (lambda: ioecog.detect_spikes(1e6 * LATE, 128), "no brain's"),
@@ -156,6 +160,10 @@ def test_what_a_generator_samples_for_mne_comes_back_with_its_labels():
         (lambda: ioecog.fit(SIGNALS, 128, base=["a", "b"]), "one generator"),
         (lambda: ioecog.fit(SIGNALS, 128, model=object()), "one of the names"),
         (lambda: ioecog.load(None), "a folder, a URI or a cluster"),
+        (lambda: ioecog.fit(joined_units(), window_seconds=20), "mix units: 4 of 24 windows"),
+        (lambda: ioecog.detect_spikes(joined_units()), "after .* s, which is no brain's"),
+        (lambda: ioecog.fit(raw_of().apply_hilbert()), "complex"),
+        (lambda: ioecog.fit([raw_of()] * 3, labels=["Ann", "Bob", "Cy"]), "patients' names"),
         (lambda: ioecog.fit(raw_of(kinds="misc")), "no good channel"),
         (lambda: ioecog.fit(raw_of(0 * SIGNALS)), "bad or flat stretch"),
         (lambda: ioecog.fit(raw_of(), window_seconds=21), "last 20 s"),
@@ -244,3 +252,25 @@ def test_each_channel_is_a_window_with_its_trials_label(shaped):
 
 def test_a_generators_flat_windows_are_kept_for_the_measures():
     assert len(as_windows(raw_of(LATE), None, "synthetic", Ingest(), 2)) == 40
+
+
+def test_one_dead_contact_is_named_at_every_call_and_stops_nothing(capsys):
+    signals = background(8, 2560)
+    signals[5] /= 500
+    for _ in range(2):
+        assert len(cut(raw_of(signals))) == 80
+        assert "10 of 80 windows (G6)" in capsys.readouterr().err
+
+
+def test_event_names_and_stated_labels_are_held_against_the_patients_name():
+    epochs = epochs_of(raw_of())
+    epochs.event_id = {"John Smith asleep": 7, "passive listening": 3}
+    rows = as_windows(epochs, None, "real", Ingest()).rows
+    assert set(rows["label"].dropna()) == {"passive listening"}
+    epochs.info["subject_info"] = {"his_id": "HUP064"}
+    with pytest.raises(ioecog.IoecogError, match="patients' names"):
+        cut(epochs, labels=["hup64/sleep", "wake"] * 5)
+
+
+def test_classes_may_have_the_numbers_that_we_give_to_recordings():
+    assert set(cut([raw_of()] * 3, labels=[0, 1, 2]).rows["label"]) == {0, 1, 2}

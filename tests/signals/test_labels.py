@@ -61,6 +61,7 @@ def test_a_label_is_found_in_any_spelling_and_an_old_generators_twins_stay_apart
     assert classes_among(["injured", 2], ["Injured ", "2", 2.0, None]).tolist() == [0, 1, 1, -1]
     assert classes_among(["A", "a", "nan"], ["A", "a", "nan", np.nan]).tolist() == [0, 1, 2, -1]
     assert classes_among([False, True], ["True", False]).tolist() == [1, 0]
+    assert classes_among([0, 1], [True, False]).tolist() == [1, 0]
 
 
 @pytest.mark.parametrize(
@@ -71,6 +72,10 @@ def test_a_label_is_found_in_any_spelling_and_an_old_generators_twins_stay_apart
         (["HUP7 awake", "awake", "awake"], ["hup07", "hup07", "hup08"], {"HUP7 awake"}),
         (["Ann", "Bob", "Cy"], ["1", "2", "3"], {"Ann", "Bob", "Cy"}),
         (["Mrs X", "N2"], ["1", "1"], {"Mrs X"}),
+        (["1001_sleep", "wake"], ["1001", "1001"], {"1001_sleep"}),
+        (["Smith", "Smith", "wake"], ["John Smith_1", "John Smith_2", "3"], {"Smith"}),
+        (["sleep_sub-07", "MrsX_asleep"], ["a", "a"], {"sleep_sub-07", "MrsX_asleep"}),
+        (["control", "lesion"], ["control_1", "p2"], set()),
         (["N2", "N3", "wake"], ["2", "3", "4"], set()),
         (["MR negative", "lesion"], ["1", "2"], set()),
         ([1, 1, 2], ["1", "3", "2"], set()),

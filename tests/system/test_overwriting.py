@@ -141,3 +141,20 @@ def test_threads_leave_one_whole_output(tmp_path):
     assert ioecog.load(tmp_path / "same").digest in (FIRST.digest, SECOND.digest)
     assert len({(tmp_path / "any" / name).read_text() for name in "abc"}) == 1
     assert sorted(path.name for path in tmp_path.iterdir()) == ["any", "same"]
+
+
+def test_what_only_resembles_our_output_is_kept(tmp_path):
+    np.savez(tmp_path / "a.npz", real=[1], synthetic=[1], unit="uV", model="mine", seed=3)
+    mixed = FIRST.sample_raw(1)
+    recorded = mne.io.RawArray(mixed.get_data(), mne.create_info(["G1"], 128))
+    mixed.add_channels([recorded], force_update_info=True).save(tmp_path / "a.fif")
+    (tmp_path / "linked").mkdir()
+    (tmp_path / "linked/patient").symlink_to(STORED)
+    (tmp_path / "planned/todo").mkdir(parents=True)
+    export(tmp_path / "protected")
+    (tmp_path / "protected/participants.tsv").chmod(0o444)
+    for name in ("a.npz", "a.fif", "linked", "planned", "protected"):
+        with REFUSED:
+            export(tmp_path / name)
+    FIRST.save(tmp_path / "linked", overwrite=True)
+    assert (tmp_path / "linked/patient").is_symlink()

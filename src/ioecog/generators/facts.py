@@ -54,9 +54,8 @@ class Facts(BaseModel):
     steps: NonNegativeInt | None = None  # of training
     device: str | None = None  # that it was trained on
     training_windows: NonNegativeInt | None = None
-    training_groups: NonNegativeInt | None = (
-        None  # patients, or the recordings that stand in for them
-    )
+    # Patients, or the recordings that stand in for them.
+    training_groups: NonNegativeInt | None = None
     fewest_patients: int | None = None  # behind any one stored summary
     label_windows: tuple[_Count, ...] = ()  # training windows of each label, in their order
     processing: Processing | None = None
@@ -71,6 +70,6 @@ class Facts(BaseModel):
     field: Field = ()
     coupling: Coupling = ()  # in place of a field, in generators of release 0.1
     epsilon: PositiveFloat | None = None  # of differential privacy, for a whole patient
-    delta: PositiveFloat | None = None
+    delta: Annotated[float, pydantic.Field(gt=0, lt=1)] | None = None
     summary: Summary | None = None
     base_epsilon: float | None = None  # the base's own guarantee, if it has one

@@ -24,7 +24,7 @@ from ioecog.learning.weights import WEIGHTS, file_digest, open_network, save_net
 from ioecog.signals.checks import FEWEST_SAMPLES, SFREQ_LIMITS
 from ioecog.signals.labels import MOST_LABELS
 from ioecog.system.errors import IoecogError
-from ioecog.system.overwriting import claim_folder, has_mark, refusal
+from ioecog.system.overwriting import claim_folder, has_mark, is_unprotected, refusal
 from ioecog.system.storage import folder_of_ours, read_versioned
 
 DESCRIPTION, CARD = "generator.json", "MODEL_CARD.md"
@@ -39,7 +39,7 @@ _saving = threading.Lock()  # so that no thread inspects a folder that another i
 class Description(BaseModel):
     """What `generator.json` says. It may come from another site, so each key has limits."""
 
-    model_config = ConfigDict(allow_inf_nan=False)
+    model_config = ConfigDict(allow_inf_nan=False, extra="forbid")
 
     model: StrictStr
     labels: Annotated[
@@ -49,6 +49,8 @@ class Description(BaseModel):
     samples: Annotated[StrictInt, Field(ge=FEWEST_SAMPLES, le=MOST_WINDOW_SAMPLES)]
     settings: dict[str, Any]
     facts: Facts = Facts()
+    digest: StrictStr
+    checksum: StrictStr | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -75,7 +77,7 @@ def _earlier_files(folder: Path) -> list[Path]:
             files.append(folder / WEIGHTS)
         if has_mark(folder / CARD, CARD_MARK):
             files.append(folder / CARD)
-        return files
+        return list(filter(is_unprotected, files))
     return []
 
 

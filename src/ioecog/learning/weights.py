@@ -67,7 +67,8 @@ def file_digest(path: Path) -> str:
 def _load_weights(network: nn.Module, path: Path) -> None:
     weights = safetensors.torch.load(path.read_bytes())
     for name, expected in network.state_dict().items():
-        if name in weights and expected.is_floating_point() != weights[name].is_floating_point():
+        stored_type = torch.float32 if expected.is_floating_point() else expected.dtype
+        if name in weights and weights[name].dtype != stored_type:
             raise ValueError(f"{name} in {WEIGHTS} has the type {weights[name].dtype}")
     network.load_state_dict(weights, assign=True)
 

@@ -3,7 +3,7 @@
 import re
 import zipfile
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,19 +16,18 @@ import pandas as pd
 from ioecog import __version__
 from ioecog.recordings.formats.contents import MOST_CHANNELS
 from ioecog.recordings.formats.marks import LABEL_PREFIX
+from ioecog.recordings.formats.readers import reading
 from ioecog.signals.labels import is_portable
 from ioecog.system.errors import IoecogError
-from ioecog.system.overwriting import claim_file, claim_folder, has_mark, refusal
-from ioecog.system.storage import atomic, folder_of_ours, write_json
+from ioecog.system.overwriting import claim_file, claim_folder, has_mark, is_unprotected, refusal
+from ioecog.system.storage import atomic, folder_of_ours, leaves, write_json
 from ioecog.system.text import require_file
 
 EDF_RATE_TOLERANCE = 1e-5
 MOST_RECORD_BYTES = 10**7  # EDFlib opens no file with larger data records
 MOST_EDF_SIGNALS = 639  # and some of its versions none with over 640, annotations included
 MOST_FIF_BYTES = 2 * 10**9
-# By these, our own earlier output is known. An .npz ends with the list of its arrays.
-MARK = rb"SYNTHETIC signals from ioecog: model"
-NPZ_MARK = rb"PK\x01\x02[\s\S]{42}synthetic\.npy[\s\S]{0,300}model\.npy[\s\S]{0,100}seed\.npy"
+MARK = rb"SYNTHETIC signals from ioecog: model"  # by which our earlier output is known
 _BEYOND_LATIN = re.compile(r"[^\0-\xff]|&")
 _BIDS_FILE = re.compile(
     r"README|dataset_description\.json|participants\.(tsv|json)|sub-synthetic/(ieeg/)?"
@@ -198,12 +197,31 @@ def _write_bids(export: Export, root: Path) -> None:
 WRITERS = {".npz": _write_npz, ".edf": _write_edf, ".fif": _write_fif}
 
 
+def _is_our_npz(path: Path) -> bool:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as file:
+        keys = {name.removesuffix(".npy") for name in file.namelist()}
+        return {"synthetic", "unit", "model"} <= keys <= {"synthetic", "unit", *Export._fields}
+    return False
+
+
+def _is_our_recording(path: Path) -> bool:
+    """MNE keeps our mark when a user adds recorded channels, so the names must be ours too."""
+    if not has_mark(path, MARK):
+        return False
+    with suppress(IoecogError), reading():
+        names = mne.io.read_raw(path, verbose="error").ch_names
+        return all(name.startswith("SYN") for name in names)
+    return False
+
+
 def _earlier_tree(root: Path, overwrite: bool) -> list[Path]:
     """Return the files of our earlier BIDS export in a folder. Refuse one with anything else."""
-    files = [path for path in root.rglob("*") if not path.is_dir()]
-    is_export = has_mark(root / "dataset_description.json", MARK)
-    ours = [f for f in files if is_export and _BIDS_FILE.fullmatch(f.relative_to(root).as_posix())]
-    if len(ours) < len(files) and not overwrite:
+    present = leaves(root)
+    ours = []
+    if has_mark(root / "dataset_description.json", MARK):
+        named = [f for f in present if _BIDS_FILE.fullmatch(f.relative_to(root).as_posix())]
+        ours = list(filter(is_unprotected, named))
+    if len(ours) < len(present) and not overwrite:
         raise refusal(root)
     return ours
 
@@ -218,25 +236,23 @@ def writer_for(path: Path, signals: int, overwrite: bool = False) -> Callable[[E
         raise IoecogError(
             f"Cannot write {path.name}: end it in .npz, .edf or .fif, or in nothing for BIDS."
         )
-    if path.suffix != suffix == ".fif":
+    if suffix == ".fif" and not path.suffix.islower():
         raise IoecogError(f"Cannot write {path.name}: MNE takes only .fif in lower case.")
     most = {".npz": signals, ".edf": MOST_EDF_SIGNALS}.get(suffix, MOST_CHANNELS - 1)
     if signals > most:
         raise IoecogError(f"{path.name} can hold up to {most:,} signals. Write an .npz for more.")
-
-    def claim() -> AbstractContextManager[Path]:
-        if suffix:
-            return atomic(claim_file(path, NPZ_MARK if suffix == ".npz" else MARK, overwrite))
-        root = claim_folder(path)
-        return folder_of_ours(root, _earlier_tree(root, overwrite))
+    if suffix:
+        target = claim_file(path, _is_our_npz if suffix == ".npz" else _is_our_recording, overwrite)
+    else:
+        target = claim_folder(path)
+        earlier = _earlier_tree(target, overwrite)
 
     def write(export: Export) -> None:
         if suffix != ".npz" and not all(map(is_portable, export.labels)):
             raise IoecogError("Only an .npz can hold this generator's labels. Write one of those.")
-        with claim() as partial:
+        with atomic(target) if suffix else folder_of_ours(target, earlier) as partial:
             WRITERS.get(suffix, _write_bids)(export, partial)
 
-    claim()  # and again when writing, since sampling takes a while
     return write
 
 

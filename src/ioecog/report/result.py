@@ -25,7 +25,7 @@ HEADLINE = ["detection_auc", "coverage", "spectral_error_db", "amplitude_ratio",
 HEADLINE += ["membership_auc", "grid_auc"]
 REPORT, SCORES, METRICS = "report.html", "scores.csv", "metrics.json"
 # By these, our own earlier output is known.
-MARKS: dict[str, bytes | None] = {
+MARKS = {
     REPORT: rb"<title>Synthetic against real signals",
     BLIND_TEST: rb"<title>Blind test: real or synthetic\?",
     SCORES: rb"\A(set,measure|measure,set),value\n[\s\S]*detection_auc",

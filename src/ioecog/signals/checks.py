@@ -8,21 +8,24 @@ import pandas as pd
 
 from ioecog.signals.labels import read_labels
 from ioecog.signals.windows import Windows
-from ioecog.system.errors import IoecogError
+from ioecog.system.errors import IoecogError, warn
 
 SFREQ_LIMITS = (32.0, 100_000.0)
 FEWEST_SAMPLES = 64
 FEWEST_TRAINING_WINDOWS = 10
 FEWEST_VALIDATION_WINDOWS = 6  # with fewer, training windows score checkpoints and models
 PLAUSIBLE_RMS_UV = (0.5, 5000.0)  # for the median signal of a set
-UNIT_RATIO = 300.0  # units lie a factor of 1,000 apart, and healthy channels far less
+# Amplitudes this far from the others' are nearer to another unit than to theirs.
+MILLI_FACTOR, MICRO_FACTOR = 300.0, 1e5
+MOST_STRAY = 0.2
 ARRAY_UNITS = "Arrays must hold µV. MNE gives volts: multiply those by 1e6."
 
 
 def as_array(signals: Any, what: str) -> np.ndarray:
     """Return an array, a tensor or a list of those as one plain array. Masked values are NaN."""
     if hasattr(signals, "detach"):  # a tensor, which may be on a GPU or have a gradient
-        signals = signals.detach().cpu().float().numpy()
+        tensor = signals.detach().cpu().to_dense()
+        signals = (tensor if tensor.is_complex() else tensor.float()).numpy()
     if isinstance(signals, np.ma.MaskedArray) and signals.dtype.kind in "iuf":
         return np.ma.filled(signals.astype(np.result_type(signals, "f4")), np.nan)
     if isinstance(signals, list | tuple) and signals and not np.isscalar(signals[0]):
@@ -83,18 +86,22 @@ def check_signals(signals: Any, sfreq: Any, what: str, plausible: bool = True) -
 def check_units(rms: pd.Series, what: str, parts: str, advice: str) -> None:
     """Refuse signals in another unit than µV, whether all are or only some.
 
-    `rms` has the amplitude of each row or channel. One may be implausible, as an artefact is, but
-    not so far from the others that only another unit explains it.
+    `rms` has the amplitude of each named part. A few may be dead or hold an artefact, but not
+    many, and none by the factor between volts and µV.
     """
     is_plausible = rms.between(*PLAUSIBLE_RMS_UV)
     typical = rms[is_plausible].median()
-    stray = rms[~is_plausible & ~rms.between(typical / UNIT_RATIO, typical * UNIT_RATIO)]
-    if 0 < len(stray) < len(rms):
-        names = ", ".join(map(str, stray.index[:5]))
-        raise IoecogError(
-            f"{what} seem to mix units: {len(stray)} of {len(rms)} {parts} ({names}) have an "
-            f"amplitude near {stray.median():.1e} µV, and the others {typical:.1e} µV. {advice}"
+    factors = np.maximum(rms / typical, typical / rms)
+    stray = rms[~is_plausible & (factors > MILLI_FACTOR)]
+    if len(stray):
+        names = ", ".join(map(str, stray.index.unique()[:5]))
+        finding = (
+            f"{len(stray)} of {len(rms)} {parts} ({names}) have an amplitude near "
+            f"{stray.median():.1e} µV, and the others {typical:.1e} µV."
         )
+        if len(stray) > MOST_STRAY * len(rms) or factors.max() > MICRO_FACTOR:
+            raise IoecogError(f"{what} seem to mix units: {finding} {advice}")
+        warn(f"{what} may hold dead contacts, artefacts or another unit: {finding}")
     if len(rms) and not PLAUSIBLE_RMS_UV[0] <= rms.median() <= PLAUSIBLE_RMS_UV[1]:
         raise IoecogError(
             f"{what} have an amplitude of {rms.median():.1e} µV, which is no brain's. {advice}"
@@ -154,7 +161,7 @@ def check_windows(
             raise IoecogError(
                 f"groups names no patient for row {missing[0]} of the {what} signals."
             )
-        groups = groups.astype(str)
+        groups = np.array(list(map(str, groups)))
     if labels is not None:
         labels = read_labels(_per_signal("labels", labels, shape))
     return Windows.of(array, float(sfreq), group=groups, label=labels)

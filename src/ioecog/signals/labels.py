@@ -25,12 +25,15 @@ _SPELLINGS |= {"no": "no", "false": "no"}
 _UNPORTABLE = re.compile(
     r'[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff"]|@@|@$|\{COLON\}|^[=@]|^[+-].*[(|!]'
 )
-_PERSON = re.compile(r"\b(Mrs?|Ms|Dr|Herr|Frau)[._ ]+[^\W\d]|^(?i:sub(ject)?|patient)[-_ ]?\d")
+# These two are matched with a label's words, in lower case. MR alone is a kind of scan.
+_PERSON = re.compile(r"\b(mrs|herr|frau) \w|\b(sub|subject|patient) \d")
+_TITLE = re.compile(r"\b(Mr|Ms|Dr)(?![a-z])[._ ]*[^\W\d]")
 # Words of states and tissues. A phrase of these alone says nothing of who a patient is.
 _COMMON = re.compile(
-    r"\d|[a-z]|n[1-4]|n?rem|sleep|stage|a?wake|asleep|eyes|open|closed|rest(ing)?|task|state|deep"
-    r"|light|slow|fast|waves?|(pre|post|inter)?ictal|seizures?|onset|zone|spikes?|ripples?|before"
-    r"|after|left|right|movement|time|baseline|normal|noisy|no[nt]?|yes|soz|resected|healthy|injured"
+    r"\d|[a-z]|n?rem|sleep|stage|a?wake|asleep|eyes|open|closed|rest(ing)?|task|state|deep|light"
+    r"|slow|fast|waves?|(pre|post|inter)?ictal|seizures?|onset|zone|spikes?|ripples?|before|after"
+    r"|left|right|both|hands?|f(oo|ee)t|tongue|movement|auditory|visual|stimulus|response|time"
+    r"|baseline|normal|noisy|no[nt]?|yes|soz|resected|healthy|injured|controls?|patients?|epilep\w*"
 )
 
 
@@ -79,7 +82,8 @@ def is_portable(label: Label) -> bool:
 
 def _words(text: object) -> list[str]:
     """Return words and numbers in lower case, so that `sub-07` and `Sub7` are the same."""
-    words = re.findall(r"[^\W\d_]+|\d+", str(text).casefold())
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(text))
+    words = re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
     return [word.lstrip("0") or "0" for word in words]
 
 
@@ -87,38 +91,46 @@ def is_common(label: Label) -> bool:
     return all(_COMMON.fullmatch(word) for word in _words(label))
 
 
-def _spells(label: Label, patient: object) -> bool:
-    """Tell whether a label holds a patient's id. A bare number or letter must be all of it."""
-    text, name = (" ".join(_words(value)).removeprefix("sub ") for value in (label, patient))
-    is_distinctive = len(name) > 1 and not name.isdecimal()
-    return text == name or (is_distinctive and f" {name} " in f" {text} ")
+def _spells(label: Label, name: object) -> bool:
+    """Tell whether a label is a patient's id or name, or has an uncommon word or number of it."""
+    label_words, name_words = _words(label), _words(name)
+    shared = set(label_words) & set(name_words)
+    text, whole_name = f" {' '.join(label_words)} ", f" {' '.join(name_words)} "
+    has_whole_name = text == whole_name or (len(name_words) > 1 and whole_name in text)
+    return has_whole_name or not all(map(is_common, shared))
 
 
 def names_someone(label: Label, names: Iterable[object] = ()) -> bool:
     """Tell whether a label has a title such as Mrs, a patient's number, or one of these names."""
-    return bool(_PERSON.search(str(label))) or any(_spells(label, name) for name in names)
+    if _TITLE.search(str(label)) or _PERSON.search(" ".join(_words(label))):
+        return True
+    return any(_spells(label, name) for name in names)
 
 
 def identifying(labels: pd.Series, patients: pd.Series | None, fewest: int = 3) -> set[Label]:
     """Return the labels that say who a patient is: by their words, or by being one for each.
 
-    Fewer patients than `fewest` may well differ in just the class that is wanted.
+    Fewer patients than `fewest` may well differ in just the class that is wanted. `patients` are
+    ids as text, or else numbers of our own, which no label can give away.
     """
     found = set(filter(names_someone, labels.dropna().unique()))
     if patients is None:
         return found
     pairs = pd.DataFrame({"label": labels, "patient": patients}).dropna().drop_duplicates()
-    alone = pairs.drop_duplicates("label", keep=False)
-    spelt = {label for label, patient in alone.to_numpy() if _spells(label, patient)}
-    is_one_each = len(alone) == len(pairs) == pairs["patient"].nunique()
-    # Class 2 may lie with patient 2 alone by chance, but not every class with its like.
+    sharers = pairs.groupby("label", sort=False)["patient"].transform("size")
+    rare = pairs[sharers < fewest].to_numpy()
+    spelt = [
+        label for label, patient in rare if isinstance(patient, str) and _spells(label, patient)
+    ]
+    # Class 2 may lie with patient 2 by chance, but not every class with its like.
     found |= {label for label in spelt if not is_common(label) or len(spelt) == len(pairs)}
+    is_one_each = pairs["label"].is_unique and pairs["patient"].is_unique
     if is_one_each and len(pairs) >= fewest and not all(map(is_common, pairs["label"])):
         found |= set(pairs["label"])
     return found
 
 
-def without_identifying(labels: pd.Series, patients: pd.Series, fewest: int) -> pd.Series:
+def without_identifying(labels: pd.Series, patients: pd.Series, fewest: int = 3) -> pd.Series:
     """Return labels that were read from recordings, with none where one may name a patient."""
     dropped = identifying(labels, patients, fewest)
     if dropped:
@@ -132,7 +144,8 @@ def require_anonymous(labels: pd.Series, patients: pd.Series | None) -> None:
     if found:
         raise IoecogError(
             f"Labels such as {min(map(str, found))!r} may be the patients' names, and a generator "
-            "hands its labels on. Give patients as groups, and states or tissues as labels."
+            "hands its labels on. Give patients as groups. If these are classes, number them "
+            "from 0."
         )
 
 
@@ -180,6 +193,10 @@ def classes_among(known: Sequence[Label], labels: Any) -> np.ndarray:
     # A generator of an earlier release may know two spellings as two labels.
     by_text = {label: place for place, label in enumerate(known) if isinstance(label, str)}
     by_meaning = {_meaning(label): place for place, label in enumerate(known)} | {None: -1}
+    if not any(isinstance(label, str) for label in known):
+        for truth, number in (("no", "0"), ("yes", "1")):
+            place = by_meaning.get(truth, by_meaning.get(number, -1))
+            by_meaning |= {truth: place, number: place}
     places = [
         by_text[label]
         if isinstance(label, str) and label in by_text

@@ -7,44 +7,61 @@ mark in its content, so it is also known after a copy or a move.
 import os
 import re
 import stat
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from ioecog.system.errors import IoecogError
 
-# A mark lies this near a file's start or end. An EDF has it after a first record of up to 10 MB.
+# A mark lies this near a file's start. An EDF has it after a first record of up to 10 MB.
 SEARCHED_BYTES = 2**24
+LONGEST_NAME = 220  # bytes, which leaves room for the name of a temporary folder
 PICTURE_METADATA = {"Software": "ioecog"}
 PICTURE_MARK = rb"tEXtSoftware\0ioecog"
+
+# A pattern in a file, or a test of it. None says that no file can be told to be ours.
+Mark = bytes | Callable[[Path], bool] | None
 
 
 def destination(path: str | Path) -> Path:
     """Return the place that a user means: beyond links, and with `~` and `.` spelt out."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise IoecogError(f"A path is needed to write to, not {path!r}.")
-    return Path(os.path.realpath(Path(path).expanduser()))
+    target = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (`~g` is a name)
+    if len(os.fsencode(target.name)) > LONGEST_NAME:
+        raise IoecogError(f"The name {target.name} is too long.")
+    if target.is_symlink() or any(folder.is_file() for folder in target.parents):
+        raise IoecogError(f"Cannot write {path}: it lies in a file, or in a loop of links.")
+    return target
 
 
-def has_mark(path: Path, mark: bytes | None) -> bool:
-    """Tell whether a file is ours by a pattern in it. One that was made read-only is kept."""
-    if mark is None or not path.is_file() or not path.stat().st_mode & stat.S_IWUSR:
+def is_unprotected(path: Path) -> bool:
+    """Tell a plain file from a link, a folder, and a file that its owner made read-only."""
+    return path.is_file() and not path.is_symlink() and bool(path.stat().st_mode & stat.S_IWUSR)
+
+
+def has_mark(path: Path, mark: Mark) -> bool:
+    """Tell whether a file is ours to replace."""
+    if mark is None or not is_unprotected(path):
         return False
+    if callable(mark):
+        return mark(path)
     with path.open("rb") as file:
         content = file.read(SEARCHED_BYTES)
-        file.seek(max(file.tell(), path.stat().st_size - SEARCHED_BYTES))
-        content += file.read()
     return re.search(mark, content) is not None
 
 
 def refusal(path: str | Path) -> IoecogError:
     return IoecogError(
-        f"{path} exists already and is not empty. It may hold something else than ioecog wrote "
-        "there. Choose a new name, or replace it with --overwrite (in Python, overwrite=True)."
+        f"{path} exists already, and may hold something else than what ioecog wrote. Choose a new "
+        "name, or replace it with --overwrite (in Python, overwrite=True)."
     )
 
 
-def claim_file(path: str | Path, mark: bytes | None, overwrite: bool) -> Path:
-    """Return where to write a file, or refuse. Without a mark, no file counts as ours."""
+def claim_file(path: str | Path, mark: Mark, overwrite: bool) -> Path:
+    """Return where to write a file, or refuse."""
     target = destination(path)
+    if target.suffix.lower() != Path(path).suffix.lower():
+        raise IoecogError(f"{path} is a link to another kind of file: {target}.")
     if not target.exists():
         return target
     if not target.is_file():
@@ -63,9 +80,7 @@ def claim_folder(folder: str | Path) -> Path:
     return target
 
 
-def claim_files(
-    folder: str | Path, marks: dict[str, bytes | None], overwrite: bool
-) -> dict[str, Path]:
+def claim_files(folder: str | Path, marks: Mapping[str, Mark], overwrite: bool) -> dict[str, Path]:
     """Return where to write each named file of a folder. All are checked before any is written."""
     target = claim_folder(folder)
     return {name: claim_file(target / name, mark, overwrite) for name, mark in marks.items()}
@@ -73,5 +88,6 @@ def claim_files(
 
 def require_apart(out: Path, source: Path) -> None:
     """Refuse to write over what is being read, even on request."""
-    if out.exists() and source.exists() and out.samefile(source):
+    target = destination(out)
+    if target.exists() and source.exists() and target.samefile(source):
         raise IoecogError(f"{out} is the recording itself. Choose a new name.")

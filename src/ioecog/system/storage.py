@@ -119,6 +119,15 @@ def atomic_folder(target: Path) -> Iterator[Path]:
         yield folder
 
 
+def leaves(folder: Path) -> list[Path]:
+    """Return all that would be lost with a folder: its files, links and empty folders."""
+    return [
+        path
+        for path in folder.rglob("*")
+        if path.is_symlink() or not path.is_dir() or not any(path.iterdir())
+    ]
+
+
 @contextmanager
 def folder_of_ours(target: Path, ours: Collection[Path]) -> Iterator[Path]:
     """Yield a folder whose files take the place of `ours`, the earlier output in the target.
@@ -126,9 +135,11 @@ def folder_of_ours(target: Path, ours: Collection[Path]) -> Iterator[Path]:
     All else in the target stays. The folder itself is replaced, which is safe against a kill, only
     if it holds nothing else and is not the working folder or a mount.
     """
-    holds_more = any(path not in ours for path in target.rglob("*") if not path.is_dir())
+    holds_more = any(path not in ours for path in leaves(target))
     if not (holds_more or Path.cwd().is_relative_to(target) or os.path.ismount(target)):
         with atomic_folder(target) as folder:
+            if target.is_dir():
+                shutil.copymode(target, folder)
             yield folder
         return
     with tempfile.TemporaryDirectory(".partial", ".", target) as scratch:

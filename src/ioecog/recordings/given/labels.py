@@ -13,19 +13,26 @@ from ioecog.signals.labels import FEWEST_PER_LABEL, is_common, learnable, names_
 from ioecog.system.errors import IoecogError, warn
 
 
-def _label_in(note: str, given: Any) -> str | None:
-    """Free text may name a person. So a phrase is a label only if it is common or says so."""
-    if note.startswith(LABEL_PREFIX):
-        return note.removeprefix(LABEL_PREFIX)
-    if mark_kind(note) == "bad":
-        return None
+def patient_names(given: Any) -> list[str]:
     subject = given.info["subject_info"] or {}
-    names = [subject[key] for key in ("his_id", "first_name", "last_name") if subject.get(key)]
-    if is_common(note) or not (" " in note.strip() or names_someone(note, names)):
-        return note
+    return [subject[key] for key in ("his_id", "first_name", "last_name") if subject.get(key)]
+
+
+def _label_in(text: str, given: Any, is_event: bool = False) -> str | None:
+    """Free text may name a person. So a phrase is a label only if it is common or says so.
+
+    The names of events were chosen by someone, so in those only words with a capital are suspect.
+    """
+    if text.startswith(LABEL_PREFIX):
+        return text.removeprefix(LABEL_PREFIX)
+    words = text.split()
+    suspect = [word for word in words if word[0].isupper()] if is_event else words
+    is_free_text = len(words) > 1 and not all(map(is_common, suspect))
+    if is_common(text) or not (is_free_text or names_someone(text, patient_names(given))):
+        return text
     warn(
-        f"Annotations of free text are no labels, since they may name a patient. Begin one with "
-        f"{LABEL_PREFIX!r} to make it a label."
+        "Notes and event names of free text are no labels, since they may name a patient. Begin "
+        f"one with {LABEL_PREFIX!r} to make it a label."
     )
     return None
 
@@ -33,11 +40,12 @@ def _label_in(note: str, given: Any) -> str | None:
 def carried_labels(given: Any, rows: pd.DataFrame, seconds: float) -> pd.Series:
     """Return each window's event name, or the one name whose annotations cover all of it."""
     if "epoch" in rows:
-        names = {code: name for name, code in given.event_id.items()}
+        names = {code: _label_in(name, given, True) for name, code in given.event_id.items()}
         return pd.Series(given.events[rows["epoch"], 2]).map(names)
     spans, slack = defaultdict(list), 1.5 / given.info["sfreq"]
     for note in given.annotations:
-        label = note["duration"] and _label_in(str(note["description"]), given)
+        text = str(note["description"])
+        label = note["duration"] and mark_kind(text) != "bad" and _label_in(text, given)
         if label:
             onset = note["onset"] - given.first_time
             spans[label, tuple(note.get("ch_names") or ())].append(

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ioecog.recordings.channels import PLACE_COLUMNS
-from ioecog.recordings.given.labels import carried_labels, spread, worth_learning
+from ioecog.recordings.given.labels import carried_labels, patient_names, spread, worth_learning
 from ioecog.recordings.given.sources import MNE_UNITS, open_mne
 from ioecog.recordings.sources.geometry import measured_places
 from ioecog.recordings.windowing.pieces import pieces_at
 from ioecog.recordings.windowing.reading import Opened
 from ioecog.signals.checks import check_units, check_windows
-from ioecog.signals.labels import without_identifying
+from ioecog.signals.labels import is_common, read_labels, require_anonymous, without_identifying
 from ioecog.signals.windows import Windows, at_most, joined
 from ioecog.system.errors import IoecogError, warn
 
@@ -60,6 +60,17 @@ def _clean_windows(given: Any, opened: Opened, most_samples: int) -> Windows:
     return Windows(np.array([found[key] for key in sorted(found)]), opened.sfreq, rows)
 
 
+def _labels(given: Any, windows: Windows, stated: Any) -> pd.Series:
+    if stated is None:
+        seconds = windows.signals.shape[1] / windows.sfreq
+        return carried_labels(given, windows.rows, seconds).astype(object)
+    labels = pd.Series(read_labels(spread("labels", stated, given, windows.rows)), dtype=object)
+    for name in patient_names(given):
+        uncommon = labels[~labels.map(is_common)]
+        require_anonymous(uncommon, pd.Series(name, uncommon.index))
+    return labels
+
+
 def windows_of_mne(
     recordings: list[Any],
     sfreq: float | None,
@@ -86,29 +97,29 @@ def windows_of_mne(
         warn(f"The shortest recording lasts {samples / sfreq:g} s, so all windows do.")
     if len({group is None for group in groups}) > 1:
         raise IoecogError("groups must name a patient for every recording, or for none.")
-    is_real, parts = what != "synthetic", []
+    parts = []
     for number, (given, opened) in enumerate(zip(recordings, streams, strict=True)):
         # A generator's flat windows are for the measures to find.
-        stream = replace(opened.stream, flat_is_bad=is_real)
-        opened = opened._replace(stream=stream, samples=samples, length=samples)
-        windows = _clean_windows(given, opened, MOST_SAMPLES // len(recordings))
-        rows, label, group = windows.rows, labels[number], groups[number]
-        if is_real:
-            rms = pd.Series(windows.signals.std(1)).groupby(rows["channel"]).median()
+        stream = replace(opened.stream, flat_is_bad=what != "synthetic")
+        to_cut = opened._replace(stream=stream, samples=samples, length=samples)
+        part = _clean_windows(given, to_cut, MOST_SAMPLES // len(recordings))
+        if what != "synthetic":
+            rms = pd.Series(part.signals.std(1), part.rows["channel"])
             named = f"The {what} signals of recording {number} (from 0), {given},"
-            check_units(rms, named, "channels", MNE_UNITS)
-        if label is None:
-            rows["label"] = carried_labels(given, rows, samples / sfreq).astype(object)
-        else:
-            rows["label"] = pd.Series(spread("labels", label, given, rows), dtype=object)
-        rows["group"] = spread("groups", number if group is None else group, given, rows)
-        rows["recording"] = str(number)
-        parts.append(windows)
-    windows = joined(parts)
-    rows = windows.rows
-    checked = check_windows(windows.signals, sfreq, what, False, rows["group"], rows["label"])
+            check_units(rms, named, "windows", MNE_UNITS)
+        group = number if groups[number] is None else groups[number]
+        part.rows["label"] = _labels(given, part, labels[number])
+        part.rows["group"] = spread("groups", group, given, part.rows)
+        part.rows["recording"] = str(number)
+        parts.append(part)
+    whole = joined(parts)
+    signals, rows = whole.signals, whole.rows
+    checked = check_windows(signals, sfreq, what, False, rows["group"], rows["label"])
+    patients = rows["group"] if groups[0] is None else checked.rows["group"]
     rows = rows.assign(**checked.rows)
-    if all(label is None for label in labels):
-        rows["label"] = without_identifying(rows["label"], rows["group"], fewest=2)
+    if any(label is not None for label in labels):
+        require_anonymous(rows["label"], patients)
+    else:
+        rows["label"] = without_identifying(rows["label"], patients)
         rows["label"] = worth_learning(rows) if what == "training" else rows["label"]
-    return Windows(windows.signals, sfreq, rows)
+    return Windows(signals, sfreq, rows)

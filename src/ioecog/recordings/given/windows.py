@@ -2,23 +2,25 @@
 
 import os
 import sys
+from collections.abc import Collection
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ioecog.params.data import Ingest
 from ioecog.params.files import override
 from ioecog.params.pipeline import Params
 from ioecog.recordings.export import read_npz
 from ioecog.recordings.given.mne_windows import windows_of_mne
-from ioecog.recordings.given.sources import MNE_OBJECTS
+from ioecog.recordings.given.sources import FILE_UNITS, MNE_OBJECTS
 from ioecog.recordings.windowing.cohort import processing_of, read_cohort, require_usable
 from ioecog.recordings.windowing.summary import totals
-from ioecog.signals.checks import check_windows
-from ioecog.signals.labels import learnable
-from ioecog.signals.windows import Windows
+from ioecog.signals.checks import check_units, check_windows
+from ioecog.signals.labels import learnable, require_anonymous
+from ioecog.signals.windows import Windows, by_chunks
 from ioecog.system.errors import IoecogError, warn
 
 
@@ -42,6 +44,10 @@ def _of_recordings(path: Path, settings: Ingest, what: str, labelled: bool) -> W
         raise IoecogError(f"{error}{hint}") from None
     print(f"{path}: {totals(cohort)}", file=sys.stderr)
     windows, rows = cohort.windows, cohort.windows.rows
+    if what != "synthetic":
+        rms = by_chunks(lambda signals: signals.std(1), windows.signals)
+        names = rows["channel"] + " of " + rows["recording"]
+        check_units(pd.Series(rms, names), f"The signals in {path}", "windows", FILE_UNITS)
     rows["group"] = rows["subject"].fillna(rows["recording"])
     rows["label"], note = learnable(rows) if labelled else (None, None)
     if note:
@@ -66,7 +72,9 @@ def each_recording(what: str, values: Any, signals: Any) -> list[Any]:
     if _none_wanted(values):
         return [values] * len(signals)
     if values is not None and (
-        isinstance(values, str | dict | Real) or len(values) != len(signals)
+        isinstance(values, str | dict)
+        or not isinstance(values, Collection)
+        or len(values) != len(signals)
     ):
         raise IoecogError(f"{what} must have an entry for each of the {len(signals)} recordings.")
     return [None] * len(signals) if values is None else list(values)
@@ -91,6 +99,7 @@ def as_windows(
 
     Recordings are cut to `seconds`, or else to the settings' length. Arrays are windows already.
     """
+    warn.cache_clear()  # what was said of an earlier call may hold for this one too
     seconds = _checked_seconds(seconds)
     if recordings := mne_objects(signals):
         each = each_recording("labels", labels, signals), each_recording("groups", groups, signals)
@@ -119,5 +128,7 @@ def as_windows(
         labels = found["labels"] if labels is None else labels
     labels = None if _none_wanted(labels) else labels
     windows = check_windows(signals, sfreq, what, what != "synthetic", groups, labels)
+    if what == "training" and labels is not None:
+        require_anonymous(windows.rows["label"], windows.rows.get("group"))
     windows.about["simulated"] = simulated
     return windows

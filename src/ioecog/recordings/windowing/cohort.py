@@ -86,6 +86,7 @@ def read_cohort(
     rows = rows.astype(dict.fromkeys(TEXT_COLUMNS, "string"))
     rows["subject"] = one_spelling(rows["subject"])
     labels = pd.Series(read_labels(rows["label"]), dtype="string")
+    # In a smaller cohort, one label for each patient is still shown, though never learned.
     rows["label"] = without_identifying(labels, rows["subject"], fewest=5)
     array = _joined(signals, len(rows), round(settings.window_seconds * sfreq))
     windows = Windows(array, sfreq, rows, {"simulated": simulated})

@@ -8,8 +8,8 @@ import pandas as pd
 import ioecog
 from benchmarks.common import real_or_demo, train_and_test
 from ioecog.evaluation.comparison import similarity
-from ioecog.evaluation.detection import panel_auc
 from ioecog.evaluation.judges import JUDGES
+from ioecog.evaluation.realism import panel_auc
 from ioecog.evaluation.sets import SURROGATES, TRAINING, phase_surrogates
 from ioecog.signals.windows import Windows
 

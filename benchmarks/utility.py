@@ -13,9 +13,9 @@ import ioecog
 from benchmarks.cohorts import SPLITS, sleep
 from ioecog.evaluation import mixing, utility
 from ioecog.evaluation.comparison import similarity
-from ioecog.evaluation.detection import panel_auc
 from ioecog.evaluation.gains import MEAN, NETWORK, Trial, effects, measure_gains
 from ioecog.evaluation.judges import JUDGES
+from ioecog.evaluation.realism import panel_auc
 from ioecog.evaluation.small_sites import sites_of, small_site_gains
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled

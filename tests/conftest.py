@@ -21,7 +21,7 @@ from hypothesis import settings
 from warm import warm_command
 
 INSTALLED = path_with(Path(sys.executable).parent)
-RUN_PIPELINES = {"test_tutorial", "cli", "stages", "studies", "tracking"}
+RUN_PIPELINES = {"test_tutorial", "cli", "compat", "stages", "studies", "tracking"}
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

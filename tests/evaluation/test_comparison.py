@@ -10,8 +10,8 @@ from scipy import fft, stats
 
 import ioecog
 from ioecog.evaluation import fidelity
-from ioecog.evaluation.detection import detect
 from ioecog.evaluation.diversity import manifold_scores
+from ioecog.evaluation.realism import judge_realism
 from ioecog.evaluation.selection import choose
 from ioecog.evaluation.sets import phase_surrogates
 from ioecog.evaluation.standalone import compare_given
@@ -27,7 +27,7 @@ def score(synthetic):
 
 
 def detection_auc(real, other, seed):
-    return detect(real, other, seed).scores["detection_auc"]
+    return judge_realism(real, other, seed).scores["detection_auc"]
 
 
 def test_unseen_real_data_passes_everything():

@@ -12,8 +12,8 @@ from scipy import signal
 import ioecog
 from ioecog import IoecogError
 from ioecog.cli.fill import fill_recording
+from ioecog.compat import chained_grids
 from ioecog.evaluation.grids import grid_scores
-from ioecog.generators.grids import chained
 from ioecog.generators.grids.together import _in_patches
 from ioecog.params.data import Ingest
 from ioecog.signals.sheets import by_offset, lattice, sheets_of_pairs
@@ -71,7 +71,7 @@ def test_pairs_teach_a_grid_and_each_contact_keeps_its_own_amplitude(correlation
 
 
 def test_pairs_along_rows_and_columns_are_laid_out_as_a_grid():
-    (sheet,) = sheets_of_pairs(np.array(chained.grid_edges(2, 3)) + 10, 16)
+    (sheet,) = sheets_of_pairs(np.array(chained_grids.grid_edges(2, 3)) + 10, 16)
     assert dict(zip(sheet.windows, sheet.places.tolist(), strict=True)) == {
         10 + at: list(divmod(at, 3)) for at in range(6)
     }

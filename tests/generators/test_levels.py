@@ -7,9 +7,9 @@ from helpers import background, spiky
 from scipy import fft, signal, stats
 
 import ioecog
+from ioecog.compat.models.flow import integrate
 from ioecog.generators.fitting import fit_generator
 from ioecog.generators.levels import envelopes, spectrum
-from ioecog.generators.levels.flow import integrate
 from ioecog.generators.models.dcwgan import DcwganModel, build_critic
 from ioecog.params.training import DcwganGp
 from ioecog.signals.windows import Windows

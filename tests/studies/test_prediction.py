@@ -312,7 +312,7 @@ def test_test_windows_reach_no_gan_screen_or_classifier(clips, monkeypatch):
     data.signals[held[1:]] += 50
     for waves in data.rows["waves"][held[1:]]:
         for trace in waves.values():
-            trace *= 9
+            trace[:] *= 9
     remade, after = predict(data, key, params)
     np.testing.assert_array_equal(made, remade)
     np.testing.assert_array_equal(np.vstack(screens[:2]), np.vstack(screens[2:]))

@@ -73,7 +73,8 @@ def init(
 ) -> None:
     """Make a git and DVC project in which `dvc repro` runs, or upgrade the one in DIR."""
     from ioecog import studies
-    from ioecog.cli import project, upgrade
+    from ioecog.cli import project
+    from ioecog.compat import upgrade
 
     kind, data = studies.params_of(study), _only("--data", sources)
     if data and any(text.split("=")[0].strip() == "data.source" for text in settings or []):

@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from ioecog import studies
-from ioecog.cli import transition
-from ioecog.cli.upgrade import upgrade_project
+from ioecog.compat import transition
+from ioecog.compat.upgrade import upgrade_project
 from ioecog.params import files
 from ioecog.stages import CODE, FINGERPRINT, WHOLE_PACKAGE
 from ioecog.system.code import code_digest, digest_of, imported_modules

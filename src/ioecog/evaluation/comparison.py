@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ioecog.evaluation import fidelity
-from ioecog.evaluation.detection import Detection, detect
 from ioecog.evaluation.diversity import diversity_scores, projections
 from ioecog.evaluation.events import measure_events
+from ioecog.evaluation.realism import Realism, judge_realism
 from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, TRAINING, phase_surrogates
 from ioecog.evaluation.tables import Comparison
 from ioecog.generators.generator import Generator, level_model
@@ -63,14 +63,14 @@ def _audited_samples(scene: Scene, most: int, seed: int) -> Windows:
     return Windows.of(np.concatenate([at_hand.signals, more]), at_hand.sfreq)
 
 
-def similarity(real: Windows, other: Windows, seed: int) -> Detection:
+def similarity(real: Windows, other: Windows, seed: int) -> Realism:
     """Return what needs two sets, which should be of one size."""
-    scores, clues = detect(real, other, seed)
+    scores, clues = judge_realism(real, other, seed)
     scores |= diversity_scores(real, other) | {
         "spectral_error_db": fidelity.spectral_error_db(real, other),
         "amplitude_ratio": fidelity.amplitude_ratio(real, other),
     }
-    return Detection(scores, clues)
+    return Realism(scores, clues)
 
 
 def _gate_shares(sets: dict[str, Windows], settings: Qc) -> pd.Series:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ioecog.evaluation.detection import detect, panel_auc
+from ioecog.evaluation.realism import judge_realism, panel_auc
 from ioecog.privacy.copies import Copies
 from ioecog.signals.checks import FEWEST_VALIDATION_WINDOWS
 from ioecog.signals.windows import Windows
@@ -25,7 +25,7 @@ def judged_windows(train: Windows, validation: Windows) -> Windows:
 
 def panel_score(real: Windows, made: Windows) -> float:
     """Return the judges' mean AUC. Lower is better."""
-    return panel_auc(detect(real, made, JUDGING_SEED).scores)
+    return panel_auc(judge_realism(real, made, JUDGING_SEED).scores)
 
 
 def choose(candidates: pd.DataFrame, max_copy_rate: float) -> pd.DataFrame:

@@ -11,16 +11,16 @@ import numpy as np
 import torch
 from torch.utils.data import TensorDataset
 
+from ioecog.compat.models.envelope_gan import EnvelopeGanModel
+from ioecog.compat.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.card import card
 from ioecog.generators.facts import Facts
 from ioecog.generators.folder import open_folder, save_folder
 from ioecog.generators.models.base import Model, Start
 from ioecog.generators.models.dcwgan import DcwganModel
-from ioecog.generators.models.envelope_gan import EnvelopeGanModel
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.models.pulse_gan import PulseGanModel
 from ioecog.generators.models.shaped_noise import ShapedNoiseModel
-from ioecog.generators.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.noise import Noise, independent_noise
 from ioecog.learning.devices import device_map, one_thread_per_task, pick_device
 from ioecog.learning.training import DivergedError

@@ -10,8 +10,8 @@ from typing import Any, get_args
 
 import numpy as np
 
+from ioecog.compat import chained_grids
 from ioecog.generators.generator import MODELS, Generator
-from ioecog.generators.grids import chained
 from ioecog.generators.grids.field import (
     BY_BAND,
     ENVELOPE,
@@ -128,7 +128,7 @@ def sample_together(
 
     if not any(fields := [own.facts.field for own in contacts]):
         couplings = [own.facts.coupling for own in contacts]
-        return chained.sample_chained(synthesise, couplings, columns, seed, rng)[:, :samples]
+        return chained_grids.sample_chained(synthesise, couplings, columns, seed, rng)[:, :samples]
     field = expected(fields, places := lattice(len(contacts) // columns, columns))
     wanted = draw_correlations(field, places, rng)
     signals = synthesise(_shared_noise(field, wanted[SIGNAL], seed))

@@ -5,7 +5,6 @@ form, above all for the second derivatives of a gradient penalty.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
@@ -55,20 +54,3 @@ class DilatedNetwork(nn.Module):
         sizes = [self.leave.in_features, self.leave.out_features]
         gain, shift = self.steer(steering)[:, None].split(sizes, 2)
         return self.leave(hidden * (1 + gain)) + shift
-
-
-class ProjectionCritic(nn.Module):
-    """Three strided layers, averaged over time and projected on the condition."""
-
-    def __init__(self, inputs: int, conditions: int, width: int) -> None:
-        super().__init__()
-        sizes = [inputs, width, width, 2 * width]
-        self.layers = nn.ModuleList(nn.Linear(4 * a, b) for a, b in pairwise(sizes))
-        self.project = nn.Linear(conditions, sizes[-1])
-
-    def forward(self, sequence: Tensor, condition: Tensor) -> Tensor:
-        for layer in self.layers:  # kernel 4, stride 2
-            pairs = sequence[:, : sequence.shape[1] // 2 * 2].unflatten(1, (-1, 2)).flatten(2)
-            taps = torch.cat([pairs[:, :-1], pairs[:, 1:]], 2)
-            sequence = functional.leaky_relu(layer(taps), 0.2)
-        return (sequence.mean(1) * self.project(condition)).sum(1)

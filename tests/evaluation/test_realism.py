@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from ioecog.evaluation.detection import detect
+from ioecog.evaluation.realism import judge_realism
 from ioecog.evaluation.sets import phase_surrogates
 
 pytestmark = pytest.mark.xdist_group("cohorts")
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.xdist_group("cohorts")
 
 def judged(cohorts, change):
     real, other = cohorts
-    return detect(real, replace(other, signals=change(other.signals).astype("f4")), 0)
+    return judge_realism(real, replace(other, signals=change(other.signals).astype("f4")), 0)
 
 
 def test_other_patients_pass(cohorts):

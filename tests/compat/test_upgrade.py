@@ -9,7 +9,7 @@ from helpers import ROOT, run, stages_run, stale
 
 from ioecog import studies
 from ioecog.cli.project import project_files
-from ioecog.cli.upgrade import upgrade_project
+from ioecog.compat.upgrade import upgrade_project
 from ioecog.params.files import read_params, with_all_keys
 from ioecog.params.pipeline import Params
 from ioecog.privacy.ledger import has_ledger

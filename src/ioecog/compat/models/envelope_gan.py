@@ -3,15 +3,17 @@
 import copy
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
+from torch.nn import functional
 
 from ioecog.generators.levels import analysis
 from ioecog.generators.levels.crops import draw_crops
 from ioecog.generators.levels.envelopes import band_count, frame_hop, match_burstiness
-from ioecog.generators.levels.networks import DilatedNetwork, ProjectionCritic
+from ioecog.generators.levels.networks import DilatedNetwork
 from ioecog.generators.models.base import Start
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.noise import Noise
@@ -24,6 +26,23 @@ from ioecog.signals.windows import Windows
 LATENT = 16
 CROP_FRAMES = 96
 CRITIC_FRAMES = 32  # enough for three strided layers; shorter crops are repeated
+
+
+class ProjectionCritic(nn.Module):
+    """Three strided layers, averaged over time and projected on the condition."""
+
+    def __init__(self, inputs: int, conditions: int, width: int) -> None:
+        super().__init__()
+        sizes = [inputs, width, width, 2 * width]
+        self.layers = nn.ModuleList(nn.Linear(4 * a, b) for a, b in pairwise(sizes))
+        self.project = nn.Linear(conditions, sizes[-1])
+
+    def forward(self, sequence: Tensor, condition: Tensor) -> Tensor:
+        for layer in self.layers:  # kernel 4, stride 2
+            pairs = sequence[:, : sequence.shape[1] // 2 * 2].unflatten(1, (-1, 2)).flatten(2)
+            taps = torch.cat([pairs[:, :-1], pairs[:, 1:]], 2)
+            sequence = functional.leaky_relu(layer(taps), 0.2)
+        return (sequence.mean(1) * self.project(condition)).sum(1)
 
 
 class EnvelopeGanModel(LevelModel):

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ioecog.compat.models.flow import TIME_FEATURES, Velocity, flow_loss, integrate
 from ioecog.generators.levels import analysis
 from ioecog.generators.levels.crops import draw_crops
 from ioecog.generators.levels.envelopes import band_count, frame_hop, match_burstiness
-from ioecog.generators.levels.flow import TIME_FEATURES, Velocity, flow_loss, integrate
 from ioecog.generators.levels.networks import DilatedNetwork
 from ioecog.generators.models.base import Start
 from ioecog.generators.models.level_model import LevelModel

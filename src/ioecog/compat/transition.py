@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ioecog.cli.upgrade import COMMAND, Upgrade, remove_link, stand_in_for_sources
+from ioecog.compat.upgrade import COMMAND, Upgrade, remove_link, stand_in_for_sources
 from ioecog.system.code import code_digest
 from ioecog.system.storage import write_json
 

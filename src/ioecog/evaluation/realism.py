@@ -62,7 +62,7 @@ def _sparse(clues: np.ndarray, is_other: np.ndarray, held: np.ndarray, _seed: in
     return clues[held] @ (gap / spread * (np.abs(gap) >= min(chance, np.abs(gap).max())))
 
 
-class Detection(NamedTuple):
+class Realism(NamedTuple):
     scores: dict[str, float]  # `detection_auc`, its interval, and each judge's AUC
     clues: pd.DataFrame  # of each judge, those that differ most between the sets
 
@@ -82,7 +82,7 @@ def _error(resampled: np.ndarray, first: int, second: int) -> float:
     return REFITTING * max(resampled[1:].std(), auc_error(cautious, first, second))
 
 
-def detect(real: Windows, other: Windows, seed: int) -> Detection:
+def judge_realism(real: Windows, other: Windows, seed: int) -> Realism:
     """Cross-validate every judge. An AUC of 0.5 is indistinguishable, and 1 is always told apart.
 
     Each patient stays within one fold, so that nobody's traits can be memorised. Windows are ranked
@@ -114,7 +114,7 @@ def detect(real: Windows, other: Windows, seed: int) -> Detection:
     errors = np.array([_error(own, len(real), len(other)) for own in aucs.values()])
     # Any of the judges may be lucky, so each gets only its share of the low end's 2.5%.
     low, high = stats.norm.ppf([0.025 / len(values), 0.975])
-    return Detection(
+    return Realism(
         {
             "detection_auc": values.max(),
             "detection_auc_low": max(0, (values + low * errors).max()),

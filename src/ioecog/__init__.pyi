@@ -1,0 +1,21 @@
+from .api import Generator, evaluate, fill_grid, fit, load, sample_grid
+from .events import detect_ripples, detect_spikes, plot_events, to_annotations, write_events
+from .oversampling import Oversampler
+from .system.errors import IoecogError
+
+__version__: str
+__all__ = [
+    "Generator",
+    "IoecogError",
+    "Oversampler",
+    "detect_ripples",
+    "detect_spikes",
+    "evaluate",
+    "fill_grid",
+    "fit",
+    "load",
+    "plot_events",
+    "sample_grid",
+    "to_annotations",
+    "write_events",
+]

@@ -3,12 +3,10 @@
 import html
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from ioecog.generators.facts import Facts
-
-if TYPE_CHECKING:
-    from ioecog.generators.generator import Generator
+from ioecog.signals.labels import Label
 
 NOT_MEASURED = "Realism and privacy were not measured. `ioecog.evaluate` measures them."
 NOT_SCORED = """No score on patients is given, since the guarantee would not cover it. Expect
@@ -21,6 +19,23 @@ LIMITS = """- For research, not for clinical decisions.
 NO_PROOF = "- The copy search and the audit can show a leak, but cannot prove that there is none."
 UNCOVERED = """- The guarantee does not cover the label names, rate, window length and filters.
 - The ε of several generators of the same patient add up."""
+
+
+class Described(Protocol):
+    """What a card needs to know of a generator."""
+
+    @property
+    def model(self) -> str: ...
+    @property
+    def digest(self) -> str: ...
+    @property
+    def sfreq(self) -> float: ...
+    @property
+    def seconds(self) -> float: ...
+    @property
+    def labels(self) -> list[Label]: ...
+    @property
+    def facts(self) -> Facts: ...
 
 
 def as_text(value: object) -> str:
@@ -46,7 +61,7 @@ def _guarantee(facts: Facts) -> str:
     return text
 
 
-def _data_rows(generator: "Generator") -> dict[str, object]:
+def _data_rows(generator: Described) -> dict[str, object]:
     facts = generator.facts
     origin = "**Simulated**" if facts.simulated else "Recorded"
     shape = f"windows of {generator.seconds:.4g} s at {generator.sfreq:g} Hz, in µV"
@@ -68,7 +83,7 @@ def _data_rows(generator: "Generator") -> dict[str, object]:
     }
 
 
-def _filter_rows(generator: "Generator") -> dict[str, object]:
+def _filter_rows(generator: Described) -> dict[str, object]:
     filters = generator.facts.processing
     if filters is None:
         return {"Filters and reference": None}
@@ -92,7 +107,7 @@ def _table(rows: Mapping[str, object]) -> str:
 
 
 def card(
-    generator: "Generator",
+    generator: Described,
     findings: str | None = None,
     audit: str | None = None,
     terms: Mapping[str, object] | None = None,

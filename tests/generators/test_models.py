@@ -13,7 +13,7 @@ import ioecog
 from ioecog import IoecogError
 from ioecog.generators.fitting import fit_generator
 from ioecog.generators.generator import MODELS
-from ioecog.learning.checkpoints import Checkpoint
+from ioecog.learning.checkpoints import resumable
 from ioecog.learning.training import DivergedError
 from ioecog.params.training import TrainGan
 from ioecog.signals.windows import Windows
@@ -151,7 +151,7 @@ def test_a_diverged_run_is_an_error(model):
 
 
 def test_an_interrupted_run_ends_with_the_same_weights(model, tmp_path):
-    def fit(key, stop_at=None):
+    def fit(folder, stop_at=None):
         seen = []
 
         def observe(done, _, metrics):
@@ -159,15 +159,14 @@ def test_an_interrupted_run_ends_with_the_same_weights(model, tmp_path):
             if done == stop_at:
                 raise KeyboardInterrupt
 
-        checkpoint = key and Checkpoint(tmp_path / "state", key, every_seconds=0)
         settings = MODELS[model].Settings(steps=6, batch_size=4)
-        return fit_generator(
-            WINDOWS, model, settings, 0, "cpu", SIGNALS[:6], 2, observe, checkpoint
-        ).digest, seen
+        with resumable(tmp_path / folder, every_seconds=0):
+            generator = fit_generator(WINDOWS, model, settings, 0, "cpu", SIGNALS[:6], 2, observe)
+        return generator.digest, seen
 
     with pytest.raises(KeyboardInterrupt):
         fit("a", stop_at=4)
-    assert fit("a") == fit(None)
+    assert fit("a") == fit("undisturbed")
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")

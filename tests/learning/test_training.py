@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from ioecog.learning.adversarial import gradient_penalty
-from ioecog.learning.checkpoints import Checkpoint
 from ioecog.learning.muon import orthogonalise
+from ioecog.learning.runner import Runner
 from ioecog.learning.training import Trainer, best_score, train
 
 
@@ -34,17 +34,23 @@ def test_the_best_checkpoint_is_kept():
     assert model.weight.item() == 4
 
 
-@pytest.mark.parametrize(("key", "weight"), [("same", 10), ("other", 110)])
-def test_only_a_checkpoint_with_the_same_key_is_resumed(key, weight, tmp_path):
-    train(*counter(), 0, checkpoint=Checkpoint(tmp_path / "state", "same", 0))
+@pytest.mark.parametrize(("inputs", "weight"), [("same", 10), ("other", 110)])
+def test_only_a_checkpoint_of_the_same_inputs_is_resumed(inputs, weight, tmp_path):
+    with Runner.of(tmp_path, "state", "same", 0).resuming():
+        train(*counter(), 0)
     model, trainer = counter()
     model.weight.fill_(100)
-    train(model, trainer, 0, checkpoint=Checkpoint(tmp_path / "state", key, 0))
+    runner = Runner.of(tmp_path, "state", inputs, 0)
+    with runner.resuming():
+        train(model, trainer, 0)
     assert model.weight.item() == weight
+    (tmp_path / "statement.a").touch()
+    runner.clear()
+    assert [path.name for path in tmp_path.iterdir()] == ["statement.a"]
 
 
 def test_a_checkpoint_is_made_between_the_points_of_the_curve(tmp_path):
-    checkpoint, taken = Checkpoint(tmp_path / "state", "key", 0), []
+    taken = []
 
     def run(killed_at=None):
         model, trainer = counter()
@@ -55,7 +61,8 @@ def test_a_checkpoint_is_made_between_the_points_of_the_curve(tmp_path):
             taken.append(step)
             return trainer.update(step, rng)
 
-        return train(model, Trainer(500, update, []), 0, checkpoint=checkpoint)
+        with Runner(tmp_path, checkpoint_seconds=0).resuming():
+            return train(model, Trainer(500, update, []), 0)
 
     with pytest.raises(KeyboardInterrupt):
         run(killed_at=17)

@@ -44,12 +44,12 @@ def test_killed_training_resumes_to_the_same_weights_without_an_mlflow_server(pr
     )
     (lab / "params.yaml").write_text(text)
     with started(*TRAIN, cwd=lab, **dead):
-        wait_until((lab / ".checkpoints/envelope_gan-base.safetensors").exists)
+        wait_until(lambda: any(lab.glob(".checkpoints/envelope_gan-base.*/0.safetensors")))
     assert not (lab / WEIGHTS).exists()
     assert "Resuming" in run(*TRAIN, cwd=lab, **dead)
     for name in (WEIGHTS, "reports/training/envelope_gan-base.csv"):
         assert (lab / name).read_bytes() == (project / name).read_bytes()
-    assert not list(lab.glob(".checkpoints/*.safetensors"))
+    assert not list(lab.glob(".checkpoints/*"))
 
 
 def test_register_names_a_dead_server_and_two_at_once_leave_one_champion(project, tmp_path):

@@ -25,8 +25,9 @@ from ioecog.privacy.withdrawn import is_withdrawn
 from ioecog.report.card import findings_text
 from ioecog.report.handoff import chosen_base
 from ioecog.signals.labels import Label
+from ioecog.signals.scope import BASE
 from ioecog.signals.tables import read_tables
-from ioecog.signals.windows import BASE, Windows, fingerprint
+from ioecog.signals.windows import Windows, fingerprint
 from ioecog.stages import layout, source
 from ioecog.system.errors import IoecogError, warn
 from ioecog.system.storage import atomic_folder

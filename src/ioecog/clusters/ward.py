@@ -12,6 +12,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from ioecog.clusters.naming import name_clusters
 from ioecog.features.biomarkers import comparable
 from ioecog.params.data import Cluster
+from ioecog.signals.scope import NO_CLUSTER
 from ioecog.signals.windows import NO_LABEL, SIGNAL, TRAIN, at_most
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import suggestion
@@ -24,7 +25,7 @@ NOISE = "mean_fft_30_70_hz"  # the feature that a noisy cluster stands out by
 
 
 class Clustering(NamedTuple):
-    clusters: np.ndarray  # per window; -1 where `method: labels` meets no label
+    clusters: np.ndarray  # per window; NO_CLUSTER where `method: labels` meets no label
     model: dict[str, Any]  # features, their centre and scale, and the clusters' names
     tables: dict[str, pd.DataFrame]
 
@@ -142,7 +143,7 @@ def cluster_windows(
         clusters, names = _by_labels(facts["label"], train, len(settings.ids))
     placed = facts.assign(label=facts["label"].fillna(NO_LABEL), cluster=clusters)
     shares = (
-        placed[train & (clusters >= 0)]
+        placed[train & (clusters != NO_CLUSTER)]
         .groupby(["cluster", "label"])
         .size()
         .rename("signals")

@@ -14,7 +14,8 @@ from ioecog.evaluation.tables import Comparison, Utility
 from ioecog.generators.generator import Generator
 from ioecog.params.pipeline import Params
 from ioecog.signals.labels import MOST_LABELS
-from ioecog.signals.windows import BASE, TEST, TRAIN, Windows, of_cluster, positions
+from ioecog.signals.scope import BASE, NO_CLUSTER, Scope
+from ioecog.signals.windows import TEST, TRAIN, Windows
 from ioecog.system.steps import Announce
 
 CLUSTER, LABEL = "cluster", "label"
@@ -34,27 +35,27 @@ class Run(NamedTuple):
     copy_references: pd.DataFrame  # a row per set that shows the copy check's levels
     pool: Windows  # labelled synthetic windows for classifiers, in the clusters' own shares
     partners: Windows  # its rows have partner and label
-    generators: dict[int, Generator]  # the chosen ones, by cluster
+    generators: dict[Scope, Generator]  # the chosen ones
 
     @property
     def of_base(self) -> Windows:
         """The chosen base's windows, if there is a base."""
         base = self.generators.get(BASE)
-        return self.rivals.select(cluster=BASE, model=base.model if base else "")
+        return self.rivals.select(cluster=BASE.id, model=base.model if base else "")
 
 
-def _scene(run: Run, cluster: int, params: Params) -> Scene:
+def _scene(run: Run, scope: Scope, params: Params) -> Scene:
     most = max(MOST_AT_HAND, params.evaluate.windows)
     train, test = (
-        of_cluster(run.real, cluster, split).at_most(most, params.seed) for split in (TRAIN, TEST)
+        scope.select(run.real, split).at_most(most, params.seed) for split in (TRAIN, TEST)
     )
-    rivals, models = run.rivals.select(cluster=cluster), run.selection.query("cluster == @cluster")
+    rivals = run.rivals.select(cluster=scope.id)
+    models = run.selection[run.selection[CLUSTER] == scope.id]
     # Scores of a model that has barely been trained would be taken for its design's.
-    named = {
-        UNSCREENED,
-        *models.query("trained_enough and not chosen and cluster != @BASE")["model"],
-    }
-    sets = {SYNTHETIC: run.of_base if cluster == BASE else run.synthetic.select(cluster=cluster)}
+    named = {UNSCREENED}
+    if not scope.is_base:
+        named |= set(models.query("trained_enough and not chosen")["model"])
+    sets = {SYNTHETIC: run.of_base if scope.is_base else run.synthetic.select(cluster=scope.id)}
     sets |= {
         name: rivals.select(model=name) for name in rivals.rows["model"].unique() if name in named
     }
@@ -63,20 +64,22 @@ def _scene(run: Run, cluster: int, params: Params) -> Scene:
         str(name): own.dropna().to_dict()
         for name, own in levels.set_index("set")[run.copy_references.columns[1:]].iterrows()
     }
-    return Scene(test, train, sets, copies, run.generators[cluster])
+    return Scene(test, train, sets, copies, run.generators[scope])
 
 
 def compare_clusters(run: Run, params: Params, announce: Announce) -> Comparison:
     """Compare each cluster that has enough test windows."""
 
-    def compared(cluster: int) -> Comparison:
-        title = "base" if cluster == BASE else f"cluster {cluster}"
-        scene = _scene(run, cluster, params)
+    def compared(scope: Scope) -> Comparison:
+        title = "base" if scope.is_base else f"cluster {scope.cluster}"
+        scene = _scene(run, scope, params)
         settings = params.evaluate, params.qc, params.seed
         return compare(scene, *settings, lambda step: announce(f"{title}, {step}"))
 
-    tested = [c for c in run.generators if len(positions(run.real, c, TEST)) >= FEWEST_WINDOWS]
-    return Comparison.stacked({cluster: compared(cluster) for cluster in tested})
+    tested = [
+        scope for scope in run.generators if len(scope.positions(run.real, TEST)) >= FEWEST_WINDOWS
+    ]
+    return Comparison.stacked({scope.id: compared(scope) for scope in tested})
 
 
 def classes_of(rows: pd.DataFrame, target: str) -> np.ndarray:
@@ -106,7 +109,7 @@ def classifier_accuracy(run: Run, classifier: ChannelClassifier) -> dict[str, fl
     """
     if CLUSTER not in usable_targets(rows := run.real.rows):
         return {}
-    test = ((rows["split"] == TEST) & (rows[CLUSTER] >= 0)).to_numpy(bool)
+    test = ((rows["split"] == TEST) & (rows[CLUSTER] != NO_CLUSTER)).to_numpy(bool)
     metrics = plain_metrics(
         rows[CLUSTER].to_numpy()[test], classifier.probabilities(run.features[test])
     )
@@ -115,7 +118,7 @@ def classifier_accuracy(run: Run, classifier: ChannelClassifier) -> dict[str, fl
 
 def of_clusters(table: pd.DataFrame) -> pd.DataFrame:
     """Leave the base's rows out of a mean over clusters, unless there are no others."""
-    return table if (base := table[CLUSTER] == BASE).all() else table[~base]
+    return table if (base := table[CLUSTER] == BASE.id).all() else table[~base]
 
 
 def headline(comparison: Comparison, utility: Utility, selection: pd.DataFrame) -> dict[str, float]:

@@ -28,6 +28,7 @@ from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Params
 from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.labels import classes_among
+from ioecog.signals.scope import NO_CLUSTER
 from ioecog.signals.tables import stack
 from ioecog.signals.windows import TEST, TRAIN, VALIDATION, Windows, at_most
 from ioecog.system.steps import Announce
@@ -153,7 +154,7 @@ def _small_sites(site: _Site, base: Windows) -> pd.DataFrame:
 def _thesis(run: Run, params: Params) -> pd.DataFrame:
     """It fits on part of whatever it is given, so test patients stay out of it."""
     clusters, columns = run.real.rows[CLUSTER].to_numpy(), run.cluster_features
-    train = (run.real.rows["split"] == TRAIN).to_numpy(bool) & (clusters >= 0)
+    train = (run.real.rows["split"] == TRAIN).to_numpy(bool) & (clusters != NO_CLUSTER)
     made = thesis_features(run.synthetic.signals, run.real.sfreq, params.features)
     return utility.thesis_protocol(
         Labelled(run.features[columns].to_numpy(), clusters).take(train),

@@ -10,7 +10,6 @@ from ioecog.features.descriptors import describe, energy_distance, scale_like
 from ioecog.generators.facts import Facts
 from ioecog.generators.generator import MODELS, Generator
 from ioecog.learning import devices
-from ioecog.learning.checkpoints import Checkpoint
 from ioecog.learning.training import Observer, best_score, seeded, train
 from ioecog.params.section import Section
 from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS
@@ -64,7 +63,6 @@ def fit_generator(
     validation: np.ndarray | None = None,
     checks: int = 1,
     observe: Observer | None = None,
-    checkpoint: Checkpoint | None = None,
     base: Generator | None = None,
     borrows: bool = True,
 ) -> Generator:
@@ -106,7 +104,6 @@ def fit_generator(
                 partial(score, generator) if score else None,
                 checks,
                 observe,
-                checkpoint,
             )
         if score:
             generator = generator.with_facts(validation_score=best_score(curve))

@@ -56,7 +56,6 @@ def _restore(part: nn.Module | Optimizer, tensors: Tensors) -> None:
 
 class Checkpoint(NamedTuple):
     path: Path
-    key: str  # of the data, settings and code; a file with another key is never resumed
     every_seconds: float
 
     def save(self, parts: Parts, best: Tensors, progress: dict[str, Any]) -> None:
@@ -65,23 +64,15 @@ class Checkpoint(NamedTuple):
             tensors |= _prefixed(index, _state(part))
         # A remote worker may lack this folder, and a lost checkpoint is no reason to stop.
         with suppress(OSError), atomic(self.path) as path:
-            path.write_bytes(
-                safetensors.torch.save(tensors, {"key": self.key, "progress": json.dumps(progress)})
-            )
-
-    def matches(self) -> bool:
-        try:
-            with safetensors.safe_open(self.path, "pt") as file:
-                return bool((file.metadata() or {}).get("key") == self.key)
-        except (OSError, safetensors.SafetensorError):
-            return False
+            path.write_bytes(safetensors.torch.save(tensors, {"progress": json.dumps(progress)}))
 
     def resume(self, parts: Parts) -> tuple[Tensors, dict[str, Any]] | None:
         """Restore the parts. Return the best weights and the progress, or None to start afresh."""
-        if not self.matches():
+        try:
+            with safetensors.safe_open(self.path, "pt") as file:
+                metadata = file.metadata()
+        except (OSError, safetensors.SafetensorError):
             return None
-        with safetensors.safe_open(self.path, "pt") as file:
-            metadata = file.metadata()
         tensors = safetensors.torch.load(self.path.read_bytes())
         for index, part in enumerate(parts):
             _restore(part, _under(index, tensors))
@@ -92,9 +83,9 @@ _SERIES: ContextVar[Iterator[Checkpoint] | None] = ContextVar("checkpoints", def
 
 
 @contextmanager
-def resumable(folder: Path, key: str, every_seconds: float) -> Iterator[None]:
-    """Give each training in the block a checkpoint. The same key must mean the same trainings."""
-    series = (Checkpoint(folder / f"{n}.safetensors", key, every_seconds) for n in count())
+def resumable(folder: Path, every_seconds: float) -> Iterator[None]:
+    """Give each training in the block a checkpoint. The same folder must mean the same trainings."""
+    series = (Checkpoint(folder / f"{n}.safetensors", every_seconds) for n in count())
     token = _SERIES.set(series)
     try:
         yield

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
-from ioecog.learning.checkpoints import Checkpoint, Parts, next_checkpoint
+from ioecog.learning.checkpoints import Parts, next_checkpoint
 from ioecog.learning.devices import claimed, send
 from ioecog.system.errors import IoecogError
 
@@ -134,7 +134,6 @@ def train(
     validate: Callable[[], float] | None = None,
     checks: int = 1,
     observe: Observer | None = None,
-    checkpoint: Checkpoint | None = None,
     patience: float = math.inf,
 ) -> Curve:
     """Train in place.
@@ -142,7 +141,7 @@ def train(
     With `validate`, end on the weights that score lowest, and stop after `patience` checks in a row
     without a lower score.
     """
-    validations, checkpoint = _marks(trainer.steps, checks), checkpoint or next_checkpoint()
+    validations, checkpoint = _marks(trainer.steps, checks), next_checkpoint()
     parts, saved_at = [model, *trainer.parts], time.monotonic()
     best, progress = (checkpoint and checkpoint.resume(parts)) or ({}, {"curve": {}, "since": []})
     curve, since, done = progress["curve"], progress["since"], 0  # `since` the curve's last point

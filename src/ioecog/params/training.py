@@ -92,9 +92,11 @@ class TrainGan(Section):
             raise ValueError("names a model twice")
         return models
 
-    def settings(self, model: str, cluster: int, last_cluster: int) -> Section:
-        """Return the settings of one training. A cluster below 0 is the base."""
+    def settings(self, model: str, cluster: int | None, last_cluster: int) -> Section:
+        """Return the settings of one training. Without a cluster, it is the base's."""
         own: Section = getattr(self, model)
         if isinstance(own, DcwganGp) and own.last_cluster_batch_size and cluster == last_cluster:
             return own.model_copy(update={"batch_size": own.last_cluster_batch_size})
-        return adaptation(own, self.adapt_share) if model in WITH_BASE and cluster >= 0 else own
+        return (
+            adaptation(own, self.adapt_share) if model in WITH_BASE and cluster is not None else own
+        )

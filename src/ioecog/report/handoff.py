@@ -9,13 +9,13 @@ from ioecog.evaluation import verdicts
 from ioecog.evaluation.findings import Findings
 from ioecog.evaluation.tables import Comparison
 from ioecog.params.pipeline import Generate
-from ioecog.signals.windows import BASE
+from ioecog.signals.scope import BASE
 
 Trained = Mapping[Any, Any]  # a row of the selection
 
 
 def chosen_base(selection: pd.DataFrame) -> Trained | None:
-    rows = selection[selection["chosen"] & (selection["cluster"] == BASE)].to_dict("records")
+    rows = selection[selection["chosen"] & (selection["cluster"] == BASE.id)].to_dict("records")
     return rows[0] if rows else None
 
 

@@ -29,8 +29,9 @@ from ioecog.report.privacy import add_privacy
 from ioecog.report.provenance import add_provenance
 from ioecog.report.summary import summary
 from ioecog.report.utility import add_utility, usefulness
+from ioecog.signals.scope import BASE
 from ioecog.signals.tables import Tables
-from ioecog.signals.windows import BASE, INJURED, TEST, TRAIN, Windows, fingerprint
+from ioecog.signals.windows import INJURED, TEST, TRAIN, Windows, fingerprint
 
 TRACES_CAPTION = (
     "The windows at 10, 30, 50, 70 and 90% of each set's amplitudes, at one scale per pair."
@@ -105,11 +106,11 @@ def pipeline_page(results: Results) -> Page:
         for c, name in enumerate(clustering["names"])
     }
     page = Page(f"Synthetic ECoG: {params.project}", real.about["simulated"])
-    with_base = names | {BASE: "Base"}
+    with_base = names | {BASE.id: "Base"}
     pairs = {c: (own.signals, made.signals) for c, (own, made) in shown_pairs(results).items()}
     first = clustering["names"].index(INJURED) if INJURED in clustering["names"] else 0
-    told = BASE if BASE in results.chosen else first
-    whose = "the base, which learned from all clusters" if told == BASE else names[first]
+    told = BASE.id if BASE.id in results.chosen else first
+    whose = "the base, which learned from all clusters" if told == BASE.id else names[first]
     answers = results.answers(results.chosen[told]) | results.usefulness()
     sentences = summary(answers, effects(utility.utility_held_out))
     sentences.append(handoff_note(chosen_base(tables["selection"]), comparison, params.generate))

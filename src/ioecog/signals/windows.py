@@ -16,7 +16,6 @@ from ioecog.system.storage import read_versioned, write_versioned
 TRAIN, VALIDATION, TEST = "train", "validation", "test"
 HEALTHY, INJURED, NOISY = "healthy", "injured", "noisy"
 NO_LABEL = "unlabelled"
-BASE = -1  # stands for a cluster's id where a generator is of all clusters
 
 # A signal is one channel of one recording.
 SIGNAL = ["recording", "channel"]
@@ -116,16 +115,6 @@ class Windows:
 def joined(sets: Sequence[Windows]) -> Windows:
     rows = pd.concat([own.rows for own in sets], ignore_index=True)
     return replace(sets[0], signals=np.concatenate([own.signals for own in sets]), rows=rows)
-
-
-def positions(windows: Windows, cluster: int, split: str) -> np.ndarray:
-    """Return where a cluster's windows in a split are. That copies no signal."""
-    own = cluster == BASE or windows.rows["cluster"] == cluster
-    return np.flatnonzero(own & (windows.rows["split"] == split))
-
-
-def of_cluster(windows: Windows, cluster: int, split: str) -> Windows:
-    return windows.where(positions(windows, cluster, split))
 
 
 def fingerprint(*sets: Windows, text: str = "") -> str:

@@ -2,7 +2,8 @@
 
 from ioecog.params.pipeline import Params
 from ioecog.params.training import WITH_BASE
-from ioecog.signals.windows import BASE, Windows
+from ioecog.signals.scope import BASE
+from ioecog.signals.windows import Windows
 from ioecog.stages import layout
 from ioecog.stages.training import train_generator
 from ioecog.system.storage import atomic, atomic_folder

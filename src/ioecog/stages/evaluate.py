@@ -8,6 +8,7 @@ from ioecog.generators.generator import open_generator
 from ioecog.params.pipeline import Params
 from ioecog.report.metrics import write_metrics
 from ioecog.report.spreadsheets import write_csv
+from ioecog.signals.scope import Scope
 from ioecog.signals.tables import Tables, read_tables, write_tables
 from ioecog.signals.windows import Windows
 from ioecog.stages import layout
@@ -35,7 +36,10 @@ def run(params: Params) -> None:
     # Only the thesis's features are computed for synthetic windows, so all of them stand in.
     telling = clustering["features"] if clustering["sets"] == ["thesis"] else list(features)
     made = read_tables(layout.SYNTHETIC)
-    chosen = made["selection"].query("chosen")[["cluster", "model"]].to_numpy()
+    generators = {}
+    for chosen in made["selection"].query("chosen").to_dict("records"):
+        scope = Scope.from_id(chosen["cluster"])
+        generators[scope] = open_generator(layout.generator_folder(chosen["model"], scope))
     evaluated = Run(
         real,
         features,
@@ -46,7 +50,7 @@ def run(params: Params) -> None:
         made["copy_references"],
         Windows.load(layout.SYNTHETIC / "pool"),
         Windows.load(layout.PARTNERS),
-        {c: open_generator(layout.generator_folder(model, c)) for c, model in chosen},
+        generators,
     )
     with step_line("Evaluating") as announce:
         comparison = compare_clusters(evaluated, params, announce)

@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from ioecog.signals.scope import Scope
 from ioecog.signals.tables import read_tables
-from ioecog.signals.windows import BASE, Windows
+from ioecog.signals.windows import Windows
 from ioecog.system.storage import read_versioned
 
 INGESTED, CLEAN = Path("data/ingested"), Path("data/clean")
@@ -26,12 +27,14 @@ CHECKPOINTS = Path(".checkpoints")
 NO_BASE = "{model} has no base: it learns each cluster afresh.\n"
 
 
-def generator_folder(model: str, cluster: int) -> Path:
-    return Path("models", *(("base", model) if cluster == BASE else (model, f"cluster-{cluster}")))
+def generator_folder(model: str, scope: Scope) -> Path:
+    if scope.is_base:
+        return Path("models/base", model)
+    return Path("models", model, f"cluster-{scope.cluster}")
 
 
-def history_file(model: str, cluster: int) -> Path:
-    return Path("reports/training", f"{model}-{'base' if cluster == BASE else cluster}.csv")
+def history_file(model: str, scope: Scope) -> Path:
+    return Path("reports/training", f"{model}-{scope.name}.csv")
 
 
 def read_features() -> pd.DataFrame:

@@ -18,6 +18,7 @@ from ioecog.evaluation.tables import Comparison
 from ioecog.evaluation.verdicts import Answer
 from ioecog.params.pipeline import Params
 from ioecog.report.card import classifier_card, save_with_card
+from ioecog.signals.scope import BASE, Scope
 from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import Windows, fingerprint
 from ioecog.stages import layout
@@ -38,9 +39,10 @@ def _training_run(store: Store, parent: str, params: Params, trained: dict[str, 
     earlier = store.find_runs("digest", trained["digest"])
     if earlier:
         return earlier[0]
-    model, cluster = trained["model"], trained["cluster"]
-    run = store.training_run(parent, params, model, cluster, trained["simulated"])
-    store.log_curves(run, pd.read_csv(layout.history_file(model, cluster), index_col="step"))
+    model = trained["model"]
+    scope = Scope.from_id(trained["cluster"])
+    run = store.training_run(parent, params, model, scope, trained["simulated"])
+    store.log_curves(run, pd.read_csv(layout.history_file(model, scope), index_col="step"))
     store.client.set_tag(run, "device", trained.get("device") or "unknown")
     store.client.set_tag(run, "digest", trained["digest"])
     store.client.set_terminated(run)
@@ -58,7 +60,8 @@ def _scores(trained: dict[str, Any], comparison: Comparison) -> dict[str, float]
 def _entry(
     params: Params, trained: dict[str, Any], comparison: Comparison, folder: Path
 ) -> registry.Entry:
-    saved = layout.generator_folder(trained["model"], trained["cluster"])
+    scope = Scope.from_id(trained["cluster"])
+    saved = layout.generator_folder(trained["model"], scope)
     audit = Findings.read(comparison, trained).audit
     tags = {key: str(trained[key]) for key in ("cluster_name", "model", "simulated")}
     answer = verdicts.leaking(audit, params.generate.max_leak).answer
@@ -68,7 +71,7 @@ def _entry(
     # Outputs of release 0.1 keep the kind of score that they were made with.
     judged = "panel_score" in trained
     return registry.Entry(
-        registry.model_name(params.project, trained["cluster"]),
+        registry.model_name(params.project, scope),
         registry.GENERATOR,
         folder,
         trained["digest"],
@@ -115,7 +118,9 @@ def run(params: Params) -> None:
                 f"leaks: {entry.tags[registry.LEAKS]}; champion: {champion or 'none'}"
             )
     if not trial_name():
-        lineup = Lineup(params.project, set(selection["cluster"]), set(selection["model"]))
+        lineup = Lineup(
+            params.project, set(selection["cluster"]) - {BASE.id}, set(selection["model"])
+        )
         for line in retire_dropped(store, lineup):
             warn(line)
     classifier = open_classifier(layout.CLASSIFIER)

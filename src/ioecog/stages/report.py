@@ -12,8 +12,9 @@ from ioecog.report.channels import channel_table
 from ioecog.report.handoff import chosen_base, handoff_note, why_withheld
 from ioecog.report.pipeline import Results, pipeline_page, shown_pairs
 from ioecog.report.spreadsheets import write_csv
+from ioecog.signals.scope import BASE, Scope
 from ioecog.signals.tables import read_tables
-from ioecog.signals.windows import BASE, Windows
+from ioecog.signals.windows import Windows
 from ioecog.stages import layout
 from ioecog.system.storage import atomic, atomic_folder
 
@@ -45,7 +46,7 @@ def run(params: Params) -> None:
         tables["skipped"], tables["gates"], real.rows, clustering["names"]
     )
     histories = {
-        (model, cluster): pd.read_csv(layout.history_file(model, cluster))
+        (model, cluster): pd.read_csv(layout.history_file(model, Scope.from_id(cluster)))
         for model, cluster in tables["selection"][["model", "cluster"]].to_numpy()
     }
     evaluation, synthetic = read_tables(layout.EVALUATION), Windows.load(layout.SYNTHETIC)

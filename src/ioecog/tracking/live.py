@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ioecog.params.pipeline import Params
+from ioecog.signals.scope import Scope
 from ioecog.system.errors import warn
 
 PATIENCE_SECONDS = 30
@@ -19,7 +20,7 @@ PATIENCE_SECONDS = 30
 
 @contextmanager
 def live_run(
-    params: Params, model: str, cluster: int, fingerprint: str, simulated: bool
+    params: Params, model: str, scope: Scope, fingerprint: str, simulated: bool
 ) -> Iterator[Callable[..., None]]:
     """Yield `send(step=, metrics=)`. End with `send(digest=)`, or the run is marked as failed."""
     sender = subprocess.Popen([sys.executable, "-m", __name__], stdin=subprocess.PIPE, text=True)
@@ -31,7 +32,7 @@ def live_run(
     send(
         params=params.model_dump(),
         model=model,
-        cluster=cluster,
+        cluster=scope.cluster,
         fingerprint=fingerprint,
         simulated=simulated,
     )
@@ -55,7 +56,7 @@ def _forward(lines: Iterable[str]) -> None:
         store = Store(params.project)
         parent = store.pipeline_run(params, first["fingerprint"], first["simulated"])
         run = store.training_run(
-            parent, params, first["model"], first["cluster"], first["simulated"]
+            parent, params, first["model"], Scope(first["cluster"]), first["simulated"]
         )
         for message in messages:
             if "digest" in message:

@@ -19,7 +19,8 @@ from mlflow.types import ColSpec, Schema, TensorSpec
 from mlflow.types.schema import AnyType
 
 from ioecog.params.pipeline import Generate
-from ioecog.signals.windows import BASE, TRAIN, VALIDATION
+from ioecog.signals.scope import Scope
+from ioecog.signals.windows import TRAIN, VALIDATION
 from ioecog.tracking import participation
 from ioecog.tracking.bundle import bundle
 from ioecog.tracking.location import trial_name
@@ -107,8 +108,8 @@ class Entry(NamedTuple):
     scores: Scores | None = None  # or else those of the run that registers it
 
 
-def model_name(project: str, cluster: int | str) -> str:
-    return f"{project}-base" if cluster == BASE else f"{project}-cluster-{cluster}"
+def model_name(project: str, scope: Scope) -> str:
+    return f"{project}-base" if scope.is_base else f"{project}-cluster-{scope.cluster}"
 
 
 def logged_name(name: str) -> str:

@@ -11,7 +11,7 @@ from mlflow.entities.model_registry import RegisteredModel
 from ioecog.params.files import read_params
 from ioecog.params.pipeline import Params
 from ioecog.params.training import WITH_BASE
-from ioecog.signals.windows import BASE
+from ioecog.signals.scope import BASE, Scope
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import project_root
 from ioecog.tracking.registry import CHAMPION, RETIRED, STALE, model_name
@@ -30,7 +30,7 @@ class Lineup(NamedTuple):
         return bool(re.fullmatch(rf"{re.escape(self.project)}-(cluster-\d+|base)", name))
 
     def has_dropped(self, name: str) -> bool:
-        names = {model_name(self.project, cluster) for cluster in self.clusters if cluster != BASE}
+        names = {model_name(self.project, Scope(cluster)) for cluster in self.clusters}
         if set(self.models) & set(WITH_BASE):
             names.add(model_name(self.project, BASE))
         return name not in names

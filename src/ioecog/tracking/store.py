@@ -26,7 +26,7 @@ from ioecog import __version__
 from ioecog.params.files import flat_values, render_params
 from ioecog.params.pipeline import Params, Project
 from ioecog.params.section import Section
-from ioecog.signals.windows import BASE
+from ioecog.signals.scope import Scope
 from ioecog.system.code import code_digest
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic, partner_versions, project_root
@@ -199,17 +199,17 @@ class Store:
         return str(run.info.run_id)
 
     def training_run(
-        self, parent: str, params: Params, model: str, cluster: int, simulated: bool
+        self, parent: str, params: Params, model: str, scope: Scope, simulated: bool
     ) -> str:
         tags = {
             "mlflow.parentRunId": parent,
             "simulated": simulated,
             "model": model,
-            "cluster": "base" if cluster == BASE else cluster,
+            "cluster": scope.name,
         }
         return self.start_run(
-            f"{model}-{tags['cluster']}",
-            params.train_gan.settings(model, cluster, params.cluster.ids[-1]),
+            f"{model}-{scope.name}",
+            params.train_gan.settings(model, scope.cluster, params.cluster.ids[-1]),
             tags,
         )
 

@@ -1,17 +1,13 @@
-"""How every study runs its trainings: on a named device, and so that a killed stage goes on."""
+"""A study's trainings: on the device that it names, and with the runner's checkpoints."""
 
-import hashlib
-import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
-from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import torch
 
-from ioecog.learning.checkpoints import resumable
-from ioecog.learning.devices import describe, device_map, one_thread_per_task, pick_device
+from ioecog.learning.devices import describe, pick_device
+from ioecog.learning.runner import Runner
 from ioecog.params.pipeline import Study
 from ioecog.signals.tables import Tables, join_tables
 from ioecog.stages import layout
@@ -24,18 +20,11 @@ Job = TypeVar("Job")
 
 class Trainings(NamedTuple):
     device: torch.device
-    folder: Path
-    key: str  # of the data, settings and code
-    seconds: float
-
-    def _run(self, work: Callable[[Job], Tables], job: tuple[int, Job]) -> Tables:
-        with resumable(self.folder / str(job[0]), self.key, self.seconds), one_thread_per_task():
-            return work(job[1])
+    runner: Runner
 
     def map(self, work: Callable[[Job], Tables], jobs: Sequence[Job]) -> Tables:
-        """Run jobs side by side, each on a core, or in turn on a GPU. Join their tables."""
-        parts = device_map(partial(self._run, work), list(enumerate(jobs)), self.device, True)
-        return self.tagged(join_tables(parts))
+        """Run the jobs, and join their tables."""
+        return self.tagged(join_tables(self.runner.map(work, jobs, self.device)))
 
     def tagged(self, tables: Tables) -> Tables:
         """Note the device with the curves, which take it to MLflow."""
@@ -43,17 +32,17 @@ class Trainings(NamedTuple):
 
 
 @contextmanager
-def trainings(stage: str, params: Study, device: str) -> Iterator[Trainings]:
+def trainings(stage: str, params: Study, device_name: str) -> Iterator[Trainings]:
     """Give every training in the block a checkpoint. They go when it ends."""
-    place, folder = pick_device(device), (layout.CHECKPOINTS / stage).absolute()
-    data, settings = ingested(), params.model_dump_json(exclude={"checkpoint_seconds"})
-    partners = partner_versions()
-    text = (
-        f"{partners}{settings}{data.about['fingerprint']}{data.rows.to_csv()}{place}{code_digest()}"
-    )
-    key = hashlib.sha256(text.encode()).hexdigest()
-    resuming = ", from any checkpoint that still fits" * folder.is_dir()
-    print(f"Training on {describe(place)}{resuming}.", flush=True)
-    with resumable(folder, key, params.checkpoint_seconds):
-        yield Trainings(place, folder, key, params.checkpoint_seconds)
-    shutil.rmtree(folder, ignore_errors=True)
+    device = pick_device(device_name)
+    dataset = ingested()
+    inputs = [
+        (dataset.about["fingerprint"], dataset.rows.to_csv(), partner_versions()),
+        (params.model_dump_json(exclude={"checkpoint_seconds"}), str(device), code_digest()),
+    ]
+    runner = Runner.of(layout.CHECKPOINTS, stage, inputs, params.checkpoint_seconds)
+    resuming = ", from the last checkpoints" if runner.has_checkpoint() else ""
+    print(f"Training on {describe(device)}{resuming}.", flush=True)
+    with runner.resuming():
+        yield Trainings(device, runner)
+    runner.clear()

@@ -31,7 +31,7 @@ COPY_REFERENCE_WINDOWS = 20
 MOST_AUDITED_SAMPLES = 2**27  # in all the windows that an audit draws
 
 
-class Scene(NamedTuple):
+class ComparedSets(NamedTuple):
     """One comparison: real windows, the training data, and the sets that claim to be like them."""
 
     real: Windows
@@ -52,14 +52,14 @@ def copy_levels(search: CopySearch, sought: Windows, seed: int) -> dict[str, dic
     }
 
 
-def _audited_samples(scene: Scene, most: int, seed: int) -> Windows:
+def _audited_samples(compared: ComparedSets, most: int, seed: int) -> Windows:
     """Return the samples at hand. A generator that stores no mixture to attack gives more."""
-    at_hand = scene.sets[SYNTHETIC].at_most(most, seed)
-    samples = scene.real.signals.shape[1]
+    at_hand = compared.sets[SYNTHETIC].at_most(most, seed)
+    samples = compared.real.signals.shape[1]
     missing = min(most, MOST_AUDITED_SAMPLES // samples) - len(at_hand)
-    if scene.generator is None or level_model(scene.generator) or missing <= 0:
+    if compared.generator is None or level_model(compared.generator) or missing <= 0:
         return at_hand
-    more = scene.generator.sample(missing, samples / scene.generator.sfreq, seed)
+    more = compared.generator.sample(missing, samples / compared.generator.sfreq, seed)
     return Windows.of(np.concatenate([at_hand.signals, more]), at_hand.sfreq)
 
 
@@ -82,31 +82,31 @@ def _gate_shares(sets: dict[str, Windows], settings: Qc) -> pd.Series:
 
 
 def compare(
-    scene: Scene, settings: Evaluate, gates: Qc, seed: int, announce: Announce = silently
+    compared: ComparedSets, settings: Evaluate, gates: Qc, seed: int, announce: Announce = silently
 ) -> Comparison:
-    """Return every measure for the scene's sets and for the two references."""
+    """Return every measure for the compared sets and for the two references."""
     # Coverage rises as sets shrink, and judges weaken. So only sets of one size compare.
-    source = scene.train or scene.real
-    size = min(settings.windows, *map(len, [scene.real, source, *scene.sets.values()]))
-    real, source = scene.real.at_most(size, seed), source.at_most(size, seed)
-    sets = {name: own.at_most(size, seed) for name, own in scene.sets.items()}
-    if scene.train:
+    source = compared.train or compared.real
+    size = min(settings.windows, *map(len, [compared.real, source, *compared.sets.values()]))
+    real, source = compared.real.at_most(size, seed), source.at_most(size, seed)
+    sets = {name: own.at_most(size, seed) for name, own in compared.sets.items()}
+    if compared.train:
         sets[TRAINING] = source
     sets[SURROGATES] = replace(source, signals=phase_surrogates(source.signals, seed))
-    scores, clues = {REAL: fidelity.own_measures(real)}, {}
+    scores, clues = {REAL: fidelity.mean_measures(real)}, {}
     for name, own in sets.items():
         announce(f"judging {name}")
         found, clues[name] = similarity(real, own, seed)
-        scores[name] = found | fidelity.own_measures(own) | {"scored_windows": size}
+        scores[name] = found | fidelity.mean_measures(own) | {"scored_windows": size}
     for name, share in _gate_shares({REAL: real, **sets}, gates).items():
         scores[str(name)]["gate_pass_share"] = share
-    for name, values in scene.copies.items():
+    for name, values in compared.copies.items():
         scores.get(name, {}).update(values)
     attacks = exposure = pd.DataFrame()
-    if scene.train:
+    if compared.train:
         announce("auditing membership")
-        samples = _audited_samples(scene, settings.audit_samples, seed + 1)
-        audited, exposure = audit(scene.train, scene.real, samples, scene.generator, seed)
+        samples = _audited_samples(compared, settings.audit_samples, seed + 1)
+        audited, exposure = audit(compared.train, compared.real, samples, compared.generator, seed)
         scores[SYNTHETIC] |= audited.scores()
         attacks = audited.table()
     announce("spikes, spectra and projections")

@@ -42,7 +42,7 @@ def _window_measures(signals: np.ndarray, sfreq: float) -> np.ndarray:
     )
 
 
-def own_measures(sample: Windows) -> dict[str, float]:
+def mean_measures(sample: Windows) -> dict[str, float]:
     """Return the means over windows of what needs no second set."""
     names = [
         "mean_uv",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ioecog.clusters.classifier import ChannelClassifier
 from ioecog.evaluation.bootstrap import plain_metrics
-from ioecog.evaluation.comparison import FEWEST_WINDOWS, Scene, compare
+from ioecog.evaluation.comparison import FEWEST_WINDOWS, ComparedSets, compare
 from ioecog.evaluation.gains import effects
 from ioecog.evaluation.sets import BOTH, PARTNERED, SYNTHETIC, UNSCREENED, WEIGHTED
 from ioecog.evaluation.tables import Comparison, Utility
@@ -44,7 +44,7 @@ class Run(NamedTuple):
         return self.rivals.select(cluster=BASE.id, model=base.model if base else "")
 
 
-def _scene(run: Run, scope: Scope, params: Params) -> Scene:
+def _compared_sets(run: Run, scope: Scope, params: Params) -> ComparedSets:
     most = max(MOST_AT_HAND, params.evaluate.windows)
     train, test = (
         scope.select(run.real, split).at_most(most, params.seed) for split in (TRAIN, TEST)
@@ -64,22 +64,22 @@ def _scene(run: Run, scope: Scope, params: Params) -> Scene:
         str(name): own.dropna().to_dict()
         for name, own in levels.set_index("set")[run.copy_references.columns[1:]].iterrows()
     }
-    return Scene(test, train, sets, copies, run.generators[scope])
+    return ComparedSets(test, train, sets, copies, run.generators[scope])
 
 
 def compare_clusters(run: Run, params: Params, announce: Announce) -> Comparison:
     """Compare each cluster that has enough test windows."""
 
-    def compared(scope: Scope) -> Comparison:
+    def compare_scope(scope: Scope) -> Comparison:
         title = "base" if scope.is_base else f"cluster {scope.cluster}"
-        scene = _scene(run, scope, params)
+        compared = _compared_sets(run, scope, params)
         settings = params.evaluate, params.qc, params.seed
-        return compare(scene, *settings, lambda step: announce(f"{title}, {step}"))
+        return compare(compared, *settings, lambda step: announce(f"{title}, {step}"))
 
     tested = [
         scope for scope in run.generators if len(scope.positions(run.real, TEST)) >= FEWEST_WINDOWS
     ]
-    return Comparison.stacked({scope.id: compared(scope) for scope in tested})
+    return Comparison.stacked({scope.id: compare_scope(scope) for scope in tested})
 
 
 def classes_of(rows: pd.DataFrame, target: str) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ioecog.evaluation.comparison import FEWEST_WINDOWS, Scene, compare, copy_levels
+from ioecog.evaluation.comparison import FEWEST_WINDOWS, ComparedSets, compare, copy_levels
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.tables import Comparison
 from ioecog.generators.generator import Generator
@@ -103,7 +103,7 @@ def compare_given(
     params: Params,
     generator: Generator | None = None,
     announce: Announce = silently,
-) -> tuple[Comparison, Scene]:
+) -> tuple[Comparison, ComparedSets]:
     """Return the pipeline's comparison for one set, as cluster 0, and the windows behind it."""
     given = {"real": real, SYNTHETIC: synthetic} | ({"training": train} if train else {})
     for what, windows in given.items():
@@ -123,6 +123,8 @@ def compare_given(
     search = CopySearch(sought, cut["real"] if train else None, params.seed)
     copies = copy_levels(search, sought, params.seed)
     copies[SYNTHETIC] = search.among(cut[SYNTHETIC])._asdict()
-    scene = Scene(cut["real"], cut.get("training"), {SYNTHETIC: cut[SYNTHETIC]}, copies, generator)
-    comparison = compare(scene, params.evaluate, params.qc, params.seed, announce)
-    return Comparison.stacked({0: comparison}), scene
+    compared = ComparedSets(
+        cut["real"], cut.get("training"), {SYNTHETIC: cut[SYNTHETIC]}, copies, generator
+    )
+    comparison = compare(compared, params.evaluate, params.qc, params.seed, announce)
+    return Comparison.stacked({0: comparison}), compared

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ioecog.evaluation import verdicts
-from ioecog.evaluation.comparison import Scene
+from ioecog.evaluation.comparison import ComparedSets
 from ioecog.evaluation.findings import Findings
 from ioecog.evaluation.gains import effects
 from ioecog.evaluation.selection import budget
@@ -152,28 +152,30 @@ def pipeline_page(results: Results) -> Page:
     return page
 
 
-def stand_in_notes(scene: Scene) -> list[str]:
-    units = {own.about.get("split_by", "patient") for own in (scene.real, scene.train) if own}
+def stand_in_notes(compared: ComparedSets) -> list[str]:
+    units = {own.about.get("split_by", "patient") for own in (compared.real, compared.train) if own}
     return [stand_in_note(unit) for unit in sorted(units - {"patient", "signal"})]
 
 
-def standalone_page(comparison: Comparison, scene: Scene, simulated: bool, params: Params) -> Page:
+def standalone_page(
+    comparison: Comparison, compared: ComparedSets, simulated: bool, params: Params
+) -> Page:
     page, names = Page("Synthetic against real signals", simulated), {0: "All windows"}
     answers = verdicts.judge(Findings.read(comparison), params.generate)
-    pair = {"": (scene.real.signals, scene.sets[SYNTHETIC].signals)}
-    _add_opening(page, trace_figure(pair, scene.real.sfreq), summary(answers, {}))
+    pair = {"": (compared.real.signals, compared.sets[SYNTHETIC].signals)}
+    _add_opening(page, trace_figure(pair, compared.real.sfreq), summary(answers, {}))
     page.section("Verdict")
     caption = "Utility needs labels and patients, so only the pipeline measures it."
     page.table(pd.DataFrame([answers]), caption)
-    for note in stand_in_notes(scene):
+    for note in stand_in_notes(compared):
         page.text(note, warning=True)
-    if scene.train is None:
+    if compared.train is None:
         page.text(
             "No training data was named, so copies were sought only in the real windows, "
             "and 0.5 and 95% stand in for the best possible scores.",
             warning=True,
         )
-    if scene.real.groups is None or len(set(scene.real.groups)) == len(scene.real):
+    if compared.real.groups is None or len(set(compared.real.groups)) == len(compared.real):
         page.text(
             "The real windows name no patients, so the judges may profit from patients that they "
             "have seen.",
@@ -181,9 +183,9 @@ def standalone_page(comparison: Comparison, scene: Scene, simulated: bool, param
         )
     add_judges(page, comparison, names)
     add_fidelity_and_diversity(page, comparison, names)
-    add_events(page, comparison, names, scene.real.sfreq)
+    add_events(page, comparison, names, compared.real.sfreq)
     add_privacy(page, comparison, names)
-    sets = {"Real": scene.real, "Synthetic": scene.sets[SYNTHETIC]}
+    sets = {"Real": compared.real, "Synthetic": compared.sets[SYNTHETIC]}
     add_provenance(
         page,
         {f"{name} fingerprint": fingerprint(s) for name, s in sets.items()},

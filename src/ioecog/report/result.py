@@ -8,7 +8,7 @@ import pandas as pd
 import yaml
 
 from ioecog.evaluation import verdicts
-from ioecog.evaluation.comparison import Scene
+from ioecog.evaluation.comparison import ComparedSets
 from ioecog.evaluation.findings import Findings
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.tables import Comparison
@@ -42,11 +42,11 @@ class Evaluation(dict[str, float]):
     def __new__(cls, *given: Any) -> Any:
         return super().__new__(cls) if len(given) > 1 else dict(*given)  # as `asdict` copies
 
-    def __init__(self, comparison: Comparison, scene: Scene, params: Params) -> None:
+    def __init__(self, comparison: Comparison, compared: ComparedSets, params: Params) -> None:
         scores = comparison.scores_of(SYNTHETIC)
         super().__init__({name: round(float(value), 4) for name, value in scores.items()})
-        self._comparison, self._scene, self._params = comparison, scene, params
-        sets = [scene.real, scene.train, *scene.sets.values()]
+        self._comparison, self._compared, self._params = comparison, compared, params
+        sets = [compared.real, compared.train, *compared.sets.values()]
         self._simulated = any(own.about.get("simulated") for own in sets if own)
 
     @property
@@ -74,7 +74,7 @@ class Evaluation(dict[str, float]):
 
     def plot(self) -> Any:
         """Return a Matplotlib figure of real and synthetic traces, and of their spectra."""
-        real, made = self._scene.real, self._scene.sets[SYNTHETIC]
+        real, made = self._compared.real, self._compared.sets[SYNTHETIC]
         return overview_figure(real.signals, made.signals, real.sfreq, self._comparison.spectra)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
@@ -83,11 +83,11 @@ class Evaluation(dict[str, float]):
         Returns the report's path. Both pages show real signal. An earlier report is replaced, and
         another file of these names only with `overwrite`.
         """
-        targets, scene = claim_files(folder, MARKS, overwrite), self._scene
+        targets, compared = claim_files(folder, MARKS, overwrite), self._compared
         with atomic(targets[REPORT]) as path:
-            standalone_page(self._comparison, scene, self._simulated, self._params).save(path)
+            standalone_page(self._comparison, compared, self._simulated, self._params).save(path)
         with atomic(targets[BLIND_TEST]) as path:
-            pairs = [(scene.real, scene.sets[SYNTHETIC])]
+            pairs = [(compared.real, compared.sets[SYNTHETIC])]
             path.write_text(blind_test(pairs, self._simulated, self._params.seed), "utf-8")
         with atomic(targets[SCORES]) as path:
             write_csv(self._comparison.scores.drop(columns="cluster"), path)
@@ -95,7 +95,7 @@ class Evaluation(dict[str, float]):
         return targets[REPORT]
 
     def _notes(self) -> list[str]:
-        return ["On simulated data."] * self._simulated + stand_in_notes(self._scene)
+        return ["On simulated data."] * self._simulated + stand_in_notes(self._compared)
 
     def _headline(self) -> pd.DataFrame:
         return self.table.filter(HEADLINE, axis=0).dropna(axis=1, how="all").rename_axis(None)

@@ -27,6 +27,7 @@ from benchmarks.utility import (
 )
 from ioecog.evaluation.comparison import similarity
 from ioecog.evaluation.gains import Trial, measure_gains
+from ioecog.evaluation.sets import PARTNERED, WEIGHTED
 from ioecog.evaluation.small_sites import site_trial
 from ioecog.learning.labelled import Labelled
 from ioecog.privacy.mechanism import Budget
@@ -61,9 +62,9 @@ def _trials(
     _, real, patients = centre_and_others()
     generated = drawn(generator, "mni-sleep", PARTNER_WINDOWS)
     additions = {UNCHECKED: generated, SUMMARY: _summary_rows(generator)} if full else {}
-    real = real if full else real._replace(signals=None)
+    network_sets = {WEIGHTED, PARTNERED, UNCHECKED} if full else set()
     for site in sites:
-        yield site_trial(real, patients, site, tested, generated, additions, 0)
+        yield site_trial(real, patients, site, tested, generated, additions, 0, network_sets)
 
 
 def gains(centre: Windows, epsilon: float, full: bool = False, **columns: object) -> pd.DataFrame:

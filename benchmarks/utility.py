@@ -16,6 +16,7 @@ from ioecog.evaluation.comparison import similarity
 from ioecog.evaluation.gains import MEAN, NETWORK, Trial, effects, measure_gains
 from ioecog.evaluation.judges import JUDGES
 from ioecog.evaluation.realism import panel_auc
+from ioecog.evaluation.sets import PARTNERED, WEIGHTED
 from ioecog.evaluation.small_sites import sites_of, small_site_gains
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
@@ -64,14 +65,17 @@ def own_windows(name: str) -> pd.DataFrame:
     train, validation, test = (featured(own, name) for own in windows)
     made = drawn(trained(name, MODEL), name, min(MOST_OWN, 2 * len(train.classes)))
     choice = mixing.choose_share([(train, validation)], made, mixing.OWN_MARGIN, 0)
+    chosen = f"real + synthetic, {choice.share:.0%} chosen"
     sets = utility.cheap_alternatives(train, 0) | {
         "synthetic": made.weighted(),
-        "synthetic, shuffled labels": made._replace(signals=None).shuffled(0).weighted(),
-        f"real + synthetic, {choice.share:.0%} chosen": train.plus(choice.of(made)).weighted(),
+        "synthetic, shuffled labels": made.shuffled(0).weighted(),
+        chosen: train.plus(choice.of(made)).weighted(),
         "real + all synthetic": train.plus(made).weighted(),
     }
     sets.pop("real + ADASYN", None)
-    return summary(measure_gains([Trial(sets, test, windows[2].groups)], RESAMPLES, 0), test=name)
+    network_sets = {WEIGHTED, "synthetic", chosen, "real + all synthetic"}
+    trial = Trial(sets, test, windows[2].groups, network_sets=network_sets)
+    return summary(measure_gains([trial], RESAMPLES, 0), test=name)
 
 
 @cache
@@ -91,8 +95,9 @@ def site_gains(generated: Labelled, size: int, rivals: dict[str, Labelled]) -> p
     """Sites of a few of the patients outside the centre, each tested on the rest of those."""
     centre, real, patients = centre_and_others()
     sites = outside_sites(size)
+    network_sets = {WEIGHTED, PARTNERED, THEIR_REAL}
     table = small_site_gains(
-        real, patients, sites, patients, generated, centre, RESAMPLES, 0, rivals
+        real, patients, sites, patients, generated, centre, RESAMPLES, 0, rivals, network_sets
     )
     return summary(table, test=f"sites of {size}")
 
@@ -104,7 +109,7 @@ def small_sites() -> pd.DataFrame:
     )
     rivals = {
         THEIR_REAL: centre_and_others()[0],
-        "real + waveform_flow's windows": by_flow._replace(signals=None),
+        "real + waveform_flow's windows": by_flow,
     }
     return pd.concat(site_gains(generated, size, rivals) for size in SITE_SIZES)
 

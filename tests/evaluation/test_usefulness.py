@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 
+from ioecog.evaluation import gains
 from ioecog.evaluation.gains import Scored, effects, gain_table
-from ioecog.evaluation.sets import PARTNERED, SHUFFLED, SUMMARISED
+from ioecog.evaluation.sets import PARTNERED, SHUFFLED, SUMMARISED, WEIGHTED
 from ioecog.evaluation.small_sites import sites_of, small_site_gains
 from ioecog.learning.labelled import Labelled
 
@@ -23,17 +25,37 @@ def test_a_small_site_gains_from_a_true_base_or_its_summary_and_not_from_shuffle
     assert found[SUMMARISED].gain.low > 0  # these features are all that their means and SDs say
 
 
+def test_only_the_sets_that_a_trial_names_get_the_network_and_carry_signals(monkeypatch):
+    jobs = []
+
+    def guess(job):
+        jobs.append(job)
+        return [np.zeros((len(test.classes), 2)) for test in job[2]]
+
+    monkeypatch.setattr(gains, "fit_and_score", guess)
+    first, second, test = (
+        examples(20, seed)._replace(signals=np.ones((20, 64))) for seed in range(3)
+    )
+    sets = {WEIGHTED: first, PARTNERED: second}
+    trial = gains.Trial(sets, test, np.arange(20) // 4, network_sets={WEIGHTED})
+    assert list(effects(gains.measure_gains([trial], 20, 0), gains.NETWORK)) == [WEIGHTED]
+    for name, train, (tested,), *_ in jobs:
+        assert (train.signals is None) == (tested.signals is None) == (name != gains.NETWORK)
+    with pytest.raises(ValueError, match="needs the signals"):
+        gains.measure_gains([trial._replace(test=test.without_signals())], 20, 0)
+
+
 def test_sites_that_differ_widen_the_interval_and_their_scores_are_not_ranked_together():
     truth, patients = np.arange(200) % 2, np.arange(200) // 20
     right, half_right = np.eye(2)[truth], np.eye(2)[0 * truth]
-    gains = [right, right, half_right, half_right]  # of 0.5, 0.5, 0 and 0, in every patient
+    by_site = [right, right, half_right, half_right]  # of 0.5, 0.5, 0 and 0, in every patient
     trials = [
         Scored(
             {("old", "c"): half_right, ("new", "c"): own, ("far", "c"): right + 9 * n},
             truth,
             patients,
         )
-        for n, own in enumerate(gains)
+        for n, own in enumerate(by_site)
     ]
     table = gain_table(trials, "old", 300, 0, are_sites=True).set_index(["trained_on", "metric"])
     row = table.loc["new", "balanced_accuracy"]

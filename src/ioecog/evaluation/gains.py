@@ -3,8 +3,7 @@
 The report, the learning curve and the benchmarks differ only in the trials that they set up.
 """
 
-from collections.abc import Callable, Sequence
-from itertools import product
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import joblib
@@ -34,6 +33,7 @@ class Trial(NamedTuple):
     test: Labelled  # real windows of unseen patients
     patients: np.ndarray  # of the test windows
     other_tests: dict[str, Labelled] = {}  # noqa: RUF012  (they have no patients, and no interval)
+    network_sets: Collection[str] = ()  # the training sets on which the network is trained too
 
 
 class Scored(NamedTuple):
@@ -60,24 +60,28 @@ def run_jobs(function: Callable[[Any], Any], jobs: dict[Any, Any]) -> dict[Any, 
 
 
 def _predict(trial: Trial, classes: int, seed: int) -> dict[str, Scored]:
-    """Train the six classifiers on every set, and the network on those that have signals."""
+    """Train the six classifiers on every set, and the network on those that the trial names."""
     tests = {REAL: trial.test, **trial.other_tests}
-    bare_tests = [test._replace(signals=None) for test in tests.values()]
-    # A set to which nothing was added equals its baseline, and is trained only once.
-    digests = {source: joblib.hash(train) for source, train in trial.training_sets.items()}
+    bare_tests = [test.without_signals() for test in tests.values()]
     jobs = {}
+    job_ids = {}
     for source, train in trial.training_sets.items():
-        if all(examples.signals is not None for examples in (train, *tests.values())):
-            jobs[digests[source], NETWORK] = (NETWORK, train, list(tests.values()), classes, seed)
-        bare = train._replace(signals=None)
+        # A set to which nothing was added equals its baseline, and is trained only once.
+        with_network = source in trial.network_sets
+        digest = joblib.hash(train if with_network else train.without_signals())
+        if with_network:
+            if any(examples.signals is None for examples in (train, *tests.values())):
+                raise ValueError(f"The network needs the signals of {source!r} and of the tests.")
+            jobs[digest, NETWORK] = (NETWORK, train, list(tests.values()), classes, seed)
         for name in CLASSIFIERS:
-            jobs[digests[source], name] = (name, bare, bare_tests, classes, seed)
+            jobs[digest, name] = (name, train.without_signals(), bare_tests, classes, seed)
+            job_ids[source, name] = (digest, name)
+        if with_network:
+            job_ids[source, NETWORK] = (digest, NETWORK)
     found = run_jobs(fit_and_score, jobs)
-    keys = product(digests, [*CLASSIFIERS, NETWORK])
-    trained = [(source, name) for source, name in keys if (digests[source], name) in found]
     scored = {}
     for place, (tested, test) in enumerate(tests.items()):
-        scores = {(source, name): found[digests[source], name][place] for source, name in trained}
+        scores = {key: found[job_id][place] for key, job_id in job_ids.items()}
         patients = trial.patients if tested == REAL else np.zeros(len(test.classes))
         scored[tested] = Scored(scores, test.classes, patients)
     return scored

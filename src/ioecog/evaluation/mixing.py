@@ -34,7 +34,7 @@ class Choice(NamedTuple):
 def patient_splits(own: Labelled, groups: np.ndarray, seed: int) -> list[Split]:
     if len(set(groups)) < 2:
         return []
-    folds, own = group_folds(groups, FOLDS, seed), own._replace(signals=None)
+    folds, own = group_folds(groups, FOLDS, seed), own.without_signals()
     return [(own.take(folds != fold), own.take(folds == fold)) for fold in np.unique(folds)]
 
 
@@ -55,7 +55,7 @@ def _quick_metrics(splits: list[Split], seed: int) -> dict[str, float]:
 
 def choose_share(splits: list[Split], pool: Labelled, margin: float, seed: int) -> Choice:
     """Choose the share of the pool that does best, where each larger one must gain by `margin`."""
-    splits, pool = [split for split in splits if len(split[1].classes)], pool._replace(signals=None)
+    splits, pool = [split for split in splits if len(split[1].classes)], pool.without_signals()
     if not splits or not len(pool.classes):
         return Choice(0.0, np.nan)
     scores = {}
@@ -71,7 +71,7 @@ def partner_fault(own: Labelled, partner: Labelled, seed: int) -> str | None:
     scores = scale_like(partner.features, own.features)
     if (strangeness := np.median(np.sqrt(np.square(scores).mean(1)))) > MOST_STRANGENESS:
         return f"it makes another kind of signal: ours lie {strangeness:.3g} of its deviations away"
-    shared = own._replace(signals=None).take(np.isin(own.classes, partner.classes))
+    shared = own.without_signals().take(np.isin(own.classes, partner.classes))
     if len(set(shared.classes)) < 2:
         return "our patients lack two of its labels, so it cannot be checked"
     if (auc := _quick_metrics([(partner, shared)], seed)["auc"]) >= LEAST_AGREEMENT:

@@ -1,6 +1,6 @@
 """Would a partner's windows help a site of few patients?"""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -20,16 +20,20 @@ def site_trial(
     generated: Labelled,
     additions: Mapping[str, Labelled],
     seed: int,
+    network_sets: Collection[str] = (),
 ) -> Trial:
     """Set up one site: alone, with the partner if its checks agree, and with each addition."""
+    if not network_sets:
+        real = real.without_signals()
     inside = np.isin(patients, site)
     outside = np.isin(patients, tested) & ~inside
     local = real.take(inside)
     accepted = with_partners(local, patients[inside], {"partner": generated}, seed).added
     sets = {WEIGHTED: local, PARTNERED: local.plus(accepted)}
-    sets |= {name: local.plus(rows) for name, rows in additions.items()}
+    for name, addition in additions.items():
+        sets[name] = local.plus(addition if name in network_sets else addition.without_signals())
     weighted = {name: examples.weighted() for name, examples in sets.items()}
-    return Trial(weighted, real.take(outside), patients[outside])
+    return Trial(weighted, real.take(outside), patients[outside], network_sets=network_sets)
 
 
 def small_site_gains(
@@ -42,20 +46,23 @@ def small_site_gains(
     resamples: int,
     seed: int,
     rivals: Mapping[str, Labelled] | None = None,
+    network_sets: Collection[str] = (),
 ) -> pd.DataFrame:
     """Let each site take a partner by its own checks, and test it on patients whom it lacks.
 
     `real` are windows that the partner never saw, and `patients` (n,) says whose. Each site is a
     few of them, as `tested` is. `generated` are the partner's synthetic windows, and `recorded`
     its real ones, of which only means and SDs are used. `rivals` are added without any check.
+    The network is trained too on the training sets that `network_sets` names.
     """
     additions = {
         SUMMARISED: summary_rows(recorded, len(generated.classes), seed),
-        SHUFFLED: generated._replace(signals=None).shuffled(seed),
+        SHUFFLED: generated.shuffled(seed),
         **(rivals or {}),
     }
     trials = [
-        site_trial(real, patients, site, tested, generated, additions, seed) for site in sites
+        site_trial(real, patients, site, tested, generated, additions, seed, network_sets)
+        for site in sites
     ]
     return measure_gains(trials, resamples, seed, are_sites=True).assign(sites=len(sites))
 

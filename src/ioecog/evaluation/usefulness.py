@@ -70,7 +70,7 @@ def _own_generators(site: _Site, pool: Labelled, sfreq: float) -> Utility:
         thesis_features(shuffled, sfreq, site.params.features).to_numpy(), few.classes
     )
     sets = {
-        REAL: train._replace(signals=None),
+        REAL: train,
         **utility.cheap_alternatives(train, seed),
         f"real + {SURROGATES}": train.plus(surrogates).weighted(),
     }
@@ -87,10 +87,8 @@ def _own_generators(site: _Site, pool: Labelled, sfreq: float) -> Utility:
         other_tests[SYNTHETIC] = pool.take(for_testing)
         counts = {"real": len(groups), "at_hand": len(pool.classes), "added": len(added.classes)}
         amounts.append(counts | {"validation_gain": choice.gain})
-    validated = utility.patient_cross_validation(
-        train._replace(signals=None), groups, settings.folds, seed
-    )
-    trial = Trial(sets, test, test_groups, other_tests)
+    validated = utility.patient_cross_validation(train, groups, settings.folds, seed)
+    trial = Trial(sets, test, test_groups, other_tests, network_sets={WEIGHTED, SYNTHETIC, BOTH})
     return Utility(
         utility_held_out=measure_gains([trial], settings.bootstrap, seed),
         utility_amount=pd.DataFrame(amounts),
@@ -122,7 +120,7 @@ def _partners(site: _Site, partners: dict[str, Labelled]) -> tuple[pd.DataFrame,
             PARTNERED: train.plus(added).weighted(),
             SUMMARISED: reduce(Labelled.plus, summaries, train).weighted(),
         }
-        trials.append(Trial(sets, *site.part(test)))
+        trials.append(Trial(sets, *site.part(test), network_sets={baseline, PARTNERED}))
         fold = f"{number} of {len(tests)}"
         outcomes += [(name, fold, text, len(added.classes)) for name, text in said.items()]
     return (
@@ -140,11 +138,11 @@ def _small_sites(site: _Site, base: Windows) -> pd.DataFrame:
         return pd.DataFrame()
     test, test_patients = site.part(split == TEST)
     return small_site_gains(
-        real=local._replace(signals=None).plus(test),
+        real=local.without_signals().plus(test),
         patients=np.r_[local_patients, test_patients],
         sites=sites,
         tested=test_patients,
-        generated=site.featured(base)._replace(signals=None),
+        generated=site.featured(base).without_signals(),
         recorded=site.part(split == TRAIN)[0],
         resamples=site.params.evaluate.bootstrap,
         seed=site.params.seed,

@@ -121,7 +121,8 @@ def patient_cross_validation(
     fold, classes = group_folds(groups, count, seed), int(train.classes.max()) + 1
     splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(count)]
     accuracies = run_jobs(
-        _cross_validate, {name: (name, train, splits, classes, seed) for name in CLASSIFIERS}
+        _cross_validate,
+        {name: (name, train.without_signals(), splits, classes, seed) for name in CLASSIFIERS},
     )
     rows = [(name, count, values.mean(), values.std()) for name, values in accuracies.items()]
     return pd.DataFrame(rows, columns=["classifier", "folds", "value", "sd"])

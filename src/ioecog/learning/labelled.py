@@ -23,6 +23,10 @@ class Labelled(NamedTuple):
             signals=np.r_[self.signals, other.signals] if both else None,
         )
 
+    def without_signals(self) -> "Labelled":
+        """Drop the signals, so that they are neither copied nor sent to another process."""
+        return self._replace(signals=None)
+
     def shuffled(self, seed: int) -> "Labelled":
         """Deal the classes out by lot, as a control."""
         return self._replace(classes=np.random.default_rng(seed).permutation(self.classes))

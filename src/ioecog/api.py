@@ -383,7 +383,7 @@ def evaluate_with(
         )
         if generator:
             sets[1].about["simulated"] = generator.facts.simulated
-        result = Evaluation(*compare_given(*sets, params, generator, announce), params)
+        result = Evaluation.of(*compare_given(*sets, params, generator, announce), params)
         if is_grids(real) and is_grids(synthetic):
             announce("judging whole grids")
             given = sets[0]

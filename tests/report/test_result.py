@@ -1,5 +1,7 @@
 """What `ioecog.evaluate` returns, and the pages that it saves."""
 
+import copy
+import dataclasses
 import json
 import pickle
 import re
@@ -18,6 +20,7 @@ from ioecog.evaluation.verdicts import Answer, Question, Verdict
 from ioecog.report.blind import blind_test
 from ioecog.report.summary import summary
 from ioecog.signals.windows import Windows
+from ioecog.system.errors import IoecogError
 
 
 def test_the_result_is_a_dict_that_knows_its_references_and_verdicts(tmp_path):
@@ -35,6 +38,20 @@ def test_the_result_is_a_dict_that_knows_its_references_and_verdicts(tmp_path):
     page = result.save(tmp_path / "new").read_text()
     assert page.index('alt="overview"') < page.index("do not use them") < page.index('"verdict"')
     assert json.loads((tmp_path / "new/metrics.json").read_text())["detection_auc"] == 1
+    assert_copies_hold_only_the_scores(result, tmp_path / "never")
+
+
+def assert_copies_hold_only_the_scores(result, folder):
+    for copied in (copy.copy(result), copy.deepcopy(result), pickle.loads(pickle.dumps(result))):
+        assert type(copied) is dict and copied == result
+    record = dataclasses.make_dataclass("Record", ["scores"])(result)
+    bare = dataclasses.asdict(record)["scores"]
+    assert bare == result == yaml.safe_load(yaml.safe_dump(bare)) and not vars(bare)
+    assert repr(bare) == repr(dict(result)) and bare._repr_html_() is None
+    for use in (lambda: bare.table, lambda: bare.verdicts, bare.plot, lambda: bare.save(folder)):
+        with pytest.raises(IoecogError, match="only the scores"):
+            use()
+    assert not folder.exists()
 
 
 @pytest.mark.parametrize(

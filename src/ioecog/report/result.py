@@ -2,7 +2,7 @@
 
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import yaml
@@ -18,13 +18,24 @@ from ioecog.report.comparison import ORDER, overview_figure
 from ioecog.report.metrics import write_metrics
 from ioecog.report.pipeline import stand_in_notes, standalone_page
 from ioecog.report.spreadsheets import write_csv
+from ioecog.system.errors import IoecogError
 from ioecog.system.overwriting import claim_files
 from ioecog.system.storage import atomic
 
-HEADLINE = ["detection_auc", "coverage", "spectral_error_db", "amplitude_ratio", "copy_rate"]
-HEADLINE += ["membership_auc", "grid_auc"]
-REPORT, SCORES, METRICS = "report.html", "scores.csv", "metrics.json"
-# By these, our own earlier output is known.
+DECIMALS = 4
+HEADLINE = [
+    "detection_auc",
+    "coverage",
+    "spectral_error_db",
+    "amplitude_ratio",
+    "copy_rate",
+    "membership_auc",
+    "grid_auc",
+]
+REPORT = "report.html"
+SCORES = "scores.csv"
+METRICS = "metrics.json"
+# A file that matches its pattern is an earlier output of `save`, and may be replaced.
 MARKS = {
     REPORT: rb"<title>Synthetic against real signals",
     BLIND_TEST: rb"<title>Blind test: real or synthetic\?",
@@ -33,21 +44,40 @@ MARKS = {
 }
 
 
+class _Details(NamedTuple):
+    """What lies behind the scores. It includes recorded signal."""
+
+    comparison: Comparison
+    compared: ComparedSets
+    params: Params
+    simulated: bool
+
+
 class Evaluation(dict[str, float]):
     """The scores of synthetic windows by name, as a dict. It also knows what they mean.
 
-    A copy or a pickle of it is a plain dict, so that no recorded signal travels with the scores.
+    A copy or a pickle of it holds only the scores, so that no recorded signal travels with them.
     """
 
-    def __new__(cls, *given: Any) -> Any:
-        return super().__new__(cls) if len(given) > 1 else dict(*given)  # as `asdict` copies
+    _details: _Details | None = None
 
-    def __init__(self, comparison: Comparison, compared: ComparedSets, params: Params) -> None:
+    @classmethod
+    def of(cls, comparison: Comparison, compared: ComparedSets, params: Params) -> "Evaluation":
+        """Return a comparison's scores, with the details for tables, plots and pages."""
         scores = comparison.scores_of(SYNTHETIC)
-        super().__init__({name: round(float(value), 4) for name, value in scores.items()})
-        self._comparison, self._compared, self._params = comparison, compared, params
-        sets = [compared.real, compared.train, *compared.sets.values()]
-        self._simulated = any(own.about.get("simulated") for own in sets if own)
+        evaluation = cls({name: round(float(score), DECIMALS) for name, score in scores.items()})
+        every_set = [compared.real, compared.train, *compared.sets.values()]
+        simulated = any(windows.about.get("simulated") for windows in every_set if windows)
+        evaluation._details = _Details(comparison, compared, params, simulated)
+        return evaluation
+
+    def _require_details(self) -> _Details:
+        if self._details is None:
+            raise IoecogError(
+                "This copy holds only the scores. Use the result of ioecog.evaluate itself for "
+                "table, verdicts, plot and save."
+            )
+        return self._details
 
     @property
     def table(self) -> pd.DataFrame:
@@ -55,27 +85,30 @@ class Evaluation(dict[str, float]):
 
         Training data is the best that a generator could do. Phase surrogates need no learning.
         """
-        wide = self._comparison.scores.pivot_table("value", "measure", "set", sort=False)
-        wide = wide.reindex(wide.index.union(list(self), sort=False))
-        wide[SYNTHETIC] = pd.Series(self)  # which has the scores of whole grids too
-        ends = {end: wide[SYNTHETIC].filter(regex=f"_{end}$") for end in ("low", "high")}
-        table = wide.drop(index=[name for own in ends.values() for name in own.index])
-        for end, own in ends.items():
-            table[end] = own.set_axis(own.index.str.removesuffix(f"_{end}"))
+        scores = self._require_details().comparison.scores
+        by_set = scores.pivot_table(values="value", index="measure", columns="set", sort=False)
+        # The scores of whole grids are only in the dict.
+        by_set = by_set.reindex(by_set.index.union(list(self), sort=False))
+        by_set[SYNTHETIC] = pd.Series(self)
+        table = _with_interval_columns(by_set)
         columns = dict.fromkeys([SYNTHETIC, "low", "high", *ORDER])
         return table.filter(columns).rename_axis(columns=None)
 
     @property
     def verdicts(self) -> pd.DataFrame:
         """A row per question, such as "Realistic?", with its `answer` and `reason`."""
-        answers = verdicts.judge(Findings.read(self._comparison), self._params.generate)
+        details = self._require_details()
+        answers = verdicts.judge(Findings.read(details.comparison), details.params.generate)
         rows = [(verdict.answer.words, verdict.reason) for verdict in answers.values()]
-        return pd.DataFrame(rows, list(map(str, answers)), ["answer", "reason"])
+        return pd.DataFrame(rows, index=list(map(str, answers)), columns=["answer", "reason"])
 
     def plot(self) -> Any:
         """Return a Matplotlib figure of real and synthetic traces, and of their spectra."""
-        real, made = self._compared.real, self._compared.sets[SYNTHETIC]
-        return overview_figure(real.signals, made.signals, real.sfreq, self._comparison.spectra)
+        details = self._require_details()
+        real = details.compared.real
+        synthetic = details.compared.sets[SYNTHETIC]
+        spectra = details.comparison.spectra
+        return overview_figure(real.signals, synthetic.signals, real.sfreq, spectra)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
         """Write `report.html`, `blind_test.html`, `scores.csv` and `metrics.json` into a folder.
@@ -83,24 +116,29 @@ class Evaluation(dict[str, float]):
         Returns the report's path. Both pages show real signal. An earlier report is replaced, and
         another file of these names only with `overwrite`.
         """
-        targets, compared = claim_files(folder, MARKS, overwrite), self._compared
+        comparison, compared, params, simulated = self._require_details()
+        targets = claim_files(folder, MARKS, overwrite)
         with atomic(targets[REPORT]) as path:
-            standalone_page(self._comparison, compared, self._simulated, self._params).save(path)
+            standalone_page(comparison, compared, simulated, params).save(path)
         with atomic(targets[BLIND_TEST]) as path:
             pairs = [(compared.real, compared.sets[SYNTHETIC])]
-            path.write_text(blind_test(pairs, self._simulated, self._params.seed), "utf-8")
+            path.write_text(blind_test(pairs, simulated, params.seed), "utf-8")
         with atomic(targets[SCORES]) as path:
-            write_csv(self._comparison.scores.drop(columns="cluster"), path)
-        write_metrics(targets[METRICS], self, self._simulated)
+            write_csv(comparison.scores.drop(columns="cluster"), path)
+        write_metrics(targets[METRICS], self, simulated)
         return targets[REPORT]
 
     def _notes(self) -> list[str]:
-        return ["On simulated data."] * self._simulated + stand_in_notes(self._compared)
+        details = self._require_details()
+        notes = ["On simulated data."] if details.simulated else []
+        return notes + stand_in_notes(details.compared)
 
     def _headline(self) -> pd.DataFrame:
         return self.table.filter(HEADLINE, axis=0).dropna(axis=1, how="all").rename_axis(None)
 
     def __repr__(self) -> str:
+        if self._details is None:
+            return super().__repr__()
         answers = [f"{row.Index} {row.answer}. {row.reason}" for row in self.verdicts.itertuples()]
         scores = self._headline().to_string(float_format="{:.2f}".format, na_rep="")
         return "\n".join([*self._notes(), *answers, "", scores])
@@ -108,16 +146,29 @@ class Evaluation(dict[str, float]):
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(repr(self))  # or IPython would print it as any dict
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
+        if self._details is None:
+            return None  # a notebook then shows the text
+        notes = "".join(f"<p>{note}</p>" for note in self._notes())
         answers = "".join(
             f"<li>{escape(str(row.Index))} <b>{row.answer}.</b> {escape(str(row.reason))}</li>"
             for row in self.verdicts.itertuples()
         )
         scores = self._headline().to_html(float_format="{:.2f}".format, na_rep="")
-        return "".join(f"<p>{own}</p>" for own in self._notes()) + f"<ul>{answers}</ul>{scores}"
+        return f"{notes}<ul>{answers}</ul>{scores}"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
+
+
+def _with_interval_columns(by_set: pd.DataFrame) -> pd.DataFrame:
+    """Move rows such as `coverage_low` into the columns `low` and `high` of their measure."""
+    table = by_set
+    for end in ("low", "high"):
+        bounds = by_set[SYNTHETIC].filter(regex=f"_{end}$")
+        table = table.drop(index=bounds.index)
+        table[end] = bounds.set_axis(bounds.index.str.removesuffix(f"_{end}"))
+    return table
 
 
 for _dumper in (yaml.SafeDumper, yaml.Dumper):

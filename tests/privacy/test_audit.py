@@ -98,4 +98,4 @@ def test_one_outsider_settles_nothing_and_a_plain_network_is_attacked_by_many_sa
     given = {"train": MEMBERS.signals, "groups": lone.groups, "train_groups": MEMBERS.groups}
     result = ioecog.evaluate(lone.signals, generator, **given)
     assert result.verdicts.loc[QUESTION, "answer"] == "Unclear"
-    assert set(result._comparison.attacks["samples"]) == {20_000}
+    assert set(result._details.comparison.attacks["samples"]) == {20_000}

@@ -14,6 +14,7 @@ from helpers import ROOT, query, run, spiky
 
 import ioecog
 from ioecog.cli.patient import versions_with
+from ioecog.compat.old_registry import UNAUDITED
 from ioecog.params.pipeline import Params
 from ioecog.system.code import PACKAGE
 from ioecog.tracking import promotion, registry
@@ -100,7 +101,7 @@ def test_only_a_sound_version_of_todays_kind_holds_the_alias_and_old_names_resol
     assert champion("leaky", 0.5, tags=audited) == "3"
     assert champion("one copy", 0.1, tags=audited | {"sure_copies": "1"}) == "3"
     old, new = (store.client.get_model_version("lab-cluster-0", number) for number in "23")
-    assert (old.tags["leaks"], old.description) == ("Unclear", f"{registry.UNAUDITED}card")
+    assert (old.tags["leaks"], old.description) == ("Unclear", f"{UNAUDITED}card")
     assert (new.tags["leaks"], new.description) == ("True", "card")
     assert champion("copier", 0.5, data="other", copy_rate=0.3) is None
     with pytest.raises(ioecog.IoecogError, match="no champion: its latest generators copy"):

@@ -1,8 +1,12 @@
-"""MLflow: runs, the registry and the pyfunc."""
+"""MLflow: runs, the registry, and the pyfuncs through which MLflow serves models.
+
+`store` opens a project's store and logs runs. `registry` adds versions of models, and `lookup`
+finds them again. `promotion`, `retirement` and `erasure` change what is registered.
+"""
 
 import os
 
-# Read when MLflow is imported. These are hospital machines.
+# MLflow reads these when it is imported. A hospital's machine must not report its usage.
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
 os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")

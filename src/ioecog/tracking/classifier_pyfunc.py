@@ -9,7 +9,7 @@ from ioecog.features.thesis import thesis_features
 from ioecog.signals.checks import check_signals
 from ioecog.system.errors import IoecogError
 
-MOST_SAMPLES = 2**24
+MAX_SAMPLES = 2**24  # per request
 
 
 class ClassifierModel(mlflow.pyfunc.PythonModel):
@@ -24,19 +24,16 @@ class ClassifierModel(mlflow.pyfunc.PythonModel):
         sfreq = float(settings.sfreq)
         try:
             windows = check_signals(model_input, sfreq, "The windows")
-            if (
-                windows.shape[1] != round(settings.window_seconds * sfreq)
-                or windows.size > MOST_SAMPLES
-            ):
+            has_trained_length = windows.shape[1] == round(settings.window_seconds * sfreq)
+            if not has_trained_length or windows.size > MAX_SAMPLES:
                 raise IoecogError(
                     f"Send windows of {settings.window_seconds:g} s at {sfreq:g} Hz, up "
-                    f"to {MOST_SAMPLES:,} samples in all."
+                    f"to {MAX_SAMPLES:,} samples in all."
                 )
         except IoecogError as error:
             raise mlflow.MlflowException.invalid_parameter_value(str(error)) from None
-        return self.classifier.probabilities(
-            thesis_features(windows, sfreq, self.classifier.features)
-        )
+        features = thesis_features(windows, sfreq, self.classifier.features)
+        return self.classifier.probabilities(features)
 
 
 mlflow.models.set_model(ClassifierModel())

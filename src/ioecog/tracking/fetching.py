@@ -1,4 +1,7 @@
-"""Find a registered model and download its saved folder. A `kind` is that folder's name."""
+"""Find a registered model and download its saved folder.
+
+A model's `kind` is that folder's name: `generator`, `classifier` or `translator`.
+"""
 
 import re
 import sys
@@ -6,14 +9,15 @@ from pathlib import Path
 
 import mlflow
 from mlflow import MlflowClient
-from mlflow.entities.model_registry import ModelVersion
+from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.store.artifact.utils.models import get_model_name_and_version
 
 from ioecog.params.files import project_name
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import project_root
+from ioecog.tracking.champion import registered_at
 from ioecog.tracking.location import SQLITE, is_present, project_uri
-from ioecog.tracking.registry import CHAMPION, RETIRED, former_name_tag, registered_at
+from ioecog.tracking.names import CHAMPION, RETIRED, former_name_tag
 from ioecog.tracking.retirement import champion_uri
 from ioecog.tracking.store import every, mlflow_errors, open_client
 
@@ -25,6 +29,7 @@ class NoStoreError(IoecogError):
 
 
 def _lacks_file(uri: str) -> bool:
+    """Tell whether a URI names an SQLite file that does not exist, which MLflow would create."""
     file = Path(uri.removeprefix(SQLITE).partition("?")[0])
     return uri.startswith(SQLITE) and "uri=true" not in uri and not file.is_file()
 
@@ -32,7 +37,7 @@ def _lacks_file(uri: str) -> bool:
 def connect() -> MlflowClient:
     """Open the store that the caller set in MLflow, or else the project's, without creating one."""
     uri = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else project_uri()
-    if _lacks_file(uri):  # a relative one may be meant from the project's root
+    if _lacks_file(uri):  # a relative path may be meant from the project's root
         uri = project_uri()
     if _lacks_file(uri):
         raise NoStoreError(
@@ -43,21 +48,71 @@ def connect() -> MlflowClient:
 
 
 def current_project() -> str | None:
-    params = project_root() / "params.yaml"
-    return project_name(params) if params.is_file() else None
+    params_file = project_root() / "params.yaml"
+    return project_name(params_file) if params_file.is_file() else None
 
 
-def project_versions(client: MlflowClient, name: str | None = None) -> list[ModelVersion]:
-    """Return the versions of a project's models: by default this one's, or else any's."""
-    name = name or current_project()
-    project = re.escape(name) if name else ".+"
-    return [
-        version
-        for version in every(client.search_model_versions, "")
-        if re.fullmatch(
-            rf"{project}-(cluster-\d+|base|private|classifier|translator)", version.name
-        )
-    ]
+def project_versions(client: MlflowClient, project: str | None = None) -> list[ModelVersion]:
+    """Return the versions of a project's models.
+
+    The default is the current project or, outside of one, every project in the store.
+    """
+    project = project or current_project()
+    project_pattern = re.escape(project) if project else ".+"
+    name_pattern = rf"{project_pattern}-(cluster-\d+|base|private|classifier|translator)"
+    versions = every(client.search_model_versions, "")
+    return [version for version in versions if re.fullmatch(name_pattern, version.name)]
+
+
+def _project_of(cluster_model: RegisteredModel) -> str:
+    return str(cluster_model.name.rpartition("-cluster-")[0])
+
+
+def _are_of_one_project(cluster_models: list[RegisteredModel]) -> bool:
+    return len({_project_of(model) for model in cluster_models}) == 1
+
+
+def _candidates(client: MlflowClient, project: str | None, cluster: str) -> list[RegisteredModel]:
+    """Return the registered generators that may be meant. Without a project, any project's are."""
+    if cluster in ("base", "private"):
+        suffix = f"-{cluster}"
+        models = every(client.search_registered_models, f"name LIKE '%{suffix}'")
+        return [model for model in models if project in (None, model.name.removesuffix(suffix))]
+    models = every(client.search_registered_models, "name LIKE '%-cluster-%'")
+    return [model for model in models if project in (None, _project_of(model))]
+
+
+def _matches(models: list[RegisteredModel], cluster: str) -> list[RegisteredModel]:
+    """Return the models with this full name or id, or else those whose cluster has this name."""
+    by_id = [model for model in models if cluster in (model.name, model.name.rpartition("-")[2])]
+    if by_id:
+        return by_id
+    name = cluster.casefold()
+    by_name = [model for model in models if model.tags.get("cluster_name", "").casefold() == name]
+    if not _are_of_one_project(by_name):
+        return by_name
+    # After a run with fewer clusters, an id that is no longer used may still bear the name.
+    in_use = [model for model in by_name if RETIRED not in model.tags]
+    return [max(in_use or by_name, key=lambda model: registered_at(model.tags))]
+
+
+def _last_champion_named(
+    client: MlflowClient, models: list[RegisteredModel], cluster_name: str
+) -> str | None:
+    """Return the URI of the latest champion whose cluster once had this name."""
+    tag = former_name_tag(cluster_name)
+    renamed = [model for model in models if tag in model.tags]
+    if not _are_of_one_project(renamed):
+        return None
+    versions = [client.get_model_version(model.name, model.tags[tag]) for model in renamed]
+    latest = max(versions, key=lambda version: version.creation_timestamp)
+    return f"models:/{latest.name}/{latest.version}"
+
+
+def _listing(models: list[RegisteredModel]) -> str:
+    return ", ".join(
+        f"{model.name} ({model.tags.get('cluster_name', 'no champion')})" for model in models
+    )
 
 
 def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str:
@@ -65,48 +120,23 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
 
     A name that no cluster has any more gives the champion that last had it.
     """
-    models = [
-        m
-        for m in every(client.search_registered_models, "name LIKE '%-cluster-%'")
-        if project in (None, m.name.rpartition("-cluster-")[0])
-    ]
-    if cluster in ("base", "private"):
-        named = every(client.search_registered_models, f"name LIKE '%-{cluster}'")
-        models = [m for m in named if project in (None, m.name.removesuffix(f"-{cluster}"))]
-    found = [m for m in models if cluster in (m.name, m.name.rpartition("-")[2])]
-    if not found:
-        found = [
-            m for m in models if m.tags.get("cluster_name", "").casefold() == cluster.casefold()
-        ]
-        if len({m.name.rpartition("-cluster-")[0] for m in found}) == 1:
-            # After a run with fewer clusters, an id that is no longer used may still bear the name.
-            found = [max(found, key=lambda m: (RETIRED not in m.tags, registered_at(m.tags)))]
-    former = [m for m in models if former_name_tag(cluster) in m.tags]
-    if not found and len({m.name.rpartition("-cluster-")[0] for m in former}) == 1:
-        versions = [
-            client.get_model_version(m.name, m.tags[former_name_tag(cluster)]) for m in former
-        ]
-        last = max(versions, key=lambda version: version.creation_timestamp)
-        uri = f"models:/{last.name}/{last.version}"
+    models = _candidates(client, project, cluster)
+    matches = _matches(models, cluster)
+    if len(matches) == 1:
+        return f"models:/{matches[0].name}@{CHAMPION}"
+    if matches:
+        raise IoecogError(f"{cluster!r} is ambiguous. Registered: {_listing(matches)}.")
+
+    uri = _last_champion_named(client, models, cluster)
+    if uri:
         print(
             f"Warning: no cluster is named {cluster} now. Using {uri}, which was.", file=sys.stderr
         )
         return uri
+    not_found = f"{cluster!r} is no saved folder and no registered cluster."
     if not models:
-        raise IoecogError(
-            f"{cluster!r} is no saved folder and no registered cluster. Registered: nothing. "
-            f"{HOW_TO_REGISTER}"
-        )
-    if len(found) != 1:
-        known = ", ".join(
-            f"{m.name} ({m.tags.get('cluster_name', 'no champion')})" for m in found or models
-        )
-        raise IoecogError(
-            f"{cluster!r} is "
-            f"{'ambiguous' if found else 'no saved folder and no registered cluster'}. "
-            f"Registered: {known}."
-        )
-    return f"models:/{found[0].name}@{CHAMPION}"
+        raise IoecogError(f"{not_found} Registered: nothing. {HOW_TO_REGISTER}")
+    raise IoecogError(f"{not_found} Registered: {_listing(models)}.")
 
 
 def _locate(client: MlflowClient, uri: str) -> tuple[str, str]:
@@ -118,10 +148,11 @@ def _locate(client: MlflowClient, uri: str) -> tuple[str, str]:
         return uri, uri
     if uri.endswith(f"@{CHAMPION}"):
         uri = champion_uri(client, uri.removeprefix("models:/").removesuffix(f"@{CHAMPION}"))
-    name, *version = get_model_name_and_version(client, uri)
-    if not version:
-        return client.get_logged_model(name).artifact_location, uri
-    return client.get_model_version_download_uri(name, *version), f"models:/{name}/{version[0]}"
+    name_and_version = get_model_name_and_version(client, uri)
+    if len(name_and_version) == 1:  # the id of a logged model, which has no version
+        return client.get_logged_model(*name_and_version).artifact_location, uri
+    name, version = name_and_version
+    return client.get_model_version_download_uri(name, version), f"models:/{name}/{version}"
 
 
 def download(client: MlflowClient, uri: str, kind: str, scratch: Path) -> tuple[Path, str]:
@@ -129,35 +160,43 @@ def download(client: MlflowClient, uri: str, kind: str, scratch: Path) -> tuple[
 
     Return it, and the URI with its version.
     """
-    place, uri = _locate(client, uri)
-    if place.startswith("file:") and not is_present(place):
+    location, uri = _locate(client, uri)
+    if location.startswith("file:") and not is_present(location):
         raise IoecogError(
-            f"The files of {uri} are not at {place}. If its project has moved, run ioecog stage "
+            f"The files of {uri} are not at {location}. If its project has moved, run ioecog stage "
             "register in that project, which corrects the store."
         )
-    store = client.tracking_uri
-    previous = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
-    mlflow.set_tracking_uri(store)  # MLflow finds a run's models through it
+    store_uri = client.tracking_uri
+    previous_uri = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
+    mlflow.set_tracking_uri(store_uri)  # MLflow finds a run's models through it
     try:
         root = mlflow.artifacts.download_artifacts(
-            place, dst_path=str(scratch), tracking_uri=store, registry_uri=store
+            location, dst_path=str(scratch), tracking_uri=store_uri, registry_uri=store_uri
         )
     finally:
-        mlflow.set_tracking_uri(previous)
+        mlflow.set_tracking_uri(previous_uri)
     folder = Path(root, "artifacts", kind)
     if not folder.is_dir():
         raise IoecogError(f"{uri} is not an ioecog {kind}.")
     return folder, uri
 
 
+def _uri_of(client: MlflowClient, model: str | None, kind: str) -> str:
+    if model and ":/" in model:
+        return model
+    project = current_project()
+    if model is not None:
+        return find_cluster(client, project, model)
+    if project is None:
+        raise IoecogError(f"This folder is no project. Name a {kind} with --model.")
+    return f"models:/{project}-{kind}@{CHAMPION}"
+
+
 def fetch(model: str | None, kind: str, scratch: Path) -> tuple[Path, str]:
-    """Download by MLflow URI, or a champion: of a cluster, or for None the only one of its kind."""
+    """Download a model by its MLflow URI, or a cluster's champion by the cluster's id or name.
+
+    None stands for the champion of the project's only model of this kind.
+    """
     with mlflow_errors():
         client = connect()
-        if not model or ":/" not in model:
-            project = current_project()
-            if model is None and project is None:
-                raise IoecogError(f"This folder is no project. Name a {kind} with --model.")
-            only = f"models:/{project}-{kind}@{CHAMPION}"
-            model = only if model is None else find_cluster(client, project, model)
-        return download(client, model, kind, scratch)
+        return download(client, _uri_of(client, model, kind), kind, scratch)

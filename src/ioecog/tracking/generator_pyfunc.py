@@ -10,7 +10,7 @@ import pandas as pd
 from ioecog.generators.generator import open_generator
 from ioecog.system.errors import IoecogError
 
-MOST_SAMPLES = 2**24  # per request; as JSON that is about 300 MB
+MAX_SAMPLES = 2**24  # per request; as JSON that is about 300 MB
 
 
 class GeneratorModel(mlflow.pyfunc.PythonModel):
@@ -26,20 +26,18 @@ class GeneratorModel(mlflow.pyfunc.PythonModel):
             raise mlflow.MlflowException.invalid_parameter_value(
                 "Send one row: n, and optionally seconds, seed and label."
             )
-        request = {
-            key: value
-            for key, value in model_input.to_dict("records")[0].items()
-            if pd.notna(value)
-        }
+        row = model_input.to_dict("records")[0]
+        request = {name: argument for name, argument in row.items() if pd.notna(argument)}
+        # The signature leaves the type of `seconds` open, since MLflow would refuse a whole number.
+        seconds = request.get("seconds", 0)
         try:
-            # The signature leaves its type open, since MLflow would refuse a whole number.
-            if isinstance(seconds := request.get("seconds", 0), bool) or not isinstance(
-                seconds, Real
-            ):
+            if isinstance(seconds, bool) or not isinstance(seconds, Real):
                 raise IoecogError(f"seconds must be a number, not {seconds!r}.")
-            longest = max(float(seconds), self.generator.seconds)
-            if request["n"] * np.ceil(longest * self.generator.sfreq) > MOST_SAMPLES:
-                raise IoecogError(f"Too large a request: the limit is {MOST_SAMPLES:,} samples.")
+            # A signal that is shorter than the trained window is cut from a whole one.
+            generated_seconds = max(float(seconds), self.generator.seconds)
+            samples_per_signal = np.ceil(generated_seconds * self.generator.sfreq)
+            if request["n"] * samples_per_signal > MAX_SAMPLES:
+                raise IoecogError(f"Too large a request: the limit is {MAX_SAMPLES:,} samples.")
             return self.generator.sample(**request)
         except IoecogError as error:
             raise mlflow.MlflowException.invalid_parameter_value(str(error)) from None

@@ -47,17 +47,19 @@ def live_run(
 
 
 def _forward(lines: Iterable[str]) -> None:
+    """Log what `live_run` sends, one JSON message a line. This is the second process."""
     from ioecog.tracking.store import Store, mlflow_errors
 
     messages = map(json.loads, lines)
-    first = next(messages)
-    params, status = Params.model_validate(first["params"]), "FAILED"
+    header = next(messages)
+    params = Params.model_validate(header["params"])
+    simulated = header["simulated"]
+    status = "FAILED"  # until the digest of the trained weights arrives
     with mlflow_errors():
         store = Store(params.project)
-        parent = store.pipeline_run(params, first["fingerprint"], first["simulated"])
-        run = store.training_run(
-            parent, params, first["model"], Scope(first["cluster"]), first["simulated"]
-        )
+        parent = store.pipeline_run(params, header["fingerprint"], simulated)
+        scope = Scope(header["cluster"])
+        run = store.training_run(parent, params, header["model"], scope, simulated)
         for message in messages:
             if "digest" in message:
                 store.client.set_tag(run, "digest", message["digest"])

@@ -11,8 +11,11 @@ from ioecog.system.trials import located
 
 def _saved_folder(name: str, kind: str) -> Path | None:
     folder = located(Path(name).expanduser())
-    places = folder, folder / "artifacts" / kind  # the second is MLflow's layout
-    return next((place for place in places if (place / f"{kind}.json").is_file()), None)
+    in_mlflow_layout = folder / "artifacts" / kind
+    for candidate in (folder, in_mlflow_layout):
+        if (candidate / f"{kind}.json").is_file():
+            return candidate
+    return None
 
 
 def is_saved_model(name: str | Path, kind: str) -> bool:
@@ -29,11 +32,14 @@ def saved_model(model: str | int | Path | None, kind: str) -> Iterator[tuple[Pat
     """
     name = None if model is None else str(model)
     if name is not None:
-        saved = _saved_folder(name, kind)
-        if saved:
-            yield saved, None
+        folder = _saved_folder(name, kind)
+        if folder:
+            yield folder, None
             return
-        if ":/" not in name and (kind != "generator" or isinstance(model, Path) or "/" in name):
+        is_uri = ":/" in name
+        is_path = isinstance(model, Path) or "/" in name
+        may_be_cluster = kind == "generator" and not is_path
+        if not (is_uri or may_be_cluster):
             raise IoecogError(
                 f"{name} is not a saved {kind} or an MLflow URI: it has no {kind}.json."
             )

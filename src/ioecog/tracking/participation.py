@@ -15,41 +15,51 @@ from ioecog.privacy.withdrawn import MARK, mark_of
 from ioecog.recordings.sources.catalogue import patient_key
 from ioecog.system.storage import atomic, project_root, read_versioned, write_versioned
 
-RECORDS, ERASED = Path("data/participation"), "erased"
+RECORDS = Path("data/participation")
+ERASED = "erased"  # a record's key, once its version has been erased from a store
 
 Roles = dict[str, list[str]]  # patients by their split
 
 
 def roles(rows: pd.DataFrame) -> Roles:
-    """A recording stands in for its patient where none is named."""
+    """Return the patients of each split. A recording stands in where no patient is named."""
     patients = rows["subject"].fillna(rows["recording"])
-    return {str(split): sorted(set(own)) for split, own in patients.groupby(rows["split"])}
+    return {str(split): sorted(set(names)) for split, names in patients.groupby(rows["split"])}
 
 
-def _file(name: str, tags: Mapping[str, str]) -> Path:
-    # Not by the version's number, which is another in each store.
-    return project_root() / RECORDS / f"{name}-{tags.get('digest')}-{tags.get('fingerprint')}.json"
+def _record_file(model: str, tags: Mapping[str, str]) -> Path:
+    # The name leaves out the version's number, which differs from store to store.
+    return project_root() / RECORDS / f"{model}-{tags.get('digest')}-{tags.get('fingerprint')}.json"
 
 
-def recorded(name: str, tags: Mapping[str, str]) -> Roles | None:
-    return read_versioned(path)["roles"] if (path := _file(name, tags)).is_file() else None
+def recorded(model: str, tags: Mapping[str, str]) -> Roles | None:
+    """Return the patients of the model's version with these tags, if it has a record."""
+    file = _record_file(model, tags)
+    return read_versioned(file)["roles"] if file.is_file() else None
 
 
-def record(name: str, tags: Mapping[str, str], new: Roles) -> None:
+def record(model: str, tags: Mapping[str, str], new_roles: Roles) -> None:
     """Add to a version's record: the same weights may be tested on other patients later."""
-    old = recorded(name, tags) or {}
-    if old and read_versioned(_file(name, tags)).get(ERASED):  # these weights were made anew
-        old = {}
-    both = {role: sorted({*old.get(role, []), *new.get(role, [])}) for role in old | new}
-    with atomic(_file(name, tags)) as path:
-        write_versioned(path, {"roles": both})
+    file = _record_file(model, tags)
+    old_roles = recorded(model, tags) or {}
+    if old_roles and read_versioned(file).get(ERASED):
+        # The same weights were trained anew, so the erased version's patients do not carry over.
+        old_roles = {}
+    merged = {
+        role: sorted({*old_roles.get(role, []), *new_roles.get(role, [])})
+        for role in old_roles | new_roles
+    }
+    with atomic(file) as path:
+        write_versioned(path, {"roles": merged})
 
 
 class Record(NamedTuple):
+    """One patient's part in one version."""
+
     path: Path
     model: str
     digest: str
-    role: str  # of the patient in question
+    role: str  # their splits, joined by commas
     erased: bool  # from a store. The record stays, since another store may hold the version too.
 
     @property
@@ -57,39 +67,51 @@ class Record(NamedTuple):
         return re.sub(r"-(cluster-\d+|base|private|classifier)$", "", self.model)
 
     def is_of(self, version: ModelVersion) -> bool:
-        return self.path == _file(version.name, version.tags)
+        return self.path == _record_file(version.name, version.tags)
 
 
 def records_on(patient: str) -> list[Record]:
     """Return the records that name a patient, also those of versions that were deleted."""
-    found = []
+    records = []
     for path in sorted((project_root() / RECORDS).glob("*.json")):
         content = read_versioned(path)
-        by_role = content["roles"].items()
-        played = [role for role, names in by_role if mark_of(patient) in map(mark_of, names)]
-        model, digest, _ = path.stem.rsplit("-", 2)
-        if played:
-            found.append(Record(path, model, digest, ", ".join(played), ERASED in content))
-    return found
+        patient_roles = [
+            role
+            for role, names in content["roles"].items()
+            if mark_of(patient) in map(mark_of, names)
+        ]
+        model, digest, _fingerprint = path.stem.rsplit("-", 2)
+        if patient_roles:
+            role = ", ".join(patient_roles)
+            records.append(Record(path, model, digest, role, erased=ERASED in content))
+    return records
 
 
 def forget(record: Record, patient: str, erased: bool) -> None:
     """Put a withdrawn patient's mark in place of their name."""
-    content, mark = read_versioned(record.path), mark_of(patient)
+    content = read_versioned(record.path)
+    mark = mark_of(patient)
     for names in content["roles"].values():
         names[:] = [mark if mark_of(name) == mark else name for name in names]
+    if erased:
+        content[ERASED] = True
     with atomic(record.path) as path:
-        write_versioned(path, content | ({ERASED: True} if erased else {}))
+        write_versioned(path, content)
 
 
 def known_patients() -> set[str]:
-    records = [read_versioned(path)["roles"] for path in (project_root() / RECORDS).glob("*.json")]
-    names = {name for roles in records for names in roles.values() for name in names}
+    """Return the keys of all patients whom a record names. Withdrawn ones are not named."""
+    names: set[str] = set()
+    for path in (project_root() / RECORDS).glob("*.json"):
+        for patients in read_versioned(path)["roles"].values():
+            names.update(patients)
     return {patient_key(name) for name in names if not name.startswith(MARK)}
 
 
 def unrecorded(versions: Iterable[ModelVersion]) -> list[str]:
-    """Name the versions of release 0.1, or of another copy of the project."""
+    """Name the versions without a record: those of release 0.1, or of another copy."""
     return [
-        f"{own.name}/{own.version}" for own in versions if not _file(own.name, own.tags).exists()
+        f"{version.name}/{version.version}"
+        for version in versions
+        if not _record_file(version.name, version.tags).exists()
     ]

@@ -13,29 +13,30 @@ from ioecog.tracking.store import Store, mlflow_errors
 @mlflow_errors()
 def register_private(params: Params, generator: Generator, saved: Path, patients: list[str]) -> str:
     """Return the version's URI. Neither it nor its run holds a score or a hash of the data."""
-    store, digest, facts = Store(params.project), generator.digest, generator.facts
+    store = Store(params.project)
+    digest = generator.digest
+    facts = generator.facts
     tags = {
         "epsilon": str(facts.epsilon),
         "delta": str(facts.delta),
         "simulated": str(facts.simulated),
     }
-    earlier = store.find_runs("digest", digest)
-    run = (
-        earlier[0]
-        if earlier
-        else store.start_run("private", params.release, tags | {"digest": digest})
-    )
+    earlier_runs = store.find_runs("digest", digest)
+    if earlier_runs:
+        run = earlier_runs[0]
+    else:
+        run = store.start_run("private", params.release, tags | {"digest": digest})
     entry = registry.Entry(
         name=f"{params.project}-private",
         kind=registry.GENERATOR,
         folder=saved,
         digest=digest,
-        fingerprint=digest,  # so the latest one is the champion
+        fingerprint=digest,  # no other version shares it, so the latest is the champion
         validation_score=0.0,
         tags=tags,
         card=card(generator),
         patients={TRAIN: patients},
     )
-    version = registry.register(store, run, entry)[0]
+    version = registry.register(store, run, entry).version
     store.client.set_terminated(run)
     return f"models:/{entry.name}/{version}"

@@ -1,0 +1,47 @@
+"""The names of registered models, and of the tags that several modules read."""
+
+import re
+
+from ioecog.signals.scope import Scope
+
+CHAMPION = "champion"  # the alias of the version that users get by default
+
+# Tags of a registered model.
+REGISTERED_AT = "registered_at"  # when its champion was last set
+RETIRED = "retired"  # its last champion, if the pipeline no longer trains it
+STALE = "stale"  # why today's pipeline would not make its champion
+FORMER_NAME_PREFIX = "formerly."  # then a name that its cluster had; holds the champion of then
+
+# Tags of a version.
+TRIAL_PREFIX = "trial."  # then the name of a trial that made it
+TRIAL_ONLY = "trial_only"  # "True" until a run in the project itself makes it too
+LEAKS = "leaks"  # whether the audit could tell who was trained on: "True", "False" or UNCLEAR
+UNCLEAR = "Unclear"
+LEAK_BOUND = "leak_bound"  # the audit's upper bound on that leak
+SURE_COPIES = "sure_copies"  # how many samples are too close to a training window to be chance
+
+# Tags of a run.
+PARENT_RUN = "mlflow.parentRunId"
+DATA_FINGERPRINT = "data_fingerprint"
+
+
+def model_name(project: str, scope: Scope) -> str:
+    return f"{project}-base" if scope.is_base else f"{project}-cluster-{scope.cluster}"
+
+
+def logged_name(name: str) -> str:
+    """Return a registered model's name as its logged models bear it. MLflow allows no dot there."""
+    return name.replace(".", "-")
+
+
+def tag_key(prefix: str, name: str) -> str:
+    """Return a key that holds a user's name for something, in characters that MLflow allows."""
+    return prefix + re.sub(r"[^\w.-]", "_", name.casefold())
+
+
+def former_name_tag(cluster_name: str) -> str:
+    return tag_key(FORMER_NAME_PREFIX, cluster_name)
+
+
+def trial_tag(trial: str) -> str:
+    return tag_key(TRIAL_PREFIX, trial)

@@ -3,8 +3,9 @@
 import math
 import re
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,68 +14,86 @@ from ioecog.recordings.formats.tables import parse_number
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import read_text, require_file
 
-Piece = tuple[Read, int]  # with its number of samples
+
+class Piece(NamedTuple):
+    """A run of samples of all channels, which is read on demand."""
+
+    read: Read
+    samples: int
 
 
 def frames(
-    path: Path, dtype: str, width: int, offset: int = 0, claimed: int | None = None
+    path: Path, dtype: str, channels: int, offset: int = 0, claimed: int | None = None
 ) -> Piece:
-    """Read a file that holds one sample of each channel in turn; to its end, if none is claimed."""
-    check_limits(width)
-    size = width * np.dtype(dtype).itemsize
-    held, rest = divmod(require_file(path) - offset, size)
-    if held <= 0 or (rest if claimed is None else held < claimed):
+    """Read a file that holds one sample of each channel in turn, from the byte `offset` on.
+
+    `claimed` is the number of samples that its header states. Without it, read to the end.
+    """
+    check_limits(channels)
+    frame_bytes = channels * np.dtype(dtype).itemsize
+    held, spare_bytes = divmod(require_file(path) - offset, frame_bytes)
+    is_cut_short = spare_bytes > 0 if claimed is None else held < claimed
+    if held <= 0 or is_cut_short:
         raise IoecogError(f"is truncated: {path.name} ends before its last sample")
 
     def read(picks: list[int], start: int, stop: int) -> np.ndarray:
-        return np.memmap(path, dtype, "r", offset + start * size, (stop - start, width)).T[picks]
+        first_byte = offset + start * frame_bytes
+        stored = np.memmap(path, dtype, "r", offset=first_byte, shape=(stop - start, channels))
+        return stored.T[picks]
 
-    return read, held if claimed is None else claimed
+    return Piece(read, held if claimed is None else claimed)
 
 
-def end_to_end(pieces: Sequence[Piece]) -> tuple[Read, int, list[int]]:
+def end_to_end(pieces: Sequence[Piece]) -> tuple[Piece, list[int]]:
     """Join pieces of the same channels. Return the samples at which they meet too."""
-    edges = [0, *accumulate(samples for _, samples in pieces)]
+    *firsts, samples = [0, *accumulate(piece.samples for piece in pieces)]
 
     def read(picks: list[int], start: int, stop: int) -> np.ndarray:
-        return np.hstack(
-            [
-                own(picks, max(start, a) - a, min(stop, b) - a)
-                for (own, _), (a, b) in zip(pieces, pairwise(edges), strict=True)
-                if max(start, a) < min(stop, b)
-            ]
-        )
+        parts = []
+        for piece, first in zip(pieces, firsts, strict=True):
+            part_start = max(start - first, 0)
+            part_stop = min(stop - first, piece.samples)
+            if part_start < part_stop:
+                parts.append(piece.read(picks, part_start, part_stop))
+        return np.hstack(parts)
 
-    return read, edges[-1], edges[1:-1]
+    return Piece(read, samples), firsts[1:]
 
 
 def jumps(
     firsts: np.ndarray, onsets: np.ndarray, sfreq: float, tolerance: float | np.ndarray
 ) -> np.ndarray:
     """Return which blocks, given by first sample and onset, do not follow on the one before."""
-    return np.flatnonzero(np.abs(np.diff(onsets) - np.diff(firsts) / sfreq) > tolerance) + 1
+    lost_seconds = np.diff(onsets) - np.diff(firsts) / sfreq
+    return np.flatnonzero(np.abs(lost_seconds) > tolerance) + 1
 
 
 def sections(path: Path, encoding: str | None) -> dict[str, list[str]]:
     """Return the lines under each `[Heading]`, by heading in lower case."""
-    found: dict[str, list[str]] = {}
-    lines: list[str] = []
+    by_heading: dict[str, list[str]] = {}
+    section: list[str] = []
     for line in map(str.strip, read_text(path, encoding=encoding).split("\n")):
         if re.fullmatch(r"\[.*\]", line):
-            lines = found.setdefault(line[1:-1].strip().lower(), [])
+            section = by_heading.setdefault(line[1:-1].strip().lower(), [])
         elif line and not line.startswith(";"):
-            lines.append(line)
-    return found
+            section.append(line)
+    return by_heading
 
 
 def entries(lines: list[str]) -> dict[str, str]:
+    """Return the texts of `Key=text` lines, by key in lower case."""
     parts = (line.partition("=") for line in lines)
-    return {key.strip().lower(): value.strip() for key, _, value in parts}
+    return {key.strip().lower(): text.strip() for key, _, text in parts}
 
 
-def number(text: str | None, what: str) -> float:
-    """Read a header's number, which may have a decimal comma."""
-    value = parse_number((text or "").strip())
-    if value is not None and math.isfinite(value):
-        return value
+def header_number(text: str | None, what: str) -> float:
+    """Read a finite number, which may have a decimal comma. `what` names it in the refusal."""
+    number = parse_number((text or "").strip())
+    if number is not None and math.isfinite(number):
+        return number
     raise IoecogError(f"has a damaged or truncated header: {what} is {text or 'missing'!r}")
+
+
+def optional_integer(header: dict[str, str], key: str) -> int:
+    """Read one of `entries` as a whole number; 0 if it is missing or empty."""
+    return int(header_number(header.get(key.lower()) or "0", key))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 LABEL_PREFIX = "label: "  # of a note that gives a label, as in our exports
 MOMENT_SECONDS = 1.0  # a note this short marks a moment, as one of a single sample does
+LONGEST_NOTE = 200  # characters that are searched
 
 
 class Span(NamedTuple):
@@ -47,7 +48,7 @@ _END = re.compile(r"\b((off|offset|end|ende|ends|ended|stop|stops|stopped) |resu
 
 
 def _words(text: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:LONGEST_NOTE])
     return "".join(f"{word} " for word in re.findall(r"[^\W\d_]+", spaced.lower()))
 
 
@@ -58,21 +59,29 @@ def mark_kind(text: str) -> str | None:
     words = _words(text)
     if _BAD.search(words) and not _DENIAL.search(words):
         return "bad"
-    return "pause" if _PAUSE.search(words) else "join" if _JOIN.search(words) else None
+    if _PAUSE.search(words):
+        return "pause"
+    if _JOIN.search(words):
+        return "join"
+    return None
 
 
 def bad_spans(notes: Iterable[Note]) -> list[Span]:
     """Return the stretches to avoid. A note of a start lasts until the next note of its end."""
-    spans, begun = [], dict[tuple[str, frozenset[str]], float]()
-    marks = [(note, kind) for note in notes if (kind := mark_kind(note.text))]
-    for note, kind in sorted(marks, key=lambda mark: mark[0].onset):
-        start, key = note.onset, (kind, note.channels)
-        if kind == "join":  # its duration tells how much was cut out, and not how much is spoilt
-            spans.append(Span(start, start))
+    marks = [note for note in notes if mark_kind(note.text)]
+    open_since: dict[tuple[str | None, frozenset[str]], float] = {}
+    spans = []
+    for note in sorted(marks, key=lambda note: note.onset):
+        meaning = mark_kind(note.text)
+        if meaning == "join":  # its duration tells how much was cut out, not how much is spoilt
+            spans.append(Span(note.onset, note.onset))
             continue
-        if note.duration <= MOMENT_SECONDS and _END.search(_words(note.text)):
-            start = begun.pop(key, start)
-        elif note.duration <= MOMENT_SECONDS and _START.search(_words(note.text)):
-            begun.setdefault(key, start)
+        start = note.onset
+        if note.duration <= MOMENT_SECONDS:
+            words = _words(note.text)
+            if _END.search(words):
+                start = open_since.pop((meaning, note.channels), start)
+            elif _START.search(words):
+                open_since.setdefault((meaning, note.channels), start)
         spans.append(note.span._replace(start=start))
     return spans

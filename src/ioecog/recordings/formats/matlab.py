@@ -9,33 +9,35 @@ import numpy as np
 
 from ioecog.params.data import Reading
 from ioecog.recordings.formats import eeglab
-from ioecog.recordings.formats.arrays import array_piece, numbered, with_own_time, with_times
+from ioecog.recordings.formats.arrays import array_piece, numbered, with_time_from_leads, with_times
 from ioecog.recordings.formats.contents import Contents, Stream
 from ioecog.recordings.formats.layouts import end_to_end
-from ioecog.recordings.formats.marks import Note, Span, bad_spans
 from ioecog.recordings.formats.mat_channels import (
     BAD_LIST,
     name_lists,
-    named,
+    named_leads,
     with_refusals,
     with_units,
 )
+from ioecog.recordings.formats.mat_marks import brainstorm_artefacts, fieldtrip_artefacts
 from ioecog.recordings.formats.mat_variables import (
     Variables,
+    as_list,
     as_words,
+    in_struct,
     is_numeric,
-    listed,
     loaded,
+    name_of,
     read_variables,
     scalars,
     struct_of,
-    texts,
 )
 from ioecog.recordings.formats.statements import FLAG, RATE, hertz, is_named
 from ioecog.recordings.formats.time_axis import TIME_NAME, is_axis
 from ioecog.system.errors import IoecogError
 
 FEWEST_SAMPLES = 32  # a second at the lowest rate
+INTERVAL_SAMPLES = 10_000  # of the time axis that stands in for a stated interval
 SIGNAL = r"data|signals?|[is]?eeg|ecog|trials?"
 RATES = rf"({SIGNAL})?({RATE}|sampling|s[rf]|rate|s?freq(uency)?)({SIGNAL})?((in)?k?hz)?|hz"
 INTERVAL = r"(dt|samp(le|ling)?(interval|period))([mu]?s(ec)?)?"
@@ -49,176 +51,196 @@ _OTHER_MATTERS = re.compile(
 )
 
 
-def _describing(variables: Variables, signal: str, signals: list[str]) -> Variables:
-    """Return the variables that may describe one of the signals, the nearest first."""
-    home = struct_of(signal)
-    homes = [struct_of(other) for other in signals if is_named(SIGNAL, other)]
-    other_homes = tuple(other for other in homes if not home.startswith(other))
+def _eeglab_sets(variables: Variables) -> dict[str, str]:
+    """Return the struct of each EEGLAB data set, by the path of its signal."""
+    structs = [path.removesuffix("nbchan") for path in variables if is_named("nbchan", path)]
     return {
-        path: variables[path]
-        for path in sorted(variables, key=lambda p: (not p.startswith(home), struct_of(p) != home))
-        if not path.startswith(other_homes) and not _OTHER_MATTERS.search(path.removeprefix(home))
+        f"{struct}data": struct
+        for struct in structs
+        if all(struct + field in variables for field in eeglab.FIELDS)
     }
 
 
-def _is_axis(path: str, value: Any) -> bool:
-    first, named = listed(value)[0], bool(TIME_NAME.match(path.rpartition(".")[2]))
-    return first.size == max(first.shape) and is_axis(np.ravel(first), named)
+def _long_arrays(variables: Variables, eeglab_structs: tuple[str, ...]) -> dict[str, list[Any]]:
+    """Return the arrays of each variable that may be a signal or a time axis."""
+    candidates = {}
+    for path, field in variables.items():
+        is_description = _DESCRIPTIONS.search(path) or is_named(f"{FLAG}|{BAD_LIST}|{RATES}", path)
+        if is_description or path.startswith(eeglab_structs):
+            continue
+        arrays = [
+            array for array in as_list(field) if is_numeric(array) and array.size >= FEWEST_SAMPLES
+        ]
+        if arrays:
+            candidates[path] = arrays
+    return candidates
+
+
+def _is_time_vector(path: str, array: Any) -> bool:
+    is_vector = array.size == max(array.shape)
+    return is_vector and is_axis(np.ravel(array), named=bool(TIME_NAME.match(name_of(path))))
 
 
 def _choose(signals: list[str], wanted: str | None) -> str:
-    if wanted:
-        chosen = [path for path in signals if f".{wanted}." in f".{path}."]
-        chosen = [wanted] if wanted in chosen else chosen
-    else:
-        chosen = signals
-    chosen = [path for path in chosen if is_named(SIGNAL, path)] or chosen
+    """Return the one signal that is wanted, or else the one that is named like a signal."""
+    matching = signals
+    if wanted and wanted in signals:
+        matching = [wanted]
+    elif wanted:
+        matching = [path for path in signals if f".{wanted}." in f".{path}."]
+    chosen = [path for path in matching if is_named(SIGNAL, path)] or matching
     if len(chosen) != 1:
-        asked = f"has no single array {wanted}" if wanted else "must hold one numeric array"
+        fault = f"has no single array {wanted}" if wanted else "must hold one numeric array"
         raise IoecogError(
-            f"{asked}; it has: {', '.join(signals) or 'none'}. Name the signal in ingest.variable"
+            f"{fault}; it has: {', '.join(signals) or 'none'}. Name the signal in ingest.variable"
         )
     return chosen[0]
 
 
+def _describing(variables: Variables, signal: str, signals: list[str]) -> Variables:
+    """Return the variables that may describe one of the signals, the nearest first."""
+    struct = struct_of(signal)
+    signal_structs = [struct_of(path) for path in signals if is_named(SIGNAL, path)]
+    other_structs = tuple(other for other in signal_structs if not struct.startswith(other))
+
+    def distance(path: str) -> int:
+        if struct_of(path) == struct:
+            return 0
+        return 1 if path.startswith(struct) else 2
+
+    return {
+        path: variables[path]
+        for path in sorted(variables, key=distance)
+        if not path.startswith(other_structs)
+        and not _OTHER_MATTERS.search(path.removeprefix(struct))
+    }
+
+
 def _rate(variables: Variables) -> float | None:
     rates = set()
-    for path, value in variables.items():
+    for path, field in variables.items():
         if not is_named(RATES, path):
             continue
-        for element in listed(value):
-            # A rate may be repeated for each channel. A vector of others is a frequency axis.
+        for element in as_list(field):
+            # A rate may be repeated for each channel. Numbers that differ are a frequency axis.
             words = set(as_words(element))
-            rates.add(hertz(path, words.pop()) if len(words) == 1 else None)
+            if len(words) == 1:
+                rates.add(hertz(path, words.pop()))
     stated = sorted(filter(None, rates))
     if len(stated) > 1:
         raise IoecogError(f"states several sampling rates: {stated}")
     return stated[0] if stated else None
 
 
-def _pieces(variables: Variables, signal: str, counts: list[int]) -> list[Any]:
-    """Return the signal as arrays of channels and samples, one for each trial."""
-    arrays = listed(variables[signal])
+def _trials(variables: Variables, signal: str, channel_counts: list[int]) -> list[Any]:
+    """Return the signal as arrays of channels and samples, one for each trial.
+
+    Vectors in a cell are channels only if their number is among `channel_counts`.
+    """
+    arrays = as_list(variables[signal])
     if len(arrays[0].shape) == 3:
         if variables.get(f"{struct_of(signal)}dimord") != "rpt_chan_time":
             raise IoecogError(f"{signal} has three axes, and nothing says which is which")
         return list(loaded(arrays[0]))
-    if (
-        len(arrays) > 1
-        and all(len(own.shape) == 1 for own in arrays)
-        and not is_named("trials?", signal)
-    ):
-        if len(arrays) not in counts or len({own.shape for own in arrays}) > 1:
+    are_vectors = len(arrays) > 1 and all(len(array.shape) == 1 for array in arrays)
+    if are_vectors and not is_named("trials?", signal):
+        if len(arrays) not in channel_counts or len({array.shape for array in arrays}) > 1:
             raise IoecogError(f"{signal} holds several vectors, which may be channels or trials")
         return [np.array(arrays)]
     return arrays
 
 
-def _with_time(stream: Stream, axes: Variables, home: str) -> Stream:
+def _with_time(stream: Stream, axes: dict[str, list[Any]], struct: str) -> Stream:
     """Use the nearest time vector that fits the whole signal, or each trial."""
-    for path in sorted(
-        axes, key=lambda p: (not p.startswith(home), not TIME_NAME.match(p[len(home) :]))
-    ):
-        times = np.concatenate([np.ravel(vector) for vector in listed(axes[path])])
-        if len(times) * (len(stream.breaks) + 1) == stream.samples:
-            times = np.tile(times, len(stream.breaks) + 1)
+
+    def distance(path: str) -> tuple[bool, bool]:
+        return not path.startswith(struct), not TIME_NAME.match(path[len(struct) :])
+
+    trials = len(stream.breaks) + 1
+    for path in sorted(axes, key=distance):
+        times = np.concatenate([np.ravel(vector) for vector in axes[path]])
+        if len(times) * trials == stream.samples:
+            times = np.tile(times, trials)
         if len(times) == stream.samples:
-            return with_times(stream, times, path.rpartition(".")[2])
-    return with_own_time(stream)
+            return with_times(stream, times, name_of(path))
+    return with_time_from_leads(stream)
 
 
 def _with_interval(stream: Stream, variables: Variables) -> Stream:
     """Take the rate from the time between samples, whose unit is found as a time vector's is."""
-    for path, value in variables.items():
-        if not stream.sfreq and is_named(INTERVAL, path) and len(scalars(value)) == 1:
-            times = scalars(value)[0] * np.arange(10_000)
-            stream = with_times(stream, times, path.rpartition(".")[2])
+    for path, field in variables.items():
+        if not stream.sfreq and is_named(INTERVAL, path) and len(scalars(field)) == 1:
+            (interval,) = scalars(field)
+            stream = with_times(stream, interval * np.arange(INTERVAL_SAMPLES), name_of(path))
     return stream
 
 
-def _fieldtrip_marks(stream: Stream, variables: Variables, home: str) -> list[Span]:
-    """Artefacts and trials are given in samples of the original recording, counted from 1."""
-    marked = rf"{re.escape(home)}cfg\.artfctdef\.\w+\.artifact"
-    spans = [loaded(v) for p, v in variables.items() if re.fullmatch(marked, p) and is_numeric(v)]
-    firsts = scalars(variables.get(f"{home}sampleinfo"))[::2] or [1]
-    edges = [0, *stream.breaks, stream.samples]
-    if not (spans and stream.sfreq and len(firsts) == len(edges) - 1):
-        return []
-    return [
-        Span(start / stream.sfreq, stop / stream.sfreq)
-        for a, b in np.concatenate([own.reshape(-1, 2) for own in spans])
-        for first, low, high in zip(firsts, edges, edges[1:], strict=False)
-        if (start := max(low, low + a - first)) < (stop := min(high, low + b + 1 - first))
-    ]
-
-
-def _brainstorm_marks(variables: Variables, home: str) -> list[Span]:
-    """Each group of events has a row of starts, and may have one of ends, on the axis `Time`."""
-    origin = next(iter(scalars(variables.get(f"{home}Time"))), 0.0)
-    labels = texts(variables.get(f"{home}Events.label"))
-    notes = []
-    for label, times in zip(labels, listed(variables.get(f"{home}Events.times")), strict=False):
-        has_ends = np.shape(times)[:1] == (2,)
-        rows = np.reshape(scalars(times), (2 if has_ends else 1, -1)) - origin
-        text = "bad" if "bad" in label.lower() else label
-        notes += [Note(text, a, b - a) for a, b in zip(rows[0], rows[-1], strict=True)]
-    return bad_spans(note for note in notes if np.isfinite(note.duration))
-
-
-def _brainstorm_channels(path: Path) -> Variables:
+def _brainstorm_channels(file: Path) -> Variables:
     """Brainstorm stores volts, and keeps the names and types in a file of their own."""
-    files = list(path.parent.glob("channel*.mat"))
-    variables = read_variables(files[0])[0] if len(files) == 1 else {}
-    return {key: variables.get(key) for key in ("Channel.Name", "Channel.Type")} | {"unit": "V"}
-
-
-def _stream(variables: Variables, signal: str, axes: Variables) -> Stream:
-    """Describe a signal by these variables, of which the nearest come first."""
-    names = name_lists(variables)
-    arrays = _pieces(variables, signal, list(map(len, names)))
-    # Trials may be shorter than they are wide.
-    known = len(names[0]) if names and is_named("trials?", signal) else None
-    pieces, widths = zip(*(array_piece(array, known) for array in arrays), strict=True)
-    if len(set(widths)) > 1:
-        raise IoecogError(f"the trials of {signal} differ in their number of channels")
-    read, samples, breaks = end_to_end(pieces)
-    home = struct_of(signal)
-    beside = {path: value for path, value in variables.items() if struct_of(path) == home}
-    stream = Stream(numbered(widths[0]), _rate(beside), samples, read, breaks=breaks)
-    leads = with_refusals(named(stream, names, signal).leads, variables)
-    stream = _with_time(replace(stream, leads=with_units(leads, variables, home)), axes, home)
-    # A header may hold the rate before resampling, so it counts only after the time vector.
-    return _with_interval(replace(stream, sfreq=stream.sfreq or _rate(variables)), variables)
-
-
-def open_mat(path: Path, settings: Reading) -> Contents:
-    variables, size = read_variables(path)
-    homes = [own.removesuffix("nbchan") for own in variables if is_named("nbchan", own)]
-    sets = {f"{h}data": h for h in homes if all(h + key in variables for key in eeglab.FIELDS)}
-    if path.suffix.lower() == ".set" and not sets:
-        raise IoecogError("holds no EEGLAB data set")
-    long = {
-        own: arrays
-        for own, value in variables.items()
-        if (arrays := [a for a in listed(value) if is_numeric(a) and a.size >= FEWEST_SAMPLES])
-        and not _DESCRIPTIONS.search(own)
-        and not is_named(f"{FLAG}|{BAD_LIST}|{RATES}", own)
-        and not own.startswith(tuple(sets.values()))
+    channel_files = list(file.parent.glob("channel*.mat"))
+    variables: Variables = {}
+    if len(channel_files) == 1:
+        variables, _ = read_variables(channel_files[0])
+    return {
+        "Channel.Name": variables.get("Channel.Name"),
+        "Channel.Type": variables.get("Channel.Type"),
+        "unit": "V",
     }
-    axes = {own: value for own, value in long.items() if _is_axis(own, value)}
-    signals = [*sets, *(own for own in long if own not in axes)]
-    signal = _choose(signals, None if path.suffix.lower() == ".set" else settings.variable)
-    home = struct_of(signal)
-    if signal in sets:
-        fields = {p.removeprefix(home): v for p, v in variables.items() if p.startswith(home)}
-        stream = eeglab.eeglab_stream(path, fields)
+
+
+def _stream(variables: Variables, signal: str, axes: dict[str, list[Any]]) -> Stream:
+    """Describe a signal by these variables, of which the nearest come first."""
+    lists = name_lists(variables)
+    trials = _trials(variables, signal, channel_counts=[len(names) for names in lists])
+    # Trials may be shorter than they are wide, so the names tell which axis has the channels.
+    named_channels = len(lists[0]) if lists and is_named("trials?", signal) else None
+    wrapped = [array_piece(trial, named_channels) for trial in trials]
+    channel_counts = {channels for _, channels in wrapped}
+    if len(channel_counts) > 1:
+        raise IoecogError(f"the trials of {signal} differ in their number of channels")
+    joined, breaks = end_to_end([piece for piece, _ in wrapped])
+
+    struct = struct_of(signal)
+    sfreq = _rate(in_struct(variables, struct))
+    leads = numbered(channel_counts.pop())
+    stream = Stream(leads, sfreq, joined.samples, joined.read, breaks=breaks)
+    leads = named_leads(stream, lists, signal)
+    leads = with_refusals(leads, variables)
+    leads = with_units(leads, variables, struct)
+    stream = _with_time(replace(stream, leads=leads), axes, struct)
+    # A header may hold the rate before resampling, so it counts only after the time vector.
+    stream = replace(stream, sfreq=stream.sfreq or _rate(variables))
+    return _with_interval(stream, variables)
+
+
+def open_mat(file: Path, settings: Reading) -> Contents:
+    variables, loaded_bytes = read_variables(file)
+    is_set_file = file.suffix.lower() == ".set"
+    eeglab_sets = _eeglab_sets(variables)
+    if is_set_file and not eeglab_sets:
+        raise IoecogError("holds no EEGLAB data set")
+    candidates = _long_arrays(variables, tuple(eeglab_sets.values()))
+    axes = {path: arrays for path, arrays in candidates.items() if _is_time_vector(path, arrays[0])}
+    signals = [*eeglab_sets, *(path for path in candidates if path not in axes)]
+    signal = _choose(signals, wanted=None if is_set_file else settings.variable)
+    struct = struct_of(signal)
+
+    if signal in eeglab_sets:
+        fields = {
+            path.removeprefix(struct): field
+            for path, field in variables.items()
+            if path.startswith(struct)
+        }
+        stream = eeglab.eeglab_stream(file, fields)
     else:
-        describing = _describing(variables, signal, signals) | {signal: long[signal]}
-        if signal == f"{home}F" and f"{home}ChannelFlag" in variables:
-            stream = _stream(_brainstorm_channels(path) | describing, signal, axes)
-            stream = replace(stream, artefacts=_brainstorm_marks(variables, home))
+        describing = _describing(variables, signal, signals) | {signal: candidates[signal]}
+        is_brainstorm = signal == f"{struct}F" and f"{struct}ChannelFlag" in variables
+        if is_brainstorm:
+            stream = _stream(_brainstorm_channels(file) | describing, signal, axes)
+            stream = replace(stream, artefacts=brainstorm_artefacts(variables, struct))
         else:
             stream = _stream(describing, signal, axes)
-            stream = replace(stream, artefacts=_fieldtrip_marks(stream, variables, home))
-    other = f"the array {signal} is read; name this one in ingest.variable to read it instead"
-    return Contents([stream], {own: other for own in signals if own != signal}, size)
+            stream = replace(stream, artefacts=fieldtrip_artefacts(stream, variables, struct))
+    reason = f"the array {signal} is read; name this one in ingest.variable to read it instead"
+    unread = {path: reason for path in signals if path != signal}
+    return Contents([stream], unread, loaded_bytes)

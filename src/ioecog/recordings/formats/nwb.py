@@ -17,106 +17,175 @@ from ioecog.system.errors import IoecogError
 from ioecog.system.text import decode_field
 
 NAME_COLUMNS = ("label", "channel_name", "name", "electrode_name")
-_WORDY = re.compile("tag|label|type|name|desc|note|comment|reason")  # columns of intervals
+_TEXT_COLUMN = re.compile("tag|label|type|name|desc|note|comment|reason")  # of intervals
+_NOT_CHOSEN = "another series is read; name this one in ingest.variable to read it instead"
 
 
-def _text(value: Any) -> str:
-    return decode_field(value, None) if isinstance(value, bytes) else str(value).strip()
+def _text(cell: Any) -> str:
+    return decode_field(cell, None) if isinstance(cell, bytes) else str(cell).strip()
+
+
+def _column(table: Any, heading: str, rows: list[int]) -> list[str]:
+    return [_text(table[heading][row]) for row in rows]
+
+
+def _names(table: Any, rows: list[int]) -> list[str]:
+    for heading in NAME_COLUMNS:
+        if heading in table.colnames:
+            names = _column(table, heading, rows)
+            if any(names):
+                return names
+    return [f"ch{table.id[row] + 1}" for row in rows]
+
+
+def _refusals(series: Any, rows: list[int]) -> list[str | None]:
+    """Return why each electrode is ruled out: by a flag in its table, or by the series' name."""
+    table = series.electrodes.table
+    flag_columns = {
+        heading: _column(table, heading, rows)
+        for heading in table.colnames
+        if is_named(FLAG, heading)
+    }
+    refusals: list[str | None] = [None] * len(rows)
+    if re.search("e[ck]g|emg|eog", series.name.lower()) and is_auxiliary(series.name):
+        refusals = [f"not brain signal: its series is {series.name}"] * len(rows)
+    for heading, flags in flag_columns.items():
+        for index, flag in enumerate(flags):
+            refusals[index] = flag_refusal(heading, flag) or refusals[index]
+    return refusals
 
 
 def _leads(series: Any) -> list[Lead]:
-    table, rows = series.electrodes.table, list(series.electrodes.data[:])
-
-    def column(name: str) -> list[str]:
-        return [_text(table[name][row]) if name in table.colnames else "" for row in rows]
-
-    names = next(filter(any, map(column, NAME_COLUMNS)), [f"ch{table.id[r] + 1}" for r in rows])
-    flags = [name for name in table.colnames if is_named(FLAG, name)]
-    refusals = [[flag_refusal(name, cell) for cell in column(name)] for name in flags]
-    own = series.channel_conversion
-    gains = series.conversion * np.asarray(np.ones(len(rows)) if own is None else own[:], float)
-    other = None
-    if re.search("e[ck]g|emg|eog", series.name.lower()) and is_auxiliary(series.name):
-        other = f"not brain signal: its series is {series.name}"
+    rows = list(series.electrodes.data[:])
+    names = _names(series.electrodes.table, rows)
+    channel_gains = np.ones(len(rows))
+    if series.channel_conversion is not None:
+        channel_gains = np.asarray(series.channel_conversion[:], float)
+    gains = series.conversion * channel_gains
     return [
-        Lead(name, "V", gain, series.offset, next(filter(None, marks), other))
-        for name, gain, *marks in zip(names, gains, *refusals, strict=True)
+        Lead(name, "V", gain, offset=series.offset, refusal=refusal)
+        for name, gain, refusal in zip(names, gains, _refusals(series, rows), strict=True)
     ]
 
 
 def _stream(series: Any, handle: Any) -> Stream:
-    """Return a series on the session's clock. The handle must outlive its reads."""
-    leads, data = _leads(series), series.data
-    if (data.shape[1:] or (1,)) != (len(leads),):
-        raise IoecogError(f"has the shape {data.shape}, not samples by its {len(leads)} electrodes")
+    """Return a series on the session's clock."""
+    leads = _leads(series)
+    array = series.data
+    if (array.shape[1:] or (1,)) != (len(leads),):
+        raise IoecogError(
+            f"has the shape {array.shape}, not samples by its {len(leads)} electrodes"
+        )
 
-    def read(picks: list[int], start: int, stop: int, _open: Any = handle) -> np.ndarray:
-        return data[start:stop].reshape(stop - start, -1).T[picks]
+    # The file closes once nothing refers to its handle, so the reader keeps that as a default.
+    def read(picks: list[int], start: int, stop: int, _handle: Any = handle) -> np.ndarray:
+        return array[start:stop].reshape(stop - start, -1).T[picks]
 
-    stream = Stream(leads, series.rate and float(series.rate), len(data), read)
     if series.rate is not None:
-        return replace(stream, clock=[float(series.starting_time or 0)])
-    stream = timed(stream, times := series.timestamps[:], "s")
+        clock = [float(series.starting_time or 0)]
+        return Stream(leads, float(series.rate), len(array), read, clock=clock)
+    times = series.timestamps[:]
+    stream = timed(Stream(leads, sfreq=None, samples=len(array), read=read), times, unit="s")
     return replace(stream, clock=np.fmax.accumulate(times[[0, *stream.breaks]]).tolist())
+
+
+def _interval_notes(table: Any) -> list[Note]:
+    """Return a note for each text that describes an interval. The table's name is one."""
+    columns = [table[heading][:] for heading in table.colnames if _TEXT_COLUMN.search(heading)]
+    intervals = zip(table["start_time"][:], table["stop_time"][:], *columns, strict=True)
+    notes = []
+    for start, stop, *cells in intervals:
+        texts = [table.name, *(text for cell in cells for text in np.ravel(cell))]
+        notes += [Note(_text(text), start, stop - start) for text in texts]
+    return notes
 
 
 def _artefacts(file: Any) -> list[Span]:
     """Return the invalid times, and intervals and annotations whose words say as much."""
     notes: list[Note] = []
-    for table in file.objects.values():
-        if (kind := type(table).__name__) == "AnnotationSeries":
-            notes += map(Note, map(_text, table.data[:]), table.timestamps[:])
-        elif kind == "TimeIntervals":
-            starts, stops = table["start_time"][:], table["stop_time"][:]
-            columns = [table[name][:] for name in table.colnames if _WORDY.search(name)]
-            for start, stop, *cells in zip(starts, stops, *columns, strict=True):
-                texts = [table.name, *(own for cell in cells for own in np.ravel(cell))]
-                notes += [Note(_text(text), start, stop - start) for text in texts]
+    for container in file.objects.values():
+        if type(container).__name__ == "AnnotationSeries":
+            annotations = zip(container.data[:], container.timestamps[:], strict=False)
+            notes += [Note(_text(text), onset) for text, onset in annotations]
+        elif type(container).__name__ == "TimeIntervals":
+            notes += _interval_notes(container)
     return bad_spans(notes)
 
 
-def _place(series: Any) -> str:
+def _location(series: Any) -> str:
     """Return a series' path, such as acquisition/LFP/right."""
-    chain = [series]
-    while chain[0].parent.parent is not None:
-        chain.insert(0, chain[0].parent)
-    acquired = any(chain[0] is own for own in chain[0].parent.acquisition.values())
-    return "/".join(["acquisition" if acquired else "processing", *(own.name for own in chain)])
+    top = series
+    names = [series.name]
+    while top.parent.parent is not None:
+        top = top.parent
+        names.insert(0, top.name)
+    is_acquired = any(top is container for container in top.parent.acquisition.values())
+    return "/".join(["acquisition" if is_acquired else "processing", *names])
+
+
+def _electrical(all_series: dict[str, Any]) -> list[str]:
+    """Return the locations of the continuous electrical series, the longest first."""
+    from pynwb.ecephys import ElectricalSeries, SpikeEventSeries
+
+    locations = [
+        location
+        for location, series in all_series.items()
+        if isinstance(series, ElectricalSeries) and not isinstance(series, SpikeEventSeries)
+    ]
+    return sorted(locations, key=lambda location: (-len(all_series[location].data), location))
+
+
+def _choose(electrical: list[str], variable: str | None) -> list[str]:
+    """Return the series that ingest.variable names; without it, the acquired ones if any."""
+    if variable:
+        ending = f"/{variable.strip('/')}"
+        return [location for location in electrical if f"/{location}".endswith(ending)]
+    acquired = [location for location in electrical if location.startswith("acquisition/")]
+    return acquired or electrical
+
+
+def _from_first_sample(streams: list[Stream], artefacts: list[Span]) -> list[Stream]:
+    """Count the streams' clocks and the artefacts from the earliest sample."""
+    origin = min(stream.clock[0] for stream in streams)
+    spans = [Span(span.start - origin, span.stop - origin) for span in artefacts]
+    return [
+        replace(stream, artefacts=spans, clock=[time - origin for time in stream.clock])
+        for stream in streams
+    ]
 
 
 def open_nwb(path: Path, settings: Reading) -> Contents:
     import pynwb
 
-    file = (handle := pynwb.NWBHDF5IO(path, "r")).read()
-    every = {_place(s): s for s in file.objects.values() if isinstance(s, pynwb.TimeSeries)}
-    electrical = [
-        place
-        for place, series in sorted(every.items(), key=lambda item: (-len(item[1].data), item[0]))
-        if isinstance(series, pynwb.ecephys.ElectricalSeries)
-        and not isinstance(series, pynwb.ecephys.SpikeEventSeries)
-    ]
-    wanted = [place for place in electrical if place.startswith("acquisition/")] or electrical
-    if settings.variable:
-        wanted = [p for p in electrical if f"/{p}".endswith(f"/{settings.variable.strip('/')}")]
-    if not wanted:
-        named = f" {settings.variable} (ingest.variable)" if settings.variable else ""
-        raise IoecogError(f"has no ElectricalSeries{named}; it has: {', '.join(every) or 'none'}")
-    other = "another series is read; name this one in ingest.variable to read it instead"
-    unread = {place: other if place in electrical else "no ElectricalSeries" for place in every}
-    streams, seen = [], set[int]()
-    for place in wanted:
-        if not seen & (rows := set(every[place].electrodes.data[:])):
-            try:
-                streams.append(_stream(every[place], handle))
-            except IoecogError as error:
-                unread[place] = str(error)
-                continue
-            seen |= rows
-            del unread[place]
+    handle = pynwb.NWBHDF5IO(path, "r")
+    file = handle.read()
+    all_series = {
+        _location(series): series
+        for series in file.objects.values()
+        if isinstance(series, pynwb.TimeSeries)
+    }
+    electrical = _electrical(all_series)
+    chosen = _choose(electrical, settings.variable)
+    if not chosen:
+        asked = f" {settings.variable} (ingest.variable)" if settings.variable else ""
+        present = ", ".join(all_series) or "none"
+        raise IoecogError(f"has no ElectricalSeries{asked}; it has: {present}")
+
+    unread = dict.fromkeys(all_series, "no ElectricalSeries")
+    unread |= dict.fromkeys(electrical, _NOT_CHOSEN)
+    streams = []
+    electrodes_read: set[int] = set()
+    for location in chosen:
+        electrodes = set(all_series[location].electrodes.data[:])
+        if electrodes & electrodes_read:
+            continue
+        try:
+            streams.append(_stream(all_series[location], handle))
+        except IoecogError as error:
+            unread[location] = str(error)
+        else:
+            electrodes_read |= electrodes
+            del unread[location]
     if not streams:
-        raise IoecogError(f"its series {wanted[0]} {unread[wanted[0]]}")
-    origin = min(stream.clock[0] for stream in streams)
-    spans = [Span(start - origin, stop - origin) for start, stop, _ in _artefacts(file)]
-    return Contents(
-        [replace(s, artefacts=spans, clock=[t - origin for t in s.clock]) for s in streams], unread
-    )
+        raise IoecogError(f"its series {chosen[0]} {unread[chosen[0]]}")
+    return Contents(_from_first_sample(streams, _artefacts(file)), unread)

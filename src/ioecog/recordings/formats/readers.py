@@ -25,44 +25,51 @@ from ioecog.system.errors import IoecogError, extra_needed
 from ioecog.system.text import require_file, sibling
 
 READERS: dict[str, Callable[[Path, Reading], Contents]] = {
-    ending: reader
-    for endings, reader in {
-        ".edf .bdf": edf.open_edf,
-        ".vhdr": brainvision.open_brainvision,
-        ".trc": micromed.open_micromed,
-        ".eeg": nihon_kohden.open_nihon_kohden,
-        ".lay": persyst.open_persyst,
-        ".mefd": mef.open_mef,
-        ".nwb": nwb.open_nwb,
-        ".mat .set": matlab.open_mat,
-        ".npy": arrays.open_npy,
-        ".txt .csv .tsv": text_signals.open_text,
-        ".fif .fif.gz": through_mne.open_fif,
-        ".gdf .cnt .mff .data .cdt .nedf .ns3": through_mne.open_other,
-    }.items()
-    for ending in endings.split()
+    ".edf": edf.open_edf,
+    ".bdf": edf.open_edf,
+    ".vhdr": brainvision.open_brainvision,
+    ".trc": micromed.open_micromed,
+    ".eeg": nihon_kohden.open_nihon_kohden,
+    ".lay": persyst.open_persyst,
+    ".mefd": mef.open_mef,
+    ".nwb": nwb.open_nwb,
+    ".mat": matlab.open_mat,
+    ".set": matlab.open_mat,
+    ".npy": arrays.open_npy,
+    **dict.fromkeys([".txt", ".csv", ".tsv"], text_signals.open_text),
+    **dict.fromkeys([".fif", ".fif.gz"], through_mne.open_fif),
+    **dict.fromkeys(
+        [".gdf", ".cnt", ".mff", ".data", ".cdt", ".nedf", ".ns3"], through_mne.open_other
+    ),
 }
 FOLDER_FORMATS = {".mefd", ".mff"}
-EXTRAS = {"pynwb": "nwb", "h5py": "hdf5", "pymef": "mef"}
+EXTRAS = {"pynwb": "nwb", "h5py": "hdf5", "pymef": "mef"}  # by the library that they install
+LONGEST_CAUSE = 200  # characters
 
 
 def extension(path: Path) -> str | None:
     """Return the file's key in `READERS`. BrainVision's `.eeg` is read through its header."""
-    found = next((key for key in READERS if path.name.lower().endswith(key)), None)
-    headed = (
-        found == ".eeg" and path.parent.is_dir() and sibling(path, f"{path.stem}.vhdr").exists()
-    )
-    return None if headed else found
+    ending = next((ending for ending in READERS if path.name.lower().endswith(ending)), None)
+    if ending == ".eeg" and path.parent.is_dir() and sibling(path, f"{path.stem}.vhdr").exists():
+        return None
+    return ending
+
+
+def _missing_library(module: str) -> str:
+    library = module.partition(".")[0]
+    if library in EXTRAS:
+        return extra_needed(EXTRAS[library])
+    return f"needs the library {library}, which is not installed"
 
 
 def _reason(error: Exception) -> str:
-    cause = " ".join(re.sub(r"/\S*/", "", str(error)).split())[:200]
-    wanted = re.search(r"the module (\w+)\S* is needed|[Ii]nstall (\w+)", str(error))
-    if isinstance(error, ImportError) or wanted:
-        library = (wanted[1] or wanted[2]) if wanted else str(getattr(error, "name", cause))
-        if extra := EXTRAS.get(library := library.partition(".")[0]):
-            return extra_needed(extra)
-        return f"needs the library {library}, which is not installed"
+    without_folders = re.sub(r"/\S*/", "", str(error))
+    cause = " ".join(without_folders.split())[:LONGEST_CAUSE]
+    request = re.search(r"the module (\w+)\S* is needed|[Ii]nstall (\w+)", str(error))
+    if request:
+        return _missing_library(request[1] or request[2])
+    if isinstance(error, ImportError):
+        return _missing_library(str(error.name))
     if isinstance(error, NotImplementedError):
         return f"is an unsupported variant ({cause})"
     if isinstance(error, PermissionError | MemoryError | FileNotFoundError):
@@ -92,14 +99,15 @@ def next_part(path: Path) -> Path | None:
 
 
 def open_contents(path: Path, settings: Reading) -> Contents:
-    if not (key := extension(path)):
+    ending = extension(path)
+    if not ending:
         raise IoecogError(f"is not in a known format ({' '.join(sorted(READERS))})")
     with reading():
-        if not (key in FOLDER_FORMATS and path.is_dir()):
+        if not (ending in FOLDER_FORMATS and path.is_dir()):
             require_file(path)
-        contents = READERS[key](path, settings)
+        contents = READERS[ending](path, settings)
         check_limits(len(contents.names))
         for stream in contents.streams:
-            if stream.samples and key not in FOLDER_FORMATS:
+            if stream.samples and ending not in FOLDER_FORMATS:
                 stream.read([0], stream.samples - 1, stream.samples)  # fails if it is truncated
     return contents

@@ -26,26 +26,29 @@ _OTHER_TYPE = re.compile(r"e[ck]g|emg|[hv]?eog|stim|trig(ger)?|misc|resp|bio|meg
 
 def is_named(pattern: str, name: str) -> bool:
     """Match a heading, or the last part of a variable's path, by its letters and digits."""
-    return bool(re.fullmatch(pattern, re.sub(r"[\W_]", "", name.rpartition(".")[2].lower())))
+    last_part = name.rpartition(".")[2]
+    return bool(re.fullmatch(pattern, re.sub(r"[\W_]", "", last_part.lower())))
 
 
-def hertz(name: str, value: str) -> float | None:
+def hertz(name: str, text: str) -> float | None:
     """Read a rate such as `256` or `2 kHz`. The unit may be in its name. 0 stands for unknown."""
-    match = _RATE_VALUE.fullmatch(value)
+    match = _RATE_VALUE.fullmatch(text)
     if not match:
         return None
-    factor = 1000 if "khz" in (name + value).lower() else 1
-    return factor * float(match[1].replace(",", ".")) or None
+    factor = 1000 if "khz" in (name + text).lower() else 1
+    rate = factor * float(match[1].replace(",", "."))
+    return rate or None
 
 
-def flag_refusal(heading: str, value: str) -> str | None:
+def flag_refusal(heading: str, flag: str) -> str | None:
+    """Return a reason to rule a channel out, if this flag under this heading marks it as bad."""
     for pattern, bad_values in _BAD_VALUES.items():
-        if value.lower() in bad_values and is_named(pattern, heading):
+        if flag.lower() in bad_values and is_named(pattern, heading):
             return MARKED_BAD
     return None
 
 
-def type_refusal(kind: str) -> str | None:
-    if _OTHER_TYPE.fullmatch(kind.lower()):
-        return f"not brain signal: its file types it as {kind.lower()}"
+def type_refusal(channel_type: str) -> str | None:
+    if _OTHER_TYPE.fullmatch(channel_type.lower()):
+        return f"not brain signal: its file types it as {channel_type.lower()}"
     return None

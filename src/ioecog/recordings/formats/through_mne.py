@@ -15,60 +15,71 @@ from ioecog.system.text import decode_field, require_file, sibling
 
 BRAIN_TYPES = {"eeg", "ecog", "seeg", "dbs"}
 # The tags by which a part of a split FIF file names another, and the roles of that other.
-ROLE_TAG, NAME_TAG = 115, 118
-PREVIOUS, NEXT = 1, 2
+ROLE_TAG = 115
+NAME_TAG = 118
+PREVIOUS = 1
+NEXT = 2
+TAG_HEADER_BYTES = 16
+MOST_NAME_BYTES = 4096
 
 
-def _leads(data: Any, typed: bool) -> list[Lead]:
+def _leads(recording: Any, has_types: bool) -> list[Lead]:
     """MNE gives volts. Only FIF stores types; in other formats MNE guesses all but triggers."""
+    unit, gain = ("V", 1.0) if has_types else ("uV", 1e6)
     leads = []
-    for name, kind in zip(data.ch_names, data.get_channel_types(), strict=True):
-        refusal = MARKED_BAD if name in data.info["bads"] else None
-        if kind == "stim" or (typed and kind not in BRAIN_TYPES):
-            refusal = f"not brain signal: its file types it as {kind}"
-        unit, gain = ("V", 1.0) if typed else ("uV", 1e6)
+    for name, channel_type in zip(recording.ch_names, recording.get_channel_types(), strict=True):
+        refusal = MARKED_BAD if name in recording.info["bads"] else None
+        if channel_type == "stim" or (has_types and channel_type not in BRAIN_TYPES):
+            refusal = f"not brain signal: its file types it as {channel_type}"
         leads.append(Lead(name, unit, gain, refusal=refusal))
     return leads
 
 
-def _from_raw(raw: Any, typed: bool) -> Stream:
+def _from_raw(raw: Any, has_types: bool) -> Stream:
     notes = []
     for annotation in raw.annotations:
         text = annotation["description"]
-        if typed and text.startswith(("BAD", "bad")) and not mark_kind(text):
-            text = "bad"  # MNE's own rule, whatever follows
-        onset, channels = annotation["onset"] - raw.first_time, annotation.get("ch_names", ())
-        notes.append(Note(text, onset, annotation["duration"], frozenset(channels)))
+        if has_types and text.startswith(("BAD", "bad")) and not mark_kind(text):
+            text = "bad"  # to MNE, any text that starts so marks a bad stretch
+        onset = annotation["onset"] - raw.first_time
+        channels = frozenset(annotation.get("ch_names", ()))
+        notes.append(Note(text, onset, annotation["duration"], channels))
 
     def read(picks: list[int], start: int, stop: int) -> np.ndarray:
         return raw.get_data(picks, start, stop, verbose="error")
 
-    return Stream(_leads(raw, typed), raw.info["sfreq"], int(raw.n_times), read, bad_spans(notes))
+    leads = _leads(raw, has_types)
+    return Stream(leads, raw.info["sfreq"], int(raw.n_times), read, artefacts=bad_spans(notes))
 
 
 def _from_epochs(epochs: Any) -> Stream:
     """Lay the epochs end to end. Those that MNE rejects keep their place, as NaN."""
-    length, count = len(epochs.times), len(epochs.events)
-    loaded = epochs if epochs._bad_dropped else epochs.copy().drop_bad(verbose="error")
-    kept = np.flatnonzero(np.isin(epochs.selection, loaded.selection))
+    length = len(epochs.times)
+    samples = len(epochs.events) * length
+    good_epochs = epochs if epochs._bad_dropped else epochs.copy().drop_bad(verbose="error")
+    kept = np.flatnonzero(np.isin(epochs.selection, good_epochs.selection))
     if not len(kept):
         raise IoecogError("The Epochs are empty: all were dropped.")
 
     def read(picks: list[int], start: int, stop: int) -> np.ndarray:
-        first, last = start // length, -(-stop // length)
-        some = slice(*np.searchsorted(kept, [first, last]).tolist())
-        volts = np.full((last - first, len(picks), length), np.nan)
-        if len(kept[some]):
-            volts[kept[some] - first] = loaded.get_data(picks, item=some, verbose="error")
-        return np.hstack([*volts])[:, start % length :][:, : stop - start]
+        first, skipped = divmod(start, length)
+        end = (stop + length - 1) // length
+        wanted = slice(*np.searchsorted(kept, [first, end]).tolist())  # among the good epochs
+        volts = np.full((end - first, len(picks), length), np.nan)
+        if len(kept[wanted]):
+            volts[kept[wanted] - first] = good_epochs.get_data(picks, item=wanted, verbose="error")
+        return np.hstack(list(volts))[:, skipped : skipped + stop - start]
 
-    breaks = list(range(length, count * length, length))
-    return Stream(_leads(epochs, True), epochs.info["sfreq"], count * length, read, breaks=breaks)
+    breaks = list(range(length, samples, length))
+    leads = _leads(epochs, has_types=True)
+    return Stream(leads, epochs.info["sfreq"], samples, read, breaks=breaks)
 
 
-def stream_of(given: Any) -> Stream:
+def stream_of(recording: Any) -> Stream:
     """Describe a `Raw` or `Epochs` whose channel types are stated."""
-    return _from_epochs(given) if hasattr(given, "events") else _from_raw(given, True)
+    if hasattr(recording, "events"):
+        return _from_epochs(recording)
+    return _from_raw(recording, has_types=True)
 
 
 def adjacent_parts(path: Path) -> dict[int, Path]:
@@ -77,15 +88,16 @@ def adjacent_parts(path: Path) -> dict[int, Path]:
     role = 0
     with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
         while True:
-            head = file.read(16)
-            if len(head) < 16 or not any(head):
+            head = file.read(TAG_HEADER_BYTES)
+            if len(head) < TAG_HEADER_BYTES or not any(head):
                 return parts
             tag, _, size, _ = struct.unpack(">iiIi", head)
             end = file.tell() + size
             if tag == ROLE_TAG:
                 role = int.from_bytes(file.read(4))
             elif tag == NAME_TAG and role in (PREVIOUS, NEXT) and size:
-                parts[role] = sibling(path, decode_field(file.read(min(size, 4096)), None))
+                name = decode_field(file.read(min(size, MOST_NAME_BYTES)), None)
+                parts[role] = sibling(path, name)
             file.seek(end)
 
 
@@ -113,19 +125,21 @@ def open_fif(path: Path, settings: Reading) -> Contents:
     try:
         return Contents([stream_of(mne.io.read_raw_fif(path, verbose="error"))])
     except ValueError:
-        if (kind := mne.what(path)) == "epochs":
+        file_type = mne.what(path)
+        if file_type == "epochs":
             return Contents([stream_of(mne.read_epochs(path, preload=False, verbose="error"))])
-        if kind in ("raw", "unknown"):
+        if file_type in ("raw", "unknown"):
             raise
-        raise IoecogError(f"holds MNE's {kind}, and no recording") from None
+        raise IoecogError(f"holds MNE's {file_type}, and no recording") from None
 
 
 def open_other(path: Path, settings: Reading) -> Contents:
     import mne
 
     reader = mne.io.read_raw
-    if path.suffix.lower() == ".cnt":  # two makers use it, and read_raw hides what either needs
+    # ANT and Neuroscan both use .cnt. read_raw tries both readers, and hides why each one failed.
+    if path.suffix.lower() == ".cnt":
         with path.open("rb") as file:
-            ant = file.read(4) in (b"RIFF", b"RF64")
-        reader = mne.io.read_raw_ant if ant else mne.io.read_raw_cnt
-    return Contents([_from_raw(reader(path, verbose="error"), False)])
+            is_ant = file.read(4) in (b"RIFF", b"RF64")
+        reader = mne.io.read_raw_ant if is_ant else mne.io.read_raw_cnt
+    return Contents([_from_raw(reader(path, verbose="error"), has_types=False)])

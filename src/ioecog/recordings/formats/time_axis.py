@@ -22,78 +22,130 @@ _UNITS = {
     "d": r"days?",
     COUNTER: r"samples?|index|idx|frames?|n[ro]?",
 }
-FEWEST_TIMES = 20  # that show how a power of ten was rounded
+FEWEST_TIMES = 20  # within one power of ten, to show how they were rounded
+SAMPLED_TIMES = 997  # a prime, so that the sample seldom falls in step with the rounding
+_POWERS_OF_TEN = 10.0 ** np.arange(6, -7, -1)
 
 
-def time_unit(text: str) -> str | None:
+def time_unit(heading: str) -> str | None:
     """Return the unit that a heading such as `Time (ms)`, `timeMs` or `t_sec` states."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).lower())
-    return next((u for u, own in _UNITS.items() if any(re.fullmatch(own, w) for w in words)), None)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading)
+    words = re.findall(r"[^\W\d_]+", spaced.lower())
+    for unit, spellings in _UNITS.items():
+        if any(re.fullmatch(spellings, word) for word in words):
+            return unit
+    return None
 
 
-def is_axis(values: np.ndarray, named: bool = False) -> bool:
-    """Tell a time axis from a signal. Rounded times repeat, and each epoch's may start afresh."""
-    steps = np.diff(values[np.isfinite(values)].astype(float))
+def is_axis(column: np.ndarray, named: bool = False) -> bool:
+    """Tell a time axis from a signal. Rounded times repeat, and each epoch's may start afresh.
+
+    A column that is `named` as a time needs less evidence.
+    """
+    steps = np.diff(column[np.isfinite(column)].astype(float))
     if len(steps) < 2:
         return False
-    rises, falls = (steps > 0).mean(), (steps < 0).mean()
-    return bool(falls < rises / 10 if named else falls < 0.01 and rises > 0.2)
+    rising_share = (steps > 0).mean()
+    falling_share = (steps < 0).mean()
+    if named:
+        return bool(falling_share < rising_share / 10)
+    return bool(falling_share < 0.01 and rising_share > 0.2)
+
+
+def _decimal_step(times: np.ndarray) -> float:
+    """Return the largest power of ten of which all these times are multiples; 0 if none is."""
+    sample = times[:: len(times) // SAMPLED_TIMES + 1]
+    extent = np.ptp(times)
+    for step in _POWERS_OF_TEN:
+        multiples = sample / step
+        if step <= extent and np.abs(multiples - multiples.round()).max() < 1e-4:
+            return step
+    return 0
 
 
 def _rounding(times: np.ndarray) -> np.ndarray:
-    """Return the step to which each time was rounded. Fixed digits make it grow with the time."""
-    sizes = np.nan_to_num(np.abs(times.astype(float)), posinf=0)
-    decades, steps = np.log10(sizes + 1e-9).round(9) // 1, np.full(len(times), np.nan)
+    """Return the step to which each time was rounded, in writing or by its type of number.
+
+    Where times were written with a fixed number of digits, it grows with each power of ten.
+    """
+    magnitudes = np.nan_to_num(np.abs(times.astype(float)), posinf=0)
+    decades = np.log10(magnitudes + 1e-9).round(9) // 1
+    steps = np.full(len(times), np.nan)
     for decade in np.unique(decades):
-        own = sizes[decades == decade]
-        if len(own) >= FEWEST_TIMES and np.ptp(own):
-            scaled = {s: own[:: len(own) // 997 + 1] / s for s in 10.0 ** np.arange(6, -7, -1)}
-            fitting = (s for s, x in scaled.items() if np.abs(x - x.round()).max() < 1e-4)
-            steps[decades == decade] = next((s for s in fitting if s <= np.ptp(own)), 0)
-    steps = np.nan_to_num(steps, nan=np.nanmax(np.r_[0, steps]))
-    stored = np.nan_to_num(np.spacing(np.abs(times))) if times.dtype.kind == "f" else 0
-    return np.maximum(steps, stored)
+        in_decade = magnitudes[decades == decade]
+        if len(in_decade) >= FEWEST_TIMES and np.ptp(in_decade):
+            steps[decades == decade] = _decimal_step(in_decade)
+    coarsest = np.nanmax(np.r_[0, steps])
+    steps = np.nan_to_num(steps, nan=coarsest)
+    precision = np.nan_to_num(np.spacing(np.abs(times))) if times.dtype.kind == "f" else 0
+    return np.maximum(steps, precision)
 
 
-def _slope(times: np.ndarray, regular: np.ndarray) -> float:
-    """Return the time per sample, fitted within unbroken stretches to where the time moves on."""
-    moves = np.flatnonzero(regular & (np.diff(times) > 0)) + 1
-    stretch = np.unique(np.cumsum(~regular)[moves - 1], return_inverse=True)[1]
-    index, time = (
-        own - (np.bincount(stretch, own) / np.bincount(stretch))[stretch]
-        for own in (moves.astype(float), times[moves])
-    )
+def _regular_steps(steps: np.ndarray, rising: np.ndarray, rounding: np.ndarray) -> np.ndarray:
+    """Return which steps are no break: longer than usual by half at most, or by their rounding."""
+    usual = steps[(steps >= 0) & (steps <= 2.5 * np.median(rising) + rounding)].mean()
+    longest = 1.001 * (usual + np.maximum(usual / 2, rounding))
+    return (steps >= 0) & (steps <= longest)
+
+
+def _centred(numbers: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    means = np.bincount(groups, numbers) / np.bincount(groups)
+    return numbers - means[groups]
+
+
+def _time_per_sample(times: np.ndarray, regular: np.ndarray) -> float:
+    """Fit one slope within all unbroken stretches, to the samples at which the time moves on."""
+    advancing = np.flatnonzero(regular & (np.diff(times) > 0)) + 1
+    breaks_before = np.cumsum(~regular)[advancing - 1]
+    _, stretches = np.unique(breaks_before, return_inverse=True)
+    index = _centred(advancing.astype(float), stretches)
+    time = _centred(times[advancing], stretches)
     return float(index @ time / (index @ index or np.inf))
+
+
+def _plausible_units(rates: dict[str, float]) -> list[str]:
+    return [
+        unit for unit in ("s", "ms", "us") if LOWEST_SFREQ - 0.01 < rates[unit] < HIGHEST_SFREQ + 1
+    ]
+
+
+def _unit_doubt(step: float, rates: dict[str, float]) -> str | None:
+    """Return why the unit of an axis that states none cannot be guessed."""
+    if abs(step - 1) < 1e-6:
+        return "states no sampling rate, and its time axis may count samples or milliseconds"
+    if {"s", "ms"} <= set(_plausible_units(rates)):
+        return f"its time axis means {rates['s']:g} Hz in seconds and {rates['ms']:g} Hz in ms"
+    return None
 
 
 def timed(stream: Stream, times: np.ndarray, unit: str | None) -> Stream:
     """Give a stream the breaks of its time axis, and the rate where just one unit makes sense."""
-    steps, rounding = np.diff(times.astype(float)), _rounding(times)
-    if not (rising := steps[(steps > 0) & (steps < np.inf)]).size:
+    steps = np.diff(times.astype(float))
+    rising = steps[(steps > 0) & (steps < np.inf)]
+    if not rising.size:
         return stream
-    rounding = np.maximum(rounding[1:], rounding[:-1])
-    typical = steps[(steps >= 0) & (steps <= 2.5 * np.median(rising) + rounding)].mean()
-    regular = (steps >= 0) & (steps <= 1.001 * (typical + np.maximum(typical / 2, rounding)))
-    step, breaks = _slope(times.astype(float), regular), (np.flatnonzero(~regular) + 1).tolist()
+    rounding = _rounding(times)
+    rounding = np.maximum(rounding[1:], rounding[:-1])  # of each step
+    regular = _regular_steps(steps, rising, rounding)
+    breaks = (np.flatnonzero(~regular) + 1).tolist()
     stream = replace(stream, breaks=sorted({*stream.breaks, *breaks}))
+
+    step = _time_per_sample(times.astype(float), regular)
     if not step > 0 or (unit == COUNTER and step > 0.999):
         return stream
-    rates = {own: 1 / step / seconds for own, seconds in SECONDS.items()}
+    rates = {name: 1 / step / seconds for name, seconds in SECONDS.items()}
     if unit not in rates:
-        likely = [
-            u for u in ("s", "ms", "us") if LOWEST_SFREQ - 0.01 < rates[u] < HIGHEST_SFREQ + 1
-        ]
-        if abs(step - 1) < 1e-6:
-            doubt = "states no sampling rate, and its time axis may count samples or milliseconds"
+        doubt = _unit_doubt(step, rates)
+        if doubt:
             return replace(stream, rate_doubt=doubt)
-        if likely[:2] == ["s", "ms"]:
-            doubt = f"its time axis means {rates['s']:g} Hz in seconds and {rates['ms']:g} Hz in ms"
-            return replace(stream, rate_doubt=doubt)
-        if not likely:
+        plausible = _plausible_units(rates)
+        if not plausible:
             return stream
-        unit = likely[0]
+        unit = plausible[0]
+    rate = rates[unit]
+
     # A rate that is as near a whole number as rounding allows is taken to be that number.
-    length = steps[regular].sum() / (len(breaks) + 1)
-    error = rates[unit] * (min(rounding.max(), step) + np.ptp(rounding)) / length
-    whole = abs(rates[unit] - np.round(rates[unit])) <= error
-    return replace(stream, sfreq=float(np.round(rates[unit], 0 if whole else 2)))
+    mean_stretch = steps[regular].sum() / (len(breaks) + 1)
+    uncertainty = rate * (min(rounding.max(), step) + np.ptp(rounding)) / mean_stretch
+    is_whole = abs(rate - np.round(rate)) <= uncertainty
+    return replace(stream, sfreq=float(np.round(rate, 0 if is_whole else 2)))

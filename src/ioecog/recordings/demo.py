@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from mne_bids import BIDSPath
@@ -13,64 +13,89 @@ from ioecog.system.cores import parallel_map
 
 TRUTH = "derivatives/truth.tsv"  # what was planted in each contact
 POST_RESECTION_SECONDS = 10
+POST_RESECTION_EVERY = 6  # one patient in so many is recorded after the resection too
+BAD_CONTACT = "Gr21"  # all that is left of the grid's fifth row
+
+
+class _Subject(NamedTuple):
+    number: int
+    name: str
+    rng: np.random.Generator
 
 
 def _contact_names(patient: Patient) -> list[str]:
     return [f"Gr{number + 1:02}" for number in range(len(patient.signals))]
 
 
+def _electrode_pop(time: np.ndarray, onset: float) -> np.ndarray:
+    """Return a jump of 1,500 µV that decays within 50 ms."""
+    return 1500 * np.exp(-np.abs(time - onset) / 0.05) * (time > onset)
+
+
 def _write_session(
     root: Path, subject: str, session: str, patient: Patient, rng: np.random.Generator
 ) -> None:
-    contacts, time = _contact_names(patient), np.arange(patient.signals.shape[1]) / SFREQ
+    contacts = _contact_names(patient)
+    time = np.arange(patient.signals.shape[1]) / SFREQ
     seconds = len(time) / SFREQ
-    names = [*contacts, "Gr21", "ECG", "MKR+"]
-    others = [
-        rng.normal(0, 300, len(time)),
-        800 * np.sin(np.pi * 1.2 * time) ** 60,
-        50 * (time % 1 < 0.5),
-    ]
-    microvolts = np.vstack([patient.signals, *others])
-    popped, onset = rng.integers(len(contacts)), round(rng.uniform(0.05, 0.9) * seconds, 2)
-    microvolts[popped] += 1500 * np.exp(-np.abs(time - onset) / 0.05) * (time > onset)
+
+    bad_contact = rng.normal(0, 300, len(time))
+    heartbeat = 800 * np.sin(np.pi * 1.2 * time) ** 60
+    marker = 50 * (time % 1 < 0.5)
+    microvolts = np.vstack([patient.signals, bad_contact, heartbeat, marker])
+    names = [*contacts, BAD_CONTACT, "ECG", "MKR+"]
+
+    popped_contact = rng.integers(len(contacts))
+    pop_onset = round(rng.uniform(0.05, 0.9) * seconds, 2)
+    microvolts[popped_contact] += _electrode_pop(time, pop_onset)
+
     channels = {
         "name": names,
         "type": ["ECOG"] * (len(contacts) + 1) + ["ECG", "TRIG"],
-        "status": ["bad" if name == "Gr21" else "good" for name in names],
+        "status": ["bad" if name == BAD_CONTACT else "good" for name in names],
     }
-    marks = {"resected": patient.resected, "edge": patient.edge}
-    electrodes: dict[str, Any] = {"name": contacts, "x": 0, "y": 0, "z": 0, "size": 4.2}
-    electrodes["dimension"] = "[5x5]"  # Gr21 alone is left of the fifth row
-    electrodes |= {name: np.where(mark, "yes", "no") for name, mark in marks.items()}
+    electrodes = {
+        "name": contacts,
+        "x": 0,
+        "y": 0,
+        "z": 0,
+        "size": 4.2,
+        "dimension": "[5x5]",
+        "resected": np.where(patient.resected, "yes", "no"),
+        "edge": np.where(patient.edge, "yes", "no"),
+    }
     events = {
-        "onset": [0.25, onset],
+        "onset": [0.25, pop_onset],
         "duration": [seconds - 0.5, 0.5],
         "trial_type": ["good data segment", "artefact"],
-        "electrodes_involved": ["all", contacts[popped]],
+        "electrodes_involved": ["all", contacts[popped_contact]],
     }
-    path = BIDSPath(subject, session, "acute", root=root, datatype="ieeg")
+    path = BIDSPath(subject, session, task="acute", root=root, datatype="ieeg")
     write_recording(path, microvolts, SFREQ, channels, electrodes=electrodes, events=events)
 
 
-def _write_patient(
-    root: Path, seconds: int, job: tuple[int, tuple[str, np.random.Generator]]
-) -> list[dict[str, str]]:
-    """Return what was planted in each contact."""
-    number, (subject, rng) = job
-    patient = simulate_patient(rng, seconds)
-    _write_session(root, subject, "SITUATION1A", patient, rng)
-    if number % 6 == 0:
-        after = simulate_patient(rng, POST_RESECTION_SECONDS)
-        _write_session(root, subject, "SITUATION2A", after, rng)
-    spikes = [" ".join(f"{time:.4f}" for time in times) for times in patient.spikes]
+def _write_patient(root: Path, seconds: int, subject: _Subject) -> list[dict[str, str]]:
+    """Write a patient's sessions, and return what was planted in each contact."""
+    patient = simulate_patient(subject.rng, seconds)
+    _write_session(root, subject.name, "SITUATION1A", patient, subject.rng)
+    if subject.number % POST_RESECTION_EVERY == 0:
+        after_resection = simulate_patient(subject.rng, POST_RESECTION_SECONDS)
+        _write_session(root, subject.name, "SITUATION2A", after_resection, subject.rng)
+    contacts = zip(_contact_names(patient), patient.kinds, patient.spikes, strict=True)
     return [
-        {"subject": subject, "channel": name, "kind": kind, "spike_seconds": own}
-        for name, kind, own in zip(_contact_names(patient), patient.kinds, spikes, strict=True)
+        {
+            "subject": subject.name,
+            "channel": name,
+            "kind": condition,
+            "spike_seconds": " ".join(f"{time:.4f}" for time in spike_times),
+        }
+        for name, condition, spike_times in contacts
     ]
 
 
 def write_demo(root: Path, patients: int, seconds: int, seed: int) -> None:
-    subjects = simulated_subjects(root, "Simulated intra-operative ECoG", patients, seed)
-    truth = parallel_map(partial(_write_patient, root, seconds), list(enumerate(subjects.items())))
+    rngs = simulated_subjects(root, "Simulated intra-operative ECoG", patients, seed)
+    subjects = [_Subject(number, name, rng) for number, (name, rng) in enumerate(rngs.items())]
+    truth = parallel_map(partial(_write_patient, root, seconds), subjects)
     (root / TRUTH).parent.mkdir()
     write_table(root / TRUTH, [row for rows in truth for row in rows])

@@ -49,15 +49,19 @@ def write_recording(
         f"{prefix}Reference": "simulated",
     }
     write_json(sidecar(path.datatype, ".json"), metadata)
-    first = {"name": None, "type": None, "units": "µV", "low_cutoff": None, "high_cutoff": None}
-    write_table(sidecar("channels", ".tsv"), first | channels)
+    # BIDS demands these columns first, in this order.
+    required = {"name": None, "type": None, "units": "µV", "low_cutoff": None, "high_cutoff": None}
+    write_table(sidecar("channels", ".tsv"), required | channels)
     if "events" in tables:
         write_table(sidecar("events", ".tsv"), tables["events"])
     if "electrodes" in tables:
         write_table(sidecar("electrodes", ".tsv", task=None), tables["electrodes"])
-        frame = {"System": "Other", "SystemDescription": "Simulated", "Units": "mm"}
-        frame = {f"{prefix}Coordinate{key}": value for key, value in frame.items()}
-        write_json(sidecar("coordsystem", ".json", task=None), frame)
+        coordinate_system = {
+            f"{prefix}CoordinateSystem": "Other",
+            f"{prefix}CoordinateSystemDescription": "Simulated",
+            f"{prefix}CoordinateUnits": "mm",
+        }
+        write_json(sidecar("coordsystem", ".json", task=None), coordinate_system)
     return Path(path.fpath)
 
 
@@ -71,5 +75,6 @@ def simulated_subjects(
     make_dataset_description(
         path=root, name=name, generated_by=[{"Name": SIMULATOR}], verbose="error"
     )
-    write_table(root / "participants.tsv", {"participant_id": [f"sub-{s}" for s in subjects]})
+    participants = [f"sub-{subject}" for subject in subjects]
+    write_table(root / "participants.tsv", {"participant_id": participants})
     return subjects

@@ -15,18 +15,29 @@ from ioecog.signals.windows import HEALTHY, INJURED
 from ioecog.system.errors import IoecogError, warn
 
 Label = str | int | bool | float
-MOST_LABELS, LONGEST_LABEL = 20, 200
+MOST_LABELS = 20
+LONGEST_LABEL = 200  # characters
 FEWEST_PER_LABEL = 5  # windows; a summary of fewer would describe each of them
+# Fewer patients than this may well differ in just the class that is wanted.
+FEWEST_PATIENTS_TO_SUSPECT = 3
+NO_CLASS = -1
 
 _MISSING = {"", "n/a", "#n/a", "nan", "<na>"}
-_SPELLINGS = {HEALTHY: HEALTHY, INJURED: INJURED, "yes": "yes", "true": "yes"}
-_SPELLINGS |= {"no": "no", "false": "no"}
+_SPELLINGS = {
+    HEALTHY: HEALTHY,
+    INJURED: INJURED,
+    "yes": "yes",
+    "true": "yes",
+    "no": "no",
+    "false": "no",
+}
 # Line breaks and quotes end a cell, MNE reads @@ and {COLON}, and a spreadsheet runs a formula.
 _UNPORTABLE = re.compile(
     r'[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff"]|@@|@$|\{COLON\}|^[=@]|^[+-].*[(|!]'
 )
-# These two are matched with a label's words, in lower case. MR alone is a kind of scan.
+# This is matched with a label's words, in lower case.
 _PERSON = re.compile(r"\b(mrs|herr|frau) \w|\b(sub|subject|patient) \d")
+# These titles count only in this letter case, since MR is a kind of scan.
 _TITLE = re.compile(r"\b(Mr|Ms|Dr)(?![a-z])[._ ]*[^\W\d]")
 # Words of states and tissues. A phrase of these alone says nothing of who a patient is.
 _COMMON = re.compile(
@@ -40,37 +51,46 @@ _COMMON = re.compile(
 def canonical(text: str | None) -> str | None:
     """Return a label's text without stray spaces, and in one spelling if it has a meaning here."""
     label = unicodedata.normalize("NFC", text or "").strip()
-    return None if label.lower() in _MISSING else _SPELLINGS.get(label.lower(), label)
-
-
-def _read(value: Any) -> Label | None:
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    if isinstance(value, str):
-        return canonical(value)
-    if value is np.ma.masked or (np.ndim(value) == 0 and pd.isna(value)):
+    if label.lower() in _MISSING:
         return None
-    if not isinstance(value, int | float) or (isinstance(value, float) and math.isinf(value)):
-        raise IoecogError(f"A label must be text or a finite number, not {value!r}.")
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+    return _SPELLINGS.get(label.lower(), label)
+
+
+def _as_label(raw: Any) -> Label | None:
+    """Return text or a number as a plain Python label, and a missing one as None."""
+    if isinstance(raw, np.generic):
+        raw = raw.item()
+    if isinstance(raw, bytes):
+        raw = raw.decode(errors="replace")
+    if isinstance(raw, str):
+        return canonical(raw)
+    if raw is np.ma.masked or (np.ndim(raw) == 0 and pd.isna(raw)):
+        return None
+    if isinstance(raw, int):
+        return raw
+    if isinstance(raw, float) and math.isfinite(raw):
+        return int(raw) if raw.is_integer() else raw
+    raise IoecogError(f"A label must be text or a finite number, not {raw!r}.")
 
 
 def _meaning(label: Label | None) -> str | None:
     """Return a form in which `Injured ` and `injured` are the same, as are 1 and `1`."""
-    text = None if label is None else canonical(str(label))
-    return text and text.casefold()
+    if label is None:
+        return None
+    text = canonical(str(label))
+    return text.casefold() if text else None
 
 
 def read_labels(values: Iterable[Any]) -> np.ndarray:
     """Return labels as objects, with None for a missing one. The commonest spelling holds."""
-    labels = [_read(value) for value in values]
-    if any(isinstance(label, Real) and not isinstance(label, bool) for label in labels):
+    labels = [_as_label(raw) for raw in values]
+    has_numbers = any(isinstance(label, Real) and not isinstance(label, bool) for label in labels)
+    if has_numbers:
         labels = [int(label) if isinstance(label, bool) else label for label in labels]
     spellings: dict[str | None, Label | None] = {}
     for label, _ in Counter(labels).most_common():
-        first = spellings.setdefault(_meaning(label), label)
-        if isinstance(first, str) != isinstance(label, str):
+        commonest = spellings.setdefault(_meaning(label), label)
+        if isinstance(commonest, str) != isinstance(label, str):
             raise IoecogError("Some labels are given both as a number and as text. Use one form.")
     return np.array([spellings[_meaning(label)] for label in labels], object)
 
@@ -88,16 +108,21 @@ def _words(text: object) -> list[str]:
 
 
 def is_common(label: Label) -> bool:
+    """Tell whether a label has only words of states and tissues, single digits and letters."""
     return all(_COMMON.fullmatch(word) for word in _words(label))
 
 
 def _spells(label: Label, name: object) -> bool:
     """Tell whether a label is a patient's id or name, or has an uncommon word or number of it."""
-    label_words, name_words = _words(label), _words(name)
-    shared = set(label_words) & set(name_words)
-    text, whole_name = f" {' '.join(label_words)} ", f" {' '.join(name_words)} "
-    has_whole_name = text == whole_name or (len(name_words) > 1 and whole_name in text)
-    return has_whole_name or not all(map(is_common, shared))
+    label_words = _words(label)
+    name_words = _words(name)
+    if label_words == name_words:
+        return True
+    # With spaces around both, only whole words match.
+    if len(name_words) > 1 and f" {' '.join(name_words)} " in f" {' '.join(label_words)} ":
+        return True
+    shared_words = set(label_words) & set(name_words)
+    return not all(map(is_common, shared_words))
 
 
 def names_someone(label: Label, names: Iterable[object] = ()) -> bool:
@@ -107,30 +132,42 @@ def names_someone(label: Label, names: Iterable[object] = ()) -> bool:
     return any(_spells(label, name) for name in names)
 
 
-def identifying(labels: pd.Series, patients: pd.Series | None, fewest: int = 3) -> set[Label]:
+def _spelling_their_patient(pairs: pd.DataFrame, fewest: int) -> set[Label]:
+    """Return the labels that lie with under `fewest` patients, and spell the id of one of them."""
+    patient_counts = pairs.groupby("label", sort=False)["patient"].transform("size")
+    spelling = [
+        label
+        for label, patient in pairs[patient_counts < fewest].to_numpy()
+        if isinstance(patient, str) and _spells(label, patient)
+    ]
+    # Class 2 may lie with patient 2 by chance, but not every class with the patient of its number.
+    if len(spelling) == len(pairs):
+        return set(spelling)
+    return {label for label in spelling if not is_common(label)}
+
+
+def identifying(
+    labels: pd.Series, patients: pd.Series | None, fewest: int = FEWEST_PATIENTS_TO_SUSPECT
+) -> set[Label]:
     """Return the labels that say who a patient is: by their words, or by being one for each.
 
-    Fewer patients than `fewest` may well differ in just the class that is wanted. `patients` are
-    ids as text, or else numbers of our own, which no label can give away.
+    One label for each counts from `fewest` patients on. `patients` are ids as text, or else
+    numbers of our own, which no label can give away.
     """
-    found = set(filter(names_someone, labels.dropna().unique()))
+    suspects = {label for label in labels.dropna().unique() if names_someone(label)}
     if patients is None:
-        return found
+        return suspects
     pairs = pd.DataFrame({"label": labels, "patient": patients}).dropna().drop_duplicates()
-    sharers = pairs.groupby("label", sort=False)["patient"].transform("size")
-    rare = pairs[sharers < fewest].to_numpy()
-    spelt = [
-        label for label, patient in rare if isinstance(patient, str) and _spells(label, patient)
-    ]
-    # Class 2 may lie with patient 2 by chance, but not every class with its like.
-    found |= {label for label in spelt if not is_common(label) or len(spelt) == len(pairs)}
+    suspects |= _spelling_their_patient(pairs, fewest)
     is_one_each = pairs["label"].is_unique and pairs["patient"].is_unique
     if is_one_each and len(pairs) >= fewest and not all(map(is_common, pairs["label"])):
-        found |= set(pairs["label"])
-    return found
+        suspects |= set(pairs["label"])
+    return suspects
 
 
-def without_identifying(labels: pd.Series, patients: pd.Series, fewest: int = 3) -> pd.Series:
+def without_identifying(
+    labels: pd.Series, patients: pd.Series, fewest: int = FEWEST_PATIENTS_TO_SUSPECT
+) -> pd.Series:
     """Return labels that were read from recordings, with none where one may name a patient."""
     dropped = identifying(labels, patients, fewest)
     if dropped:
@@ -140,18 +177,20 @@ def without_identifying(labels: pd.Series, patients: pd.Series, fewest: int = 3)
 
 def require_anonymous(labels: pd.Series, patients: pd.Series | None) -> None:
     """Refuse labels that a caller states, if they may name a patient."""
-    found = identifying(labels, patients)
-    if found:
+    suspects = identifying(labels, patients)
+    if suspects:
+        example = min(map(str, suspects))
         raise IoecogError(
-            f"Labels such as {min(map(str, found))!r} may be the patients' names, and a generator "
-            "hands its labels on. Give patients as groups. If these are classes, number them "
-            "from 0."
+            f"Labels such as {example!r} may be the patients' names, and a generator hands its "
+            "labels on. Give patients as groups. If these are classes, number them from 0."
         )
 
 
 def known_labels(rows: pd.DataFrame, fewest: int = FEWEST_PER_LABEL) -> list[Label]:
-    """Return the labels that a generator learns from these rows, in order."""
-    counts = rows["label"].value_counts() if "label" in rows else pd.Series()
+    """Return the labels that a generator learns from these rows: numbers in order, then texts."""
+    if "label" not in rows:
+        return []
+    counts = rows["label"].value_counts()
     if len(counts) > MOST_LABELS:
         raise IoecogError(
             f"There are {len(counts)} labels, and a generator takes up to {MOST_LABELS}."
@@ -167,40 +206,48 @@ def known_labels(rows: pd.DataFrame, fewest: int = FEWEST_PER_LABEL) -> list[Lab
                 f"The label {label!r} would not read back from a file. Rename it: use one line of "
                 f'up to {LONGEST_LABEL} characters, without " or @@, that is not a formula.'
             )
-    labels = [label for label in map(_read, counts.index) if label is not None]
+    labels = [label for label in map(_as_label, counts.index) if label is not None]
     return sorted(labels, key=lambda label: (isinstance(label, str), label))
 
 
 def learnable(rows: pd.DataFrame, whole_cohort: bool = True) -> tuple[pd.Series, str | None]:
-    """Return the labels that a generator of these rows should learn, and why any are dropped."""
+    """Return the labels that a generator of these rows should learn, and why if it learns none.
+
+    Labels of too few windows are dropped. If most windows have no label, the others count only
+    in a whole cohort, and only if they differ.
+    """
     labels = rows["label"]
-    kept = labels.where((labels.map(labels.value_counts()) >= FEWEST_PER_LABEL).fillna(False))
+    window_counts = labels.map(labels.value_counts())
+    kept = labels.where((window_counts >= FEWEST_PER_LABEL).fillna(False))
+    labelled_share = kept.notna().mean()
     if identifying(labels, rows.get("subject")):
         reason = "they may be the patients' names"
     elif kept.nunique() > MOST_LABELS:
         reason = f"there are over {MOST_LABELS}"
     elif not all(map(is_portable, kept.dropna().unique())):
         reason = 'one is a formula, is too long, or holds a line break, " or @@'
-    elif 0 < kept.notna().mean() < 0.5 and not (whole_cohort and kept.nunique() > 1):
+    elif 0 < labelled_share < 0.5 and not (whole_cohort and kept.nunique() > 1):
         reason = "most windows have none, and it would imitate only the others"
     else:
         return kept, None
-    return kept.where(pd.Series(False, kept.index)), f"The generator learns no labels: {reason}."
+    no_labels = kept.where(pd.Series(False, kept.index))  # which keeps the dtype
+    return no_labels, f"The generator learns no labels: {reason}."
 
 
 def classes_among(known: Sequence[Label], labels: Any) -> np.ndarray:
-    """Number labels by their place among the known ones; others get -1. "1" counts as 1."""
+    """Number labels by their position among the known ones; others get -1. "1" counts as 1."""
     # A generator of an earlier release may know two spellings as two labels.
-    by_text = {label: place for place, label in enumerate(known) if isinstance(label, str)}
-    by_meaning = {_meaning(label): place for place, label in enumerate(known)} | {None: -1}
-    if not any(isinstance(label, str) for label in known):
-        for truth, number in (("no", "0"), ("yes", "1")):
-            place = by_meaning.get(truth, by_meaning.get(number, -1))
-            by_meaning |= {truth: place, number: place}
-    places = [
-        by_text[label]
-        if isinstance(label, str) and label in by_text
-        else by_meaning.get(_meaning(_read(label)), -1)
-        for label in labels
-    ]
-    return np.array(places, int)
+    by_exact_text = {label: number for number, label in enumerate(known) if isinstance(label, str)}
+    by_meaning = {_meaning(label): number for number, label in enumerate(known)}
+    by_meaning[None] = NO_CLASS
+    if not by_exact_text:  # among numbers and truth values, False is 0 and True is 1
+        for word, digit in (("no", "0"), ("yes", "1")):
+            number = by_meaning.get(word, by_meaning.get(digit, NO_CLASS))
+            by_meaning |= {word: number, digit: number}
+
+    def class_of(label: Any) -> int:
+        if isinstance(label, str) and label in by_exact_text:
+            return by_exact_text[label]
+        return by_meaning.get(_meaning(_as_label(label)), NO_CLASS)
+
+    return np.array([class_of(label) for label in labels], int)

@@ -1,7 +1,7 @@
 """The labels and patients of an MNE object's windows: those that it carries, or a caller's."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,94 +9,153 @@ import pandas as pd
 
 from ioecog.recordings.formats.marks import LABEL_PREFIX, mark_kind
 from ioecog.recordings.windowing.intervals import union
-from ioecog.signals.labels import FEWEST_PER_LABEL, is_common, learnable, names_someone
+from ioecog.signals.labels import (
+    FEWEST_PER_LABEL,
+    is_common,
+    learnable,
+    names_someone,
+    read_labels,
+    require_anonymous,
+)
 from ioecog.system.errors import IoecogError, warn
 
+SLACK_SAMPLES = 1.5  # by which an annotation may fall short of a window, or of the next one
 
-def patient_names(given: Any) -> list[str]:
-    subject = given.info["subject_info"] or {}
+# The times in seconds of the annotations with one label on the same channels, or on all.
+LabelledSpans = dict[tuple[str, tuple[str, ...]], list[tuple[float, float]]]
+
+
+def _patient_names(recording: Any) -> list[str]:
+    subject = recording.info["subject_info"] or {}
     return [subject[key] for key in ("his_id", "first_name", "last_name") if subject.get(key)]
 
 
-def _label_in(text: str, given: Any, is_event: bool = False) -> str | None:
-    """Free text may name a person. So a phrase is a label only if it is common or says so.
+def _is_free_text(text: str, is_event_name: bool) -> bool:
+    """Tell a phrase with an uncommon word, which may be a person's name.
 
     The names of events were chosen by someone, so in those only words with a capital are suspect.
     """
+    words = text.split()
+    suspects = [word for word in words if word[0].isupper()] if is_event_name else words
+    return len(words) > 1 and not all(map(is_common, suspects))
+
+
+def _label_in(text: str, recording: Any, is_event_name: bool) -> str | None:
+    """Return an annotation's or event's text as a label, unless it may name a patient."""
     if text.startswith(LABEL_PREFIX):
         return text.removeprefix(LABEL_PREFIX)
-    words = text.split()
-    suspect = [word for word in words if word[0].isupper()] if is_event else words
-    is_free_text = len(words) > 1 and not all(map(is_common, suspect))
-    if is_common(text) or not (is_free_text or names_someone(text, patient_names(given))):
+    if is_common(text):
         return text
-    warn(
-        "Notes and event names of free text are no labels, since they may name a patient. Begin "
-        f"one with {LABEL_PREFIX!r} to make it a label."
-    )
-    return None
+    if _is_free_text(text, is_event_name) or names_someone(text, _patient_names(recording)):
+        warn(
+            "Notes and event names of free text are no labels, since they may name a patient. "
+            f"Begin one with {LABEL_PREFIX!r} to make it a label."
+        )
+        return None
+    return text
 
 
-def carried_labels(given: Any, rows: pd.DataFrame, seconds: float) -> pd.Series:
-    """Return each window's event name, or the one name whose annotations cover all of it."""
-    if "epoch" in rows:
-        names = {code: _label_in(name, given, True) for name, code in given.event_id.items()}
-        return pd.Series(given.events[rows["epoch"], 2]).map(names)
-    spans, slack = defaultdict(list), 1.5 / given.info["sfreq"]
-    for note in given.annotations:
-        text = str(note["description"])
-        label = note["duration"] and mark_kind(text) != "bad" and _label_in(text, given)
+def _event_labels(epochs: Any, rows: pd.DataFrame) -> pd.Series:
+    labels_by_code = {
+        code: _label_in(name, epochs, is_event_name=True) for name, code in epochs.event_id.items()
+    }
+    _, _, codes = epochs.events[rows["epoch"]].T
+    return pd.Series(codes).map(labels_by_code)
+
+
+def _labelled_spans(raw: Any) -> LabelledSpans:
+    spans = defaultdict(list)
+    for annotation in raw.annotations:
+        text = str(annotation["description"])
+        if not annotation["duration"] or mark_kind(text) == "bad":
+            continue
+        label = _label_in(text, raw, is_event_name=False)
         if label:
-            onset = note["onset"] - given.first_time
-            spans[label, tuple(note.get("ch_names") or ())].append(
-                (onset, onset + note["duration"])
-            )
+            onset = annotation["onset"] - raw.first_time
+            channels = tuple(annotation.get("ch_names") or ())
+            spans[label, channels].append((onset, onset + annotation["duration"]))
+    return spans
+
+
+def _coverage(raw: Any, rows: pd.DataFrame, seconds: float) -> pd.DataFrame:
+    """Return a column per label, which says whether its annotations cover each window."""
+    slack = SLACK_SAMPLES / raw.info["sfreq"]
     covered = defaultdict[str, Any](bool)
-    for (name, channels), times in spans.items():
-        for start, stop in union(times, slack):
+    for (label, channels), spans in _labelled_spans(raw).items():
+        on_channel = rows["channel"].isin(channels or raw.ch_names)
+        for start, stop in union(spans, slack):
             if stop - start > seconds / 2:
                 within = rows["start_seconds"].between(start - slack, stop - seconds + slack)
-                covered[name] |= within & rows["channel"].isin(channels or given.ch_names)
-    table = pd.DataFrame(covered, rows.index)
-    telling = table.any() & ~table.all()
-    if telling.any():  # then a note on the whole file is no label
-        table = table.loc[:, telling]
-    single = table[table.sum(axis=1) == 1]
-    return (single.idxmax(axis=1) if len(single) else pd.Series()).reindex(rows.index)
+                covered[label] |= within & on_channel
+    return pd.DataFrame(covered, rows.index)
 
 
-def spread(what: str, values: Any, given: Any, rows: pd.DataFrame) -> list[Any]:
-    """Give each window its value: one for all, or one by channel name, by channel or by epoch."""
-    if isinstance(values, pd.Series) and not pd.api.types.is_numeric_dtype(values.index):
-        values = values.to_dict()
-    if isinstance(values, Mapping):
-        unknown = [name for name in values if name not in given.ch_names]
+def _annotation_labels(raw: Any, rows: pd.DataFrame, seconds: float) -> pd.Series:
+    coverage = _coverage(raw, rows, seconds)
+    tells_windows_apart = coverage.any() & ~coverage.all()
+    if tells_windows_apart.any():  # then a note on the whole file is no label
+        coverage = coverage.loc[:, tells_windows_apart]
+    covered_once = coverage[coverage.sum(axis=1) == 1]
+    labels = covered_once.idxmax(axis=1) if len(covered_once) else pd.Series()
+    return labels.reindex(rows.index)
+
+
+def carried_labels(recording: Any, rows: pd.DataFrame, seconds: float) -> pd.Series:
+    """Return each window's event name, or the one name whose annotations cover all of it."""
+    if "epoch" in rows:
+        return _event_labels(recording, rows).astype(object)
+    return _annotation_labels(recording, rows, seconds).astype(object)
+
+
+def per_window(argument: str, stated: Any, recording: Any, rows: pd.DataFrame) -> list[Any]:
+    """Spread a caller's `labels` or `groups` over the windows.
+
+    They may be one for all, a mapping by channel name, or a sequence by channel or by epoch.
+    """
+    if isinstance(stated, pd.Series) and not pd.api.types.is_numeric_dtype(stated.index):
+        stated = stated.to_dict()
+    if isinstance(stated, Mapping):
+        unknown = [name for name in stated if name not in recording.ch_names]
         if unknown:
             raise IoecogError(
-                f"{what} names the channel {unknown[0]!r}, which the recording lacks."
+                f"{argument} names the channel {unknown[0]!r}, which the recording lacks."
             )
-        return [values.get(name) for name in rows["channel"]]
-    values = np.ma.asarray(values, object)
-    if not values.shape:
-        return [values.item()] * len(rows)
-    epoched = "epoch" in rows
-    unit, keys = ("epoch", range(len(given.events))) if epoched else ("channel", given.ch_names)
-    if values.shape != (len(keys),):
-        raise IoecogError(f"{what} must have one value for each of the {len(keys)} {unit}s.")
-    by_key = dict(zip(keys, values.tolist(), strict=True))
-    return [by_key[key] for key in rows[unit]]
+        return [stated.get(name) for name in rows["channel"]]
+    stated = np.ma.asarray(stated, object)
+    if stated.ndim == 0:
+        return [stated.item()] * len(rows)
+    column = "epoch" if "epoch" in rows else "channel"
+    keys: Sequence[Any] = range(len(recording.events)) if column == "epoch" else recording.ch_names
+    if stated.shape != (len(keys),):
+        raise IoecogError(f"{argument} must have one value for each of the {len(keys)} {column}s.")
+    by_key = dict(zip(keys, stated.tolist(), strict=True))
+    return [by_key[key] for key in rows[column]]
+
+
+def stated_labels(stated: Any, recording: Any, rows: pd.DataFrame) -> pd.Series:
+    """Return a caller's label for each window. None may spell the recording's patient."""
+    labels = pd.Series(read_labels(per_window("labels", stated, recording, rows)), dtype=object)
+    for name in _patient_names(recording):
+        uncommon = labels[~labels.map(is_common)]
+        require_anonymous(uncommon, pd.Series(name, uncommon.index))
+    return labels
 
 
 def worth_learning(rows: pd.DataFrame) -> pd.Series | None:
-    """One name alone, such as the "1" of fixed-length epochs, is no label."""
+    """Return those of the carried labels that a generator should learn, and warn of the others.
+
+    One name alone, such as the "1" of fixed-length epochs, is no label.
+    """
     labels, note = learnable(rows)
     if labels.nunique() < 2:
         if rows["label"].nunique(dropna=False) > 1:
             warn(note or "The generator learns no labels: fewer than two cover enough windows.")
         return None
     if labels.hasnans:
-        rare = ", ".join(sorted(set(rows["label"].dropna()) - set(labels.dropna())))
-        why = f" These have under {FEWEST_PER_LABEL} windows: {rare}." if rare else ""
-        count = f"{labels.isna().sum()} of {len(rows)}"
-        warn(f"{count} windows have no label, so samples do not imitate them.{why}")
+        unlabelled = labels.isna().sum()
+        note = f"{unlabelled} of {len(rows)} windows have no label, so samples do not imitate them."
+        rare = sorted(set(rows["label"].dropna()) - set(labels.dropna()))
+        if rare:
+            note += f" These have under {FEWEST_PER_LABEL} windows: {', '.join(rare)}."
+        warn(note)
     return labels

@@ -14,7 +14,7 @@ from ioecog.params.data import Ingest
 from ioecog.params.files import override
 from ioecog.params.pipeline import Params
 from ioecog.recordings.export import read_npz
-from ioecog.recordings.given.mne_windows import windows_of_mne
+from ioecog.recordings.given.mne_windows import MneInput, windows_of_mne
 from ioecog.recordings.given.sources import FILE_UNITS, MNE_OBJECTS
 from ioecog.recordings.windowing.cohort import processing_of, read_cohort, require_usable
 from ioecog.recordings.windowing.summary import totals
@@ -23,67 +23,132 @@ from ioecog.signals.labels import learnable, require_anonymous
 from ioecog.signals.windows import Windows, by_chunks
 from ioecog.system.errors import IoecogError, warn
 
+SHORTEST_WINDOW_SECONDS = 1
+LONGEST_WINDOW_SECONDS = 600
+
+
+def _is_path(signals: Any) -> bool:
+    return isinstance(signals, str | os.PathLike)
+
 
 def is_recordings(signals: Any) -> bool:
-    """Tell a path that the pipeline's reading cuts from one of stored windows, and from others."""
-    return isinstance(signals, str | os.PathLike) and Path(signals).suffix.lower() != ".npz"
+    """Tell whether signals are the path of recordings to cut. An .npz holds windows already."""
+    return _is_path(signals) and Path(signals).suffix.lower() != ".npz"
+
+
+def _as_list(signals: Any) -> list[Any]:
+    return list(signals) if isinstance(signals, list | tuple) else [signals]
 
 
 def mne_objects(signals: Any) -> list[Any]:
-    many = signals if isinstance(signals, list | tuple) else [signals]
-    return list(many) if all(isinstance(own, MNE_OBJECTS) for own in many) else []
+    """Return one or several MNE objects as a list, and for any other signals an empty one."""
+    parts = _as_list(signals)
+    return parts if all(isinstance(part, MNE_OBJECTS) for part in parts) else []
 
 
-def _of_recordings(path: Path, settings: Ingest, what: str, labelled: bool) -> Windows:
+def _declines_labels(labels: Any) -> bool:
+    """Tell `labels={}`, by which a caller turns down those that the signals carry."""
+    return isinstance(labels, dict) and not labels
+
+
+def _per_recording(argument: str, stated: Any, count: int) -> list[Any]:
+    if stated is None or _declines_labels(stated):
+        return [stated] * count
+    is_sequence = isinstance(stated, Collection) and not isinstance(stated, str | dict)
+    if not is_sequence or len(stated) != count:
+        raise IoecogError(f"{argument} must have an entry for each of the {count} recordings.")
+    return list(stated)
+
+
+def mne_inputs(signals: Any, labels: Any, groups: Any) -> list[MneInput]:
+    """Give each of one or several MNE objects its entry of `labels` and of `groups`."""
+    if not isinstance(signals, list | tuple):
+        return [MneInput(signals, labels, groups)]
+    all_labels = _per_recording("labels", labels, len(signals))
+    all_groups = _per_recording("groups", groups, len(signals))
+    return [MneInput(*entries) for entries in zip(signals, all_labels, all_groups, strict=True)]
+
+
+def _settings_for(settings: Ingest, sfreq: Any, seconds: float | None) -> Ingest:
+    """Return the settings with a caller's rate and window length, validated as `-S` would."""
+    window_seconds = seconds or settings.window_seconds
+    assignments = [
+        f"ingest.window_seconds={window_seconds}",
+        f"ingest.trim_seconds={max(window_seconds, settings.trim_seconds)}",
+    ]
+    if sfreq is not None:
+        assignments.append(f"ingest.sfreq={sfreq}")
+    return override(Params(ingest=settings), assignments).ingest
+
+
+def _of_recordings(path: Path, settings: Ingest, role: str, with_labels: bool) -> Windows:
     # A generator's repeats are for the measures to find.
-    cohort = read_cohort(path, settings, keep_duplicates=what == "synthetic")
+    cohort = read_cohort(path, settings, keep_duplicates=role == "synthetic")
     try:
         require_usable(cohort, settings.strict)
     except IoecogError as error:
-        hint = "\nIn Python, that setting is window_seconds." * ("window_seconds" in str(error))
-        raise IoecogError(f"{error}{hint}") from None
+        message = str(error)
+        if "window_seconds" in message:
+            message += "\nIn Python, that setting is window_seconds."
+        raise IoecogError(message) from None
     print(f"{path}: {totals(cohort)}", file=sys.stderr)
-    windows, rows = cohort.windows, cohort.windows.rows
-    if what != "synthetic":
-        rms = by_chunks(lambda signals: signals.std(1), windows.signals)
+    windows = cohort.windows
+    rows = windows.rows
+    if role != "synthetic":
+        rms = by_chunks(lambda signals: signals.std(axis=1), windows.signals)
         names = rows["channel"] + " of " + rows["recording"]
         check_units(pd.Series(rms, names), f"The signals in {path}", "windows", FILE_UNITS)
     rows["group"] = rows["subject"].fillna(rows["recording"])
-    rows["label"], note = learnable(rows) if labelled else (None, None)
-    if note:
-        warn(note)
+    if with_labels:
+        rows["label"], note = learnable(rows)
+        if note:
+            warn(note)
+    else:
+        rows["label"] = None
     windows.about["processing"] = processing_of(settings, rows)
     return windows
 
 
-def _changed(settings: Ingest, changes: dict[str, Any]) -> Ingest:
-    assignments = [f"ingest.{key}={value}" for key, value in changes.items()]
-    return override(Params(ingest=settings), assignments).ingest
+def _of_array(
+    signals: Any, sfreq: Any, role: str, labels: Any, groups: Any, simulated: bool = False
+) -> Windows:
+    if _declines_labels(labels):
+        labels = None
+    windows = check_windows(
+        signals, sfreq, role, plausible=role != "synthetic", groups=groups, labels=labels
+    )
+    if role == "training" and labels is not None:
+        require_anonymous(windows.rows["label"], windows.rows.get("group"))
+    windows.about["simulated"] = simulated
+    return windows
 
 
-def _none_wanted(labels: Any) -> bool:
-    return isinstance(labels, dict) and not labels
-
-
-def each_recording(what: str, values: Any, signals: Any) -> list[Any]:
-    """Return an entry for each of one or several MNE objects."""
-    if not isinstance(signals, list | tuple):
-        return [values]
-    if _none_wanted(values):
-        return [values] * len(signals)
-    if values is not None and (
-        isinstance(values, str | dict)
-        or not isinstance(values, Collection)
-        or len(values) != len(signals)
-    ):
-        raise IoecogError(f"{what} must have an entry for each of the {len(signals)} recordings.")
-    return [None] * len(signals) if values is None else list(values)
+def _of_npz(path: Any, sfreq: Any, role: str, labels: Any, groups: Any) -> Windows:
+    """Read stored windows. A caller's labels and groups replace the file's."""
+    stored = read_npz(Path(path))
+    if sfreq is not None and not np.isclose(sfreq, stored["sfreq"]):
+        raise IoecogError(f"{path} has {stored['sfreq']:g} Hz, not {sfreq!r}.")
+    return _of_array(
+        stored["signals"],
+        stored["sfreq"],
+        role,
+        labels=stored["labels"] if labels is None else labels,
+        groups=stored["groups"] if groups is None else groups,
+        simulated=bool(stored["simulated"]),
+    )
 
 
 def _checked_seconds(seconds: Any) -> float | None:
-    if seconds is not None and not (isinstance(seconds, Real) and 1 <= float(seconds) <= 600):
-        raise IoecogError(f"window_seconds must be from 1 to 600, not {seconds!r}.")
-    return None if seconds is None else float(seconds)
+    if seconds is None:
+        return None
+    if isinstance(seconds, Real) and (
+        SHORTEST_WINDOW_SECONDS <= float(seconds) <= LONGEST_WINDOW_SECONDS
+    ):
+        return float(seconds)
+    raise IoecogError(
+        f"window_seconds must be from {SHORTEST_WINDOW_SECONDS} to {LONGEST_WINDOW_SECONDS}, "
+        f"not {seconds!r}."
+    )
 
 
 def as_windows(
@@ -95,40 +160,27 @@ def as_windows(
     labels: Any = None,
     groups: Any = None,
 ) -> Windows:
-    """Return checked windows. `what` is real, training or synthetic, which may be implausible.
+    """Return checked windows. `what` is real, training or synthetic; the last may be implausible.
 
     Recordings are cut to `seconds`, or else to the settings' length. Arrays are windows already.
     """
     warn.cache_clear()  # what was said of an earlier call may hold for this one too
     seconds = _checked_seconds(seconds)
-    if recordings := mne_objects(signals):
-        each = each_recording("labels", labels, signals), each_recording("groups", groups, signals)
-        return windows_of_mne(recordings, sfreq, seconds, settings.window_seconds, what, *each)
+    if mne_objects(signals):
+        inputs = mne_inputs(signals, labels, groups)
+        return windows_of_mne(
+            inputs, sfreq, seconds, longest_seconds=settings.window_seconds, role=what
+        )
     if is_recordings(signals):
-        if not (labels is None or _none_wanted(labels)) or groups is not None:
+        states_labels = labels is not None and not _declines_labels(labels)
+        if states_labels or groups is not None:
             raise IoecogError("Recordings on disk bring their own labels and patients.")
-        length = seconds or settings.window_seconds
-        changes = {"window_seconds": length, "trim_seconds": max(length, settings.trim_seconds)}
-        changes |= {} if sfreq is None else {"sfreq": sfreq}
-        return _of_recordings(Path(signals), _changed(settings, changes), what, labels is None)
-    items = signals if isinstance(signals, list | tuple) else []
-    if any(isinstance(own, str | os.PathLike) for own in items) or any(
-        hasattr(own, "ch_names") for own in (signals, *items)
-    ):
+        settings = _settings_for(settings, sfreq, seconds)
+        return _of_recordings(Path(signals), settings, what, with_labels=labels is None)
+    if _is_path(signals):
+        return _of_npz(signals, sfreq, what, labels, groups)
+    if any(_is_path(part) or hasattr(part, "ch_names") for part in _as_list(signals)):
         raise IoecogError(
             f"The {what} signals must be an array, a Raw or Epochs, a list of those, or one path."
         )
-    simulated = False
-    if isinstance(signals, str | os.PathLike):
-        found = read_npz(Path(signals))
-        if sfreq is not None and not np.isclose(sfreq, found["sfreq"]):
-            raise IoecogError(f"{signals} has {found['sfreq']:g} Hz, not {sfreq!r}.")
-        signals, sfreq, simulated = found["signals"], found["sfreq"], bool(found["simulated"])
-        groups = found["groups"] if groups is None else groups
-        labels = found["labels"] if labels is None else labels
-    labels = None if _none_wanted(labels) else labels
-    windows = check_windows(signals, sfreq, what, what != "synthetic", groups, labels)
-    if what == "training" and labels is not None:
-        require_anonymous(windows.rows["label"], windows.rows.get("group"))
-    windows.about["simulated"] = simulated
-    return windows
+    return _of_array(signals, sfreq, what, labels, groups)

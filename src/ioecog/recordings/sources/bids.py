@@ -1,265 +1,264 @@
-"""List the recordings of a BIDS tree with what their sidecars say.
+"""List the recordings of a BIDS tree with what their sidecars say."""
 
-mne-bids parses the names. Tables go through our own reader, because hospitals' files break
-`read_raw_bids`: empty event tables, missing coordinate systems, other encodings.
-"""
-
-import json
 import math
-import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-from mne_bids import get_entities_from_fname
+from typing import Any, NamedTuple
 
 from ioecog.params.data import Reading
 from ioecog.params.units import known_unit
-from ioecog.recordings.formats.marks import Note, bad_spans, mark_kind
+from ioecog.recordings.formats.marks import bad_spans, mark_kind
 from ioecog.recordings.formats.readers import extension
-from ioecog.recordings.formats.statements import flag_refusal
-from ioecog.recordings.formats.tables import NO_VALUE, YES, Row, parse_number, read_table
+from ioecog.recordings.formats.tables import NO_VALUE, Row, parse_number, read_table
 from ioecog.recordings.names import entries_for
-from ioecog.recordings.sources.catalogue import Channel, Recording, plain_entity
-from ioecog.recordings.sources.labels import find_labels, shared_label
+from ioecog.recordings.sources import sidecars
+from ioecog.recordings.sources.catalogue import Channel, Recording
+from ioecog.recordings.sources.labels import Labels, find_labels, is_marked_bad, shared_label
 from ioecog.recordings.sources.participants import participant_rows, traits, wanted_traits
 from ioecog.signals.labels import canonical
 from ioecog.system.errors import IoecogError, warn
 from ioecog.system.files import entries, walk
-from ioecog.system.text import read_text
 
 SHORT_ENTITIES = {"sub": "subject", "ses": "session", "acq": "acquisition"}
-LOWEST_HZ = 10.0
+LOWEST_HZ = 10.0  # a lower sampling or mains frequency stands for an unknown one
 GOOD_EVENT = re.compile(r"good[\s_]data", re.IGNORECASE)
-EVENT_TYPES = ("trial_type", "eventtype", "event_type", "value")
-FLAG_COLUMNS = ("artifact", "artefact")
-EVENT_CHANNELS = ("electrodes_involved", "electrodes_involved_onset", "channel", "channels")
+_FOLDER_NAME = re.compile(r"(sub|ses)-[^_.]+|i?eeg")
+
+RowsByName = dict[str, Row | None]  # None for a name that has rows which differ
 
 
-def entities(path: Path) -> dict[str, str]:
-    found = get_entities_from_fname(path.name, on_error="ignore", verbose="error")
-    return {key: value for key, value in found.items() if value is not None}
+class _ElectrodeTable(NamedTuple):
+    rows: RowsByName
+    contacts: dict[str, tuple[str, ...]]  # each channel's one or two names in the table
+
+
+def _is_subject_folder(path: Path) -> bool:
+    return path.name.startswith("sub-") and path.is_dir()
 
 
 def _has_recordings(subject: Path) -> bool:
-    return any(p.parent.name.endswith("eeg") and p.name.startswith("sub-") for p in walk(subject))
+    return any(
+        path.parent.name.endswith("eeg") and path.name.startswith("sub-") for path in walk(subject)
+    )
+
+
+def _subjects(root: Path) -> list[Path]:
+    return [path for path in entries(root) if path.name.startswith("sub-")]
 
 
 def find_root(path: Path) -> Path | None:
     """Return the BIDS root at or above a path: a subject's folder or one file can be named too."""
-    if any(own.name.startswith("sub-") and _has_recordings(own) for own in entries(path)):
+    if any(map(_has_recordings, _subjects(path))):
         return path
-    subject = next(
-        (p for p in [path, *path.parents] if p.name.startswith("sub-") and p.is_dir()), None
-    )
-    return subject.parent if subject and _has_recordings(subject) else None
+    subject = next(filter(_is_subject_folder, [path, *path.parents]), None)
+    if subject and _has_recordings(subject):
+        return subject.parent
+    return None
 
 
 def subject_files(source: Path, root: Path) -> list[Path]:
     """Return what subjects have within the source. `Path.glob` would pass over linked sessions."""
-    tops = [source] if source != root else [p for p in entries(root) if p.name.startswith("sub-")]
-    return [own for top in tops for own in (top, *walk(top))]
+    tops = _subjects(root) if source == root else [source]
+    return [path for top in tops for path in (top, *walk(top))]
 
 
-def _comparable(path: Path) -> dict[str, str]:
-    return {key: plain_entity(v) if key == "run" else v for key, v in entities(path).items()}
-
-
-def sidecars(path: Path, root: Path, ending: str) -> list[Path]:
-    """Return the sidecars that a recording inherits, the most specific last."""
-    own = _comparable(path)
-    found, suffix = [], f"_{ending}"
-    for folder in reversed([p for p in path.parents if p.is_relative_to(root)]):
-        # As plain text, since the root holds a name for every patient.
-        names = os.listdir(folder) if os.access(folder, os.R_OK) else []  # noqa: PTH208
-        here = [folder / n for n in names if n.endswith(suffix) or n == ending]
-        for sidecar in sorted(here, key=lambda p: (len(entities(p)), p.name)):
-            # Electrode files may name a space, and a task, that the recording does not.
-            free = {"space"} | ({"task"} - set(own) if ending == "electrodes.tsv" else set())
-            named = {k: v for k, v in _comparable(sidecar).items() if k not in free}
-            if named.items() <= own.items() and not sidecar.name.startswith("."):
-                found.append(sidecar)
-    return found
-
-
-def read_json(path: Path, encoding: str | None) -> dict[str, Any]:
-    try:
-        content = json.loads(read_text(path, encoding=encoding))
-    except json.JSONDecodeError as error:
-        raise IoecogError(f"{path.name}, line {error.lineno}: {error.msg}") from None
-    if not isinstance(content, dict):
-        raise IoecogError(f"{path.name}, line 1: not a JSON object")
-    return content
-
-
-def inherited(recording: Recording, ending: str) -> list[Path]:
-    return sidecars(recording.path, recording.root, ending) if recording.root else []
-
-
-def read_metadata(recording: Recording) -> dict[str, Any]:
-    found = inherited(recording, f"{recording.path.parent.name}.json")
-    return {k: v for own in found for k, v in read_json(own, recording.encoding).items()}
-
-
-def nearest_table(recording: Recording, ending: str, required: list[str]) -> list[Row]:
-    found = inherited(recording, ending)
-    rows = read_table(found[-1], required, recording.encoding) if found else []
-    if found and not rows and ending == "channels.tsv":
-        raise IoecogError(f"{found[-1].name} lists no channels")
-    return rows
-
-
-def _figure(metadata: dict[str, Any], key: str, lowest: float = LOWEST_HZ) -> float | None:
+def _stated_number(metadata: dict[str, Any], key: str, lowest: float) -> float | None:
     """Return a frequency or a length. Sidecars put n/a, 0 or NaN for one that is unknown."""
     text = str(metadata.get(key) or "").strip()
-    value = parse_number(text)
-    if value is None:
+    number = parse_number(text)
+    if number is None:
         raise IoecogError(f"its JSON sidecar gives {key} as {text!r}, not a number")
-    return value if lowest <= value < math.inf else None
+    return number if lowest <= number < math.inf else None
 
 
-def _by_name(rows: list[Row]) -> dict[str, Row | None]:
-    """Return each name's row; None for a name that has rows which differ."""
-    named: dict[str, Row | None] = {}
+def _epoch_seconds(metadata: dict[str, Any]) -> float | None:
+    """Return None for a continuous recording, and 0 for epochs of unknown length."""
+    if str(metadata.get("RecordingType")).strip().lower() != "epoched":
+        return None
+    return _stated_number(metadata, "EpochLength", lowest=0) or 0.0
+
+
+def _by_name(rows: list[Row]) -> RowsByName:
+    by_name: RowsByName = {}
     for row in rows:
-        if (earlier := named.setdefault(row.cells["name"], row)) and earlier.cells != row.cells:
-            named[row.cells["name"]] = None
-    return named
+        name = row.cells["name"]
+        first = by_name.setdefault(name, row)
+        if first and first.cells != row.cells:
+            by_name[name] = None
+    return by_name
 
 
-def _refusal(row: Row, types: list[str]) -> str | None:
-    kind = row.get("type")
-    if kind and kind.upper() not in map(str.upper, types):
-        return f"type {kind.upper()} is not in ingest.channel_types"
-    if (row.get("status") or "").lower() not in {"good", "bad", *NO_VALUE}:
+def _refusal(row: Row, wanted_types: list[str]) -> str | None:
+    channel_type = row.get("type")
+    if channel_type and channel_type.upper() not in map(str.upper, wanted_types):
+        return f"type {channel_type.upper()} is not in ingest.channel_types"
+    status = row.get("status") or ""
+    if status.lower() not in {"good", "bad", *NO_VALUE}:
         raise row.error(f"status is {row.get('status')!r}, which is neither good nor bad")
-    is_bad = any(flag_refusal(heading, cell) for heading, cell in row.cells.items())
-    return "marked bad in channels.tsv" if is_bad else None
+    return "marked bad in channels.tsv" if is_marked_bad(row) else None
 
 
-def _channel(name: str, row: Row | None, types: list[str]) -> Channel:
+def _channel(name: str, label: str | None, row: Row | None, wanted_types: list[str]) -> Channel:
     if row is None:
-        return Channel(name, refusal="its name stands twice in channels.tsv")
-    kind = (row.get("type") or "").upper() or None
-    unit = known_unit(row.get("units"))
-    return Channel(name, None, _refusal(row, types), bool(kind), sidecar_unit=unit, kind=kind)
-
-
-def event_notes(rows: list[Row], is_kind: Callable[[str], object]) -> Iterator[Note]:
-    """Yield the events of a kind. A column that says yes, such as `Artifact`, names a kind too."""
-    for row in rows:
-        onset = row.number("onset")  # of every row, so that a mangled one cannot hide an artefact
-        texts = [row.get(column) or "" for column in EVENT_TYPES]
-        texts += [column for column in FLAG_COLUMNS if (row.get(column) or "").lower() in YES]
-        if not (text := next(filter(is_kind, texts), None)):
-            continue
-        duration = row.number("duration") or 0.0
-        if onset is None or duration < 0 or math.isinf(onset) or math.isinf(duration):
-            raise row.error("this event needs an onset, and no negative or infinite duration")
-        names = next((own for c in EVENT_CHANNELS if (own := row.get(c))), "all")
-        channels = [] if names.lower() == "all" else re.split(r"\s*[,;]\s*", names)
-        yield Note(text, onset, duration, frozenset(filter(None, channels)))
-
-
-def _labels(
-    names: list[str],
-    listed: dict[str, Row | None],
-    electrodes: list[dict[str, Row | None]],
-    wanted: str,
-) -> dict[str, str | None] | None:
-    """Label each channel by its own row and by its contacts' rows, which must agree."""
-    found = [(table, entries_for(names, list(table))) for table in electrodes]
-    sides = []
-    for side in (0, -1):
-        own = {n: [*(t[at[n][side]] for t, at in found if n in at), listed.get(n)] for n in names}
-        sides.append(find_labels({n: list(filter(None, own[n])) for n in names}, wanted) or {})
-    for table, at in found:
-        if find_labels({name: [row] for name, row in table.items() if row}, wanted):
-            file = next(filter(None, table.values())).file
-            if not at:
-                warn(f"No name in {file} matches a channel, so its labels are not used.")
-            if twice := [name for own in at.values() for name in own if not table[name]]:
-                warn(f"{twice[0]} stands twice in {file}, so it gets no label from there.")
-    return {n: shared_label(own.get(n) for own in sides) for n in names} if any(sides) else None
-
-
-def _describe(recording: Recording, settings: Reading) -> Recording:
-    metadata = read_metadata(recording)
-    listed = _by_name(nearest_table(recording, "channels.tsv", ["name"]))
-    # There may be one per coordinate space, of which only one has the labels.
-    electrodes = [
-        _by_name(read_table(path, ["name"], settings.encoding))
-        for path in inherited(recording, "electrodes.tsv")[::-1]
-    ]
-    label = settings.label.lower()
-    entity = recording.entities.get(SHORT_ENTITIES.get(label, label))
-    names = list(listed or dict.fromkeys(name for table in electrodes for name in table))
-    labels = None if entity else _labels(names, listed, electrodes, label)
-    if not (entity or labels) and label != "auto":
-        entity = (find_labels({"": _patient(recording)}, label, in_words=False) or {}).get("")
-    channels = [_channel(name, row, settings.channel_types) for name, row in listed.items()]
-    channels = channels or [Channel(name) for name in names]
-    events = nearest_table(recording, "events.tsv", ["onset", "duration"])
-    epoched = str(metadata.get("RecordingType")).strip().lower() == "epoched"
-    return replace(
-        recording,
-        channels=[
-            c._replace(label=labels[c.name] if labels else canonical(entity)) for c in channels
-        ]
-        or None,
-        default=Channel("", canonical(entity)),
-        lists_all=bool(listed),
-        takes_unlisted=not listed,
-        sfreq=_figure(metadata, "SamplingFrequency"),
-        line_hz=_figure(metadata, "PowerLineFrequency"),
-        epoch_seconds=(_figure(metadata, "EpochLength", 0) or 0.0) if epoched else None,
-        good=[note.span for note in event_notes(events, GOOD_EVENT.match)],
-        artefacts=bad_spans(event_notes(events, mark_kind)),
-        has_label=bool(entity or labels),
+        return Channel(name, label, refusal="its name stands twice in channels.tsv")
+    channel_type = (row.get("type") or "").upper()
+    return Channel(
+        name,
+        label,
+        refusal=_refusal(row, wanted_types),
+        typed=bool(channel_type),
+        sidecar_unit=known_unit(row.get("units")),
+        kind=channel_type or None,
     )
 
 
-def _patient(recording: Recording) -> list[Row]:
+def _warn_of_unused_labels(table: _ElectrodeTable, wanted: str) -> None:
+    rows = {name: [row] for name, row in table.rows.items() if row}
+    if not find_labels(rows, wanted):
+        return
+    file = next(filter(None, table.rows.values())).file
+    if not table.contacts:
+        warn(f"No name in {file} matches a channel, so its labels are not used.")
+    repeated = [name for names in table.contacts.values() for name in names if not table.rows[name]]
+    if repeated:
+        warn(f"{repeated[0]} stands twice in {file}, so it gets no label from there.")
+
+
+def _channel_labels(
+    names: list[str], channel_rows: RowsByName, electrode_rows: list[RowsByName], wanted: str
+) -> Labels | None:
+    """Label each channel by its row and by its contacts' rows. A pair's contacts must agree."""
+    tables = [_ElectrodeTable(rows, entries_for(names, list(rows))) for rows in electrode_rows]
+
+    def rows_of(name: str, side: int) -> list[Row]:
+        rows = [
+            table.rows[table.contacts[name][side]] for table in tables if name in table.contacts
+        ]
+        rows.append(channel_rows.get(name))
+        return [row for row in rows if row]
+
+    # A channel that is no pair has the same contact on both sides.
+    by_first = find_labels({name: rows_of(name, side=0) for name in names}, wanted) or {}
+    by_last = find_labels({name: rows_of(name, side=-1) for name in names}, wanted) or {}
+    for table in tables:
+        _warn_of_unused_labels(table, wanted)
+    if not by_first and not by_last:
+        return None
+    return {name: shared_label([by_first.get(name), by_last.get(name)]) for name in names}
+
+
+def _patient_rows(recording: Recording) -> list[Row]:
     subject = recording.entities.get("subject")
     return participant_rows(recording.root or Path(), subject, recording.encoding)
 
 
+def _patient_label(recording: Recording, wanted: str) -> str | None:
+    labels = find_labels({"patient": _patient_rows(recording)}, wanted, in_words=False)
+    return labels["patient"] if labels else None
+
+
+def _with_channels(recording: Recording, settings: Reading) -> Recording:
+    """Add the channels, with labels from the file's name, else its tables, else its patient."""
+    channel_rows = _by_name(sidecars.nearest_table(recording, "channels.tsv", ["name"]))
+    # There may be a table per coordinate space, of which only one has the labels.
+    electrode_rows = [
+        _by_name(read_table(path, ["name"], settings.encoding))
+        for path in reversed(sidecars.inherited(recording, "electrodes.tsv"))
+    ]
+    contact_names = dict.fromkeys(name for rows in electrode_rows for name in rows)
+    names = list(channel_rows or contact_names)
+
+    wanted = settings.label.lower()
+    recording_label = recording.entities.get(SHORT_ENTITIES.get(wanted, wanted))
+    channel_labels = None
+    if not recording_label:
+        channel_labels = _channel_labels(names, channel_rows, electrode_rows, wanted)
+        if not channel_labels and wanted != "auto":
+            recording_label = _patient_label(recording, wanted)
+    default = Channel("", canonical(recording_label))
+    labels = channel_labels or dict.fromkeys(names, default.label)
+
+    if channel_rows:
+        types = settings.channel_types
+        channels = [_channel(name, labels[name], channel_rows[name], types) for name in names]
+    else:
+        channels = [Channel(name, labels[name]) for name in names]
+    return replace(
+        recording,
+        channels=channels or None,
+        default=default,
+        lists_all=bool(channel_rows),
+        takes_unlisted=not channel_rows,
+        has_label=bool(recording_label or channel_labels),
+    )
+
+
+def _with_sidecars(recording: Recording, settings: Reading) -> Recording:
+    metadata = sidecars.read_metadata(recording)
+    recording = _with_channels(recording, settings)
+    events = sidecars.event_rows(recording)
+    return replace(
+        recording,
+        sfreq=_stated_number(metadata, "SamplingFrequency", LOWEST_HZ),
+        line_hz=_stated_number(metadata, "PowerLineFrequency", LOWEST_HZ),
+        epoch_seconds=_epoch_seconds(metadata),
+        good=[note.span for note in sidecars.event_notes(events, GOOD_EVENT.match)],
+        artefacts=bad_spans(sidecars.event_notes(events, mark_kind)),
+    )
+
+
 def _described(recording: Recording, settings: Reading) -> Recording:
-    """A fault in the patients' table concerns all; one in a sidecar, this recording alone."""
+    """Add what the sidecars say. A fault in one of them becomes the recording's `problem`."""
+    # A fault in participants.tsv concerns all recordings, so it is not caught.
     if wanted_traits(settings):
-        recording = replace(recording, traits=traits(_patient(recording), settings))
+        recording = replace(recording, traits=traits(_patient_rows(recording), settings))
+    if recording.problem:
+        return recording
     try:
-        return recording if recording.problem else _describe(recording, settings)
+        return _with_sidecars(recording, settings)
     except IoecogError as error:
         return replace(recording, problem=str(error))
 
 
-def list_bids(source: Path, root: Path, settings: Reading) -> list[Recording]:
-    kinds = ["ieeg", "eeg"] if "EEG" in map(str.upper, settings.channel_types) else ["ieeg"]
-    files = subject_files(source, root)
-    named = [p for p in files if p.parent.name in kinds and p.match(f"sub-*_{p.parent.name}.*")]
+def _orphaned_sidecars(paths: list[Path], signal_files: list[Path]) -> list[Path]:
+    """Return the JSON sidecars that belong to no signal file, as after a broken download."""
+    name_parts_by_subject = defaultdict(list)
+    for path in signal_files:
+        parts = path.name.partition(".")[0].split("_")
+        name_parts_by_subject[parts[0]].append(set(parts))
 
-    def listed(path: Path, problem: str | None = None) -> Recording:
-        name = path.relative_to(source).as_posix() if path != source else path.name
-        return Recording(path, name, entities(path), problem=problem)
+    def has_signal_file(sidecar: Path) -> bool:
+        parts = sidecar.stem.split("_")
+        return any(set(parts) <= file_parts for file_parts in name_parts_by_subject[parts[0]])
+
+    return [path for path in paths if path.suffix == ".json" and not has_signal_file(path)]
+
+
+def list_bids(source: Path, root: Path, settings: Reading) -> list[Recording]:
+    """List the recordings within the source. Those that are missing are listed with a problem."""
+    datatypes = ["ieeg", "eeg"] if "EEG" in map(str.upper, settings.channel_types) else ["ieeg"]
+    files = subject_files(source, root)
+    of_datatype = [
+        path
+        for path in files
+        if path.parent.name in datatypes and path.match(f"sub-*_{path.parent.name}.*")
+    ]
+
+    def recording_at(path: Path, problem: str | None = None) -> Recording:
+        name = path.name if path == source else path.relative_to(source).as_posix()
+        entities = sidecars.entities(path)
+        return Recording(
+            path, name, entities, problem=problem, root=root, encoding=settings.encoding
+        )
 
     # An .eeg whose header is gone is listed too, and fails with a reason.
-    recordings = [listed(path) for path in named if extension(path)]
-    stems = defaultdict(list)
-    for recording in recordings:
-        parts = recording.path.name.partition(".")[0].split("_")
-        stems[parts[0]].append(set(parts))
-    # A sidecar without its recording is a download that did not finish.
-    for path in named:
-        parts = path.stem.split("_")
-        if path.suffix == ".json" and not any(set(parts) <= own for own in stems[parts[0]]):
-            recordings.append(listed(path, "its signal file is missing"))
+    signal_files = [path for path in of_datatype if extension(path)]
+    recordings = [recording_at(path) for path in signal_files]
+    for path in _orphaned_sidecars(of_datatype, signal_files):
+        recordings.append(recording_at(path, "its signal file is missing"))
     for path in files:
-        if re.fullmatch(r"(sub|ses)-[^_.]+|i?eeg", path.name) and not path.exists():
-            recordings.append(listed(path, f"{path.name} is a link to a folder that is gone"))
-    return [
-        _described(replace(r, root=root, encoding=settings.encoding), settings) for r in recordings
-    ]
+        if _FOLDER_NAME.fullmatch(path.name) and not path.exists():
+            recordings.append(recording_at(path, f"{path.name} is a link to a folder that is gone"))
+    return [_described(recording, settings) for recording in recordings]

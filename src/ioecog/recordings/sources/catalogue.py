@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 from ioecog.recordings.formats.contents import Contents
 from ioecog.recordings.formats.marks import Span
 
+# What differs between reasons of one sort: a duplicate's original, file names and numbers.
+_PARTICULARS = re.compile(r"(?<=duplicate of).*|\S+\.\w{3,4}\b|\d[\d.,e+-]*")
 
-def plain_entity(value: str) -> str:
+
+def plain_entity(entity: str) -> str:
     """Return a form in which run-01 and run-1 are the same."""
-    return str(int(value)) if value.isdecimal() else value.casefold()
+    return str(int(entity)) if entity.isdecimal() else entity.casefold()
 
 
 def patient_key(name: str) -> str:
@@ -20,6 +23,8 @@ def patient_key(name: str) -> str:
 
 
 class Skipped(NamedTuple):
+    """A channel or a recording that is left out, and why."""
+
     recording: str
     channel: str | None  # None is the whole recording
     reason: str
@@ -27,9 +32,11 @@ class Skipped(NamedTuple):
 
 
 class Channel(NamedTuple):
+    """A channel as a sidecar or a file list describes it. A `Lead` is what its file says."""
+
     name: str
     label: str | None = None
-    refusal: str | None = None
+    refusal: str | None = None  # why it is left out
     typed: bool = False  # a sidecar or list vouches that it is brain signal
     unit: str | None = None  # overrides the file's
     sidecar_unit: str | None = None  # serves where the file states none
@@ -38,6 +45,8 @@ class Channel(NamedTuple):
 
 @dataclass(frozen=True)
 class Recording:
+    """A signal file, with all that its sidecars or its rows in a file list say of it."""
+
     path: Path
     name: str  # the path within the source
     entities: dict[str, str] = field(default_factory=dict)  # subject, session, task, ...
@@ -48,7 +57,7 @@ class Recording:
     lists_all: bool = False  # `channels` must be exactly the file's
     takes_unlisted: bool = False  # channels beyond `channels` are taken as `default`
     sfreq: float | None = None
-    line_hz: float | None = None
+    line_hz: float | None = None  # of the mains
     epoch_seconds: float | None = None  # if it is epoched; 0 where their length is not given
     good: list[Span] = field(default_factory=list)  # if there are any, all else is bad
     artefacts: list[Span] = field(default_factory=list)
@@ -68,14 +77,16 @@ class Recording:
 
     def skipped(self, reason: str, fault: bool = False) -> list[Skipped]:
         """List each of its channels, where they are known, under one reason."""
-        names: list[str | None] = [channel.name for channel in self.channels or []]
-        return [Skipped(self.name, name, reason, fault) for name in names or [None]]
+        if not self.channels:
+            return [Skipped(self.name, None, reason, fault)]
+        return [Skipped(self.name, channel.name, reason, fault) for channel in self.channels]
 
 
 def commonest_reasons(skipped: list[Skipped]) -> list[tuple[int, Skipped]]:
     """Count the reasons that differ only in their names and figures, with an example of each."""
-    kinds: dict[str, list[Skipped]] = {}
+    by_reason: dict[str, list[Skipped]] = {}
     for entry in skipped:
-        general = re.sub(r"(?<=duplicate of).*|\S+\.\w{3,4}\b|\d[\d.,e+-]*", "", entry.reason)
-        kinds.setdefault(general, []).append(entry)
-    return sorted(((len(same), same[0]) for same in kinds.values()), key=lambda pair: -pair[0])
+        general_reason = _PARTICULARS.sub("", entry.reason)
+        by_reason.setdefault(general_reason, []).append(entry)
+    largest_first = sorted(by_reason.values(), key=len, reverse=True)
+    return [(len(entries), entries[0]) for entries in largest_first]

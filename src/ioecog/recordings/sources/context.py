@@ -1,9 +1,9 @@
 """What BIDS says around a recording: its events, when it began, and where its contacts lie."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ioecog.recordings.formats.marks import MOMENT_SECONDS, Span
 from ioecog.recordings.formats.tables import Row, read_table
 from ioecog.recordings.names import involved, name_key, pair_up
-from ioecog.recordings.sources import bids
+from ioecog.recordings.sources import sidecars
 from ioecog.recordings.sources.catalogue import Recording
 from ioecog.system.errors import IoecogError
 
@@ -21,11 +21,12 @@ _DENIAL = rf"((?<![a-z])(no[nt]?|anti|pre|post|peri|inter)[\W_]*{_WORD}|free)"
 _END = r"((?<![a-z])|(?<=ure)|(?<=sz))(off(set)?|end(s|ed)?|stop(s|ped)?|terminat\w+)(?![a-z])"
 SEIZURE = re.compile(rf"(?!.*{_DENIAL})(?=.*{_WORD})", re.IGNORECASE)
 SEIZURE_END = re.compile(rf"{SEIZURE.pattern}.*{_END}", re.IGNORECASE)
+OFFSET_SLACK_SECONDS = 1  # an offset event this long after a seizure's end still belongs to it
+
 MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0}
-
-
-def _event_rows(recording: Recording) -> list[Row]:
-    return bids.nearest_table(recording, "events.tsv", ["onset", "duration"])
+# In a head, the largest coordinate of all contacts lies between these.
+LEAST_REACH_MM = 20
+MOST_REACH_MM = 300
 
 
 def _on_channels(span: Span, names: list[str], exact: bool) -> Span:
@@ -41,103 +42,143 @@ def _on_channels(span: Span, names: list[str], exact: bool) -> Span:
 def events(
     recording: Recording, kinds: dict[str, re.Pattern[str]], exact: bool = False
 ) -> dict[str, list[Span]]:
-    """Return the events of each kind. A span's channels are each a `name_key`."""
-    rows, names = _event_rows(recording), [channel.name for channel in recording.channels or []]
-    return {
-        kind: [_on_channels(note.span, names, exact) for note in bids.event_notes(rows, own.match)]
-        for kind, own in kinds.items()
-    }
+    """Return the events whose text matches each pattern. A span's channels are each a `name_key`.
+
+    An event that names an unknown channel lies on all channels, or with `exact` is an error.
+    """
+    rows = sidecars.event_rows(recording)
+    names = [channel.name for channel in recording.channels or []]
+    spans = {}
+    for event_type, pattern in kinds.items():
+        notes = sidecars.event_notes(rows, pattern.match)
+        spans[event_type] = [_on_channels(note.span, names, exact) for note in notes]
+    return spans
+
+
+def _seizure_end(onset: Span, offsets: list[float]) -> float:
+    """Return the end of the event itself, or for an event of a moment the next offset."""
+    if onset.stop - onset.start > MOMENT_SECONDS:
+        return onset.stop
+    later = [offset for offset in offsets if offset > onset.start]
+    if not later:
+        raise IoecogError(f"its seizure at {onset.start:g} s has no duration and no offset event")
+    return later[0]
 
 
 def seizures(recording: Recording) -> list[Span]:
     """Return the seizures, each marked by an event with a duration or by an onset and an offset."""
-    rows = _event_rows(recording)
-    if rows and not any(row.get(column) for row in rows for column in bids.EVENT_TYPES):
+    rows = sidecars.event_rows(recording)
+    has_types = any(row.get(column) for row in rows for column in sidecars.EVENT_TYPE_COLUMNS)
+    if rows and not has_types:
         raise rows[0].error("no event has a trial_type or eventType, so seizures cannot be told")
     marks = events(recording, {"any": SEIZURE, "end": SEIZURE_END})
-    ends, found = sorted(span.start for span in marks["end"]), list[Span]()
-    starts = list(marks["any"])
+    offsets = sorted(mark.start for mark in marks["end"])
+    onsets = list(marks["any"])
     for mark in marks["end"]:
-        starts.remove(mark)
-    for start, stop, _ in sorted(starts, key=lambda span: (span.start, -span.stop)):
-        if found and start < found[-1].stop:  # the same seizure, on another channel
-            found[-1] = Span(found[-1].start, max(found[-1].stop, stop))
-            continue
-        if stop - start <= MOMENT_SECONDS:
-            if not (later := [end for end in ends if end > start]):
-                raise IoecogError(f"its seizure at {start:g} s has no duration and no offset event")
-            stop = later[0]
-        found.append(Span(start, stop))
-    if lone := [end for end in ends if not any(a < end <= b + 1 for a, b, _ in found)]:
-        raise IoecogError(f"its seizure offset at {lone[0]:g} s has no onset event")
-    return found
+        onsets.remove(mark)
+
+    spans: list[Span] = []
+    for onset in sorted(onsets, key=lambda mark: (mark.start, -mark.stop)):
+        if spans and onset.start < spans[-1].stop:  # the same seizure, on another channel
+            spans[-1] = Span(spans[-1].start, max(spans[-1].stop, onset.stop))
+        else:
+            spans.append(Span(onset.start, _seizure_end(onset, offsets)))
+    for offset in offsets:
+        if not any(span.start < offset <= span.stop + OFFSET_SLACK_SECONDS for span in spans):
+            raise IoecogError(f"its seizure offset at {offset:g} s has no onset event")
+    return spans
+
+
+def _stem(written_path: str) -> str:
+    """Return a file's name without any extension. Its path may have slashes of either sort."""
+    file_name = re.split(r"[/\\]", written_path)[-1]
+    return file_name.partition(".")[0]
 
 
 @cache
-def _scans(table: Path, encoding: str | None, _modified: int) -> dict[str, Row]:
+def _scans_by_stem(table: Path, encoding: str | None, _modified: int) -> dict[str, Row]:
+    """Read a scans.tsv once. `_modified` renews the cache when the file changes."""
     rows = read_table(table, ["filename"], encoding)
-    return {re.split(r"[/\\]", row.cells["filename"])[-1].partition(".")[0]: row for row in rows}
+    return {_stem(row.cells["filename"]): row for row in rows}
 
 
 def _timestamp(row: Row, column: str) -> float:
     text = row.cells[column]
-    try:
-        if not re.search(r"\d:\d\d", text):  # a bare date would read as midnight
-            raise ValueError
-        time = datetime.fromisoformat(text.upper())
-    except ValueError:
-        raise row.error(f"{column} is {text!r}, not like 2020-01-31T14:05:00") from None
+    time = None
+    if re.search(r"\d:\d\d", text):  # a bare date would read as midnight
+        with suppress(ValueError):
+            time = datetime.fromisoformat(text.upper())
+    if time is None:
+        raise row.error(f"{column} is {text!r}, not like 2020-01-31T14:05:00")
     return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
 
 
 def start_time(recording: Recording) -> float | None:
     """Return seconds since 1970: `acq_time` in `scans.tsv`, else SzCORE's `dateTime` of events."""
-    for table in bids.inherited(recording, "scans.tsv")[::-1]:
-        rows = _scans(table, recording.encoding, table.stat().st_mtime_ns)
-        row = rows.get(recording.path.name.partition(".")[0])
-        if row and row.get("acq_time"):
-            return _timestamp(row, "acq_time")
-    cells = product(_event_rows(recording), ("datetime", "date_time"))
-    times = {_timestamp(row, column) for row, column in cells if row.get(column)}
-    return times.pop() if len(times) == 1 else None  # times that differ are the events' own
+    for table in reversed(sidecars.inherited(recording, "scans.tsv")):
+        scans = _scans_by_stem(table, recording.encoding, table.stat().st_mtime_ns)
+        scan = scans.get(_stem(recording.path.name))
+        if scan and scan.get("acq_time"):
+            return _timestamp(scan, "acq_time")
+    times = {
+        _timestamp(row, column)
+        for row in sidecars.event_rows(recording)
+        for column in ("datetime", "date_time")
+        if row.get(column)
+    }
+    # Times that differ are those of the events, and not of the recording.
+    return times.pop() if len(times) == 1 else None
 
 
-def _millimetres(table: Path, places: np.ndarray, encoding: str | None) -> float:
-    system = table.with_name(table.name.replace("electrodes.tsv", "coordsystem.json"))
-    stated = bids.read_json(system, encoding) if system.is_file() else {}
-    unit = str(stated.get("iEEGCoordinateUnits") or stated.get("EEGCoordinateUnits") or "n/a")
-    unit, reach = unit.strip().lower(), np.abs(places).max()
+def _millimetres_per_unit(table: Path, points: np.ndarray, encoding: str | None) -> float:
+    """Read the unit of a table's points (n, 3) from its coordsystem.json, or else guess it."""
+    system_file = table.with_name(table.name.replace("electrodes.tsv", "coordsystem.json"))
+    system = sidecars.read_json(system_file, encoding) if system_file.is_file() else {}
+    stated_unit = system.get("iEEGCoordinateUnits") or system.get("EEGCoordinateUnits") or "n/a"
+    unit = str(stated_unit).strip().lower()
+    reach = np.abs(points).max()
     if unit == "n/a":
-        unit = "m" if reach < 0.3 else "mm"
-    if not 20 < MILLIMETRES.get(unit, 0) * reach < 300:
+        unit = "m" if reach < MOST_REACH_MM / MILLIMETRES["m"] else "mm"
+    if not LEAST_REACH_MM < MILLIMETRES.get(unit, 0) * reach < MOST_REACH_MM:
         raise IoecogError(
             f"{table.name} reaches {reach:g} {unit}, which is no head's size; state m, cm or mm "
-            f"in {system.name}"
+            f"in {system_file.name}"
         )
     return MILLIMETRES[unit]
 
 
+def _is_in_mni_space(table: Path) -> bool:
+    _, _, space_onwards = table.name.lower().partition("space-")
+    return "mni" in space_onwards
+
+
 def _electrode_table(recording: Recording) -> Path | None:
-    found = bids.inherited(recording, "electrodes.tsv")
-    return max(
-        found[::-1], key=lambda p: "mni" in p.name.lower().partition("space-")[2], default=None
-    )
+    """Return the most specific electrodes.tsv in MNI space, or else the most specific of all."""
+    tables = sidecars.inherited(recording, "electrodes.tsv")
+    return max(reversed(tables), key=_is_in_mni_space, default=None)
 
 
 def space(recording: Recording) -> str | None:
     """Return the coordinate space of `positions`, if its table's name gives one."""
     table = _electrode_table(recording)
-    return bids.entities(table).get("space") if table else None
+    return sidecars.entities(table).get("space") if table else None
 
 
 def positions(recording: Recording, names: list[str] | None = None) -> dict[str, np.ndarray]:
-    """Return the places in mm of these channels, or of all contacts. MNI space is preferred."""
-    if not (table := _electrode_table(recording)):
+    """Return the coordinates in mm of these channels, or of all contacts."""
+    table = _electrode_table(recording)
+    if not table:
         return {}
-    rows = read_table(table, ["name", "x", "y", "z"], recording.encoding)
-    places = {row.cells["name"]: np.array([row.number(a) for a in "xyz"], float) for row in rows}
+    points = {
+        row.cells["name"]: np.array([row.number(axis) for axis in "xyz"], float)
+        for row in read_table(table, ["name", "x", "y", "z"], recording.encoding)
+    }
     # Those who have no coordinates write n/a, NaN or 0.
-    known = {name: xyz for name, xyz in places.items() if np.isfinite(xyz).all() and xyz.any()}
-    factor = _millimetres(table, np.array(list(known.values())), recording.encoding) if known else 1
-    found = pair_up(list(places) if names is None else names, list(places))
-    return {name: factor * known[own] for name, own in found.items() if own in known}
+    located = {name: xyz for name, xyz in points.items() if np.isfinite(xyz).all() and xyz.any()}
+    if not located:
+        return {}
+    factor = _millimetres_per_unit(table, np.array(list(located.values())), recording.encoding)
+    contacts = pair_up(list(points) if names is None else names, list(points))
+    return {
+        name: factor * located[contact] for name, contact in contacts.items() if contact in located
+    }

@@ -5,12 +5,27 @@ from pathlib import Path
 
 from ioecog.system.errors import IoecogError, extra_needed
 
+LONGEST_CAUSE = 300  # characters of openneuro-py's error that are passed on
 
-def _folders(prefix: str, values: list[str]) -> list[str]:
-    for value in values:
-        if not re.fullmatch(r"[\w*+-]+", value):
-            raise IoecogError(f"{value!r} is not a BIDS label.")
-    return [f"{prefix}{value.removeprefix(prefix)}" for value in values]
+
+def _folders(prefix: str, labels: list[str]) -> list[str]:
+    for label in labels:
+        if not re.fullmatch(r"[\w*+-]+", label):
+            raise IoecogError(f"{label!r} is not a BIDS label.")
+    return [f"{prefix}{label.removeprefix(prefix)}" for label in labels]
+
+
+def _patterns(subjects: list[str], sessions: list[str]) -> tuple[list[str], list[str]]:
+    """Return patterns for the wanted folders, and for the sidecars in the folders above them."""
+    subject_folders = [f"/{folder}" for folder in _folders("sub-", subjects or ["*"])]
+    if not sessions:
+        return subject_folders, ["/*.*"]
+    session_folders = [
+        f"{subject}/{session}"
+        for subject in subject_folders
+        for session in _folders("ses-", sessions)
+    ]
+    return session_folders, ["/*.*", *(f"{subject}/*.*" for subject in subject_folders)]
 
 
 def fetch_dataset(
@@ -28,15 +43,12 @@ def fetch_dataset(
             f"fetch {extra_needed('fetch')}. That installs openneuro-py, which is GPL-3 and "
             "overwrites urllib3, so give it an environment of its own."
         ) from None
-    people = _folders("sub-", subjects) or ["sub-*"]
-    wanted = [f"/{p}/{s}" for p in people for s in _folders("ses-", sessions)] or [
-        f"/{p}" for p in people
-    ]
-    # Recordings inherit sidecars from the folders above them, where there are any.
-    above = ["/*.*", *(f"/{person}/*.*" for person in people if sessions)]
+    folder_patterns, sidecar_patterns = _patterns(subjects, sessions)
+    # openneuro-py refuses a pattern that matches nothing. Sidecars are optional, so such a
+    # pattern is dropped and the download tried again.
     while True:
+        include = folder_patterns + sidecar_patterns if subjects or sessions else None
         try:
-            include = wanted + above if subjects or sessions else None
             # `True` checks against OpenNeuro alone; the default would ask a second service too.
             return openneuro.download(
                 dataset=dataset,
@@ -47,8 +59,8 @@ def fetch_dataset(
                 source="openneuro",
             )
         except RuntimeError as error:
-            if not (absent := [pattern for pattern in above if f"- {pattern}\n" in str(error)]):
-                raise IoecogError(
-                    f"Could not fetch {dataset}: {' '.join(str(error).split())[:300]}"
-                ) from None
-            above.remove(absent[0])
+            unmatched = [pattern for pattern in sidecar_patterns if f"- {pattern}\n" in str(error)]
+            if not unmatched:
+                cause = " ".join(str(error).split())[:LONGEST_CAUSE]
+                raise IoecogError(f"Could not fetch {dataset}: {cause}") from None
+            sidecar_patterns.remove(unmatched[0])

@@ -11,22 +11,31 @@ from scipy.spatial.distance import pdist
 from ioecog.params.data import GRID_SIZE
 from ioecog.recordings.channels import Place
 from ioecog.recordings.names import contact, electrodes
-from ioecog.recordings.sources import bids, context
+from ioecog.recordings.sources import context, sidecars
 from ioecog.recordings.sources.catalogue import Channel, Recording
 from ioecog.system.errors import IoecogError, warn
 
-FEWEST_PLACED = 6
-LONGEST_STRIP, LONGEST_DEPTH = 10, 18  # contacts
+# These four count contacts.
+FEWEST_TO_MEASURE = 6  # with coordinates, to measure the length of a row
+LONGEST_STRIP = 10
+LONGEST_DEPTH = 18
 LONGEST_ROW = 16  # a longer one is believed only of a grid with contacts enough for two
-UNPLACED = ("", "ch", "eeg", "syn")  # numbers after these count channels, not contacts
-ADJACENT = 1.25  # in contact spacings; a diagonal is 1.41
-# Coordinates contradict a layout if over this share of their distances are off by this factor.
-MOST_MISFIT, MISFIT_FACTOR = 0.1, 2.0
-# Utrecht's `Gr[4x5]`, and `grid1: 10x8 grid` as in the BIDS specification.
-_GROUP = re.compile(rf"([^\s;,:=\[\(]+)\s*[:=\[\(]\s*{GRID_SIZE}(?!\d|\.\d|\s*[mc]m)")
 
-Size = tuple[int, int]  # rows, columns
+NO_ELECTRODE = ("", "ch", "eeg", "syn")  # numbers after these count channels, not contacts
+ADJACENT_SPACINGS = 1.25  # a diagonal is 1.41
+# Coordinates contradict a layout if over this share of their distances are off by this factor.
+MOST_MISFIT_SHARE = 0.1
+MISFIT_FACTOR = 2.0
+# Utrecht's `Gr[4x5]`, and `grid1: 10x8 grid` as in the BIDS specification.
+_NAME_AND_SIZE = re.compile(rf"([^\s;,:=\[\(]+)\s*[:=\[\(]\s*{GRID_SIZE}(?!\d|\.\d|\s*[mc]m)")
+_GRID_NAME = re.compile(r"grid|^[lr]?gr?[a-d]?$")
+
 Points = dict[int, np.ndarray]  # the coordinates of an electrode's contacts, by number
+
+
+class Size(NamedTuple):
+    rows: int
+    columns: int
 
 
 class Layout(NamedTuple):
@@ -38,31 +47,56 @@ class Layout(NamedTuple):
         return divmod(index, self.row_length) if self.row_length else (0, index)
 
 
+class Electrode(NamedTuple):
+    key: str
+    numbers: dict[str, int]  # of its contacts, by channel name
+    layout: Layout
+
+
 def _key(electrode: str) -> str:
     """Return a form in which `POL G_` and `g` are the same."""
-    return (contact(f"{electrode} 1") or ("",))[0]
+    first_contact = contact(f"{electrode} 1")
+    if not first_contact:
+        return ""
+    key, _ = first_contact
+    return key
 
 
 def _stated_sizes(recording: Recording) -> dict[str, Size]:
-    groups = _GROUP.findall(str(bids.read_metadata(recording).get("iEEGElectrodeGroups", "")))
+    """Return the electrodes' sizes by the JSON sidecar, or else by electrodes.tsv."""
+    groups = str(sidecars.read_metadata(recording).get("iEEGElectrodeGroups", ""))
+    sizes: dict[str, Size] = {}
     with suppress(IoecogError):
-        for row in bids.nearest_table(recording, "electrodes.tsv", ["name"]):
-            size, own = re.search(GRID_SIZE, row.get("dimension") or ""), contact(row.cells["name"])
-            groups[:0] = [(own[0], size[1], size[2])] if size and own else []
-    return {_key(name): (int(rows), int(columns)) for name, rows, columns in groups}
+        for row in sidecars.nearest_table(recording, "electrodes.tsv", ["name"]):
+            dimension = re.search(GRID_SIZE, row.get("dimension") or "")
+            numbered = contact(row.cells["name"])
+            if dimension and numbered:
+                electrode, _ = numbered
+                sizes.setdefault(_key(electrode), Size(int(dimension[1]), int(dimension[2])))
+    for electrode, rows, columns in _NAME_AND_SIZE.findall(groups):
+        sizes[_key(electrode)] = Size(int(rows), int(columns))
+    return sizes
 
 
-def _row_length(points: Points) -> int | None:
+def _measured_row_length(points: Points) -> int | None:
     """Return the step in number that leads to an adjacent contact: 0 on a strip, None if unsure."""
 
     def distance(step: int) -> float:
-        gaps = [np.linalg.norm(points[n + step] - points[n]) for n in points if n + step in points]
+        gaps = [
+            np.linalg.norm(points[number + step] - points[number])
+            for number in points
+            if number + step in points
+        ]
         return float(np.median(gaps)) if len(gaps) > 1 else np.inf
 
-    if len(points) < FEWEST_PLACED or not 0 < distance(1) < np.inf:
+    if len(points) < FEWEST_TO_MEASURE:
         return None
-    step = min(range(2, max(LONGEST_ROW, len(points) // 2) + 1), key=distance)
-    return step if distance(step) < ADJACENT * distance(1) else 0
+    spacing = distance(1)
+    if not 0 < spacing < np.inf:
+        return None
+    longest = max(LONGEST_ROW, len(points) // 2)
+    nearest_step = min(range(2, longest + 1), key=distance)
+    return nearest_step if distance(nearest_step) < ADJACENT_SPACINGS * spacing else 0
 
 
 def _misfit(layout: Layout, points: Points) -> float:
@@ -74,63 +108,78 @@ def _misfit(layout: Layout, points: Points) -> float:
     return float(np.mean((ratios > spacing * MISFIT_FACTOR) | (ratios < spacing / MISFIT_FACTOR)))
 
 
-def _sized_layout(numbers: list[int], size: Size | None) -> Layout | None:
+def _sized_layout(numbers: list[int], size: Size) -> Layout | None:
     """Return the layout of a stated size, if it has room for these contacts."""
-    if size is None:
-        return None
-    rows, columns = size
+    capacity = size.rows * size.columns
     # Some count from 0, and some go on from the electrode before.
-    first = min(numbers) if min(numbers) == 0 or max(numbers) > rows * columns else 1
-    if max(numbers) - first >= rows * columns:
+    first = min(numbers) if min(numbers) == 0 or max(numbers) > capacity else 1
+    if max(numbers) - first >= capacity:
         return None
-    return Layout(first, columns if min(size) > 1 else 0)
+    is_grid = min(size) > 1
+    return Layout(first, size.columns if is_grid else 0)
 
 
-def _layout(numbers: list[int], points: Points, stated: Size | None = None) -> Layout:
+def _measured_layout(lowest: int, first: int, row_length: int, points: Points) -> Layout:
+    """Put the lowest number in the first row, in the column that fits the coordinates best.
+
+    A tie goes to the column that it has if the contacts are counted from `first`.
+    """
+    columns = [(lowest - first + shift) % row_length for shift in range(row_length)]
+    layouts = [Layout(lowest - column, row_length) for column in columns]
+    return min(layouts, key=lambda layout: _misfit(layout, points))
+
+
+def _layout(numbers: list[int], points: Points, stated_size: Size | None = None) -> Layout:
     """Return the measured layout, or else the stated one, unless the coordinates contradict it."""
-    sized = _sized_layout(numbers, stated)
-    first = sized.first if sized else min(1, *numbers)
-    length = _row_length(points)
-    if length == 0:
+    stated = _sized_layout(numbers, stated_size) if stated_size else None
+    first = stated.first if stated else min(1, *numbers)
+    row_length = _measured_row_length(points)
+    if row_length == 0:
         return Layout(first, 0)
-    candidates = [sized] if sized else []
-    if length:
-        # The lowest number lies in the first row, in the column that fits best.
-        columns = [(min(numbers) - first + shift) % length for shift in range(length)]
-        measured = [Layout(min(numbers) - column, length) for column in columns]
-        candidates.insert(0, min(measured, key=lambda layout: _misfit(layout, points)))
-    return next((c for c in candidates if _misfit(c, points) <= MOST_MISFIT), Layout(first, None))
+    measured = _measured_layout(min(numbers), first, row_length, points) if row_length else None
+    for layout in (measured, stated):
+        if layout and _misfit(layout, points) <= MOST_MISFIT_SHARE:
+            return layout
+    return Layout(first, None)
 
 
-def _layouts(
-    recording: Recording, names: list[str], grids: dict[str, str]
-) -> Iterator[tuple[str, dict[str, int], Layout]]:
-    """Yield each electrode, with its contacts' numbers and its layout."""
-    chosen = {_key(name): size for name, size in grids.items()}
-    stated, positions = _stated_sizes(recording), {}
-    with suppress(IoecogError):  # signals can be used without their coordinates
+def _set_layout(
+    key: str, size_text: str, numbers: list[int], points: Points, stated_size: Size | None
+) -> Layout:
+    """Return the layout that `ingest.grids` sets, with a warning if the files say otherwise."""
+    size = Size(*map(int, size_text.split("x")))
+    setting = f"ingest.grids says {size.rows}x{size.columns} for {key!r}"
+    layout = _sized_layout(numbers, size)
+    if layout is None:
+        raise IoecogError(
+            f"{setting}, whose contacts are numbered from {min(numbers)} to {max(numbers)}"
+        )
+    by_files = _layout(numbers, points, stated_size)
+    rows_differ = by_files.row_length not in (None, layout.row_length)
+    if rows_differ or _misfit(layout, points) > MOST_MISFIT_SHARE:
+        warn(f"{setting}. That is used, though its coordinates or sidecar say otherwise.")
+    return layout
+
+
+def _laid_out(recording: Recording, names: list[str], grids: dict[str, str]) -> Iterator[Electrode]:
+    set_sizes = {_key(electrode): size for electrode, size in grids.items()}
+    stated_sizes = _stated_sizes(recording)
+    try:
         positions = context.positions(recording)
-    placed = electrodes(list(positions))
-    for spelt, contacts in electrodes(names).items():
-        electrode, numbers = _key(spelt), list(contacts.values())
-        points = {number: positions[name] for name, number in placed.get(spelt, {}).items()}
-        if electrode not in chosen:
-            yield electrode, contacts, _layout(numbers, points, stated.get(electrode))
-            continue
-        rows, columns = map(int, chosen[electrode].split("x"))
-        setting = f"ingest.grids says {rows}x{columns} for {electrode!r}"
-        layout = _sized_layout(numbers, (rows, columns))
-        if layout is None:
-            raise IoecogError(
-                f"{setting}, whose contacts are numbered from {min(numbers)} to {max(numbers)}"
-            )
-        found = _layout(numbers, points, stated.get(electrode))
-        if (
-            found.row_length not in (None, layout.row_length)
-            or _misfit(layout, points) > MOST_MISFIT
-        ):
-            warn(f"{setting}. That is used, though its coordinates or sidecar say otherwise.")
-        yield electrode, contacts, layout
+    except IoecogError:
+        positions = {}  # signals can be used without their coordinates
+    with_positions = electrodes(list(positions))
+    for electrode, contacts in electrodes(names).items():
+        key = _key(electrode)
+        numbers = list(contacts.values())
+        points = {
+            number: positions[name] for name, number in with_positions.get(electrode, {}).items()
+        }
+        if key in set_sizes:
+            layout = _set_layout(key, set_sizes[key], numbers, points, stated_sizes.get(key))
+        else:
+            layout = _layout(numbers, points, stated_sizes.get(key))
+        yield Electrode(key, contacts, layout)
 
 
 def contact_places(
@@ -141,20 +190,32 @@ def contact_places(
     An electrode that none of these describes is a strip.
     """
     return {
-        name: layout.place(number)
-        for _, contacts, layout in _layouts(recording, names, grids)
-        for name, number in contacts.items()
+        name: electrode.layout.place(number)
+        for electrode in _laid_out(recording, names, grids)
+        for name, number in electrode.numbers.items()
     }
 
 
-def measured_places(points: dict[str, np.ndarray]) -> dict[str, Place]:
+def _looks_like_unsized_grid(electrode: Electrode, longest: int) -> bool:
+    """Tell an electrode of unknown layout that has more contacts than a single row would."""
+    return (
+        electrode.layout.row_length is None
+        and len(electrode.numbers) > longest
+        and electrode.key not in NO_ELECTRODE
+    )
+
+
+def measured_places(positions: dict[str, np.ndarray]) -> dict[str, Place]:
     """Place numbered channels by their coordinates alone. Where those are NaN, it is a strip."""
     places: dict[str, Place] = {}
-    for electrode, numbers in electrodes(list(points)).items():
-        known = {n: points[name] for name, n in numbers.items() if np.isfinite(points[name]).all()}
-        layout = _layout(list(numbers.values()), known)
-        is_long = len(numbers) > LONGEST_DEPTH and _key(electrode) not in UNPLACED
-        if is_long and layout.row_length is None:
+    for electrode, numbers in electrodes(list(positions)).items():
+        points = {
+            number: positions[name]
+            for name, number in numbers.items()
+            if np.isfinite(positions[name]).all()
+        }
+        layout = _layout(list(numbers.values()), points)
+        if _looks_like_unsized_grid(Electrode(_key(electrode), numbers, layout), LONGEST_DEPTH):
             warn(
                 f"The electrode {electrode!r} looks like a grid, but has no coordinates, so it is "
                 "taken as a strip. Set a montage, if you want to sample grids."
@@ -163,17 +224,17 @@ def measured_places(points: dict[str, np.ndarray]) -> dict[str, Place]:
     return places
 
 
-def warn_of_grids(recording: Recording, taken: list[Channel], grids: dict[str, str]) -> None:
+def warn_of_grids(recording: Recording, channels: list[Channel], grids: dict[str, str]) -> None:
     """Name the electrodes that are taken for strips, but look like grids."""
-    kinds = {channel.name: channel.kind for channel in taken if channel.kind != "SEEG"}
-    if len(kinds) <= LONGEST_STRIP:
+    types = {channel.name: channel.kind for channel in channels if channel.kind != "SEEG"}
+    if len(types) <= LONGEST_STRIP:
         return
-    for electrode, contacts, layout in _layouts(recording, list(kinds), grids):
-        surface = re.search(r"grid|^[lr]?gr?[a-d]?$", electrode) or kinds[min(contacts)] == "ECOG"
-        longest = LONGEST_STRIP if surface else LONGEST_DEPTH
-        if layout.row_length is None and len(contacts) > longest and electrode not in UNPLACED:
+    for electrode in _laid_out(recording, list(types), grids):
+        key = electrode.key
+        is_on_surface = _GRID_NAME.search(key) or types[min(electrode.numbers)] == "ECOG"
+        if _looks_like_unsized_grid(electrode, LONGEST_STRIP if is_on_surface else LONGEST_DEPTH):
             warn(
-                f"The electrode {electrode!r} looks like a grid of unknown size. It is taken as a "
+                f"The electrode {key!r} looks like a grid of unknown size. It is taken as a "
                 "strip, so neighbours and bipolar pairs run from a row's end to the next row's "
-                f"start. Give its rows and columns, such as ingest.grids={{{electrode}: 4x5}}."
+                f"start. Give its rows and columns, such as ingest.grids={{{key}: 4x5}}."
             )

@@ -6,39 +6,53 @@ from fnmatch import fnmatchcase
 from ioecog.params.data import Reading
 from ioecog.recordings.sources.catalogue import Recording, plain_entity
 
+_ENTITY_PREFIX = re.compile(r"^(sub|ses|task|acq|run)-")
+# Utrecht's sessions: situation 1 is before the resection, and the later ones are after it.
+_SITUATION = re.compile(r"SITUATION(\d+).*", re.IGNORECASE)
 
-def matches(value: str | None, patterns: list[str]) -> bool:
-    forms = {(value or "").casefold(), plain_entity(value or "")}
-    bare = [re.sub(r"^(sub|ses|task|acq|run)-", "", pattern.casefold()) for pattern in patterns]
-    wanted = {*map(str.casefold, patterns), *map(plain_entity, bare), *bare}
-    return any(fnmatchcase(form, pattern) for form in forms for pattern in wanted)
+
+def matches(entity: str | None, patterns: list[str]) -> bool:
+    """Match shell patterns. Letter case, leading zeros and a prefix such as sub- do not count."""
+    text = entity or ""
+    spellings = {text.casefold(), plain_entity(text)}
+    folded = [pattern.casefold() for pattern in patterns]
+    unprefixed = [_ENTITY_PREFIX.sub("", pattern) for pattern in folded]
+    accepted = {*folded, *unprefixed, *map(plain_entity, unprefixed)}
+    return any(fnmatchcase(spelling, pattern) for spelling in spellings for pattern in accepted)
 
 
 def filtered_out(facts: dict[str, str | None], settings: Reading) -> str | None:
-    """Return why `ingest.include` or `ingest.exclude` rules out these entities, if they do."""
-    for entity, patterns in settings.include.items():
-        if entity in facts and not matches(facts[entity], patterns):
-            return f"{entity} is not in ingest.include"
-    for entity, patterns in settings.exclude.items():
-        if matches(facts.get(entity), patterns) and facts.get(entity):
-            return f"{entity} is in ingest.exclude"
+    """Return why `ingest.include` or `ingest.exclude` rules out these facts, if they do."""
+    for key, patterns in settings.include.items():
+        if key in facts and not matches(facts[key], patterns):
+            return f"{key} is not in ingest.include"
+    for key, patterns in settings.exclude.items():
+        if facts.get(key) and matches(facts[key], patterns):
+            return f"{key} is in ingest.exclude"
     return None
 
 
 def facts_of(recording: Recording) -> dict[str, str | None]:
+    """Return all that a recording can be selected by."""
     return {**recording.traits, **recording.entities, "recording": recording.name}
 
 
+def _unwanted_situation(recording: Recording, settings: Reading) -> str | None:
+    match = _SITUATION.fullmatch(recording.entities.get("session", ""))
+    if not match or "session" in settings.include:
+        return None
+    situation = match[1]
+    if int(situation) in settings.situations:
+        return None
+    stage = "post-resection" if int(situation) > 1 else "pre-resection"
+    return f"{stage} session: situation {situation} is not in ingest.situations"
+
+
 def deselected(recording: Recording, settings: Reading) -> str | None:
-    situation = re.fullmatch(
-        r"SITUATION(\d+).*", recording.entities.get("session", ""), re.IGNORECASE
-    )
-    if (
-        situation
-        and int(situation[1]) not in settings.situations
-        and "session" not in settings.include
-    ):
-        stage = "post-resection" if int(situation[1]) > 1 else "pre-resection"
-        return f"{stage} session: situation {situation[1]} is not in ingest.situations"
-    named = dict.fromkeys(set(settings.include) - {"label"})
-    return filtered_out(named | facts_of(recording), settings)
+    """Return why the settings rule out a whole recording, if they do."""
+    reason = _unwanted_situation(recording, settings)
+    if reason:
+        return reason
+    # A recording that lacks a key of `include` is ruled out. Labels are judged by channel, later.
+    required = dict.fromkeys(set(settings.include) - {"label"})
+    return filtered_out(required | facts_of(recording), settings)

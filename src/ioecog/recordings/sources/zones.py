@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-# Applied in turn, these leave a plain statement as `soz`, `resected`, `other` and `not` alone.
+# Applied in turn, these reduce a plain statement to the words `soz`, `resected`, `other` and `not`.
 _REWORDINGS = {
     r"(non?|not|n|un)(soz|resected)": r"not \2",
     r"((seizure|ictal|sz) )?onset(zone)?|seizureonset(zone)?": "soz",
@@ -23,25 +23,30 @@ _UNKNOWN = {"?", "unknown", "unclear", "uncertain", "unsure", "maybe"}
 
 
 def _words(phrase: str) -> list[str]:
+    """Split a phrase, also where it is in camel case, and reword it plainly."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{2})|(?<=SOZ)(?=[A-Z][a-z])", " ", phrase)
-    signed = re.sub(r"(?<=\w)-$", " not", spaced.strip())  # as in SOZ+ and SOZ-
-    text = " ".join(re.findall(r"[a-z]+|\d+|\?", signed.lower()))
+    minus_as_not = re.sub(r"(?<=\w)-$", " not", spaced.strip())  # as in SOZ+ and SOZ-
+    text = " ".join(re.findall(r"[a-z]+|\d+|\?", minus_as_not.lower()))
     for pattern, plain in _REWORDINGS.items():
         text = re.sub(rf"\b(?:{pattern})\b", plain, text)
     return text.split()
 
 
+def _affirms(words: list[str], zone: str) -> bool | None:
+    """Tell whether a phrase that names the zone affirms it. None is for one that is not plain."""
+    statement = " ".join(words)
+    if not _PLAIN.fullmatch(statement):
+        return None
+    return f"not {zone}" not in statement
+
+
 @lru_cache(maxsize=4096)
 def in_zone(text: str, zone: str) -> bool | None:
-    """Tell whether a text has the zone, `soz` or `resected`. None is one that may mean either."""
+    """Tell whether a text puts a contact in the zone, `soz` or `resected`. None is for unsure."""
     phrases = [_words(phrase) for phrase in re.split(r"[,;/|+&]", text)]
-    answers = set()
-    for words in phrases:
-        if zone in words:
-            statement = " ".join(words)
-            answers.add(f"not {zone}" not in statement if _PLAIN.fullmatch(statement) else None)
+    answers = {_affirms(words, zone) for words in phrases if zone in words}
     if answers:
         return answers.pop() if len(answers) == 1 else None
     doubts = _DOUBTS[zone] | _UNKNOWN
-    is_doubted = any(words and set(words) <= doubts for words in phrases)
+    is_doubted = any(set(words) <= doubts for words in phrases if words)
     return None if is_doubted else False

@@ -13,28 +13,38 @@ from ioecog.recordings.windowing.reading import (
     Opened,
     band_filter,
     check_amplitude,
+    notched_band_filter,
     open_signals,
-    whole_filter,
 )
 from ioecog.system.errors import IoecogError
+
+ROUNDING_SAMPLES = 2  # by which rounding its two ends may shorten a window
 
 
 class Clips(NamedTuple):
     signals: np.ndarray  # (n, channels, samples) in µV
     kept: np.ndarray  # their positions among the times that were asked for
-    names: list[str]
+    names: list[str]  # of the channels
     skipped: list[Skipped]
 
 
-def _firsts(opened: Opened, starts: Sequence[float], seconds: float) -> np.ndarray:
+def _no_clips(skipped: list[Skipped]) -> Clips:
+    return Clips(np.empty((0, 0, 0), "f4"), np.empty(0, int), [], skipped)
+
+
+def _first_samples(opened: Opened, starts: Sequence[float], seconds: float) -> np.ndarray:
     """Return each window's first sample; beyond the end for one that touches a pause."""
-    stored = [[opened.stream.to_stored(start + t) for t in (0, seconds)] for start in starts]
-    firsts, ends = (np.reshape(stored, (-1, 2)) * opened.sfreq).round().astype(int).T
-    # Such a window is shorter in the file than on the clock.
-    return np.where(ends - firsts < seconds * opened.sfreq - 2, opened.stream.samples, firsts)
+    to_stored = opened.stream.to_stored
+    stored_seconds = np.reshape(
+        [(to_stored(start), to_stored(start + seconds)) for start in starts], (-1, 2)
+    )
+    firsts, stops = (stored_seconds * opened.sfreq).round().astype(int).T
+    # A window that touches a pause is shorter in the file than on the clock.
+    touches_pause = stops - firsts < seconds * opened.sfreq - ROUNDING_SAMPLES
+    return np.where(touches_pause, opened.stream.samples, firsts)
 
 
-def _cut(
+def _cut_stream(
     recording: Recording,
     opened: Opened,
     settings: Reading,
@@ -42,39 +52,59 @@ def _cut(
     starts: Sequence[float],
 ) -> np.ndarray:
     """Return (n, channels, samples), with NaN for a channel's window that touches a bad sample."""
-    sfreq = opened.sfreq
-    firsts = _firsts(opened, starts, settings.window_seconds)
+    firsts = _first_samples(opened, starts, settings.window_seconds)
     clips = np.full((len(firsts), len(opened.derivations), opened.samples), np.nan, "f4")
-    margin, design = round(band_filter(settings).margin_seconds * sfreq), None
+    margin = band_filter(settings).margin_samples(opened.sfreq)
+    design = None
     for pieces in pieces_at(opened, firsts, margin):
-        for channel, piece in pieces:
-            design = design or whole_filter(
-                recording, settings, [p.trace for _, p in pieces], sfreq
+        if not pieces:
+            continue
+        if design is None:  # the first stretch with signal settles the mains for all
+            design = notched_band_filter(
+                recording, settings, [piece.trace for _, piece in pieces], opened.sfreq
             )
-            place = pd.Index(piece.starts).get_indexer(firsts - piece.offset)
-            clips[place >= 0, channel] = piece.windows(opened, design, new_sfreq)[place[place >= 0]]
+        for channel, piece in pieces:
+            windows = piece.filtered_windows(opened, design, new_sfreq)
+            # Each clip's position among the piece's windows, or -1. A time may be asked for twice.
+            positions = pd.Index(piece.starts).get_indexer(firsts - piece.offset)
+            in_piece = positions >= 0
+            clips[in_piece, channel] = windows[positions[in_piece]]
     return clips
 
 
-def _read(recording: Recording, settings: Reading, sfreq: float, starts: Sequence[float]) -> Clips:
+def _clean_clips(
+    recording: Recording, settings: Reading, sfreq: float, starts: Sequence[float]
+) -> Clips:
     streams, skipped = open_signals(recording, settings, sfreq)
-    if not (derivations := [own for opened in streams for own in opened.derivations]):
-        return Clips(np.empty((0, 0, 0), "f4"), np.empty(0, int), [], skipped)
-    clips = np.hstack([_cut(recording, opened, settings, sfreq, starts) for opened in streams])
-    whole = np.isfinite(clips[:, :, 0])
-    # One broken contact should not cost every window.
-    sound = whole.sum(0) >= whole.any(1).sum() / 2
-    names = [derivation.name for derivation in derivations]
-    reason = "flat, NaN or artefact in most windows"
-    skipped += [Skipped(recording.name, names[c], reason, True) for c in np.flatnonzero(~sound)]
-    kept = np.flatnonzero(whole[:, sound].all(1) & sound.any())
-    if lost := len(starts) - len(kept):
+    derivations = [derivation for opened in streams for derivation in opened.derivations]
+    if not derivations:
+        return _no_clips(skipped)
+    clips = np.hstack(
+        [_cut_stream(recording, opened, settings, sfreq, starts) for opened in streams]
+    )
+    is_clean = np.isfinite(clips[:, :, 0])  # (n, channels)
+
+    # One broken contact should not cost every clip, so a channel that lacks most is left out.
+    clips_with_signal = is_clean.any(axis=1).sum()
+    is_good_channel = is_clean.sum(axis=0) >= clips_with_signal / 2
+    names = []
+    for derivation, is_good in zip(derivations, is_good_channel, strict=True):
+        if is_good:
+            names.append(derivation.name)
+        else:
+            reason = "flat, NaN or artefact in most windows"
+            skipped.append(Skipped(recording.name, derivation.name, reason, fault=True))
+
+    kept = np.flatnonzero(is_clean[:, is_good_channel].all(axis=1) & is_good_channel.any())
+    lost = len(starts) - len(kept)
+    if lost:
         reason = f"{lost} of {len(starts)} windows touch an artefact, a gap or a flat stretch"
         skipped.append(Skipped(recording.name, None, reason))
+    clips = clips[kept]
+    clips = clips[:, is_good_channel]
     if len(kept):
-        unit = str(derivations[0].contacts[0].channel.unit)
-        check_amplitude(float(np.median(clips[kept][:, sound].std(2))), unit)
-    return Clips(clips[kept][:, sound], kept, [names[c] for c in np.flatnonzero(sound)], skipped)
+        check_amplitude(float(np.median(clips.std(axis=2))), derivations[0].unit)
+    return Clips(clips, kept, names, skipped)
 
 
 def read_clips(
@@ -82,14 +112,13 @@ def read_clips(
 ) -> Clips:
     """Return the windows that start at these seconds and are clean. Faults become reasons."""
     try:
-        return _read(recording, settings, sfreq, starts)
+        return _clean_clips(recording, settings, sfreq, starts)
     except IoecogError as error:
-        return Clips(
-            np.empty((0, 0, 0), "f4"), np.empty(0, int), [], recording.skipped(str(error), True)
-        )
+        return _no_clips(recording.skipped(str(error), fault=True))
 
 
 def tile(start: float, stop: float, seconds: float, step: float | None = None) -> np.ndarray:
     """Return the starts of the windows that fit from start to stop, side by side by default."""
     step = step or seconds
-    return start + step * np.arange(max(0, int((stop - start - seconds) / step + 1 + 1e-6)))
+    count = int((stop - start - seconds) / step + 1 + 1e-6)  # the last may fit only just
+    return start + step * np.arange(max(0, count))

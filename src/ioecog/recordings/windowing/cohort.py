@@ -24,9 +24,12 @@ from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
 from ioecog.system.remote import remote_map
 
-MOST_IN_MEMORY = 2**28  # samples
+MOST_SAMPLES_IN_MEMORY = 2**28
 TEXT_COLUMNS = ["recording", "subject", "session", "channel", "label"]
 NUMBER_COLUMNS = ["start_seconds", "native_sfreq", "line_hz", "flat_share", "clipped_share"]
+# From so many patients on, labels that differ for each patient are dropped as names. In a smaller
+# cohort they are still shown, though never learned.
+FEWEST_PATIENTS_TO_DROP_LABELS = 5
 
 
 class Cohort(NamedTuple):
@@ -37,27 +40,47 @@ class Cohort(NamedTuple):
 
 def one_spelling(column: pd.Series) -> pd.Series:
     """Spell values that differ only in letter case as most rows do: P01 and p01 are one patient."""
-    commonest = {value.casefold(): value for value in column.value_counts().index[::-1]}
+    commonest: dict[str, str] = {}
+    for spelling in column.value_counts().index:
+        commonest.setdefault(spelling.casefold(), spelling)
     return column.str.casefold().map(commonest).astype("string")
 
 
 @contextmanager
 def quiet_readers() -> Iterator[None]:
-    """Each reader silences these and restores them, which threads would do in the wrong order."""
+    """Silence MNE and warnings around all threads that read.
+
+    Each reader does so too, but threads would restore the settings in the wrong order.
+    """
     with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
         yield
 
 
-def _joined(signals: list[Signal], count: int, samples: int) -> np.ndarray:
+def _joined_windows(signals: list[Signal], count: int, samples: int) -> np.ndarray:
     """Join the windows by way of a file if they are many, so that memory never holds them twice."""
-    if count * samples <= MOST_IN_MEMORY:
-        return np.concatenate([np.empty((0, samples), "f4"), *(own.windows for own in signals)])
-    # In the working folder, where patient data belongs. The system's may be small, or in memory.
-    with tempfile.TemporaryFile(dir=Path() if os.access(".", os.W_OK) else None) as file:
+    if count * samples <= MOST_SAMPLES_IN_MEMORY:
+        no_windows = np.empty((0, samples), "f4")
+        return np.concatenate([no_windows, *(signal.windows for signal in signals)])
+    # Patient data belongs in the working folder. The system's may be small, or in memory.
+    folder = Path() if os.access(".", os.W_OK) else None
+    with tempfile.TemporaryFile(dir=folder) as file:
         for signal in signals:
             file.write(signal.windows.astype("f4", copy=False).tobytes())
         file.flush()
         return np.memmap(file, "f4", "r", shape=(count, samples))
+
+
+def _window_rows(signals: list[Signal]) -> pd.DataFrame:
+    """Return a row per window, with one spelling of each patient and label."""
+    rows = pd.DataFrame(
+        [row for signal in signals for row in signal.rows],
+        columns=TEXT_COLUMNS + NUMBER_COLUMNS + PLACE_COLUMNS,
+    )
+    rows = rows.astype(dict.fromkeys(TEXT_COLUMNS, "string"))
+    rows["subject"] = one_spelling(rows["subject"])
+    labels = pd.Series(read_labels(rows["label"]), dtype="string")
+    rows["label"] = without_identifying(labels, rows["subject"], FEWEST_PATIENTS_TO_DROP_LABELS)
+    return rows
 
 
 def read_cohort(
@@ -66,40 +89,37 @@ def read_cohort(
     keep_duplicates: bool = False,
     is_withdrawn: Callable[[str], bool] | None = None,
 ) -> Cohort:
-    usable, _, sfreq, skipped, recordings, simulated = survey(source, settings, is_withdrawn)
-    signals = []
+    """Cut every usable channel of a source into filtered windows at the working rate."""
+    surveyed = survey(source, settings, is_withdrawn)
+    cut_one = partial(cut_recording, settings=settings, new_sfreq=surveyed.sfreq)
     with quiet_readers():
-        cuts = remote_map(partial(cut_recording, settings=settings, new_sfreq=sfreq), usable)
-    for recording, cut in zip(usable, cuts, strict=True):
-        for row in (row for signal in cut.signals for row in signal.rows):
-            row.update(
-                {key: recording.entities.get(key) for key in ("subject", "session")},
-                recording=recording.name,
-            )
+        cuts = remote_map(cut_one, surveyed.usable)
+    signals = []
+    skipped = list(surveyed.skipped)
+    for cut in cuts:
         signals += cut.signals
         skipped += cut.skipped
-    signals, duplicates = (signals, []) if keep_duplicates else without_duplicates(signals)
-    rows = pd.DataFrame(
-        [row for signal in signals for row in signal.rows],
-        columns=TEXT_COLUMNS + NUMBER_COLUMNS + PLACE_COLUMNS,
-    )
-    rows = rows.astype(dict.fromkeys(TEXT_COLUMNS, "string"))
-    rows["subject"] = one_spelling(rows["subject"])
-    labels = pd.Series(read_labels(rows["label"]), dtype="string")
-    # In a smaller cohort, one label for each patient is still shown, though never learned.
-    rows["label"] = without_identifying(labels, rows["subject"], fewest=5)
-    array = _joined(signals, len(rows), round(settings.window_seconds * sfreq))
-    windows = Windows(array, sfreq, rows, {"simulated": simulated})
-    subjects = {recording.name: recording.entities.get("subject") for recording in recordings}
+    if not keep_duplicates:
+        signals, duplicates = without_duplicates(signals)
+        skipped += duplicates
+
+    rows = _window_rows(signals)
+    samples = round(settings.window_seconds * surveyed.sfreq)
+    array = _joined_windows(signals, len(rows), samples)
     return Cohort(
-        windows, sorted(skipped + duplicates, key=lambda entry: entry.recording), subjects
+        windows=Windows(array, surveyed.sfreq, rows, {"simulated": surveyed.simulated}),
+        skipped=sorted(skipped, key=lambda entry: entry.recording),
+        subjects={
+            recording.name: recording.entities.get("subject") for recording in surveyed.listed
+        },
     )
 
 
 def processing_of(settings: Reading, rows: pd.DataFrame) -> dict[str, Any]:
     """Return how windows were made, which a generator has to tell another site."""
-    filters = settings.model_dump(include={"reference", "highpass_hz", "lowpass_hz"})
-    return filters | {"line_hz": rows["line_hz"].mode()[0] or None}
+    processing = settings.model_dump(include={"reference", "highpass_hz", "lowpass_hz"})
+    commonest_line_hz = rows["line_hz"].mode()[0]  # 0 where nothing was notched
+    return processing | {"line_hz": commonest_line_hz or None}
 
 
 def require_usable(cohort: Cohort, strict: bool) -> None:
@@ -107,21 +127,26 @@ def require_usable(cohort: Cohort, strict: bool) -> None:
 
 
 def require_some(windows: int, skipped: list[Skipped], strict: bool) -> None:
+    """Stop, with the reasons, if there are no windows, or with `strict` if there is any fault."""
     faults = [entry for entry in skipped if entry.fault]
     if strict and faults:
-        where = ", channel ".join(filter(None, faults[0][:2]))
+        first = faults[0]
+        where = ", channel ".join(filter(None, [first.recording, first.channel]))
         raise IoecogError(
-            f"{where}: {faults[0].reason}.\ningest.strict is on; faults in all: {len(faults)}."
+            f"{where}: {first.reason}.\ningest.strict is on; faults in all: {len(faults)}."
         )
     if not windows:
-        reasons = (f"{n} like {e.recording}: {e.reason}" for n, e in commonest_reasons(skipped)[:3])
+        reasons = [
+            f"{count} like {example.recording}: {example.reason}"
+            for count, example in commonest_reasons(skipped)[:3]
+        ]
         raise IoecogError(f"No usable signal.\nCommonest reasons: {' | '.join(reasons)}")
 
 
 def single_recording(path: Path, settings: Reading) -> Survey:
     """Survey what a command was given as one recording, and insist that it is one."""
-    found = survey(path, settings)
-    if len(found.listed) > 1:
-        raise IoecogError(f"{path} holds {len(found.listed)} recordings. Name one file.")
-    require_some(len(found.usable), found.skipped, settings.strict)
-    return found
+    surveyed = survey(path, settings)
+    if len(surveyed.listed) > 1:
+        raise IoecogError(f"{path} holds {len(surveyed.listed)} recordings. Name one file.")
+    require_some(len(surveyed.usable), surveyed.skipped, settings.strict)
+    return surveyed

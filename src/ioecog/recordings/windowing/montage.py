@@ -16,15 +16,15 @@ from ioecog.recordings.sources.catalogue import Channel
 from ioecog.recordings.sources.labels import shared_label
 from ioecog.recordings.windowing.intervals import Interval, runs, subtract, union
 
-FLAT_SECONDS = 0.25  # no living tissue holds one value for this long
-MOST_READ_SAMPLES = 2**24
+FLAT_SECONDS = 0.25  # no brain signal holds one value for this long
+MOST_READ_SAMPLES = 2**24  # at once, over all channels
 
 
 @dataclass(frozen=True)
 class Contact:
     """A channel of the file that is to be used."""
 
-    position: int
+    position: int  # among its stream's leads
     channel: Channel
     microvolts: float  # per unit of its values
     clean: list[Interval]  # by the annotations alone
@@ -40,98 +40,151 @@ class Derivation:
     label: str | None
     contacts: tuple[Contact, ...]
 
+    @property
+    def unit(self) -> str:
+        """The unit in which its first contact is read."""
+        return str(self.contacts[0].channel.unit)
+
     def clean(self, samples: int) -> list[Interval]:
-        holes = [hole for c in self.contacts[1:] for hole in _holes(c.clean, samples)]
-        return subtract(self.contacts[0].clean, holes)
+        """Return where all its contacts are clean, in a stream of so many samples."""
+        first, *others = self.contacts
+        holes = [hole for contact in others for hole in _holes(contact.clean, samples)]
+        return subtract(first.clean, holes)
 
 
 def _holes(clean: list[Interval], samples: int) -> list[Interval]:
-    edges = [0, *(edge for interval in clean for edge in interval), samples]
-    return list(zip(edges[::2], edges[1::2], strict=True))
+    """Return the intervals before, between and after the clean ones. Some may have no length."""
+    hole_starts = [0, *(stop for _, stop in clean)]
+    hole_stops = [*(start for start, _ in clean), samples]
+    return list(zip(hole_starts, hole_stops, strict=True))
+
+
+def _in_samples(spans: list[Span], name: str, sfreq: float) -> list[tuple[float, float]]:
+    """Return the spans that lie on this channel, in fractional samples."""
+    # Without rounding, floating-point error could cost a whole sample.
+    return [
+        (round(span.start * sfreq, 3), round(span.stop * sfreq, 3))
+        for span in spans
+        if not span.channels or name in span.channels
+    ]
 
 
 def clean_intervals(
     name: str, good: list[Span], bad: list[Span], sfreq: float, samples: int
 ) -> list[Interval]:
     """Return a channel's good segments without its artefacts, rounded to the safe side."""
+    usable = [(0, samples)]
+    if good:
+        usable = union(
+            (max(0, math.ceil(start)), min(samples, math.floor(stop)))
+            for start, stop in _in_samples(good, name, sfreq)
+        )
+    holes = [(math.floor(start), math.ceil(stop)) for start, stop in _in_samples(bad, name, sfreq)]
+    return subtract(usable, holes)
 
-    def own(spans: list[Span]) -> Iterator[tuple[float, float]]:
-        for span in spans:
-            if not span.channels or name in span.channels:
-                yield round(span.start * sfreq, 3), round(span.stop * sfreq, 3)
 
-    inside = union((max(0, math.ceil(a)), min(samples, math.floor(b))) for a, b in own(good))
-    return subtract(
-        inside if good else [(0, samples)], ((math.floor(a), math.ceil(b)) for a, b in own(bad))
-    )
+def _references_cancel(first: Contact, second: Contact) -> bool:
+    return first.reference == second.reference or not first.reference or not second.reference
+
+
+def _short_pair_name(first: Contact, second: Contact) -> str:
+    """Name a pair without its contacts' prefixes and references."""
+    return f"{poles(first.channel.name)[0]}-{poles(second.channel.name)[0]}"
+
+
+def _bipolar_derivations(contacts: list[Contact]) -> list[Derivation]:
+    """Pair each contact with the next in its row."""
+    names = [contact.channel.name for contact in contacts]
+    places = [contact.place for contact in contacts]
+    rows = [row for row, _ in places]
+    adjacent = [(contacts[first], contacts[second]) for first, second in neighbours(names, rows)]
+    pairs = [pair for pair in adjacent if _references_cancel(*pair)]
+    name_counts = Counter(_short_pair_name(*pair) for pair in pairs)
+    derivations = []
+    for first, second in pairs:
+        name = _short_pair_name(first, second)
+        if name_counts[name] > 1:
+            name = f"{first.channel.name}-{second.channel.name}"
+        label = shared_label([first.channel.label, second.channel.label])
+        derivations.append(Derivation(name, label, (first, second)))
+    return derivations
 
 
 def derive(contacts: list[Contact], reference: str) -> tuple[list[Derivation], dict[str, str]]:
     """Return the signals of a montage, and why each other contact has no part in one."""
     names = [contact.channel.name for contact in contacts]
-    why = dict.fromkeys(names, f"no other contact for ingest.reference={reference}")
-    if reference != "bipolar":
-        own = [Derivation(c.channel.name, c.channel.label, (c,)) for c in contacts]
-        return ([], why) if reference == "average" and len(own) < 2 else (own, {})
-    paired = [name for name, own in contacts_in(names).items() if len(own) > 1]
-    why |= dict.fromkeys(paired, "it is bipolar already; set ingest.reference=none")
-    single = [contact for contact in contacts if contact.channel.name not in paired]
-    pairs = []
-    for i, j in neighbours([c.channel.name for c in single], [c.place[0] for c in single]):
-        a, b = single[i], single[j]
-        if len({a.reference, b.reference} - {""}) < 2:  # else the references do not cancel
-            pairs.append(("-".join(poles(own.channel.name)[0] for own in (a, b)), a, b))
-    counts, derivations = Counter(name for name, *_ in pairs), []
-    for name, first, second in pairs:
-        channels = first.channel, second.channel
-        name = name if counts[name] == 1 else "-".join(own.name for own in channels)
-        derivations.append(
-            Derivation(name, shared_label(c.label for c in channels), (first, second))
-        )
-        for channel in channels:
-            why.pop(channel.name, None)
-    return derivations, why
+    reasons = dict.fromkeys(names, f"no other contact for ingest.reference={reference}")
+    if reference == "bipolar":
+        paired = [
+            name for name, its_contacts in contacts_in(names).items() if len(its_contacts) > 1
+        ]
+        reasons |= dict.fromkeys(paired, "it is bipolar already; set ingest.reference=none")
+        single = [contact for contact in contacts if contact.channel.name not in paired]
+        derivations = _bipolar_derivations(single)
+    elif reference == "average" and len(contacts) < 2:
+        derivations = []
+    else:
+        derivations = [
+            Derivation(contact.channel.name, contact.channel.label, (contact,))
+            for contact in contacts
+        ]
+    used = {contact.channel.name for derivation in derivations for contact in derivation.contacts}
+    return derivations, {name: reason for name, reason in reasons.items() if name not in used}
 
 
 def living(trace: np.ndarray, sfreq: float) -> np.ndarray:
     """Mark the samples that are neither bad nor in a flat stretch."""
-    alive = np.isfinite(trace)
+    is_valid = np.isfinite(trace)
     for start, stop in runs(trace[1:] == trace[:-1], round(FLAT_SECONDS * sfreq)):
-        alive[start : stop + 1] = False
-    return alive
+        is_valid[start : stop + 1] = False
+    return is_valid
 
 
 def _read_contacts(
     stream: Stream, contacts: list[Contact], start: int, stop: int
 ) -> Iterator[np.ndarray]:
-    batch = max(1, MOST_READ_SAMPLES // (stop - start))
-    for first in range(0, len(contacts), batch):
-        some = contacts[first : first + batch]
+    """Yield each contact's trace in µV, with NaN where it is flat or marked bad."""
+    batch_size = max(1, MOST_READ_SAMPLES // (stop - start))
+    for first in range(0, len(contacts), batch_size):
+        batch = contacts[first : first + batch_size]
         with reading():
-            stored = stream.values([contact.position for contact in some], start, stop)
-        for contact, numbers in zip(some, stored, strict=True):
-            trace = numbers * np.float64(contact.microvolts)
+            stored = stream.values([contact.position for contact in batch], start, stop)
+        for contact, in_its_unit in zip(batch, stored, strict=True):
+            trace = in_its_unit * np.float64(contact.microvolts)
             if stream.flat_is_bad:
                 trace[~living(trace, stream.sfreq or 0)] = np.nan
-            for a, b in _holes(contact.clean, stream.samples):
-                trace[max(0, a - start) : max(0, b - start)] = np.nan
+            for hole_start, hole_stop in _holes(contact.clean, stream.samples):
+                trace[max(0, hole_start - start) : max(0, hole_stop - start)] = np.nan
             yield trace
+
+
+def _common_average(stream: Stream, contacts: list[Contact], start: int, stop: int) -> np.ndarray:
+    """Return the mean of the contacts that are good at each sample; NaN where under two are."""
+    total = np.zeros(stop - start)
+    count = np.zeros(stop - start)
+    for trace in _read_contacts(stream, contacts, start, stop):
+        is_good = np.isfinite(trace)
+        total += np.where(is_good, trace, 0)
+        count += is_good
+    return total / np.where(count > 1, count, np.nan)
 
 
 def read_signals(
     stream: Stream, derivations: list[Derivation], average_of: list[Contact], start: int, stop: int
 ) -> Iterator[np.ndarray]:
     """Yield each derivation's trace from start to stop, less the mean of `average_of`, if any."""
-    total, count = np.zeros(stop - start), np.zeros(stop - start)
-    for trace in _read_contacts(stream, average_of, start, stop):
-        total += np.where(np.isfinite(trace), trace, 0)
-        count += np.isfinite(trace)
-    sides = [
-        _read_contacts(stream, [d.contacts[side] for d in derivations], start, stop)
-        for side in range(len(derivations[0].contacts))
-    ]
-    for trace, *other in zip(*sides, strict=True):
-        if average_of:
-            yield trace - total / np.where(count > 1, count, np.nan)
-        else:
-            yield trace - other[0] if other else trace
+
+    def read_side(side: int) -> Iterator[np.ndarray]:
+        contacts = [derivation.contacts[side] for derivation in derivations]
+        return _read_contacts(stream, contacts, start, stop)
+
+    is_bipolar = len(derivations[0].contacts) > 1
+    if average_of:
+        average = _common_average(stream, average_of, start, stop)
+        for trace in read_side(0):
+            yield trace - average
+    elif is_bipolar:
+        for first, second in zip(read_side(0), read_side(1), strict=True):
+            yield first - second
+    else:
+        yield from read_side(0)

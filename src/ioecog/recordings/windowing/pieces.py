@@ -17,12 +17,19 @@ STRETCH_SECONDS = 300  # read at once
 class Piece(NamedTuple):
     """Unbroken signal in µV at the recording's rate, with the windows that lie in it."""
 
-    offset: int  # in the recording
+    offset: int  # its first sample in the recording
     trace: np.ndarray
-    starts: list[int]  # in the trace
+    starts: list[int]  # of its windows, in the trace
 
-    def windows(self, opened: Opened, design: Filter, sfreq: float) -> np.ndarray:
-        return filter_windows(self.trace, opened.sfreq, design, self.starts, sfreq, opened.samples)
+    def raw_windows(self, length: int) -> list[np.ndarray]:
+        """Return its windows unfiltered, as views of the trace."""
+        return [self.trace[start : start + length] for start in self.starts]
+
+    def filtered_windows(self, opened: Opened, design: Filter, new_sfreq: float) -> np.ndarray:
+        """Return its windows (n, samples) at the working rate."""
+        return filter_windows(
+            self.trace, opened.sfreq, design, self.starts, new_sfreq, samples=opened.samples
+        )
 
 
 @dataclass
@@ -35,31 +42,54 @@ class Plan:
     pieces: list[Piece] = field(default_factory=list)
     hit_bad_samples: bool = False
 
+    @property
+    def is_met(self) -> bool:
+        """Whether its pieces hold every window that was planned."""
+        return sum(len(piece.starts) for piece in self.pieces) >= len(self.starts)
 
-def read_pieces(opened: Opened, plans: list[Plan], first: int, last: int) -> None:
-    """Read from first to last, and give each plan the pieces that hold windows of it."""
-    derivations, length = [plan.derivation for plan in plans], opened.length
-    signals = read_signals(opened.stream, derivations, opened.average_of, first, last)
-    for plan, trace in zip(plans, signals, strict=True):
-        bad = [(first + a, first + b) for a, b in runs(~np.isfinite(trace))]
-        before, plan.clean = plan.clean, subtract(plan.clean, bad)
-        plan.hit_bad_samples |= before != plan.clean
+    def avoid_bad_samples(self, trace: np.ndarray, offset: int, length: int) -> None:
+        """Take the NaNs of a trace that begins at `offset` out of the clean intervals."""
+        bad = [(offset + start, offset + stop) for start, stop in runs(~np.isfinite(trace))]
+        remains = subtract(self.clean, bad)
+        if remains != self.clean:
+            self.hit_bad_samples = True
         # Shorter remains can hold no window, and a ragged channel leaves thousands.
-        plan.clean = [(a, b) for a, b in plan.clean if b - a >= length]
-        for a, b in plan.clean:
-            a, b = max(a, first), min(b, last)
-            if inside := [start - a for start in plan.starts if a <= start <= b - length]:
-                plan.pieces.append(Piece(a, trace[a - first : b - first], inside))
+        self.clean = [(start, stop) for start, stop in remains if stop - start >= length]
+
+    def add_pieces(self, trace: np.ndarray, offset: int, stop: int, length: int) -> None:
+        """Keep the clean parts of a trace, read from `offset` to `stop`, that hold a window."""
+        for clean_start, clean_stop in self.clean:
+            first = max(clean_start, offset)
+            last = min(clean_stop, stop)
+            starts = [start - first for start in self.starts if first <= start <= last - length]
+            if starts:
+                self.pieces.append(Piece(first, trace[first - offset : last - offset], starts))
 
 
-def pieces_at(opened: Opened, firsts: np.ndarray, margin: int) -> Iterator[list[tuple[int, Piece]]]:
-    """Yield, a stretch at a time, each channel's pieces with the clean windows at these samples."""
-    total = opened.stream.samples
-    stretch = firsts // round(STRETCH_SECONDS * opened.sfreq)
-    for number in np.unique(stretch):
-        starts = np.unique(firsts[stretch == number]).tolist()
-        first, last = max(0, starts[0] - margin), min(total, starts[-1] + opened.length + margin)
-        if last - first >= opened.length:
-            plans = [Plan(signal, signal.clean(total), starts) for signal in opened.derivations]
-            read_pieces(opened, plans, first, last)
-            yield [(channel, piece) for channel, plan in enumerate(plans) for piece in plan.pieces]
+def read_pieces(opened: Opened, plans: list[Plan], start: int, stop: int) -> None:
+    """Read from start to stop, and give each plan the pieces that hold windows of it."""
+    derivations = [plan.derivation for plan in plans]
+    traces = read_signals(opened.stream, derivations, opened.average_of, start, stop)
+    for plan, trace in zip(plans, traces, strict=True):
+        plan.avoid_bad_samples(trace, start, opened.length)
+        plan.add_pieces(trace, start, stop, opened.length)
+
+
+def pieces_at(opened: Opened, starts: np.ndarray, margin: int) -> Iterator[list[tuple[int, Piece]]]:
+    """Yield, a stretch at a time, the pieces with the clean windows that start at these samples.
+
+    Each piece comes with the position of its signal among the derivations.
+    """
+    stretches = starts // round(STRETCH_SECONDS * opened.sfreq)
+    for stretch in np.unique(stretches):
+        wanted = np.unique(starts[stretches == stretch]).tolist()
+        start = max(0, wanted[0] - margin)
+        stop = min(opened.stream.samples, wanted[-1] + opened.length + margin)
+        if stop - start < opened.length:
+            continue
+        plans = [
+            Plan(derivation, derivation.clean(opened.stream.samples), wanted)
+            for derivation in opened.derivations
+        ]
+        read_pieces(opened, plans, start, stop)
+        yield [(channel, piece) for channel, plan in enumerate(plans) for piece in plan.pieces]

@@ -12,7 +12,7 @@ from scipy import signal
 
 import ioecog
 from ioecog import IoecogError
-from ioecog.generators.levels.sharing import backing, merge_thin, shared_range
+from ioecog.generators.levels.sharing import merge_thin, patients_behind, shared_range
 from ioecog.recordings.export import writer_for
 
 pytestmark = pytest.mark.xdist_group("labels")
@@ -144,7 +144,7 @@ def test_no_summary_rests_on_fewer_than_three_patients(tmp_path):
     )
     assert merge_thin(points, members, groups).tolist() == [0] * 13 + [2] * 9
     assert len(set(merge_thin(points, members, np.arange(22) % 2))) == 3  # two are all there are
-    assert backing(np.r_[[0] * 50, 1, 2]) == 1
+    assert patients_behind(np.r_[[0] * 50, 1, 2]) == 1
     assert shared_range(np.array([[1.0], [2], [3], [40]]), np.arange(4)) == ([2], [15])
     loud = SIGNALS * np.where(GROUPS == 0, 30, 1)[:, None]  # one patient stands out
     named, unnamed = (ioecog.fit(loud, SFREQ, steps=1, groups=own) for own in (GROUPS, None))

@@ -19,6 +19,8 @@ LIMITS = """- For research, not for clinical decisions.
 NO_PROOF = "- The copy search and the audit can show a leak, but cannot prove that there is none."
 UNCOVERED = """- The guarantee does not cover the label names, rate, window length and filters.
 - The ε of several generators of the same patient add up."""
+# What Markdown would read as markup. An underscore within a word is not.
+MARKUP = re.compile(r"[\\`*\[\]$~]|(?<!\w)_|_(?!\w)")
 
 
 class Described(Protocol):
@@ -38,9 +40,13 @@ class Described(Protocol):
     def facts(self) -> Facts: ...
 
 
-def as_text(value: object) -> str:
+def _one_line(text: object) -> str:
+    return " ".join(str(text).split())
+
+
+def as_text(name: object) -> str:
     """Return a label or a name as Markdown that shows it as it is, and not as markup."""
-    escaped = re.sub(r"[\\`*\[\]$~]|(?<!\w)_|_(?!\w)", r"\\\g<0>", " ".join(str(value).split()))
+    escaped = MARKUP.sub(r"\\\g<0>", _one_line(name))
     return html.escape(escaped, quote=False)
 
 
@@ -72,13 +78,14 @@ def _data_rows(generator: Described) -> dict[str, object]:
             "Numbers of patients and windows": "Private",
             "Base": f"`{facts.base}`" if facts.base else "None",
         }
-    labels = zip(map(as_text, generator.labels), facts.label_windows, strict=True)
-    start = f", from the base `{facts.base}`" if facts.base else ""
+    counts = zip(generator.labels, facts.label_windows, strict=True)
+    labels = [f"{as_text(label)} ({count} windows)" for label, count in counts]
+    from_base = f", from the base `{facts.base}`" if facts.base else ""
     return {
         "Data": f"{origin}: {facts.training_windows} {shape}",
-        "Labels": ", ".join(f"{label} ({count} windows)" for label, count in labels) or "None",
+        "Labels": ", ".join(labels) or "None",
         "Patients, or recordings that stand in for them": facts.training_groups,
-        "Training": facts.steps and f"{facts.steps} steps{start}",
+        "Training": f"{facts.steps} steps{from_base}" if facts.steps else None,
         "Data fingerprint": facts.fingerprint,
     }
 
@@ -88,22 +95,29 @@ def _filter_rows(generator: Described) -> dict[str, object]:
     if filters is None:
         return {"Filters and reference": None}
     top_hz = min(filters.lowpass_hz, generator.sfreq / 2)
-    no_notches = "Not stated" if generator.facts.epsilon else "None"
+    if filters.line_hz:
+        notches = f"At multiples of {filters.line_hz:g} Hz"
+    else:
+        notches = "Not stated" if generator.facts.epsilon else "None"
     return {
         "Pass band": f"{filters.highpass_hz:g} to {top_hz:g} Hz",
-        "Mains notches": f"At multiples of {filters.line_hz:g} Hz"
-        if filters.line_hz
-        else no_notches,
+        "Mains notches": notches,
         "Reference": filters.reference.replace("none", "as recorded"),
     }
 
 
 def _table(rows: Mapping[str, object]) -> str:
     lines = ["| What | Value |", "|---|---|"]
-    for name, value in rows.items():
-        cell = " ".join(str(value or "Unknown").split()).replace("|", "\\|")
+    for name, fact in rows.items():
+        cell = _one_line(fact or "Unknown").replace("|", "\\|")
         lines.append(f"| {name} | {cell} |")
     return "\n".join(lines)
+
+
+def _title(facts: Facts) -> str:
+    if facts.cluster is not None:
+        return f"Cluster {facts.cluster} ({as_text(facts.cluster_name)})"
+    return "Private generator" if facts.epsilon else "Generator"
 
 
 def card(
@@ -114,22 +128,20 @@ def card(
 ) -> str:
     """Return the card. That of a release has the audit's answer and the terms at its top."""
     facts = generator.facts
-    kind = "Private generator" if facts.epsilon else "Generator"
-    cluster = f"Cluster {facts.cluster} ({as_text(facts.cluster_name)})"
-    title = kind if facts.cluster is None else cluster
+    without_findings = NOT_SCORED if facts.epsilon else NOT_MEASURED
     version = {"Version": f"`{generator.model} {generator.digest}`"}
     paragraphs = [
-        f"# {title}: {generator.model}",
+        f"# {_title(facts)}: {generator.model}",
         _guarantee(facts) if facts.epsilon else PATIENT_DATA,
         audit,
-        terms and f"## Release\n\n{_table(terms)}",
+        f"## Release\n\n{_table(terms)}" if terms else None,
         "## What it is",
         "It makes synthetic iEEG. Open it with `ioecog.load`, which runs no code from its folder. "
         "In MLflow it takes one row with `n`, and optionally `seconds`, `seed` and `label`.",
         _table(version | _data_rows(generator) | _filter_rows(generator)),
         "## Scores and privacy",
-        findings or (NOT_SCORED if facts.epsilon else NOT_MEASURED),
+        findings or without_findings,
         "## Limits",
         f"{LIMITS}\n{UNCOVERED if facts.epsilon else NO_PROOF}",
     ]
-    return "\n\n".join(str(paragraph) for paragraph in paragraphs if paragraph) + "\n"
+    return "\n\n".join(paragraph for paragraph in paragraphs if paragraph) + "\n"

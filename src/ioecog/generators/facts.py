@@ -46,7 +46,7 @@ class Summary(BaseModel):
 
 
 class Facts(BaseModel):
-    """None is unknown. Only the pipeline knows of clusters and fingerprints."""
+    """A fact that is None is unknown. Only the pipeline knows of clusters and fingerprints."""
 
     model_config = _CHECKED
 

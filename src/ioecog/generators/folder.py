@@ -27,10 +27,12 @@ from ioecog.system.errors import IoecogError
 from ioecog.system.overwriting import claim_folder, has_mark, is_unprotected, refusal
 from ioecog.system.storage import folder_of_ours, read_versioned
 
-DESCRIPTION, CARD = "generator.json", "MODEL_CARD.md"
+DESCRIPTION = "generator.json"
+CARD = "MODEL_CARD.md"
 # Ends the stored name of a model with labels, so that an older ioecog asks for an upgrade.
 LABELLED = "+labels"
 MOST_WINDOW_SAMPLES = 2**22  # over two hours at 512 Hz
+# Words by which a card of any release is known to be ours, and so may be replaced.
 CARD_MARK = rb"[Mm]akes synthetic iEEG(\. Open it with `ioecog| in \S+V\. Send one row)"
 
 _saving = threading.Lock()  # so that no thread inspects a folder that another is replacing
@@ -102,10 +104,10 @@ def save_folder(
     }
     with _saving:
         target = claim_folder(folder) if overwrite else checked_target(folder)
-        with folder_of_ours(target, _earlier_files(target)) as written:
-            save_network(model, written / DESCRIPTION, description)
+        with folder_of_ours(target, _earlier_files(target)) as staging:
+            save_network(model, staging / DESCRIPTION, description)
             if card:
-                (written / CARD).write_text(card, "utf-8")
+                (staging / CARD).write_text(card, "utf-8")
 
 
 def open_folder(folder: Path, models: Mapping[str, type[Model]]) -> tuple[Model, Facts]:
@@ -116,12 +118,13 @@ def open_folder(folder: Path, models: Mapping[str, type[Model]]) -> tuple[Model,
             raise IoecogError(
                 f"{folder} holds a model {name[:80]!r} that this ioecog lacks. Upgrade ioecog."
             )
+        model_class = models[name]
         try:
-            settings = models[name].Settings.model_validate(description.settings)
+            settings = model_class.Settings.model_validate(description.settings)
         except ValidationError as error:
-            first = error.errors()[0]
-            raise ValueError(f"settings.{first['loc'][0]}: {first['msg']}") from None
-        return models[name](description.sfreq, description.samples, settings, description.labels)
+            problem = error.errors()[0]
+            raise ValueError(f"settings.{problem['loc'][0]}: {problem['msg']}") from None
+        return model_class(description.sfreq, description.samples, settings, description.labels)
 
     model, content = open_network(folder / DESCRIPTION, build)
     return model, Facts.model_validate(content.get("facts", {}))

@@ -1,9 +1,7 @@
 """A trained generator: sample it, save it, open it."""
 
 import copy
-import math
 import secrets
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,12 +14,13 @@ from ioecog.compat.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.card import card
 from ioecog.generators.facts import Facts
 from ioecog.generators.folder import open_folder, save_folder
-from ioecog.generators.models.base import Model, Start
+from ioecog.generators.models.base import NO_LABEL, Model, Start
 from ioecog.generators.models.dcwgan import DcwganModel
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.models.pulse_gan import PulseGanModel
 from ioecog.generators.models.shaped_noise import ShapedNoiseModel
 from ioecog.generators.noise import Noise, independent_noise
+from ioecog.generators.request import classes_in_shares, requested_classes, requested_samples
 from ioecog.learning.devices import device_map, one_thread_per_task, pick_device
 from ioecog.learning.training import DivergedError
 from ioecog.learning.weights import digest
@@ -40,7 +39,15 @@ MODELS: dict[str, type[Model]] = {
 STORED_MODELS = MODELS | {ShapedNoiseModel.name: ShapedNoiseModel}  # that one is never trained
 BATCH_SAMPLES = 2**16  # small enough for a batch's activations to stay in the processor's cache
 PLOTTED_SECONDS = 10.0
-MOST_SAMPLES_PER_SIGNAL, MOST_SAMPLES = 2**24, 2**29
+BASE_RATE_TOLERANCE = 1e-4  # relative
+
+
+def _training_summary(facts: Facts) -> str:
+    summary = f"{facts.steps} steps on {facts.training_windows} windows"
+    if not facts.training_groups:
+        return summary
+    noun = "group" if facts.training_groups == 1 else "groups"
+    return f"{summary} in {facts.training_groups} {noun}"
 
 
 class Generator:
@@ -54,7 +61,9 @@ class Generator:
     def __init__(
         self, model: Model, facts: Facts | dict[str, Any] | None = None, source: str | None = None
     ) -> None:
-        self._model, self._facts, self._source = model, Facts.model_validate(facts or {}), source
+        self._model = model
+        self._facts = Facts.model_validate(facts or {})
+        self._source = source
 
     @property
     def facts(self) -> Facts:
@@ -103,15 +112,18 @@ class Generator:
         return list(self._model.labels)
 
     def __repr__(self) -> str:
-        facts, parts = self.facts, [f"{self.model}, {self.seconds:g} s at {self.sfreq:g} Hz"]
-        parts += [f"labels {', '.join(map(str, self.labels))}"] * bool(self.labels)
-        groups = f" in {facts.training_groups} group" + "s" * (facts.training_groups != 1)
-        trained = f"{facts.steps} steps on {facts.training_windows} windows"
-        parts += [trained + groups * bool(facts.training_groups)] * bool(facts.training_windows)
-        parts += ["adapted from a base"] * bool(facts.base)
+        facts = self.facts
+        parts = [f"{self.model}, {self.seconds:g} s at {self.sfreq:g} Hz"]
+        if self.labels:
+            parts.append(f"labels {', '.join(map(str, self.labels))}")
+        if facts.training_windows:
+            parts.append(_training_summary(facts))
+        if facts.base:
+            parts.append("adapted from a base")
         if facts.epsilon:
             parts.append(f"private at ε = {facts.epsilon:g}, δ = {facts.delta:g}")
-        parts += ["trained on simulated data"] * facts.simulated
+        if facts.simulated:
+            parts.append("trained on simulated data")
         return f"<Generator {' | '.join(parts)}>"
 
     def plot(self, n: int = 5, seconds: float | None = None, seed: int | None = None) -> Any:
@@ -125,13 +137,14 @@ class Generator:
         labels: list[Any] = self.labels or [None]
         seconds = min(self.seconds, PLOTTED_SECONDS) if seconds is None else seconds
         wanted = [label for label in labels for _ in range(check_count("n", n, 1))]
-        sets = self.sample(len(wanted), seconds, seed, label=wanted if self.labels else None)
-        size = (10, len(labels) * (0.8 + 0.4 * n))
-        figure, grid = pyplot.subplots(
-            len(labels), squeeze=False, figsize=size, layout="constrained"
+        signals = self.sample(len(wanted), seconds, seed, label=wanted if self.labels else None)
+        inches = (10, len(labels) * (0.8 + 0.4 * n))
+        figure, panels = pyplot.subplots(
+            len(labels), squeeze=False, figsize=inches, layout="constrained"
         )
-        for axes, label, own in zip(grid[:, 0], labels, np.split(sets, len(labels)), strict=True):
-            draw_traces(axes, own, self.sfreq, trace_spacing(sets), "black")
+        by_label = np.split(signals, len(labels))
+        for axes, label, traces in zip(panels[:, 0], labels, by_label, strict=True):
+            draw_traces(axes, traces, self.sfreq, trace_spacing(signals), "black")
             title = "Synthetic" if label is None else f"Synthetic: {label}"
             axes.set_title(title, loc="left", parse_math=False)
         return figure
@@ -139,45 +152,25 @@ class Generator:
     def checked_length(self, signals: int, seconds: float | None) -> int:
         """Return the samples per signal of a request, or refuse it."""
         seconds = self.seconds if seconds is None else seconds
-        if not isinstance(seconds, Real) or not 0.5 < seconds * self.sfreq < math.inf:
-            raise IoecogError(f"seconds must be long enough for one sample, not {seconds!r}.")
-        samples = round(seconds * self.sfreq)
-        if (
-            samples > MOST_SAMPLES_PER_SIGNAL
-            or signals * max(samples, self._model.samples) > MOST_SAMPLES
-        ):
-            raise IoecogError(
-                f"{signals:,} signals of {seconds:g} s are too large a request: the limits are "
-                f"{MOST_SAMPLES_PER_SIGNAL:,} samples per signal and {MOST_SAMPLES:,} in all."
-            )
-        return samples
+        return requested_samples(signals, seconds, self.sfreq, self._model.samples)
 
     def classes(self, n: int, label: Any = None, seed: int | None = None) -> np.ndarray:
-        """Return the place among `labels` of each of n signals; -1 if there are no labels.
+        """Return the index among `labels` of each of n signals; -1 if there are no labels.
 
         `label` is one for all or one for each. Without it, labels come in their training shares.
         """
-        if label is None:
-            if not self.labels:
-                return np.full(n, -1)
-            rng = np.random.default_rng(None if seed is None else [seed, 1])
-            ends = np.cumsum(self.facts.label_windows) / sum(self.facts.label_windows)
-            return rng.permutation(np.searchsorted(ends, (np.arange(n) + rng.random()) / n))
-        wanted = [label] * n if np.ndim(label) == 0 else list(label)
-        if len(wanted) != n:
-            raise IoecogError(f"label must be one label, or one for each of the {n} signals.")
-        for place in np.flatnonzero((classes := classes_among(self.labels, wanted)) < 0):
-            known = ", ".join(map(str, self.labels)) or "none, since it was trained without labels"
-            raise IoecogError(f"The generator has no label {wanted[place]!r}. It knows {known}.")
-        return classes
+        if label is not None:
+            return requested_classes(n, label, self.labels)
+        if self.labels:
+            return classes_in_shares(n, self.facts.label_windows, seed)
+        return np.full(n, NO_LABEL)
 
     def synthesise(self, samples: int, noise: Noise, classes: np.ndarray) -> np.ndarray:
         """Turn the given noise into signals (n, samples) in µV."""
         # A shorter signal is cut from a whole window, whose statistics the model knows.
+        length = max(samples, self._model.samples)
         with torch.inference_mode():
-            signals = self._model.eval().synthesise(
-                max(samples, self._model.samples), noise, classes
-            )
+            signals = self._model.eval().synthesise(length, noise, classes)
         if not np.isfinite(signals).all():
             raise DivergedError("The generator gives values that are not finite: it has diverged.")
         return signals[:, :samples].astype("f4")
@@ -193,21 +186,22 @@ class Generator:
             ((6, 1024), 1)
         """
         samples = self.checked_length(check_count("n", n, 1), seconds)
-        rows = max(1, BATCH_SAMPLES // max(samples, self._model.samples))
-        starts = range(0, n, rows)
         seeds = np.random.SeedSequence(None if seed is None else check_count("seed", seed, 0))
-        signals, classes = np.empty((n, samples), "f4"), self.classes(n, label, seed)
+        classes = self.classes(n, label, seed)
+        signals = np.empty((n, samples), "f4")
 
-        def fill(batch: tuple[int, np.random.SeedSequence]) -> None:
-            own = slice(batch[0], batch[0] + rows)
-            noise = independent_noise(len(classes[own]), np.random.default_rng(batch[1]))
-            signals[own] = self.synthesise(samples, noise, classes[own])
+        def fill(batch: tuple[slice, np.random.SeedSequence]) -> None:
+            rows, batch_seed = batch
+            noise = independent_noise(len(classes[rows]), np.random.default_rng(batch_seed))
+            signals[rows] = self.synthesise(samples, noise, classes[rows])
 
-        batches = list(zip(starts, seeds.spawn(len(starts)), strict=True))
+        batch_size = max(1, BATCH_SAMPLES // max(samples, self._model.samples))
+        batch_rows = [slice(start, start + batch_size) for start in range(0, n, batch_size)]
+        batches = list(zip(batch_rows, seeds.spawn(len(batch_rows)), strict=True))
         with one_thread_per_task(len(batches) > 1):
             device_map(fill, batches, self.device)
-        names = [*self.labels, None]
-        return signals, [names[place] for place in classes]
+        labels = self.labels
+        return signals, [None if index == NO_LABEL else labels[index] for index in classes]
 
     def sample(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
@@ -229,8 +223,8 @@ class Generator:
 
         seed = secrets.randbelow(2**31) if seed is None else seed  # so that it can be recorded
         signals, labels = self.sample_labelled(n, seconds, seed, label=label)
-        named = tuple(map(str, labels)) if self.labels else ()
-        return Export(signals, self.sfreq, self.version, seed, self.facts.simulated, labels=named)
+        names = tuple(map(str, labels)) if self.labels else ()
+        return Export(signals, self.sfreq, self.version, seed, self.facts.simulated, labels=names)
 
     def sample_raw(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
@@ -269,24 +263,26 @@ class Generator:
     ) -> TensorDataset:
         """Return `sample` as a torch Dataset whose items hold one tensor (samples,) in µV.
 
-        `with_labels` adds a second: the place of the signal's label in `labels`.
+        `with_labels` adds a second: the index of the signal's label in `labels`.
 
         Examples:
-            >>> signal, place = generator.sample_dataset(8, label="spiky", with_labels=True)[0]
-            >>> signal.shape, generator.labels[place]
+            >>> signal, index = generator.sample_dataset(8, label="spiky", with_labels=True)[0]
+            >>> signal.shape, generator.labels[index]
             (torch.Size([1024]), 'spiky')
         """
         if with_labels and not self.labels:
             raise IoecogError("with_labels needs a generator that was trained with labels.")
         signals, labels = self.sample_labelled(n, seconds, seed, label=label)
-        arrays = [signals, classes_among(self.labels, labels)][: 1 + with_labels]
-        return TensorDataset(*map(torch.from_numpy, arrays))
+        tensors = [torch.from_numpy(signals)]
+        if with_labels:
+            tensors.append(torch.from_numpy(classes_among(self.labels, labels)))
+        return TensorDataset(*tensors)
 
     def as_start(self, model: str, sfreq: float, borrows: bool) -> Start:
         """Return its networks for a model to adapt, or say why they do not fit."""
         if model != self.model:
             raise IoecogError(f"The base is a {self.model}, so it cannot be adapted as {model}.")
-        if abs(sfreq / self.sfreq - 1) > 1e-4:
+        if abs(sfreq / self.sfreq - 1) > BASE_RATE_TOLERANCE:
             raise IoecogError(
                 f"The base has {self.sfreq:g} Hz and the signals {sfreq:g} Hz. Resample "
                 "them to the base's rate."
@@ -319,7 +315,8 @@ class Generator:
             ['MODEL_CARD.md', 'generator.json', 'weights.safetensors']
         """
         has_card = self.labels or self.facts.training_groups or self.facts.epsilon
-        save_folder(folder, self._model, self.facts, card(self) if has_card else None, overwrite)
+        card_text = card(self) if has_card else None
+        save_folder(folder, self._model, self.facts, card_text, overwrite)
 
 
 def open_generator(folder: Path, source: str | None = None) -> Generator:

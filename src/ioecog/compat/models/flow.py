@@ -20,14 +20,14 @@ Velocity = Callable[[Tensor, Tensor], Tensor]
 
 
 def time_features(time: Tensor) -> Tensor:
-    angles = time[:, None] * math.pi / 2 * 2 ** torch.arange(4, device=time.device)
+    angles = time[:, None] * math.pi / 2 * 2 ** torch.arange(TIME_FEATURES // 2, device=time.device)
     return 2 * torch.cat([angles.sin(), angles.cos()], 1)
 
 
 def flow_loss(velocity: Velocity, source: Tensor, real: Tensor, rng: np.random.Generator) -> Tensor:
     # Evenly spread times make a small batch's gradient less noisy.
-    spread = (np.arange(len(real)) + rng.random()) / len(real)
-    time = send(spread.astype("f4"), real.device)
+    evenly_spread = (np.arange(len(real)) + rng.random()) / len(real)
+    time = send(evenly_spread.astype("f4"), real.device)
     angle = time[:, None, None] * math.pi / 2
     state = angle.cos() * source + angle.sin() * real
     wanted = angle.cos() * real - angle.sin() * source
@@ -41,5 +41,6 @@ def integrate(velocity: Velocity, state: Tensor, steps: int) -> Tensor:
         time = state.new_full((len(state),), step / steps)
         current = velocity(state, time_features(time))
         slope = current if previous is None else 1.5 * current - 0.5 * previous
-        state, previous = state + slope * (math.pi / 2 / steps), current
+        state = state + slope * (math.pi / 2 / steps)
+        previous = current
     return state

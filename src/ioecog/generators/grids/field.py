@@ -13,12 +13,19 @@ from ioecog.signals.sheets import Sheet, by_offset, correlation, envelopes, in_b
 from ioecog.system.cores import parallel_map
 
 BANDS = 5
-# What the field holds for each offset: correlations of the signal, of each band, of envelopes and
-# of band powers, and then how far those of signal and bands spread between pairs.
-SIGNAL, BY_BAND, ENVELOPE, POWERS = 0, slice(1, BANDS + 1), BANDS + 1, BANDS + 2
-MEANS, SPREADS = slice(BANDS + 3), slice(BANDS + 3, None)
-MOST_WINDOWS, FEWEST_PAIRS = 4000, 10
-STRONGEST = 0.99
+# What the field holds for each offset. First come mean correlations:
+SIGNAL = 0
+BY_BAND = slice(1, BANDS + 1)
+ENVELOPE = BANDS + 1
+POWERS = BANDS + 2  # of the bands' log powers
+MEANS = slice(POWERS + 1)
+# Then come the SDs, between pairs, of the signal's and the bands' correlations.
+SIGNAL_AND_BANDS = slice(BY_BAND.stop)
+SPREADS = slice(MEANS.stop, None)
+
+MOST_WINDOWS = 4000  # that a field is fitted to
+FEWEST_PAIRS = 10  # at an offset, for it to be stored
+STRONGEST = 0.99  # correlation
 FREEDOM = 12  # the independent sources that make pairs at one offset differ
 MENDING_ROUNDS = 10
 
@@ -28,85 +35,116 @@ def split_bands(signals: np.ndarray, sfreq: float, count: int = BANDS) -> np.nda
     return in_bands(signals, np.square(band_weights(signals.shape[1], sfreq, count)))
 
 
+def _some_sheets(sheets: Sequence[Sheet]) -> list[Sheet]:
+    """Pick sheets at random, the same every time, until they have `MOST_WINDOWS`."""
+    order = np.random.default_rng(0).permutation(len(sheets))
+    sizes = np.array([len(sheets[index].windows) for index in order])
+    windows_before = np.cumsum(sizes) - sizes
+    return [sheets[index] for index in order[windows_before < MOST_WINDOWS]]
+
+
 def fit_field(signals: np.ndarray, sfreq: float, sheets: Sequence[Sheet]) -> Field:
     """Return a row for each offset: its rows, its columns, `MEANS` and `SPREADS`."""
     if not sheets:
         return ()
-    order = np.random.default_rng(0).permutation(len(sheets))
-    sizes = np.array([len(sheets[at].windows) for at in order])
-    sheets = [sheets[at] for at in order[np.cumsum(sizes) - sizes < MOST_WINDOWS]]
+    sheets = _some_sheets(sheets)
 
-    def measure(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
-        bands = split_bands(own := np.asarray(signals[sheet.windows], "f4"), sfreq)
-        series = np.concatenate([own[None], bands, envelopes(own)[None]])
+    def correlations_and_log_powers(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
+        traces = np.asarray(signals[sheet.windows], "f4")
+        bands = split_bands(traces, sfreq)
+        series = np.concatenate([traces[None], bands, envelopes(traces)[None]])
         return correlation(series), np.log(bands.var(2).T + TINY)
 
-    found = parallel_map(measure, sheets)
-    variance, rows = np.concatenate([powers for _, powers in found]).var(0) + TINY, []
-    for sheet, (correlations, powers) in zip(sheets, found, strict=True):
-        a, b = np.triu_indices(len(powers), 1)
-        alike = 1 - (np.square(powers[a] - powers[b]) / (2 * variance)).mean(1)
-        rows.append(np.column_stack([offsets(sheet.places)[a, b], correlations[:, a, b].T, alike]))
-    pairs = pd.DataFrame(np.concatenate(rows)).groupby([0, 1])
-    table = np.hstack([pairs.mean().reset_index(), pairs.std(ddof=0).iloc[:, :ENVELOPE]])
-    enough = pairs.size().to_numpy() >= min(FEWEST_PAIRS, pairs.size().max())
-    return tuple(map(tuple, table[enough].round(3).tolist()))
+    measured = parallel_map(correlations_and_log_powers, sheets)
+    power_variance = np.concatenate([log_powers for _, log_powers in measured]).var(0) + TINY
+    pairs = []
+    for sheet, (correlations, log_powers) in zip(sheets, measured, strict=True):
+        first, second = np.triu_indices(len(log_powers), 1)
+        squared_gaps = np.square(log_powers[first] - log_powers[second])
+        power_correlation = 1 - (squared_gaps / (2 * power_variance)).mean(1)
+        apart = offsets(sheet.places)[first, second]
+        pairs.append(np.column_stack([apart, correlations[:, first, second].T, power_correlation]))
+
+    at_offset = pd.DataFrame(np.concatenate(pairs)).groupby([0, 1])
+    spreads = at_offset.std(ddof=0).iloc[:, SIGNAL_AND_BANDS]
+    table = np.hstack([at_offset.mean().reset_index(), spreads])
+    counts = at_offset.size().to_numpy()
+    has_enough = counts >= min(FEWEST_PAIRS, counts.max())
+    return tuple(map(tuple, table[has_enough].round(3).tolist()))
 
 
 def _look_up(field: Field, apart: np.ndarray) -> np.ndarray:
     """Return the field at offsets (..., 2). One that was not recorded goes by its distance."""
     table = np.array(field)
-    known, values = table[:, :2], table[:, 2:]
-    by_distance = pd.DataFrame(values).groupby(np.hypot(*known.T)).mean()
-    distance, farthest = np.hypot(*np.moveaxis(apart, -1, 0)), by_distance.index[-1]
-    found = np.stack([np.interp(distance, by_distance.index, c) for c in by_distance.T.values], -1)
-    # Farther still, contacts correlate through those between them.
-    steps, means = np.maximum(distance / farthest, 1)[..., None], found[..., MEANS]
-    found[..., MEANS] = ((means + 0j) ** steps).real  # a negative one alternates in sign
-    for offset, own in zip(known, values, strict=True):
-        found[(apart == offset).all(-1)] = own
-    return found
+    recorded_offsets = table[:, :2]
+    recorded_measures = table[:, 2:]
+    by_distance = pd.DataFrame(recorded_measures).groupby(np.hypot(*recorded_offsets.T)).mean()
+    distance = np.hypot(apart[..., 0], apart[..., 1])
+    measures = np.stack(
+        [np.interp(distance, by_distance.index, column) for column in by_distance.T.values], -1
+    )
+    # Beyond the farthest recorded distance, contacts correlate through those between them. The
+    # power is complex, so that a negative correlation alternates in sign.
+    steps = np.maximum(distance / by_distance.index[-1], 1)[..., None]
+    measures[..., MEANS] = ((measures[..., MEANS] + 0j) ** steps).real
+    for offset, row in zip(recorded_offsets, recorded_measures, strict=True):
+        measures[(apart == offset).all(-1)] = row
+    return measures
 
 
 def expected(fields: Sequence[Field], places: np.ndarray) -> np.ndarray:
-    """Return the field (columns, contacts, contacts): for each pair, the mean of its two ends'."""
+    """Return (measures, contacts, contacts): for each pair, the mean of its two contacts' fields.
+
+    A contact without a field takes the mean of the others'.
+    """
     apart = offsets(places)
     tables = {field: _look_up(field, apart) for field in set(fields) if field}
-    usual = np.mean(list(tables.values()), 0)
-    found = np.stack([(tables[field] if field else usual)[at] for at, field in enumerate(fields)])
-    return np.moveaxis(found + found.swapaxes(0, 1), 2, 0) / 2
+    mean_table = np.mean(list(tables.values()), 0)
+    contact_tables = [tables[field] if field else mean_table for field in fields]
+    by_contact = np.stack([table[contact] for contact, table in enumerate(contact_tables)])
+    return np.moveaxis(by_contact + by_contact.swapaxes(0, 1), 2, 0) / 2
 
 
 def matrix_power(matrices: np.ndarray, exponent: float, floor: float = 1e-3) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrices)
-    return vectors * np.maximum(values, floor)[..., None, :] ** exponent @ vectors.mT
+    """Raise symmetric matrices to a power, with their eigenvalues lifted to the floor first."""
+    eigenvalues, vectors = np.linalg.eigh(matrices)
+    return vectors * np.maximum(eigenvalues, floor)[..., None, :] ** exponent @ vectors.mT
 
 
 def possible(wanted: np.ndarray) -> np.ndarray:
-    """Return correlation matrices near the wanted ones, which no signals may be able to have."""
-    found = matrix_power(np.where(np.eye(wanted.shape[-1], dtype=bool), 1, wanted), 1)
-    scale = np.sqrt(np.diagonal(found, 0, -2, -1))
-    return found / scale[..., None] / scale[..., None, :]
+    """Return valid correlation matrices near the wanted ones, which need not be valid."""
+    unit_diagonal = np.where(np.eye(wanted.shape[-1], dtype=bool), 1, wanted)
+    covariance = matrix_power(unit_diagonal, 1)
+    sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+    return covariance / sd[..., None] / sd[..., None, :]
+
+
+def _fisher_z(correlations: np.ndarray) -> np.ndarray:
+    return np.arctanh(correlations.clip(-STRONGEST, STRONGEST))
+
+
+def _spread_around(means: np.ndarray, spreads: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    """Turn standard normal deviations into beta-distributed correlations of these means and SDs."""
+    beta_mean = np.clip((means + 1) / 2, 0.005, 0.995)
+    beta_variance = np.square(spreads / 2) + 1e-5
+    concentration = np.maximum(beta_mean * (1 - beta_mean) / beta_variance - 1, 0.5)
+    alpha = beta_mean * concentration
+    beta = (1 - beta_mean) * concentration
+    return 2 * betaincinv(alpha, beta, ndtr(deviations)) - 1
 
 
 def draw_correlations(
     field: np.ndarray, places: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Draw one sheet's correlations, of the signal and of each band, around those expected."""
-    means = possible(field[:ENVELOPE])
-    chance = correlation(matrix_power(means, 0.5) @ rng.standard_normal((len(places), FREEDOM + 1)))
-    # On Fisher's scale, a chance correlation has a known bias and spread.
-    centres, chance = (np.arctanh(r.clip(-STRONGEST, STRONGEST)) for r in (means, chance))
-    deviations = (chance - centres - means / (2 * FREEDOM)) * np.sqrt(FREEDOM - 2)
-    drawn = _spread_around(field[:ENVELOPE], field[SPREADS], deviations)
+    """Draw one sheet's correlations, of the signal and of each band, around those `expected`."""
+    means = possible(field[SIGNAL_AND_BANDS])
+    # The correlations of a short random sample deviate from the means in ways that fit together.
+    short_sample = matrix_power(means, 0.5) @ rng.standard_normal((len(places), FREEDOM + 1))
+    # On Fisher's scale, they do so with a known bias and spread.
+    bias = means / (2 * FREEDOM)
+    gaps = _fisher_z(correlation(short_sample)) - _fisher_z(means) - bias
+    drawn = _spread_around(field[SIGNAL_AND_BANDS], field[SPREADS], gaps * np.sqrt(FREEDOM - 2))
     mended = possible(drawn)
-    for _ in range(MENDING_ROUNDS):  # what is impossible comes out weaker, so that is put back
+    for _ in range(MENDING_ROUNDS):  # `possible` weakens correlations, so the loss is put back
         mended = possible(mended + by_offset(drawn - mended, places))
     return mended
-
-
-def _spread_around(means: np.ndarray, spreads: np.ndarray, deviations: np.ndarray) -> np.ndarray:
-    """Turn standard normal deviations into correlations of these means and spreads."""
-    share = np.clip((means + 1) / 2, 0.005, 0.995)
-    count = np.maximum(share * (1 - share) / (np.square(spreads / 2) + 1e-5) - 1, 0.5)
-    return 2 * betaincinv(share * count, (1 - share) * count, ndtr(deviations)) - 1

@@ -5,7 +5,7 @@ gives them the drawn correlations.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, get_args
 
 import numpy as np
@@ -30,7 +30,8 @@ from ioecog.system.errors import IoecogError
 PATCHES = 8  # of contacts that share their events' timing, at any moment
 PATCH_FRAMES = 32
 # Exponents that make up for what networks and filters lose of a correlation.
-NOISE_BOOST, BURST_BOOST = 0.5, 0.25
+NOISE_BOOST = 0.5
+BURST_BOOST = 0.25
 MIXING_ROUNDS = 2  # bands overlap, so one falls short
 
 
@@ -56,6 +57,7 @@ def check_grid(contacts: Sequence[Generator]) -> None:
 
 
 def _correlated(wanted: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Return noise (contacts, *shape) with the wanted correlations between contacts."""
     mixing = matrix_power(possible(wanted), 0.5, floor=0).astype("f4")
     return np.tensordot(mixing, rng.standard_normal((len(wanted), *shape), "f4"), 1)
 
@@ -63,44 +65,74 @@ def _correlated(wanted: np.ndarray, shape: tuple[int, ...], rng: np.random.Gener
 def _in_patches(shares: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     """Return noise that two contacts have in common for about their share of the last axis.
 
-    Noise that is merely correlated would not put two spikes on the same sample.
+    Noise that is merely correlated would not put two spikes on the same sample. So in each block
+    of frames, each contact joins one of a few patches, and takes that patch's noise.
     """
-    blocks = np.arange(shape[-1]) // PATCH_FRAMES
-    pull = _correlated(1 - np.square(1 - shares.clip(0)), (PATCHES, blocks[-1] + 1), rng)
-    chosen = pull.argmax(1)[:, blocks].reshape(len(shares), *[1] * (len(shape) - 1), -1)
-    return np.take_along_axis(rng.standard_normal((PATCHES, *shape), "f4"), chosen, 0)
+    block_of_frame = np.arange(shape[-1]) // PATCH_FRAMES
+    blocks = block_of_frame[-1] + 1
+    preferences = _correlated(1 - np.square(1 - shares.clip(0)), (PATCHES, blocks), rng)
+    patch_by_frame = preferences.argmax(1)[:, block_of_frame]
+    middle_axes = tuple(range(1, len(shape)))
+    patch_noise = rng.standard_normal((PATCHES, *shape), "f4")
+    return np.take_along_axis(patch_noise, np.expand_dims(patch_by_frame, middle_axes), 0)
 
 
-def _shared_noise(field: np.ndarray, signal: np.ndarray, seed: int) -> Noise:
-    strength = np.abs(signal) ** NOISE_BOOST
-    bursts = np.maximum(field[ENVELOPE].clip(0) ** BURST_BOOST, np.abs(signal))
+def _shared_noise(field: np.ndarray, signal_correlation: np.ndarray, seed: int) -> Noise:
+    """Return noise for all contacts. It is cached, so that every generator meets the same."""
+    strength = np.abs(signal_correlation)
+    waveform_correlation = signal_correlation * (2 - strength**NOISE_BOOST)
+    burst_correlation = np.maximum(field[ENVELOPE].clip(0) ** BURST_BOOST, strength)
+    # Contacts can only move together as far as their spectra agree.
+    code_correlation = np.maximum(field[POWERS], strength)
 
     @cache
     def noise(level: Level, shape: tuple[int, ...]) -> np.ndarray:
         rng = np.random.default_rng([seed, get_args(Level).index(level)])
-        if level == "clock":
-            return np.tile(rng.standard_normal(shape, "f4"), (len(signal), 1))
-        if level == "event":
-            return _in_patches(bursts, shape, rng)
-        if level == "code":
-            # Contacts can only move together as far as their spectra agree.
-            alike = np.maximum(field[POWERS], np.abs(signal))
-            drawn = _correlated(alike, shape, rng)
-            drawn[:, :1] = _in_patches(alike, (1,), rng)  # picks a mixture's component
-            return drawn
-        return _correlated(bursts if level == "envelope" else signal * (2 - strength), shape, rng)
+        match level:
+            case "code":
+                normal = _correlated(code_correlation, shape, rng)
+                normal[:, :1] = _in_patches(code_correlation, (1,), rng)  # picks a component
+                return normal
+            case "envelope":
+                return _correlated(burst_correlation, shape, rng)
+            case "waveform":
+                return _correlated(waveform_correlation, shape, rng)
+            case "event":
+                return _in_patches(burst_correlation, shape, rng)
+            case "clock":
+                return np.tile(rng.standard_normal(shape, "f4"), (len(strength), 1))
 
     return noise
 
 
-def _transported(signals: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Give signals (..., contacts, samples) these correlations by the smallest change."""
-    mean, sd = signals.mean(-1, keepdims=True), signals.std(-1, keepdims=True)
-    has = correlation(signals)
-    root, inverse = matrix_power(has, 0.5), matrix_power(has, -0.5)
-    mixing = inverse @ matrix_power(root @ wanted @ root, 0.5, floor=0) @ inverse
+def _with_correlations(signals: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Give signals (..., contacts, samples) these correlations by the smallest change.
+
+    The mixing is the optimal transport from one Gaussian to the other.
+    """
+    mean = signals.mean(-1, keepdims=True)
+    sd = signals.std(-1, keepdims=True)
+    present = correlation(signals)
+    root = matrix_power(present, 0.5)
+    inverse_root = matrix_power(present, -0.5)
+    mixing = inverse_root @ matrix_power(root @ wanted @ root, 0.5, floor=0) @ inverse_root
     mixed = mixing.astype("f4") @ ((signals - mean) / sd)
     return mixed * (sd / mixed.std(-1, keepdims=True)) + mean
+
+
+def _rows_of(noise: Noise, rows: list[int]) -> Noise:
+    return lambda level, shape: noise(level, shape)[rows]
+
+
+def _synthesise(
+    contacts: Sequence[Generator], classes: np.ndarray, samples: int, noise: Noise
+) -> np.ndarray:
+    """Return signals (contacts, samples). Each generator makes all of its contacts at once."""
+    signals = np.empty((len(contacts), samples), "f4")
+    for generator in dict.fromkeys(contacts):
+        rows = [row for row, contact in enumerate(contacts) if contact is generator]
+        signals[rows] = generator.synthesise(samples, _rows_of(noise, rows), classes[rows])
+    return signals
 
 
 def sample_together(
@@ -111,27 +143,26 @@ def sample_together(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Return one sheet's signals (contacts, samples), row by row. A label may be None."""
-    seed, pairs = int(rng.integers(2**63)), enumerate(zip(contacts, labels, strict=True))
-    classes = np.concatenate([own.classes(1, label, seed + at) for at, (own, label) in pairs])
+    seed = int(rng.integers(2**63))
+    classes = np.concatenate(
+        [
+            generator.classes(1, label, seed + contact)
+            for contact, (generator, label) in enumerate(zip(contacts, labels, strict=True))
+        ]
+    )
     sfreq = contacts[0].sfreq
-    whole = max(samples, round(contacts[0].seconds * sfreq))
+    window_samples = round(contacts[0].seconds * sfreq)
+    synthesise = partial(_synthesise, contacts, classes, max(samples, window_samples))
 
-    def synthesise(noise: Noise) -> np.ndarray:
-        def noise_of(own: list[int]) -> Noise:
-            return lambda level, shape: noise(level, shape)[own]
-
-        signals = np.empty((len(contacts), whole), "f4")
-        for generator in dict.fromkeys(contacts):
-            own = [index for index, other in enumerate(contacts) if other is generator]
-            signals[own] = generator.synthesise(whole, noise_of(own), classes[own])
-        return signals
-
-    if not any(fields := [own.facts.field for own in contacts]):
-        couplings = [own.facts.coupling for own in contacts]
+    fields = [generator.facts.field for generator in contacts]
+    if not any(fields):
+        couplings = [generator.facts.coupling for generator in contacts]
         return chained_grids.sample_chained(synthesise, couplings, columns, seed, rng)[:, :samples]
-    field = expected(fields, places := lattice(len(contacts) // columns, columns))
+
+    places = lattice(len(contacts) // columns, columns)
+    field = expected(fields, places)
     wanted = draw_correlations(field, places, rng)
     signals = synthesise(_shared_noise(field, wanted[SIGNAL], seed))
     for _ in range(MIXING_ROUNDS):
-        signals = _transported(split_bands(signals, sfreq), wanted[BY_BAND]).sum(0)
-    return _transported(signals, wanted[SIGNAL])[:, :samples]
+        signals = _with_correlations(split_bands(signals, sfreq), wanted[BY_BAND]).sum(0)
+    return _with_correlations(signals, wanted[SIGNAL])[:, :samples]

@@ -1,4 +1,7 @@
-"""Training batches for the models that work on levels."""
+"""Training batches for the models that work on levels.
+
+A *pool* holds the levels of all training windows at one speed. The first pool is as recorded.
+"""
 
 import numpy as np
 from scipy import signal
@@ -8,32 +11,42 @@ from ioecog.generators.levels.analysis import SKEWS, Levels, analyse
 # A network memorises less than this. Small sets are filled up with faster and slower copies.
 ENOUGH_SAMPLES = 6_000_000
 SPEEDS = (0.96, 1.04, 0.92, 1.08, 0.88, 1.12)
+SPEED_DENOMINATOR = 25  # makes each speed a ratio of whole numbers
 
 
-def with_other_speeds(signals: np.ndarray, sfreq: float) -> list[Levels]:
-    """Return the levels of the signals and, if those are few, of resampled copies."""
+def _at_speed(signals: np.ndarray, speed: float) -> np.ndarray:
+    down = round(SPEED_DENOMINATOR * speed)
+    return signal.resample_poly(signals, SPEED_DENOMINATOR, down, axis=1, padtype="line")
+
+
+def make_pools(signals: np.ndarray, sfreq: float) -> list[Levels]:
+    """Return the levels of the signals and, if those are few, of faster and slower copies."""
     speeds = SPEEDS[: ENOUGH_SAMPLES // signals.size]
-    resampled = (
-        signal.resample_poly(signals, 25, round(25 * s), axis=1, padtype="line") for s in speeds
-    )
-    return [analyse(version, sfreq) for version in (signals, *resampled)]
+    copies = [_at_speed(signals, speed) for speed in speeds]
+    return [analyse(version, sfreq) for version in (signals, *copies)]
+
+
+def _draw_crop(pool: Levels, frames: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    row, start = rng.integers([len(pool.codes), pool.frames - frames + 1])
+    stop = start + frames
+    waveform = pool.waveforms[row, start * pool.hop : stop * pool.hop]
+    return pool.codes[row], pool.envelopes[row, start:stop], waveform
 
 
 def draw_crops(
-    pools: list[Levels], count: int, frames: int, rng: np.random.Generator, flips: bool = True
+    pools: list[Levels],
+    count: int,
+    frames: int,
+    rng: np.random.Generator,
+    flipped_share: float = 0.5,
 ) -> Levels:
-    """Draw crops of up to so many frames, with `flips` half of them upside down."""
-    frames = min(frames, *(pool.envelopes.shape[1] for pool in pools))
-    crops = []
-    for choice in rng.integers(len(pools), size=count):
-        codes, envelopes, waveforms = pools[choice]
-        row, start = rng.integers([len(codes), envelopes.shape[1] - frames + 1])
-        hop = waveforms.shape[1] // envelopes.shape[1]
-        waveform = waveforms[row, start * hop : (start + frames) * hop]
-        crops.append((codes[row], envelopes[row, start : start + frames], waveform))
+    """Draw crops of up to so many frames, and turn a share of them upside down."""
+    frames = min(frames, *(pool.frames for pool in pools))
+    chosen_pools = rng.integers(len(pools), size=count)
+    crops = [_draw_crop(pools[index], frames, rng) for index in chosen_pools]
     batch = Levels(*(np.stack(level) for level in zip(*crops, strict=True)))
     # The code states the polarity, so what is learned of one sign serves the other too.
-    flipped = rng.random(count) < 0.5 * flips
+    flipped = rng.random(count) < flipped_share
     batch.codes[flipped, SKEWS] *= -1
     batch.waveforms[flipped] *= -1
     return batch

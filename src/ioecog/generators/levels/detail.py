@@ -1,17 +1,18 @@
-"""The fine spectrum that all windows share: filters, notches and the amplifier's noise.
+"""The detail: the fine spectrum that all windows share, of filters, notches and amplifier noise.
 
 It is taken out before a window is analysed, and put back last. So no network has to make it.
+It is a log amplitude at `DETAIL_POINTS` even steps from 0 Hz to Nyquist.
 """
 
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from ioecog.generators.levels.analysis import MARGIN_FRAMES, pad
-from ioecog.generators.levels.envelopes import frame_hop
+from ioecog.generators.levels.analysis import pad, without_margins
 from ioecog.generators.levels.spectrum import (
+    DETAIL_FFT_SAMPLES,
     DETAIL_POINTS,
-    DETAIL_WINDOWS,
     detail_gain,
+    detail_rows,
     detail_share,
     fit_detail,
     fit_spectrum,
@@ -21,54 +22,60 @@ from ioecog.signals.measures import standardise
 from ioecog.signals.windows import chunks
 from ioecog.system.cores import parallel_map
 
-DEEPEST = 2.0  # in log amplitude. To fill a deeper notch would ring at a window's ends.
-SMOOTH_POINTS, CHANCE = 8, 3.0
-LEAST_NOTCH, NOTCH_SIDE_HZ, NOTCH_HALF_WIDTH_HZ = 1.0, 2.0, 0.85  # the first in log amplitude
-LEAST_GAP = 0.09  # 0.8 dB. To correct less would add more noise than it removes.
+MOST_BOOST = 2.0  # in log amplitude. To fill a deeper notch would ring at a window's ends.
+MEDIAN_POINTS = 17  # what is narrower than this may be chance
+SMOOTHING_POINTS = 3
+CHANCE_SDS = 3.0
+MEDIAN_DEVIATION_PER_SD = 0.6745  # of a normal distribution
+LEAST_CORRECTION = 0.09  # 0.8 dB. To correct less would add more noise than it removes.
+LEAST_NOTCH_DEPTH = 1.0  # in log amplitude
+NOTCH_SIDE_HZ = 2.0  # a notch's depth is measured against the detail this far to each side
+NOTCH_HALF_WIDTH_HZ = 0.85
 
 
-def _beyond(values: np.ndarray, limit: float) -> np.ndarray:
-    return values * np.clip(1 - (limit / (np.abs(values) + 1e-9)) ** 4, 0, 1)
+def _thresholded(log_gains: np.ndarray, limit: float) -> np.ndarray:
+    """Set what is within the limit to zero, and leave what is far beyond it as it is."""
+    return log_gains * np.clip(1 - (limit / (np.abs(log_gains) + 1e-9)) ** 4, 0, 1)
 
 
 def _denoised(detail: np.ndarray) -> np.ndarray:
     """Keep what is broad, and of what is narrow only that which is beyond chance."""
-    broad = ndimage.gaussian_filter1d(ndimage.median_filter(detail, 2 * SMOOTH_POINTS + 1), 3)
+    medians = ndimage.median_filter(detail, MEDIAN_POINTS)
+    broad = ndimage.gaussian_filter1d(medians, SMOOTHING_POINTS)
     narrow = detail - broad
-    chance = CHANCE * np.median(np.abs(narrow[len(narrow) // 2 :])) / 0.6745
-    return broad + _beyond(narrow, chance)
+    upper_half = narrow[len(narrow) // 2 :]
+    chance = CHANCE_SDS * np.median(np.abs(upper_half)) / MEDIAN_DEVIATION_PER_SD
+    return broad + _thresholded(narrow, chance)
 
 
 def shared_detail(signals: np.ndarray, sfreq: float) -> np.ndarray:
-    """Return the log amplitude (DETAIL_POINTS,) of the detail of signals (n, samples)."""
-    some = standardise(signals[:: -(-len(signals) // DETAIL_WINDOWS)]).astype("f4")
-    return _denoised(fit_detail(some, fit_spectrum(some, sfreq), sfreq))
+    """Return the detail (DETAIL_POINTS,) of signals (n, samples)."""
+    subset = standardise(signals[detail_rows(len(signals))]).astype("f4")
+    return _denoised(fit_detail(subset, fit_spectrum(subset, sfreq), sfreq))
 
 
 def without_detail(signals: np.ndarray, detail: np.ndarray, sfreq: float) -> np.ndarray:
-    start = MARGIN_FRAMES * frame_hop(sfreq)
+    def remove_from(chunk: np.ndarray) -> np.ndarray:
+        padded = pad(chunk.astype("f4"), sfreq)
+        gains = detail_gain(np.minimum(-detail, MOST_BOOST), padded.shape[1])
+        return without_margins(fft.irfft(fft.rfft(padded) * gains), chunk.shape[1], sfreq)
 
-    def even_out(part: np.ndarray) -> np.ndarray:
-        padded = pad(part.astype("f4"), sfreq)
-        gains = detail_gain(np.minimum(-detail, DEEPEST), padded.shape[1])
-        return fft.irfft(fft.rfft(padded) * gains)[:, start : start + part.shape[1]]
-
-    return np.concatenate(parallel_map(even_out, chunks(signals)))
+    return np.concatenate(parallel_map(remove_from, chunks(signals)))
 
 
 def mean_log_spectrum(signals: np.ndarray) -> np.ndarray:
     """Return the mean log amplitude (DETAIL_POINTS,), under a taper that shows a stop band."""
-    n = 2 * (DETAIL_POINTS - 1)
-    segment = min(n, signals.shape[1] // 2)
-    power = signal.welch(signals.astype("f8"), 1, "blackmanharris", segment, nfft=n)[1]
+    segment = min(DETAIL_FFT_SAMPLES, signals.shape[1] // 2)
+    _, power = signal.welch(
+        signals.astype("f8"), window="blackmanharris", nperseg=segment, nfft=DETAIL_FFT_SAMPLES
+    )
     return 0.5 * np.log(power + 1e-16 * power.mean(1, keepdims=True)).mean(0)
 
 
-def missing_detail(real: np.ndarray, made: np.ndarray, sfreq: float) -> np.ndarray:
-    """Return what the detail lacks, given the `mean_log_spectrum` of real and made signals."""
-    return _beyond(_denoised(real - made), LEAST_GAP) * detail_share(
-        np.linspace(0, sfreq / 2, DETAIL_POINTS)
-    )
+def missing_detail(real: np.ndarray, synthetic: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return what the detail lacks, given the `mean_log_spectrum` of real and synthetic signals."""
+    correction = _thresholded(_denoised(real - synthetic), LEAST_CORRECTION)
+    return correction * detail_share(np.linspace(0, sfreq / 2, DETAIL_POINTS))
 
 
 def with_whole_notches(padded: np.ndarray, detail: np.ndarray, sfreq: float) -> np.ndarray:
@@ -76,11 +83,17 @@ def with_whole_notches(padded: np.ndarray, detail: np.ndarray, sfreq: float) -> 
 
     The detail is too coarse to hold such a notch's tip, and would leave it 12 dB too shallow.
     """
-    places, freqs = np.linspace(0, sfreq / 2, len(detail)), fft.rfftfreq(padded.shape[1], 1 / sfreq)
+    detail_hz = np.linspace(0, sfreq / 2, len(detail))
+    freqs = fft.rfftfreq(padded.shape[1], 1 / sfreq)
+    harmonics = np.unique([hz for mains in MAINS_HZ for hz in np.arange(mains, sfreq / 2, mains)])
     gains = np.ones(len(freqs), "f4")
-    for hz in np.unique([hz for mains in MAINS_HZ for hz in np.arange(mains, sfreq / 2, mains)]):
-        before, tip, after = np.interp(hz + np.array([-1, 0, 1]) * NOTCH_SIDE_HZ, places, detail)
-        if (depth := min(before, after) - tip) > LEAST_NOTCH:
-            apart = np.square(freqs - hz)
-            gains *= apart / (apart + NOTCH_HALF_WIDTH_HZ**2 * np.exp(-depth))
-    return padded if gains.min() == 1 else fft.irfft(fft.rfft(padded) * gains, padded.shape[1])
+    for hz in harmonics:
+        around = [hz - NOTCH_SIDE_HZ, hz, hz + NOTCH_SIDE_HZ]
+        below, tip, above = np.interp(around, detail_hz, detail)
+        depth = min(below, above) - tip
+        if depth > LEAST_NOTCH_DEPTH:
+            squared_gap = np.square(freqs - hz)
+            gains *= squared_gap / (squared_gap + NOTCH_HALF_WIDTH_HZ**2 * np.exp(-depth))
+    if gains.min() == 1:
+        return padded
+    return fft.irfft(fft.rfft(padded) * gains, padded.shape[1])

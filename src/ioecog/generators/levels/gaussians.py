@@ -14,9 +14,10 @@ from scipy.special import logsumexp
 SMALLEST_VARIANCE = 1e-3
 SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
 POOLED_SHARES = (0.0, 0.2, 0.5)
-# A few windows would bear out more, but that parts a wave's shape from its polarity.
+# Small sets would favour more, but a wave's shape would then no longer go with its polarity.
 DIAGONAL_SHARES = (0.0, 0.02)
-FOLDS, STANDARD_ERRORS = 4, 2.0
+FOLDS = 4
+STANDARD_ERRORS = 2.0  # by which a mixture must fall short, to be surely worse
 PATIENCE = 2  # sizes in a row that are surely worse, after which the search ends
 MOST_SEARCHED_ROWS = 4000
 
@@ -35,12 +36,12 @@ class Gaussians(NamedTuple):
 
     def log_density(self, rows: np.ndarray) -> np.ndarray:
         """Return the log density (n,) of rows (n, columns), up to a constant of the columns."""
-        parts = []
+        by_component = []
         for weight, mean, factor in zip(self.weights, self.means, self.factors, strict=True):
             whitened = solve_triangular(factor, (rows - mean).T, lower=True, check_finite=False)
-            volume = np.log(factor.diagonal()).sum()
-            parts.append(np.log(weight) - volume - np.square(whitened).sum(0) / 2)
-        return np.asarray(logsumexp(parts, axis=0))
+            log_volume = np.log(factor.diagonal()).sum()
+            by_component.append(np.log(weight) - log_volume - np.square(whitened).sum(0) / 2)
+        return np.asarray(logsumexp(by_component, axis=0))
 
     def outline(self) -> "Gaussians":
         """Return the one Gaussian that has this mixture's mean and covariance."""
@@ -58,7 +59,7 @@ class Moments(NamedTuple):
     @classmethod
     def of(cls, rows: np.ndarray, components: np.ndarray) -> "Moments":
         """Summarise rows (n, columns), given the component (n,) that each belongs to."""
-        parts = [rows[components == name] for name in np.unique(components)]
+        parts = [rows[components == number] for number in np.unique(components)]
         return cls(
             np.array([len(part) / len(rows) for part in parts]),
             np.array([part.mean(0) for part in parts]),
@@ -79,11 +80,10 @@ def assign_components(rows: np.ndarray, size: int, seed: int) -> np.ndarray:
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.mixture import GaussianMixture
 
-    if min(size, len(rows)) <= 1:
+    size = min(size, len(rows))
+    if size <= 1:
         return np.zeros(len(rows), int)
-    mixture = GaussianMixture(
-        min(size, len(rows)), reg_covar=SMALLEST_VARIANCE, max_iter=10, random_state=seed
-    )
+    mixture = GaussianMixture(size, reg_covar=SMALLEST_VARIANCE, max_iter=10, random_state=seed)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         return mixture.fit_predict(rows)
 
@@ -92,21 +92,28 @@ class Candidate(NamedTuple):
     shrinkage: Shrinkage
     likelihoods: np.ndarray  # (patients,): the mean log density of each, while held out
 
+    def mean_likelihood(self) -> float:
+        return self.likelihoods.mean()
+
     def is_surely_below(self, other: "Candidate") -> bool:
         gaps = other.likelihoods - self.likelihoods
         return bool(gaps.mean() > STANDARD_ERRORS * gaps.std() / np.sqrt(len(gaps)))
 
 
 def _best_of_size(rows: np.ndarray, patients: np.ndarray, size: int, seed: int) -> Candidate:
+    """Cross-validate every shrinkage over the patients, and return the likeliest."""
     shrinkages = [Shrinkage(*shares) for shares in product(POOLED_SHARES, DIAGONAL_SHARES)]
-    densities, folds = np.zeros((len(shrinkages), len(rows))), patients % FOLDS
+    log_densities = np.zeros((len(shrinkages), len(rows)))
+    folds = patients % FOLDS
     for fold in np.unique(folds):
-        seen, held_out = rows[folds != fold], rows[folds == fold]
-        moments = Moments.of(seen, assign_components(seen, size, seed))
-        for place, shrinkage in enumerate(shrinkages):
-            densities[place, folds == fold] = moments.shrunk(shrinkage).log_density(held_out)
-    likelihoods = [np.bincount(patients, row) / np.bincount(patients) for row in densities]
-    return max(map(Candidate, shrinkages, likelihoods), key=lambda found: found.likelihoods.mean())
+        is_held_out = folds == fold
+        training = rows[~is_held_out]
+        held_out = rows[is_held_out]
+        moments = Moments.of(training, assign_components(training, size, seed))
+        for index, shrinkage in enumerate(shrinkages):
+            log_densities[index, is_held_out] = moments.shrunk(shrinkage).log_density(held_out)
+    likelihoods = [np.bincount(patients, row) / np.bincount(patients) for row in log_densities]
+    return max(map(Candidate, shrinkages, likelihoods), key=Candidate.mean_likelihood)
 
 
 def choose_mixture(
@@ -118,13 +125,13 @@ def choose_mixture(
     of window apart, such as those with spikes.
     """
     searched = np.random.default_rng(seed).permutation(len(rows))[:MOST_SEARCHED_ROWS]
-    numbered = np.unique(patients[searched], return_inverse=True)[1]
+    _, patient_numbers = np.unique(patients[searched], return_inverse=True)
     candidates: dict[int, Candidate] = {}
     chosen = 1
     for size in SIZES:
         if size > max(1, largest) or SIZES.index(size) > SIZES.index(chosen) + PATIENCE:
             break
-        candidates[size] = _best_of_size(rows[searched], numbered, size, seed)
-        best = max(candidates.values(), key=lambda found: found.likelihoods.mean())
-        chosen = max(size for size, found in candidates.items() if not found.is_surely_below(best))
+        candidates[size] = _best_of_size(rows[searched], patient_numbers, size, seed)
+        best = max(candidates.values(), key=Candidate.mean_likelihood)
+        chosen = max(tried for tried in candidates if not candidates[tried].is_surely_below(best))
     return chosen, candidates[chosen].shrinkage

@@ -11,6 +11,13 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 
+def condition_embedding(conditions: int, width: int) -> nn.Sequential:
+    """Return two layers that map conditions to (n, 2 * width)."""
+    return nn.Sequential(
+        nn.Linear(conditions, 2 * width), nn.SiLU(), nn.Linear(2 * width, 2 * width), nn.SiLU()
+    )
+
+
 class GatedBlock(nn.Module):
     """A residual, dilated convolution of three taps, with a gate that the condition shifts."""
 
@@ -21,15 +28,17 @@ class GatedBlock(nn.Module):
         self.steer = nn.Linear(2 * width, 3 * width)
         self.mix = nn.Linear(width, width, bias=False)
 
-    def forward(self, hidden: Tensor, steering: Tensor) -> Tensor:
-        reach, width = self.dilation, hidden.shape[2]
-        shift, gain = self.steer(steering)[:, None].split([2 * width, width], 2)
+    def forward(self, hidden: Tensor, embedding: Tensor) -> Tensor:
+        reach = self.dilation
+        width = hidden.shape[2]
+        shift, gain = self.steer(embedding)[:, None].split([2 * width, width], 2)
         if self.training:
             padded = functional.pad(hidden, (0, 0, reach, reach))
         else:  # samples are filtered circularly, and an edge would ring into them
             padded = torch.cat([hidden[:, -reach:], hidden, hidden[:, :reach]], 1)
         taps = torch.cat([padded[:, : -2 * reach], hidden, padded[:, 2 * reach :]], 2)
-        return hidden + self.mix(functional.glu(self.taps(taps) + shift) * (1 + gain))
+        gated = functional.glu(self.taps(taps) + shift)
+        return hidden + self.mix(gated * (1 + gain))
 
 
 class DilatedNetwork(nn.Module):
@@ -39,18 +48,17 @@ class DilatedNetwork(nn.Module):
         self, inputs: int, outputs: int, conditions: int, width: int, dilations: Sequence[int]
     ) -> None:
         super().__init__()
-        self.embed = nn.Sequential(
-            nn.Linear(conditions, 2 * width), nn.SiLU(), nn.Linear(2 * width, 2 * width), nn.SiLU()
-        )
+        self.embed = condition_embedding(conditions, width)
         self.enter = nn.Linear(inputs, width)
         self.blocks = nn.ModuleList(GatedBlock(width, dilation) for dilation in dilations)
         self.steer = nn.Linear(2 * width, width + outputs)
         self.leave = nn.Linear(width, outputs)
 
     def forward(self, sequence: Tensor, condition: Tensor) -> Tensor:
-        steering, hidden = self.embed(condition), self.enter(sequence)
+        embedding = self.embed(condition)
+        hidden = self.enter(sequence)
         for block in self.blocks:
-            hidden = block(hidden, steering)
+            hidden = block(hidden, embedding)
         sizes = [self.leave.in_features, self.leave.out_features]
-        gain, shift = self.steer(steering)[:, None].split(sizes, 2)
+        gain, shift = self.steer(embedding)[:, None].split(sizes, 2)
         return self.leave(hidden * (1 + gain)) + shift

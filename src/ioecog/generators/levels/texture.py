@@ -3,10 +3,14 @@
 A small convolutional critic needs minutes to discover band envelopes, and finds little on the
 way. The fixed statistics give a generator a useful gradient from the first step, and the learned
 ones find what those miss.
+
+Each crop is seen in three *views*: as the plain signal, as the waveform, and fully whitened. Crops
+come in *stretches*, each of which is one piece of signal with one code.
 """
 
 import math
 from functools import lru_cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,67 +18,85 @@ import torch
 from torch import Tensor, fft, nn
 from torch.nn import functional
 
-from ioecog.generators.levels.envelopes import band_count, band_weights
+from ioecog.generators.levels.envelopes import FLOOR, band_count, band_weights
 from ioecog.generators.levels.vocoder import vocoder_hop
 from ioecog.learning.devices import float_range, send
 from ioecog.learning.fourier import irfft
 from ioecog.learning.paired import Describe
 
-TAPER = 0.08  # of a crop, at each end
-SCALES = 6  # of the envelopes' changes, in octaves from a frame
-SPECTRUM_BINS = 48
-PERIODS = (0.5, 1, 2, 3, 4)
 VIEWS = 3
+WHITENED = 2  # the last view
+TAPER = 0.08  # of a crop, at each end
+LOWEST_BIN = 2.5  # the whitened view is high-passed here
+SCALES = 6  # of the envelopes' changes, in octaves from a frame
+LEAD_SCALES = (1, 3)  # at which the critic sees which band leads another
+SPECTRUM_BANDS = 48
+LAGS_IN_PERIODS = (0.5, 1, 2, 3, 4)  # of the code's rhythm, at which views are autocorrelated
 TIER_STEP = 4  # between the rates at which bands are handled
-LOWEST_BIN = 2.5
+# Added before a logarithm, so that chance troughs do not dominate it.
+MOMENT_FLOOR = 0.01
+POWER_FLOOR = 0.05
 
 
-def _products(a: Tensor, b: Tensor) -> Tensor:
-    """Return the time mean of each product of rows of (n, rows, time)."""
-    return (a @ b.mT).flatten(1) / a.shape[2]
+def _mean_products(first: Tensor, second: Tensor) -> Tensor:
+    """Return the time mean of each product of rows of (n, rows, time), flattened."""
+    return (first @ second.mT).flatten(1) / first.shape[2]
 
 
 def _power(transform: Tensor) -> Tensor:
     return transform.real.square() + transform.imag.square()
 
 
-def _soft(values: Tensor) -> Tensor:
-    """Compress large values, so that one spike does not outweigh a batch."""
-    return values.sign() * values.abs().log1p()
+def _compress(statistics: Tensor) -> Tensor:
+    """Shrink large values, so that one spike does not outweigh a batch."""
+    return statistics.sign() * statistics.abs().log1p()
 
 
 def _envelope_statistics(power: Tensor, envelopes: Tensor) -> list[Tensor]:
     """Say how bands (n, bands, frames) burst: how much, how fast, and which of them together."""
-    rows, columns = torch.triu_indices(*2 * [power.shape[1]], device=power.device)
-    upper, mean = rows * power.shape[1] + columns, envelopes.mean(2, keepdim=True)
-    found = [mean[..., 0], _products(mean, mean)[:, upper]]
-    found += [(moment.mean(2) + 0.01).log() for moment in (power, power.square())]
-    coarse = envelopes - mean
-    found += [_products(coarse, coarse)[:, upper], (coarse.square() * coarse).mean(2)]
-    for scale in range(SCALES):
-        if coarse.shape[2] < 2:  # a short crop is continued by its last value
-            coarse = coarse.expand(-1, -1, 2)
-        change, middle = coarse.diff(), (coarse[..., 1:] + coarse[..., :-1]) / 2
-        squares = change.square()
-        found += [_products(change, change)[:, upper], (squares * change).mean(2)]
-        found.append((squares * middle).mean(2))
-        if scale in (1, 3):  # which band leads
-            found.append(_products(change, middle)[:, upper])
-        coarse = middle[..., ::2]
-    return found
+    bands = power.shape[1]
+    rows, columns = torch.triu_indices(bands, bands, device=power.device)
+    upper_triangle = rows * bands + columns
+
+    def band_pairs(first: Tensor, second: Tensor) -> Tensor:
+        return _mean_products(first, second)[:, upper_triangle]
+
+    mean = envelopes.mean(2, keepdim=True)
+    statistics = [mean[..., 0], band_pairs(mean, mean)]
+    statistics += [(moment.mean(2) + MOMENT_FLOOR).log() for moment in (power, power.square())]
+    course = envelopes - mean
+    statistics += [band_pairs(course, course), (course.square() * course).mean(2)]
+    for scale in range(SCALES):  # each halves the course's rate
+        if course.shape[2] < 2:  # a short crop is continued by its last value
+            course = course.expand(-1, -1, 2)
+        change = course.diff()
+        midpoint = (course[..., 1:] + course[..., :-1]) / 2
+        squared_change = change.square()
+        statistics += [
+            band_pairs(change, change),
+            (squared_change * change).mean(2),
+            (squared_change * midpoint).mean(2),
+        ]
+        if scale in LEAD_SCALES:
+            statistics.append(band_pairs(change, midpoint))
+        course = midpoint[..., ::2]
+    return statistics
 
 
 @lru_cache(maxsize=8)
-def _tiers(n: int, sfreq: float) -> list[np.ndarray]:
-    """Group the bands' gains (bands, samples) by the fewest complex samples that hold them."""
-    weights = band_weights(n, sfreq, band_count(sfreq))[:, :-1]
+def _tiers(samples: int, sfreq: float) -> list[np.ndarray]:
+    """Group the bands' gains (bands, bins) by the fewest bins that hold them, the fastest first."""
+    weights = band_weights(samples, sfreq, band_count(sfreq))[:, :-1]
     weights = weights / np.sqrt(2 * np.square(weights).mean(1, keepdims=True) + 1e-9)
-    tiers, length = [], n // 2
+    frames = samples // vocoder_hop(sfreq)
+    bins = samples // 2
+    tiers = []
     while len(weights):
-        shorter = length // TIER_STEP
-        slow = ~weights[:, shorter:].any(1) & (shorter >= n // vocoder_hop(sfreq))
-        tiers.append((weights[~slow, :length] * (2**0.5 * length / n)).astype("c8"))
-        weights, length = weights[slow], shorter
+        fewer_bins = bins // TIER_STEP
+        fits_fewer = ~weights[:, fewer_bins:].any(1) & (fewer_bins >= frames)
+        tiers.append((weights[~fits_fewer, :bins] * (2**0.5 * bins / samples)).astype("c8"))
+        weights = weights[fits_fewer]
+        bins = fewer_bins
     return [tier for tier in tiers if len(tier)]
 
 
@@ -82,84 +104,106 @@ def _pooled(series: Tensor, length: int) -> Tensor:
     return functional.avg_pool1d(series, series.shape[2] // length)
 
 
-def _band_power(white: Tensor, squares: Tensor, sfreq: float) -> tuple[Tensor, list[Tensor]]:
-    """Return the power (n, bands, frames) of a whitened transform, and third-order statistics.
+def _band_power_and_coupling(
+    whitened: Tensor, squared_views: Tensor, sfreq: float
+) -> tuple[Tensor, list[Tensor]]:
+    """Return the power (n, bands, frames) of a whitened transform, and phase-power couplings.
 
     Those say how each band's phase goes with the power of the views and of faster bands.
     """
-    n, power, found = squares.shape[2], squares, []
-    for gains in _tiers(n, sfreq):
+    samples = squared_views.shape[2]
+    power = squared_views  # each tier puts its bands' power in front
+    couplings = []
+    for gains in _tiers(samples, sfreq):
         length = gains.shape[1]
-        analytic = fft.ifft(white[:, None, :length] * send(gains, white.device))
-        parts = torch.cat([analytic.real, analytic.imag], 1)
-        own = parts.square().unflatten(1, (2, -1)).sum(1)
-        power = torch.cat([own, _pooled(power, length)], 1)
-        found.append(_soft(4 * _products(parts, power)))
-    return _pooled(power[:, :-VIEWS], n // vocoder_hop(sfreq)), found
+        analytic = fft.ifft(whitened[:, None, :length] * send(gains, whitened.device))
+        quadratures = torch.cat([analytic.real, analytic.imag], 1)
+        tier_power = quadratures.square().unflatten(1, (2, -1)).sum(1)
+        power = torch.cat([tier_power, _pooled(power, length)], 1)
+        couplings.append(_compress(4 * _mean_products(quadratures, power)))
+    return _pooled(power[:, :-VIEWS], samples // vocoder_hop(sfreq)), couplings
 
 
-class _Lens(NamedTuple):
-    """What depends on the crops' codes alone."""
+class _CropFilters(NamedTuple):
+    """What depends on the codes alone, and so serves real and synthetic crops alike."""
 
     taper: Tensor  # (samples,)
-    filters: Tensor  # (n, VIEWS, bins): to the signal, the waveform itself, and the whitened one
-    periods: Tensor  # (n, bins, PERIODS): turns a spectrum into autocorrelations
-    pieces: int  # crops in a stretch
+    to_views: Tensor  # (crops, VIEWS, bins): filters from the waveform to each view
+    to_autocorrelations: Tensor  # (crops, bins, lags): from a power spectrum
+    crops_per_stretch: int
 
 
-def _lens(colour: Tensor, period: Tensor, pieces: int) -> _Lens:
-    colour = colour[:, ::pieces]
-    n, device = 2 * (colour.shape[1] - 1), colour.device
-    along = (float_range(n, device) + 0.5) / n
-    taper = (torch.minimum(along, 1 - along) / TAPER).clamp(max=1).mul(math.pi / 2).sin().square()
+def _taper(samples: int, device: torch.device) -> Tensor:
+    time = (float_range(samples, device) + 0.5) / samples
+    from_edge = torch.minimum(time, 1 - time) / TAPER
+    return from_edge.clamp(max=1).mul(math.pi / 2).sin().square()
+
+
+def _crop_filters(colour: Tensor, periods: Tensor, crops_per_stretch: int) -> _CropFilters:
+    colour = colour[:, ::crops_per_stretch]  # from the bins of a stretch to those of a crop
+    bins = float_range(colour.shape[1], colour.device)
+    samples = 2 * (len(bins) - 1)
+
     # The taper spreads power below the high-pass, where whitening would blow it up.
-    rising = 1 - (-((float_range(n // 2 + 1, device) / LOWEST_BIN) ** 4)).exp()
-    filters = torch.stack([colour, torch.ones_like(colour), rising / colour], 1)
+    high_pass = 1 - (-((bins / LOWEST_BIN) ** 4)).exp()
+    to_views = torch.stack([colour, torch.ones_like(colour), high_pass / colour], 1)
     # Each view has unit variance where the waveform has its code's spectrum.
-    filters = filters * _power(filters * colour[:, None]).mean(2, keepdim=True).rsqrt()
-    lags = period[:, None, None] * send(np.array(PERIODS, "f4"), device)
-    angles = float_range(n // 2 + 1, device)[:, None] * (2 * math.pi / n)
-    filters, periods = (
-        own.repeat_interleave(pieces, 0) for own in (filters, (lags * angles).cos())
+    to_views = to_views * _power(to_views * colour[:, None]).mean(2, keepdim=True).rsqrt()
+
+    lags = periods[:, None, None] * send(np.array(LAGS_IN_PERIODS, "f4"), colour.device)
+    radians_per_sample = bins[:, None] * (2 * math.pi / samples)
+    to_autocorrelations = (lags * radians_per_sample).cos()
+    return _CropFilters(
+        taper=_taper(samples, colour.device),
+        to_views=to_views.repeat_interleave(crops_per_stretch, 0),
+        to_autocorrelations=to_autocorrelations.repeat_interleave(crops_per_stretch, 0),
+        crops_per_stretch=crops_per_stretch,
     )
-    return _Lens(taper, filters, periods, pieces)
 
 
-def _summary(power: Tensor, views: Tensor, pieces: int) -> Tensor:
+def _stretch_summary(power: Tensor, views: Tensor, crops_per_stretch: int) -> Tensor:
     """Return what a code fixes of a whole stretch: each band's power and bursts, and the skews."""
 
     def mean(series: Tensor) -> Tensor:
-        return series.mean(2, keepdim=True).unflatten(0, (-1, pieces)).mean(1)
+        return series.mean(2, keepdim=True).unflatten(0, (-1, crops_per_stretch)).mean(1)
 
-    level, squares = mean(power) + 0.01, views.square()
-    relative = power / level.repeat_interleave(pieces, 0)
-    variance = mean(squares) + 0.01
-    found = [  # each scaled to differ by about one between windows
-        2 * level.log(),
-        10 * mean((relative + 0.1).log()),
-        3 * (mean(relative.square()) + 0.01).log(),
-        2 * _soft(2 * mean(squares * views) / variance**1.5),
-        3 * (mean(squares.square()) / variance.square() + 0.01).log(),
+    mean_power = mean(power) + MOMENT_FLOOR
+    squares = views.square()
+    relative_power = power / mean_power.repeat_interleave(crops_per_stretch, 0)
+    variance = mean(squares) + MOMENT_FLOOR
+    statistics = [  # each scaled to differ by about one between windows
+        2 * mean_power.log(),
+        10 * mean((relative_power + FLOOR).log()),  # how often bands burst
+        3 * (mean(relative_power.square()) + MOMENT_FLOOR).log(),  # and how high
+        2 * _compress(2 * mean(squares * views) / variance**1.5),  # skew
+        3 * (mean(squares.square()) / variance.square() + MOMENT_FLOOR).log(),  # kurtosis
     ]
-    return torch.cat(found, 1)[..., 0]
+    return torch.cat(statistics, 1)[..., 0]
 
 
-def _spectrum_statistics(spectra: Tensor, periods: Tensor, sfreq: float) -> list[Tensor]:
-    """Return the whitened spectrum, and how well each view repeats itself."""
-    n = 2 * (spectra.shape[2] - 1)
-    bins = send(band_weights(n, sfreq, SPECTRUM_BINS), spectra.device).square()
-    white = (spectra[:, 2] @ bins.T / (n * bins.sum(1) + 1e-3) + 0.05).log()
-    return [white, (spectra @ periods / spectra.sum(2, keepdim=True)).flatten(1)]
+def _spectrum_statistics(
+    spectra: Tensor, to_autocorrelations: Tensor, sfreq: float
+) -> list[Tensor]:
+    """Return the whitened view's log spectrum, and how well each view repeats itself."""
+    samples = 2 * (spectra.shape[2] - 1)
+    weights = send(band_weights(samples, sfreq, SPECTRUM_BANDS), spectra.device).square()
+    band_power = spectra[:, WHITENED] @ weights.T / (samples * weights.sum(1) + 1e-3)
+    log_spectrum = (band_power + POWER_FLOOR).log()
+    autocorrelations = spectra @ to_autocorrelations / spectra.sum(2, keepdim=True)
+    return [log_spectrum, autocorrelations.flatten(1)]
 
 
-class Strided(nn.Module):
+class StridedFeatures(nn.Module):
     """Convolutions that overlap by half. Returns the time mean of every layer."""
 
     def __init__(self, inputs: int, width: int, strides: tuple[int, ...]) -> None:
         super().__init__()
         self.strides = strides
-        sizes = zip(strides, [inputs, *[width] * len(strides)], strict=False)
-        self.layers = nn.ModuleList(nn.Linear(2 * stride * size, width) for stride, size in sizes)
+        channels = [inputs] + [width] * len(strides)
+        self.layers = nn.ModuleList(
+            nn.Linear(2 * stride * before, after)
+            for stride, (before, after) in zip(strides, pairwise(channels), strict=True)
+        )
 
     def forward(self, sequence: Tensor) -> Tensor:
         means = []
@@ -178,36 +222,38 @@ class Texture(nn.Module):
 
     def __init__(self, sfreq: float, width: int) -> None:
         super().__init__()
-        self.sfreq, hop = sfreq, vocoder_hop(sfreq)
-        self.views = Strided(VIEWS, width, (max(2, hop // 2), 2, 2, 2))
-        self.envelopes = Strided(band_count(sfreq), width, (2, 2))
+        self.sfreq = sfreq
+        first_stride = max(2, vocoder_hop(sfreq) // 2)
+        self.views = StridedFeatures(VIEWS, width, strides=(first_stride, 2, 2, 2))
+        self.envelopes = StridedFeatures(band_count(sfreq), width, strides=(2, 2))
 
-    def size(self, samples: int) -> int:
-        """Count the features of crops of this length."""
-        flat = torch.ones(1, samples // 2 + 1, dtype=torch.complex64)
-        return self.of(flat, torch.ones(1), 1)(torch.ones(1, samples))[0].shape[1]
+    def feature_count(self, crop_samples: int) -> int:
+        flat_colour = torch.ones(1, crop_samples // 2 + 1, dtype=torch.complex64)
+        describe = self.describer(flat_colour, periods=torch.ones(1), crops_per_stretch=1)
+        features, _ = describe(torch.ones(1, crop_samples))
+        return features.shape[1]
 
-    def of(self, colour: Tensor, period: Tensor, pieces: int) -> Describe:
-        """Return what describes stretches, given their filters from white noise and periods."""
-        return partial(self, _lens(colour, period, pieces))
+    def describer(self, colour: Tensor, periods: Tensor, crops_per_stretch: int) -> Describe:
+        """Return `forward` for stretches of this `Steering.colour` and these periods in samples."""
+        return partial(self, _crop_filters(colour, periods, crops_per_stretch))
 
-    def forward(self, lens: _Lens, waveforms: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, filters: _CropFilters, stretches: Tensor) -> tuple[Tensor, Tensor]:
         """Return the features of every crop, and the summary of every stretch."""
-        transforms = (
-            fft.rfft(waveforms.reshape(-1, len(lens.taper)) * lens.taper)[:, None] * lens.filters
-        )
-        views = irfft(transforms, len(lens.taper))
+        samples = len(filters.taper)
+        crops = stretches.reshape(-1, samples)
+        transforms = fft.rfft(crops * filters.taper)[:, None] * filters.to_views
+        views = irfft(transforms, samples)
         squares = views.square()
-        power, phases = _band_power(transforms[:, 2], squares, self.sfreq)
-        envelopes = (power + 0.1).log()
-        found = [
-            *phases,
+        power, couplings = _band_power_and_coupling(transforms[:, WHITENED], squares, self.sfreq)
+        envelopes = (power + FLOOR).log()
+        features = [
+            *couplings,
             *_envelope_statistics(power, envelopes),
-            *_spectrum_statistics(_power(transforms), lens.periods, self.sfreq),
-            _soft(4 * _products(views, squares)),
-            (_products(squares, squares) + 0.01).log(),
-            (squares + 0.05).log().mean(2),
-            self.views(views.mT),
+            *_spectrum_statistics(_power(transforms), filters.to_autocorrelations, self.sfreq),
+            _compress(4 * _mean_products(views, squares)),  # skews, within and across views
+            (_mean_products(squares, squares) + MOMENT_FLOOR).log(),  # kurtoses, likewise
+            (squares + POWER_FLOOR).log().mean(2),
+            self.views(views.mT),  # the last two are learned
             self.envelopes(envelopes.mT),
         ]
-        return torch.cat(found, 1), _summary(power, views, lens.pieces)
+        return torch.cat(features, 1), _stretch_summary(power, views, filters.crops_per_stretch)

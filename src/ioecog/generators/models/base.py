@@ -16,13 +16,15 @@ from ioecog.params.section import Section
 from ioecog.signals.labels import Label
 from ioecog.signals.windows import Windows
 
-# Offsets beyond these, in standard deviations of the median window, are more than chance: one that
-# windows share, and their mean size.
-SHARED_OFFSET, MEAN_OFFSET = 0.1, 0.25
+NO_LABEL = -1  # in place of an index among a model's labels
+
+# Windows have offsets if their means exceed either limit, in SDs of the median window.
+MOST_MEDIAN_OFFSET = 0.1
+MOST_MEAN_ABSOLUTE_OFFSET = 0.25
 
 
 class Model(nn.Module, ABC):
-    """Each ends its `__init__` with `float()`, since a caller may have changed torch's default."""
+    """A subclass ends its `__init__` with `float()`, in case torch's default dtype was changed."""
 
     name: ClassVar[str]
     Settings: ClassVar[type[Section]]
@@ -41,7 +43,9 @@ class Model(nn.Module, ABC):
         super().__init__()
         self.labels = list(labels)
         self.fewest_patients: int | None = None  # behind any stored summary, once it is fitted
-        self.sfreq, self.samples, self.settings = sfreq, samples, settings
+        self.sfreq = sfreq
+        self.samples = samples  # in a training window
+        self.settings = settings
         self.register_buffer("offset", None)
 
     @abstractmethod
@@ -52,18 +56,19 @@ class Model(nn.Module, ABC):
     def synthesise(self, samples: int, noise: Noise, classes: np.ndarray) -> np.ndarray:
         """Turn noise into signals (n, samples) in µV, no shorter than the trained length.
 
-        `classes` has each signal's place among the labels, or -1 in a model without any.
+        `classes` has each signal's index among the labels, or `NO_LABEL` in a model without any.
         """
 
     def split_offset(self, signals: np.ndarray) -> np.ndarray:
         """If signals (n, samples) have offsets, store their median and return them without it."""
         means = signals.mean(1)
-        shared = np.median(means, keepdims=True)
-        spread = np.median([row.std() for row in signals])
-        if abs(shared) <= SHARED_OFFSET * spread and abs(means).mean() <= MEAN_OFFSET * spread:
+        median_offset = np.median(means, keepdims=True)
+        sd = np.median([window.std() for window in signals])
+        median_is_small = abs(median_offset) <= MOST_MEDIAN_OFFSET * sd
+        if median_is_small and abs(means).mean() <= MOST_MEAN_ABSOLUTE_OFFSET * sd:
             return signals
-        self.offset = self.tensor(shared)
-        return signals - shared
+        self.offset = self.tensor(median_offset)
+        return signals - median_offset
 
     def with_offset(self, signals: np.ndarray) -> np.ndarray:
         return signals if self.offset is None else signals + self.offset.item()
@@ -89,5 +94,6 @@ class Start(NamedTuple):
     """A trained model to adapt."""
 
     base: Model
-    # A few patients of a new site borrow the base's variety. A part of its own data does not.
+    # Whether the mixtures get codes of the base too. That suits a few patients of a new site, and
+    # not a part of the base's own data.
     borrows: bool = True

@@ -1,5 +1,6 @@
 """`dcwgan_gp`: the thesis's deep convolutional WGAN-GP on raw samples."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -18,16 +19,20 @@ from ioecog.signals.labels import Label
 from ioecog.signals.windows import Windows
 
 UPSAMPLING = 64  # six blocks of stride 2
+CRITIC_DOWNSAMPLING = 32  # five blocks
 BETAS = (0.5, 0.999)
-DECAY, DECAY_EPOCHS = 0.9, 100
+DECAY = 0.9  # of the learning rate, every `DECAY_EPOCHS`
+DECAY_EPOCHS = 100
 
 
 def build_critic(widths: list[int], samples: int) -> nn.Sequential:
-    sizes = [1, *widths[:0:-1]]
+    channels = [1, *reversed(widths[1:])]
     layers: list[nn.Module] = [nn.Unflatten(1, (1, -1))]
-    for inputs, outputs in pairwise(sizes):
-        layers += [spectral_norm(nn.Conv1d(inputs, outputs, 4, 2, 1)), nn.LeakyReLU(0.2)]
-    return nn.Sequential(*layers, nn.Flatten(), nn.Linear(sizes[-1] * (samples // 32), 1))
+    for inputs, outputs in pairwise(channels):
+        convolution = nn.Conv1d(inputs, outputs, kernel_size=4, stride=2, padding=1)
+        layers += [spectral_norm(convolution), nn.LeakyReLU(0.2)]
+    features = channels[-1] * (samples // CRITIC_DOWNSAMPLING)
+    return nn.Sequential(*layers, nn.Flatten(), nn.Linear(features, 1))
 
 
 class DcwganModel(Model):
@@ -44,13 +49,15 @@ class DcwganModel(Model):
         self, sfreq: float, samples: int, settings: DcwganGp, labels: Sequence[Label] = ()
     ) -> None:
         super().__init__(sfreq, samples, settings, labels)
-        self.dense = nn.Linear(settings.latent, settings.widths[0] * -(-samples // UPSAMPLING))
+        self.dense = nn.Linear(
+            settings.latent, settings.widths[0] * math.ceil(samples / UPSAMPLING)
+        )
         layers: list[nn.Module] = []
         for inputs, outputs in pairwise([*settings.widths, 1]):
             layers += [
                 nn.BatchNorm1d(inputs),
                 nn.ReLU(),
-                nn.ConvTranspose1d(inputs, outputs, 4, 2, 1),
+                nn.ConvTranspose1d(inputs, outputs, kernel_size=4, stride=2, padding=1),
             ]
         self.blocks = nn.Sequential(*layers, nn.Tanh())
         self.register_buffer("log_peak", torch.zeros(2))
@@ -59,7 +66,7 @@ class DcwganModel(Model):
     def forward(self, latent: Tensor) -> Tensor:
         """Map (n, pieces, latent) to (n, samples).
 
-        Pieces join before the convolutions blend them.
+        Each piece is a window long. They are joined first, so that the convolutions blend them.
         """
         pieces = self.dense(latent).unflatten(2, (self.settings.widths[0], -1))
         return self.blocks(pieces.transpose(1, 2).flatten(2))[:, 0]
@@ -70,34 +77,35 @@ class DcwganModel(Model):
         peaks = np.abs(signals).max(1, keepdims=True)
         self.log_peak.copy_(self.tensor(np.array([np.log(peaks).mean(), np.log(peaks).std()])))
         critic = build_critic(settings.widths, self.samples).to(self.device)
-        for_generator, for_critic = optimisers = [
-            torch.optim.Adam(network.parameters(), betas=BETAS, foreach=True)
-            for network in (self, critic)
-        ]
-        per_epoch = epoch_steps(len(signals), settings.batch_size)
+        generator_optimiser = torch.optim.Adam(self.parameters(), betas=BETAS, foreach=True)
+        critic_optimiser = torch.optim.Adam(critic.parameters(), betas=BETAS, foreach=True)
+        optimisers = [generator_optimiser, critic_optimiser]
+        steps_per_epoch = epoch_steps(len(signals), settings.batch_size)
         scaled = self.tensor(signals / peaks)
 
         def update(step: int, rng: np.random.Generator) -> Losses:
             self.train()
-            epoch = step // per_epoch
+            epoch = step // steps_per_epoch
             set_rate(optimisers, settings.learning_rate * DECAY ** (epoch // DECAY_EPOCHS))
             rows = epoch_batch(len(signals), settings.batch_size, step, seed)
             real = scaled[send(rows, self.device)]
-            for left in reversed(range(settings.critic_steps)):
+            for steps_left in reversed(range(settings.critic_steps)):
                 # The thesis reuses the last latent for the generator, so only that needs a graph.
-                with torch.set_grad_enabled(left == 0):
+                with torch.set_grad_enabled(steps_left == 0):
                     latent = self.tensor(rng.standard_normal((len(real), 1, settings.latent), "f4"))
                     fake = self(latent)[:, : self.samples]
-                metrics = update_critic(
-                    critic, for_critic, real, fake.detach(), settings.penalty, rng
+                losses = update_critic(
+                    critic, critic_optimiser, real, fake.detach(), settings.penalty, rng
                 )
-            return metrics | update_generator(critic, for_generator, fake)
+            return losses | update_generator(critic, generator_optimiser, fake)
 
-        steps = settings.epochs * per_epoch if settings.epochs else settings.steps
+        steps = settings.epochs * steps_per_epoch if settings.epochs else settings.steps
         return Trainer(steps, update, [critic, *optimisers])
 
     def synthesise(self, samples: int, noise: Noise, classes: np.ndarray) -> np.ndarray:
-        latent = noise("waveform", (-(-samples // self.samples), self.settings.latent))
+        pieces = math.ceil(samples / self.samples)
+        latent = noise("waveform", (pieces, self.settings.latent))
         mean, deviation = self.log_peak.cpu().numpy()
         peaks = np.exp(mean + deviation * noise("code", (1,)))
-        return self.with_offset(self(self.tensor(latent))[:, :samples].cpu().numpy() * peaks)
+        scaled = self(self.tensor(latent))[:, :samples].cpu().numpy()
+        return self.with_offset(scaled * peaks)

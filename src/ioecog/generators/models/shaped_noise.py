@@ -22,21 +22,29 @@ from ioecog.signals.windows import Windows
 BURST_FRAMES = (0.8, 6.0)  # how long bursts last
 SHARED_SHARE = (0.0, 0.9)  # of their variance that all bands have in common
 SUDDENNESS = (0.1, 0.9)  # how far they are a few high ones, and not many low ones
-BURST_GAIN, SKEW_GAIN = 1.4, 0.25
-WAVEFORM_SKEW = analysis.SKEWS.stop - 1
+
+BURST_GAIN = 1.4
+SKEW_GAIN = 0.25
+MOST_LEAN = 0.9  # at 1, the bend that skews a waveform would flatten one side of it
+WAVEFORM_SKEW = analysis.SKEWS.stop - 1  # a column of the code
 
 
 class NoSettings(Section):
     pass
 
 
+def _within(limits: tuple[float, float], share: np.ndarray) -> np.ndarray:
+    low, high = limits
+    return low + share * (high - low)
+
+
 def _bursts(noise: Noise, frames: int, bands: int) -> np.ndarray:
     """Return slow random courses (n, frames, bands) of mean 0 and SD 1, with a long upper tail."""
-    shares = ndtr(noise("code", (3,))).T[..., None, None]
-    ranges = BURST_FRAMES, SHARED_SHARE, SUDDENNESS
-    length, shared, suddenness = (
-        low + share * (high - low) for share, (low, high) in zip(shares, ranges, strict=True)
-    )
+    uniform = ndtr(noise("code", (3,))).T[..., None, None]
+    length = _within(BURST_FRAMES, uniform[0])
+    shared = _within(SHARED_SHARE, uniform[1])
+    suddenness = _within(SUDDENNESS, uniform[2])
+    # The first course is the one that all bands share.
     white = fft.rfft(noise("envelope", (frames, bands + 1)), axis=1)
     smoothing = np.exp(-2 * np.square(np.pi * length * fft.rfftfreq(frames)[:, None]))
     slow = fft.irfft(white * smoothing, frames, axis=1)
@@ -54,16 +62,18 @@ class ShapedNoiseModel(LevelModel):
         raise NotImplementedError("It is made from a private summary, and never trained.")
 
     def synthesise(self, samples: int, noise: Noise, classes: np.ndarray) -> np.ndarray:
-        codes, frames = self.draw_codes(noise, classes), analysis.padded_frames(samples, self.sfreq)
-        white = noise("waveform", (frames * envelopes.frame_hop(self.sfreq),))
+        codes = self.draw_codes(noise, classes)
+        white = noise("waveform", (analysis.padded_samples(samples, self.sfreq),))
+
         # Plain noise has bursts by chance. Only what the code has beyond those is added.
         by_chance = envelopes.to_envelopes(envelopes.band_power(white, self.sfreq))
-        wanted = analysis.mean_envelopes(codes, self.sfreq)
-        missing = np.sqrt(np.maximum(by_chance.mean(1) - wanted, 0))[:, None]
-        course = by_chance + BURST_GAIN * missing * _bursts(noise, *by_chance.shape[1:])
-        course = envelopes.match_burstiness(course.astype("f4"), wanted)
-        waveforms = standardise(analysis.shaped_noise(white, codes, course, self.sfreq))
-        lean = SKEW_GAIN * np.sinh(codes[:, [WAVEFORM_SKEW]])
-        return self.finish(
-            waveforms + lean.clip(-0.9, 0.9) * np.hypot(1, waveforms), codes, samples
-        )
+        _, frames, bands = by_chance.shape
+        wanted_means = analysis.mean_envelopes(codes, self.sfreq)
+        missing_sd = np.sqrt(np.maximum(by_chance.mean(1) - wanted_means, 0))[:, None]
+        bursty = by_chance + BURST_GAIN * missing_sd * _bursts(noise, frames, bands)
+        bursty = envelopes.match_burstiness(bursty.astype("f4"), wanted_means)
+        waveforms = standardise(analysis.shaped_noise(white, codes, bursty, self.sfreq))
+
+        lean = (SKEW_GAIN * np.sinh(codes[:, [WAVEFORM_SKEW]])).clip(-MOST_LEAN, MOST_LEAN)
+        skewed = waveforms + lean * np.hypot(1, waveforms)
+        return self.to_signals(skewed, codes, samples)

@@ -75,7 +75,7 @@ def test_save_and_load(model, tmp_path):
     np.testing.assert_array_equal(
         ioecog.load(tmp_path / "saved").sample(3, seed=1), trained(model).sample(3, seed=1)
     )
-    with pytest.raises(IoecogError, match="holds something else"):
+    with pytest.raises(IoecogError, match="may hold something else"):
         trained(model).save(tmp_path)
 
 

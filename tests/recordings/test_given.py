@@ -11,6 +11,7 @@ import ioecog
 from ioecog.evaluation.standalone import read_given
 from ioecog.params.data import Ingest
 from ioecog.recordings.channels import sheets_of
+from ioecog.recordings.given.private import private_windows
 from ioecog.recordings.given.windows import as_windows
 
 SIGNALS = background(4, 20 * 128)
@@ -274,3 +275,8 @@ def test_event_names_and_stated_labels_are_held_against_the_patients_name():
 
 def test_classes_may_have_the_numbers_that_we_give_to_recordings():
     assert set(cut([raw_of()] * 3, labels=[0, 1, 2]).rows["label"]) == {0, 1, 2}
+
+
+def test_epochs_that_are_not_loaded_are_cut_for_a_private_generator():
+    windows = private_windows(epochs_of(raw_of()), None, None, labels={}, groups="p1")
+    assert windows.signals.shape == (40, 256)

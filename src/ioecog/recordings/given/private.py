@@ -23,7 +23,7 @@ def _cut_alone(given: MneInput, sfreq: Any, seconds: Any) -> Windows:
             "label names are public, so state them: give labels, or labels={} for none."
         )
     # From a larger object, one random draw would pick the windows of all its patients.
-    epochs = len(recording) if isinstance(recording, mne.BaseEpochs) else 1
+    epochs = len(recording.events) if isinstance(recording, mne.BaseEpochs) else 1
     samples = epochs * len(recording.ch_names) * len(recording.times)
     if windows.rows["group"].nunique() > 1 and samples > MOST_SAMPLES:
         raise IoecogError("With epsilon, split so large an object into a list, by patient.")

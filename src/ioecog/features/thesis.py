@@ -20,6 +20,8 @@ from ioecog.system.cores import parallel_map
 
 HURST_LAGS = 24
 STFT_SECONDS = 0.5
+ROLL_OFF_SHARE = 0.95  # of the amplitude spectrum, which lies below the roll-off frequency
+GAUSSIAN_KURTOSIS = 3
 
 Columns = dict[str, np.ndarray]
 
@@ -30,114 +32,130 @@ def _entropy(weights: np.ndarray) -> np.ndarray:
     return special.entr(shares).sum(1) / np.log(weights.shape[1])
 
 
+def _rescaled_range(signals: np.ndarray, lag: int) -> np.ndarray:
+    """Return the range of the running sum over the SD, averaged over blocks of `lag` samples."""
+    blocks = signals[:, : signals.shape[1] // lag * lag].reshape(len(signals), -1, lag)
+    blocks = np.moveaxis(blocks, 2, 0).copy()  # reductions run fastest over the first axis
+    blocks -= blocks.mean(0)
+    deviations = np.sqrt(np.square(blocks).mean(0) + TINY)
+    for step in range(1, lag):
+        blocks[step] += blocks[step - 1]
+    return (np.ptp(blocks, axis=0) / deviations).mean(1)
+
+
 def hurst_exponent(signals: np.ndarray) -> np.ndarray:
     """Return the slope of log rescaled range against log lag.
 
     TSFEL fits every lag from 4 to a tenth of the length. Here the curve is measured at a few
     lags and interpolated to those, which gives its answer in a fiftieth of the time.
     """
-    every = np.arange(4, max(6, signals.shape[1] // 10) + 1)
-    lags = np.unique(np.geomspace(every[0], every[-1], HURST_LAGS).round().astype(int))
-    curve = []
-    for lag in lags:
-        blocks = signals[:, : signals.shape[1] // lag * lag].reshape(len(signals), -1, lag)
-        # Reductions run fastest over the first axis.
-        blocks = np.moveaxis(blocks, 2, 0).copy()
-        blocks -= blocks.mean(0)
-        spread = np.sqrt(np.square(blocks).mean(0) + TINY)
-        for step in range(1, lag):
-            blocks[step] += blocks[step - 1]
-        curve.append(np.log((np.ptp(blocks, axis=0) / spread).mean(1) + TINY))
-    interpolate = np.stack(
-        [np.interp(np.log(every), np.log(lags), row) for row in np.eye(len(lags))], 1
+    all_lags = np.arange(4, max(6, signals.shape[1] // 10) + 1)
+    lags = np.unique(np.geomspace(all_lags[0], all_lags[-1], HURST_LAGS).round().astype(int))
+    curve = np.stack([np.log(_rescaled_range(signals, lag) + TINY) for lag in lags])
+    # Interpolating and fitting are both linear, so the slope is a weighted sum of the curve.
+    interpolation = np.stack(
+        [np.interp(np.log(all_lags), np.log(lags), impulse) for impulse in np.eye(len(lags))], 1
     )
-    return np.polyfit(np.log(every), interpolate, 1)[0] @ np.stack(curve)
+    slope_weights, _ = np.polyfit(np.log(all_lags), interpolation, 1)
+    return slope_weights @ curve
 
 
-def _temporal(signals: np.ndarray, scores: np.ndarray, sfreq: float, bins: int) -> Columns:
+def _per_row(measure: Callable[[np.ndarray], float], signals: np.ndarray) -> np.ndarray:
+    return np.apply_along_axis(measure, 1, signals)
+
+
+def _temporal(signals: np.ndarray, z_scores: np.ndarray, sfreq: float, bins: int) -> Columns:
     import tsfel
 
-    seconds, slope = signals.shape[1] / sfreq, np.diff(scores)
-    skewness, kurtosis = measures.skew_and_kurtosis(scores)
-    low, span = scores.min(1, keepdims=True), np.ptp(scores, axis=1, keepdims=True)
+    seconds = signals.shape[1] / sfreq
+    skewness, kurtosis = measures.skew_and_kurtosis(z_scores)
+    ranges = np.ptp(z_scores, axis=1, keepdims=True)
+    scaled = (z_scores - z_scores.min(1, keepdims=True)) / (ranges + TINY)
+    slope = np.diff(z_scores)
     mobility = slope.std(1) + TINY
     return {
-        "log_rms": np.log(np.apply_along_axis(tsfel.rms, 1, signals) + TINY),
-        "log_peak_to_peak": np.log(np.apply_along_axis(tsfel.pk_pk_distance, 1, signals) + TINY),
-        "log_line_length": np.log(
-            np.apply_along_axis(tsfel.mean_abs_diff, 1, signals) * sfreq + TINY
-        ),
-        "zero_crossing_rate": np.apply_along_axis(tsfel.zero_cross, 1, scores) / seconds,
-        "turning_rate": np.apply_along_axis(tsfel.positive_turning, 1, scores) / seconds,
-        "interquartile_range": np.apply_along_axis(tsfel.interq_range, 1, scores),
+        "log_rms": np.log(_per_row(tsfel.rms, signals) + TINY),
+        "log_peak_to_peak": np.log(_per_row(tsfel.pk_pk_distance, signals) + TINY),
+        "log_line_length": np.log(_per_row(tsfel.mean_abs_diff, signals) * sfreq + TINY),
+        "zero_crossing_rate": _per_row(tsfel.zero_cross, z_scores) / seconds,
+        "turning_rate": _per_row(tsfel.positive_turning, z_scores) / seconds,
+        "interquartile_range": _per_row(tsfel.interq_range, z_scores),
         "skewness": skewness,
-        "kurtosis": kurtosis - 3,
-        "amplitude_entropy": _entropy(measures.histograms((scores - low) / (span + TINY), bins)),
+        "kurtosis": kurtosis - GAUSSIAN_KURTOSIS,
+        "amplitude_entropy": _entropy(measures.histograms(scaled, bins)),
         "hjorth_mobility": mobility * sfreq / (2 * np.pi),
         "hjorth_complexity": np.diff(slope).std(1) / mobility**2,
     }
 
 
-def _non_linear(scores: np.ndarray, lag: int) -> Columns:
+def _non_linear(z_scores: np.ndarray, lag: int) -> Columns:
     import tsfel
 
-    teager = np.square(scores[:, 1:-1]) - scores[:, 2:] * scores[:, :-2]
+    teager = np.square(z_scores[:, 1:-1]) - z_scores[:, 2:] * z_scores[:, :-2]
+    slope_skewness, _ = measures.skew_and_kurtosis(np.diff(z_scores))
     return {
-        "hurst_exponent": hurst_exponent(scores),
-        "autocorrelation": (scores[:, lag:] * scores[:, :-lag]).sum(1) / scores.shape[1],
-        "petrosian_dimension": np.apply_along_axis(tsfel.petrosian_fractal_dimension, 1, scores),
+        "hurst_exponent": hurst_exponent(z_scores),
+        "autocorrelation": (z_scores[:, lag:] * z_scores[:, :-lag]).sum(1) / z_scores.shape[1],
+        "petrosian_dimension": _per_row(tsfel.petrosian_fractal_dimension, z_scores),
         "teager_energy": teager.mean(1),
-        "time_asymmetry": measures.skew_and_kurtosis(np.diff(scores))[0],
+        "time_asymmetry": slope_skewness,
     }
 
 
-def _frequency(scores: np.ndarray, sfreq: float) -> Columns:
-    freqs, power = measures.periodogram(scores, sfreq)
-    amplitude = 2 * np.sqrt(power * sfreq / scores.shape[1])  # a tone's, in standard deviations
+def _frequency(z_scores: np.ndarray, sfreq: float) -> Columns:
+    freqs, power = measures.periodogram(z_scores, sfreq)
+    band_powers = {
+        f"{name}_power": measures.band_share(freqs, power, low, high)
+        for name, (low, high) in measures.BANDS.items()
+    }
+    # Scaled so that a pure tone shows its amplitude, in standard deviations of the window.
+    amplitude = 2 * np.sqrt(power * sfreq / z_scores.shape[1])
     shares = amplitude / (amplitude.sum(1, keepdims=True) + TINY)
-    centroid, cumulative = shares @ freqs, shares.cumsum(1)
-    slow, fast = (freqs >= 1) & (freqs <= 2), (freqs >= 30) & (freqs <= 70)
-    return {
-        **{
-            f"{n}_power": measures.band_share(freqs, power, *band)
-            for n, band in measures.BANDS.items()
-        },
+    centroid = shares @ freqs
+    cumulative = shares.cumsum(1)
+    is_slow = (freqs >= 1) & (freqs <= 2)
+    is_fast = (freqs >= 30) & (freqs <= 70)
+    return band_powers | {
         "dominant_hz": measures.dominant_hz(freqs, power),
         "spectral_centroid": centroid,
         "spectral_spread": np.sqrt(np.maximum(shares @ freqs**2 - centroid**2, 0)),
         "spectral_entropy": _entropy(power[:, 1:]),
         "median_hz": freqs[(cumulative > 0.5).argmax(1)],
-        "roll_off_hz": freqs[(cumulative >= 0.95).argmax(1)],
-        "peak_amplitude_1_2_hz": amplitude[:, slow].max(1),
-        "mean_fft_30_70_hz": amplitude[:, fast].sum(1) / max(1, fast.sum()),
+        "roll_off_hz": freqs[(cumulative >= ROLL_OFF_SHARE).argmax(1)],
+        "peak_amplitude_1_2_hz": amplitude[:, is_slow].max(1),
+        "mean_fft_30_70_hz": amplitude[:, is_fast].sum(1) / max(1, is_fast.sum()),
     }
 
 
-def _time_frequency(scores: np.ndarray, sfreq: float) -> Columns:
+def _time_frequency(z_scores: np.ndarray, sfreq: float) -> Columns:
     width = round(STFT_SECONDS * sfreq)
-    frames = np.lib.stride_tricks.sliding_window_view(scores, width, axis=1)[:, :: width // 2]
+    frames = np.lib.stride_tricks.sliding_window_view(z_scores, width, axis=1)[:, :: width // 2]
     magnitude = np.abs(fft.rfft(frames * np.hanning(width).astype("f4")))  # (n, frames, bins)
-    highest = ndimage.maximum_filter(magnitude, (1, 3, 3))
-    peaks = (magnitude == highest) & (magnitude > magnitude.mean((1, 2), keepdims=True))
+    mean_magnitude = magnitude.mean((1, 2))
+    is_local_maximum = magnitude == ndimage.maximum_filter(magnitude, (1, 3, 3))
+    is_peak = is_local_maximum & (magnitude > mean_magnitude[:, None, None])
+    flux = np.abs(np.diff(magnitude, axis=1)).mean((1, 2))
     energy = np.square(magnitude)
-    in_time = energy.sum(2) + TINY
+    frame_energy = energy.sum(2) + TINY
     return {
-        "time_frequency_peaks": peaks.mean((1, 2)),
-        "time_frequency_entropy": _entropy(energy.reshape(len(scores), -1)),
-        "spectral_flux": np.abs(np.diff(magnitude, axis=1)).mean((1, 2))
-        / (magnitude.mean((1, 2)) + TINY),
-        "energy_variation": in_time.std(1) / in_time.mean(1),
+        "time_frequency_peaks": is_peak.mean((1, 2)),
+        "time_frequency_entropy": _entropy(energy.reshape(len(z_scores), -1)),
+        "spectral_flux": flux / (mean_magnitude + TINY),
+        "energy_variation": frame_energy.std(1) / frame_energy.mean(1),
     }
 
 
 def _features(signals: np.ndarray, sfreq: float, settings: Features) -> pd.DataFrame:
     signals = np.asarray(signals, "f4")
-    scores = measures.standardise(signals)
+    z_scores = measures.standardise(signals)
     lag = max(1, round(settings.autocorrelation_seconds * sfreq))
-    columns = _temporal(signals, scores, sfreq, settings.entropy_bins) | _non_linear(scores, lag)
-    return pd.DataFrame(
-        columns | _frequency(scores, sfreq) | _time_frequency(scores, sfreq), dtype="f8"
+    columns = (
+        _temporal(signals, z_scores, sfreq, settings.entropy_bins)
+        | _non_linear(z_scores, lag)
+        | _frequency(z_scores, sfreq)
+        | _time_frequency(z_scores, sfreq)
     )
+    return pd.DataFrame(columns, dtype="f8")
 
 
 def thesis_features(
@@ -146,5 +164,5 @@ def thesis_features(
     """Return one row of features per signal (n, samples) in µV."""
     import tsfel  # noqa: F401  (slow, and not safe to import from two threads at once)
 
-    parts = mapper(partial(_features, sfreq=sfreq, settings=settings), chunks(signals))
-    return pd.concat(parts, ignore_index=True)
+    tables = mapper(partial(_features, sfreq=sfreq, settings=settings), chunks(signals))
+    return pd.concat(tables, ignore_index=True)

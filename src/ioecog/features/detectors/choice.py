@@ -10,5 +10,5 @@ SETS = {
 
 
 def detectors_at(sfreq: float, name: str = "default") -> list[Detector]:
-    """Return those whose band lies below Nyquist."""
+    """Return the detectors of a set whose band lies below Nyquist."""
     return [detector for detector in SETS[name] if sfreq > detector.above_sfreq]

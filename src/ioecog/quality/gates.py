@@ -30,43 +30,68 @@ table{border-collapse:collapse}td,th{border-bottom:1px solid #ccc;padding:.3em .
 .alert h5{font-size:1.3em;margin:1.5em 0 .3em}
 .badge{background:#eee;padding:0 .3em}</style></head>"""
 
+ALL_GATES = "all gates"
+WARNING_PASS_RATE = 0.5  # a label of which fewer signals pass gets a warning
+
 
 class Gate(NamedTuple):
     name: str
-    column: str
-    parameter: str | None
-    bounds: dict[str, Any]
+    column: str  # of the measures
+    remedy: str  # what a user can change to let more signals pass
+    bounds: dict[str, Any]  # arguments of the expectation
 
 
 def gates(settings: Qc) -> list[Gate]:
     return [
-        Gate("finite", "finite_share", None, {"min_value": 1}),
-        Gate("not flat", "flat_share", "qc.max_flat_share", {"max_value": settings.max_flat_share}),
+        Gate(name="finite", column="finite_share", remedy="the source", bounds={"min_value": 1}),
         Gate(
-            "not clipped",
-            "clipped_share",
-            "qc.max_clipped_share",
-            {"max_value": settings.max_clipped_share},
+            name="not flat",
+            column="flat_share",
+            remedy="qc.max_flat_share",
+            bounds={"max_value": settings.max_flat_share},
         ),
         Gate(
-            "amplitude",
-            "rms_uv",
-            "qc.min_rms_uv or qc.max_rms_uv",
-            {"min_value": settings.min_rms_uv, "max_value": settings.max_rms_uv},
+            name="not clipped",
+            column="clipped_share",
+            remedy="qc.max_clipped_share",
+            bounds={"max_value": settings.max_clipped_share},
         ),
         Gate(
-            "delta power",
-            "delta_power",
-            "qc.min_delta_power",
-            {"min_value": settings.min_delta_power, "strict_min": True},
+            name="amplitude",
+            column="rms_uv",
+            remedy="qc.min_rms_uv or qc.max_rms_uv",
+            bounds={"min_value": settings.min_rms_uv, "max_value": settings.max_rms_uv},
         ),
         Gate(
-            "dominant frequency",
-            "dominant_hz",
-            "qc.max_dominant_hz",
-            {"max_value": settings.max_dominant_hz},
+            name="delta power",
+            column="delta_power",
+            remedy="qc.min_delta_power",
+            bounds={"min_value": settings.min_delta_power, "strict_min": True},
+        ),
+        Gate(
+            name="dominant frequency",
+            column="dominant_hz",
+            remedy="qc.max_dominant_hz",
+            bounds={"max_value": settings.max_dominant_hz},
         ),
     ]
+
+
+def _make_readable_offline(folder: Path) -> None:
+    """Rewrite Data Docs so that they fetch nothing, and need no scripts."""
+    subpages = sorted(page.relative_to(folder) for page in folder.glob("*/**/*.html"))
+    # The index fills its tables by script, so it gets plain links too.
+    links = "".join(
+        f'<li><a href="{page.as_posix()}">{page.parts[0]}: {Path(page.parts[1]).stem}</a></li>'
+        for page in subpages
+    )
+    for page in folder.rglob("*.html"):
+        html = page.read_text("utf-8")
+        html = html.replace("<head>", OFFLINE_HEAD, 1)
+        html = html.replace("</head>", OFFLINE_STYLE, 1)
+        if page.parent == folder:
+            html = html.replace("<body>", f"<body><h1>Quality gates</h1><ul>{links}</ul>", 1)
+        page.write_text(html, "utf-8")
 
 
 class Gatekeeper:
@@ -89,33 +114,36 @@ class Gatekeeper:
 
     def passes(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return whether each row of measures passes each gate, with a column per gate."""
-        every = {gate.column: gate for gate in gates(self.settings)}
-        between = gx.expectations.ExpectColumnValuesToBeBetween
-        expectations = [between(column=column, **gate.bounds) for column, gate in every.items()]
+        by_column = {gate.column: gate for gate in gates(self.settings)}
+        in_range = [
+            gx.expectations.ExpectColumnValuesToBeBetween(column=column, **gate.bounds)
+            for column, gate in by_column.items()
+        ]
         # A range check passes over missing values.
-        expectations += [gx.expectations.ExpectColumnValuesToNotBeNull(column=c) for c in every]
-        passed = {gate.name: np.ones(len(table), bool) for gate in every.values()}
-        for result in self._validate("signal_gates", table[list(every)], expectations):
-            name = every[result.expectation_config.kwargs["column"]].name
-            passed[name] &= ~table.index.isin(result.result["unexpected_index_list"])
+        not_missing = [
+            gx.expectations.ExpectColumnValuesToNotBeNull(column=column) for column in by_column
+        ]
+        passed = {gate.name: np.ones(len(table), bool) for gate in by_column.values()}
+        for check in self._validate("signal_gates", table[list(by_column)], in_range + not_missing):
+            gate = by_column[check.expectation_config.kwargs["column"]]
+            passed[gate.name] &= ~table.index.isin(check.result["unexpected_index_list"])
         return pd.DataFrame(passed, table.index)
 
     def cohort_problem(self, passed: pd.DataFrame) -> str | None:
         """Return why the cohort must stop the run, if too few of its signals pass."""
-        least = self.settings.min_pass_rate
+        min_pass_rate = self.settings.min_pass_rate
         table = passed.all(axis=1).astype(float).to_frame("passes_every_gate")
         expectation = gx.expectations.ExpectColumnMeanToBeBetween(
-            column="passes_every_gate", min_value=least
+            column="passes_every_gate", min_value=min_pass_rate
         )
-        (result,) = self._validate("cohort_gate", table, [expectation])
-        if result.success:
+        (check,) = self._validate("cohort_gate", table, [expectation])
+        if check.success:
             return None
         worst = min(gates(self.settings), key=lambda gate: passed[gate.name].mean())
         return (
-            f"Only {result.result['observed_value']:.0%} of signals pass the quality gates, under "
-            f"qc.min_pass_rate={least:g}.\nThe {worst.name} gate passes "
-            f"{passed[worst.name].mean():.0%}: "
-            f"check the data, or change {worst.parameter or 'the source'}."
+            f"Only {check.result['observed_value']:.0%} of signals pass the quality gates, under "
+            f"qc.min_pass_rate={min_pass_rate:g}.\nThe {worst.name} gate passes "
+            f"{passed[worst.name].mean():.0%}: check the data, or change {worst.remedy}."
         )
 
     def write_docs(self, folder: Path) -> None:
@@ -132,39 +160,24 @@ class Gatekeeper:
         }
         self.context.add_data_docs_site("quality", site)
         self.context.build_data_docs()
-        pages = sorted(page.relative_to(folder) for page in folder.glob("*/**/*.html"))
-        # The index fills its tables by script, so it gets plain links too.
-        links = "".join(
-            f'<li><a href="{p.as_posix()}">{p.parts[0]}: {Path(p.parts[1]).stem}</a></li>'
-            for p in pages
-        )
-        for page in folder.rglob("*.html"):
-            html = (
-                page.read_text("utf-8")
-                .replace("<head>", OFFLINE_HEAD, 1)
-                .replace("</head>", OFFLINE_STYLE, 1)
-            )
-            if page.parent == folder:
-                html = html.replace("<body>", f"<body><h1>Quality gates</h1><ul>{links}</ul>", 1)
-            page.write_text(html, "utf-8")
+        _make_readable_offline(folder)
 
 
 def pass_rates(passed: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
     """Return, per label, the number of signals and the share that passes each gate and all."""
-    by_label = passed.assign(**{"all gates": passed.all(axis=1)}).groupby(
-        labels.fillna(NO_LABEL).rename("label")
-    )
+    passed = passed.assign(**{ALL_GATES: passed.all(axis=1)})
+    by_label = passed.groupby(labels.fillna(NO_LABEL).rename("label"))
     return by_label.size().to_frame("signals").join(by_label.mean()).reset_index()
 
 
 def class_warnings(rates: pd.DataFrame, settings: Qc) -> list[str]:
     """Warn of each label that loses over half of its signals."""
     warnings = []
-    for row in rates[rates["all gates"] < 0.5].to_dict("records"):
+    for row in rates[rates[ALL_GATES] < WARNING_PASS_RATE].to_dict("records"):
         worst = min(gates(settings), key=lambda gate: row[gate.name])
-        effect = "empty" if row["all gates"] == 0 else f"keep only {row['all gates']:.0%} of"
+        effect = "empty" if row[ALL_GATES] == 0 else f"keep only {row[ALL_GATES]:.0%} of"
         warnings.append(
             f"The gates {effect} the class {row['label']!r}. The {worst.name} gate passes "
-            f"{row[worst.name]:.0%} of it; to keep more, change {worst.parameter or 'the source'}."
+            f"{row[worst.name]:.0%} of it; to keep more, change {worst.remedy}."
         )
     return warnings

@@ -1,5 +1,7 @@
 """What the quality gates look at."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,50 +9,53 @@ from ioecog.signals import measures
 from ioecog.signals.windows import SIGNAL, Windows
 from ioecog.system.remote import remote_map
 
-COLUMNS = ["finite_share", "flat_share", "clipped_share", "rms_uv", "delta_power", "dominant_hz"]
+
+class Measures(NamedTuple):
+    finite_share: float
+    flat_share: float
+    clipped_share: float
+    rms_uv: float
+    delta_power: float
+    dominant_hz: float
 
 
-def _measure_signal(windows: np.ndarray, sfreq: float) -> list[float]:
+def _measure_signal(windows: np.ndarray, sfreq: float) -> Measures:
     """Measure one signal (windows, samples). Its spectrum is the mean of its windows'."""
-    finite, windows = np.isfinite(windows).mean(), np.nan_to_num(windows, posinf=0, neginf=0)
+    finite_share = np.isfinite(windows).mean()
+    windows = np.nan_to_num(windows, posinf=0, neginf=0)
     freqs, power = measures.periodogram(windows, sfreq)
     power = power.mean(0, keepdims=True)
-    values = [
-        measures.flat_share(windows),
-        measures.clipped_share(windows),
-        windows.std(1),
-        measures.band_share(freqs, power, *measures.BANDS["delta"]),
-        measures.dominant_hz(freqs, power),
-    ]
-    return [finite, *(float(value.mean()) for value in values)]
+    return Measures(
+        finite_share=finite_share,
+        flat_share=float(measures.flat_share(windows).mean()),
+        clipped_share=float(measures.clipped_share(windows).mean()),
+        rms_uv=float(windows.std(1).mean()),
+        delta_power=measures.band_share(freqs, power, *measures.BANDS["delta"]).item(),
+        dominant_hz=measures.dominant_hz(freqs, power).item(),
+    )
 
 
 def measure(windows: np.ndarray, sfreq: float) -> pd.DataFrame:
     """Return the measures of each window (n, samples) in µV, as if it were a signal."""
-    return pd.DataFrame(
-        [_measure_signal(window[None], sfreq) for window in windows], columns=COLUMNS
-    )
+    per_window = [_measure_signal(window[None], sfreq) for window in windows]
+    return pd.DataFrame(per_window, columns=list(Measures._fields))
 
 
 def _measure_recording(windows: Windows) -> pd.DataFrame:
     by_signal = windows.rows.groupby(SIGNAL, sort=False)
-    values = [_measure_signal(windows.signals[own.index], windows.sfreq) for _, own in by_signal]
-    table = (
-        by_signal[["subject", "label", "split"]]
-        .first()
-        .reset_index()
-        .join(pd.DataFrame(values, columns=COLUMNS))
-    )
-    # Ingest saw the samples before filtering, which hides these two.
-    table[["flat_share", "clipped_share"]] = (
-        by_signal[["flat_share", "clipped_share"]].mean().to_numpy()
-    )
+    per_signal = [
+        _measure_signal(windows.signals[rows.index], windows.sfreq) for _, rows in by_signal
+    ]
+    names = by_signal[["subject", "label", "split"]].first().reset_index()
+    table = names.join(pd.DataFrame(per_signal, columns=list(Measures._fields)))
+    # Filtering hides flat and clipped stretches, so take what ingest measured before it filtered.
+    from_ingest = ["flat_share", "clipped_share"]
+    table[from_ingest] = by_signal[from_ingest].mean().to_numpy()
     return table
 
 
 def measure_signals(windows: Windows) -> pd.DataFrame:
     """Return one row per signal: its names and measures."""
-    recordings = [
-        windows.where(own.index) for _, own in windows.rows.groupby("recording", sort=False)
-    ]
+    by_recording = windows.rows.groupby("recording", sort=False)
+    recordings = [windows.where(rows.index) for _, rows in by_recording]
     return pd.concat(remote_map(_measure_recording, recordings), ignore_index=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, signal
-from scipy.sparse import coo_array, csgraph
+from scipy.sparse import coo_array, csgraph, csr_array
 
 from ioecog.signals.measures import TINY, standardise
 from ioecog.system.errors import IoecogError
@@ -27,10 +27,11 @@ def offsets(places: np.ndarray) -> np.ndarray:
 
 def by_offset(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Replace each entry of (..., contacts, contacts) by the mean of all at the same offset."""
-    kinds = np.unique(offsets(places).reshape(-1, 2), axis=0, return_inverse=True)[1]
-    flat = values.reshape(-1, len(kinds))
-    means = np.array([np.bincount(kinds, own) for own in flat]) / np.bincount(kinds)
-    return means[:, kinds].reshape(values.shape)
+    _, offset_ids = np.unique(offsets(places).reshape(-1, 2), axis=0, return_inverse=True)
+    flat_matrices = values.reshape(-1, len(offset_ids))
+    sums = np.array([np.bincount(offset_ids, weights=matrix) for matrix in flat_matrices])
+    means = sums / np.bincount(offset_ids)
+    return means[:, offset_ids].reshape(values.shape)
 
 
 def correlation(signals: np.ndarray) -> np.ndarray:
@@ -55,26 +56,53 @@ def envelopes(signals: np.ndarray) -> np.ndarray:
     return np.abs(signal.hilbert(standardise(signals)))
 
 
-def sheets_of_pairs(neighbours: object, windows: int) -> list[Sheet]:
-    """Lay out pairs of neighbouring rows. Where they step by 1 and by a row's length, as a grid."""
+def _checked_pairs(neighbours: object, windows: int) -> np.ndarray:
+    """Return pairs (m, 2) of row numbers, each with the lower number first."""
     pairs = np.asarray(neighbours)
-    shaped = pairs.ndim == 2 and pairs.shape[1] == 2 and pairs.dtype.kind in "iu" and len(pairs)
-    if not shaped or pairs.min() < 0 or pairs.max() >= windows or not np.diff(pairs).all():
+    is_shaped = pairs.ndim == 2 and pairs.shape[1] == 2 and len(pairs) > 0
+    if (
+        not is_shaped
+        or pairs.dtype.kind not in "iu"
+        or pairs.min() < 0
+        or pairs.max() >= windows
+        or (pairs[:, 0] == pairs[:, 1]).any()
+    ):
         raise IoecogError(
             f"neighbours must be pairs (m, 2) of different row numbers from 0 to {windows - 1}."
         )
-    pairs = np.sort(pairs.astype(int), 1)
-    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (windows, windows)).tocsr()
-    parts, sheets = csgraph.connected_components(graph, directed=False)[1][pairs[:, 0]], []
-    for own in (pairs[parts == part] for part in np.unique(parts)):
-        steps = np.unique(np.diff(own))
-        if len(steps) > 2:
-            sheets += [Sheet(pair, lattice(1, 2)) for pair in own]
-            continue
-        order, before = csgraph.breadth_first_order(graph, own[0, 0], directed=False)
-        places = {order[0]: np.zeros(2, int)}
-        for row in order[1:]:
-            along = abs(gap := row - before[row]) == steps[0]
-            places[row] = places[before[row]] + np.sign(gap) * np.array([not along, along])
-        sheets.append(Sheet(order, np.array(list(places.values()))))
+    return np.sort(pairs.astype(int), 1)
+
+
+def _laid_out(graph: csr_array, first_window: int, column_step: int) -> Sheet:
+    """Place all windows that are linked to the first, each beside the one that leads to it.
+
+    Neighbours whose numbers differ by `column_step` share a row, and any others share a column.
+    """
+    order, predecessors = csgraph.breadth_first_order(graph, first_window, directed=False)
+    places = {order[0]: np.zeros(2, int)}
+    for window in order[1:]:
+        step = window - predecessors[window]
+        direction = np.array([0, 1] if abs(step) == column_step else [1, 0])
+        places[window] = places[predecessors[window]] + np.sign(step) * direction
+    return Sheet(order, np.array(list(places.values())))
+
+
+def sheets_of_pairs(neighbours: object, windows: int) -> list[Sheet]:
+    """Turn pairs of neighbouring windows into sheets.
+
+    Linked pairs make a strip or grid if their numbers differ by at most two step sizes, such as 1
+    and a row's length. Otherwise each pair is a strip of two.
+    """
+    pairs = _checked_pairs(neighbours, windows)
+    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(windows, windows)).tocsr()
+    _, window_components = csgraph.connected_components(graph, directed=False)
+    pair_components = window_components[pairs[:, 0]]
+    sheets = []
+    for component in np.unique(pair_components):
+        linked_pairs = pairs[pair_components == component]
+        steps = np.unique(np.diff(linked_pairs))
+        if len(steps) <= 2:
+            sheets.append(_laid_out(graph, linked_pairs[0, 0], column_step=steps[0]))
+        else:
+            sheets += [Sheet(pair, lattice(1, 2)) for pair in linked_pairs]
     return sheets

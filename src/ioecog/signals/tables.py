@@ -7,21 +7,20 @@ import pandas as pd
 
 from ioecog.system.storage import atomic_folder, read_versioned, write_versioned
 
-
-def write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
-    for name, table in tables.items():
-        table.to_parquet(folder / f"{name}.parquet", index=False)
-    write_versioned(folder / "tables.json", {"tables": list(tables)})
-
-
-def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
-    return {
-        name: pd.read_parquet(folder / f"{name}.parquet")
-        for name in read_versioned(folder / "tables.json")["tables"]
-    }
-
+INDEX_FILE = "tables.json"
 
 Tables = dict[str, pd.DataFrame]
+
+
+def write_tables(folder: Path, tables: Tables) -> None:
+    for name, table in tables.items():
+        table.to_parquet(folder / f"{name}.parquet", index=False)
+    write_versioned(folder / INDEX_FILE, {"tables": list(tables)})
+
+
+def read_tables(folder: Path) -> Tables:
+    names = read_versioned(folder / INDEX_FILE)["tables"]
+    return {name: pd.read_parquet(folder / f"{name}.parquet") for name in names}
 
 
 def stack(tables: dict[Any, pd.DataFrame], key: str) -> pd.DataFrame:
@@ -30,11 +29,13 @@ def stack(tables: dict[Any, pd.DataFrame], key: str) -> pd.DataFrame:
 
 
 def save_tables(target: Path, tables: Tables) -> None:
+    """Replace a folder, in one step, by one that holds only these tables."""
     with atomic_folder(target) as folder:
         write_tables(folder, tables)
 
 
 def join_tables(parts: list[Tables]) -> Tables:
+    """Concatenate the tables that have the same name."""
     names = dict.fromkeys(name for part in parts for name in part)
     return {
         name: pd.concat([part[name] for part in parts if name in part], ignore_index=True)

@@ -16,7 +16,8 @@ class Estimate(NamedTuple):
     @classmethod
     def read(cls, scores: Mapping[Any, Any], name: str, patients: int = 0) -> "Estimate":
         """Take it from stored scores, where the ends are `<name>_low` and `<name>_high`."""
-        low, high = (scores.get(f"{name}_{end}", math.nan) for end in ("low", "high"))
+        low = scores.get(f"{name}_low", math.nan)
+        high = scores.get(f"{name}_high", math.nan)
         return cls(scores[name], low, high, patients)
 
     def named(self, name: str) -> dict[str, float]:
@@ -28,8 +29,9 @@ class Estimate(NamedTuple):
         return math.isfinite(self.low) and math.isfinite(self.high)
 
     def at_least(self, floor: float) -> "Estimate":
-        value, low, high = (max(number, floor) for number in (self.value, self.low, self.high))
-        return Estimate(value, low, high, self.patients)
+        return self._replace(
+            value=max(self.value, floor), low=max(self.low, floor), high=max(self.high, floor)
+        )
 
     def minus(self, other: "Estimate") -> "Estimate":
         """Return the difference of two independent estimates (Zou and Donner 2008)."""

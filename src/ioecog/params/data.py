@@ -1,7 +1,6 @@
 """The settings from recordings to clusters."""
 
 import re
-from contextlib import suppress
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import (
@@ -40,16 +39,22 @@ GRID_SIZE = r"([1-9]\d*)\s*[xX*\u00d7]\s*([1-9]\d*)"
 
 
 def _grid_size(text: object) -> str:
-    if not (match := re.fullmatch(GRID_SIZE, str(text).strip())):
+    match = re.fullmatch(GRID_SIZE, str(text).strip())
+    if not match:
         raise ValueError(f"{text!r} is not rows x columns, such as 4x5")
-    return f"{match[1]}x{match[2]}"
+    rows, columns = match.groups()
+    return f"{rows}x{columns}"
 
 
-def _encoding(name: object) -> str:
-    with suppress(LookupError, ValueError):
-        "a".encode(str(name).strip())
-        return str(name).strip()
-    raise ValueError("is not a known encoding, such as cp1251, gbk, shift_jis or cp949")
+def _encoding(text: object) -> str:
+    name = str(text).strip()
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(
+            "is not a known encoding, such as cp1251, gbk, shift_jis or cp949"
+        ) from None
+    return name
 
 
 def column_name(text: object) -> str:
@@ -132,6 +137,8 @@ class Reading(Section):
 
 
 class Trimmed(Reading):
+    """Reading that keeps only a stretch of each channel."""
+
     trim_seconds: PositiveFloat = setting(60.0, "Clean signal kept per channel, nearest the middle")
 
     @model_validator(mode="after")
@@ -164,7 +171,7 @@ class Qc(Section):
     min_pass_rate: Share = setting(0.5, "The run stops if a smaller share of signals passes")
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _passes_an_amplitude(self) -> Self:
         if self.min_rms_uv >= self.max_rms_uv:
             raise ValueError("min_rms_uv must be below max_rms_uv")
         return self
@@ -208,6 +215,7 @@ class Cluster(Section):
     @field_validator("ids")
     @classmethod
     def _count_up(cls, ids: list[int]) -> list[int]:
-        if ids != list(range(len(ids))):
-            raise ValueError(f"must count up from 0, as in {list(range(len(ids)))}")
+        expected = list(range(len(ids)))
+        if ids != expected:
+            raise ValueError(f"must count up from 0, as in {expected}")
         return ids

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import yaml
 from pydantic import ValidationError
@@ -15,35 +15,44 @@ from ioecog.system.text import read_text, suggestion
 
 MOST_BYTES = 2**20
 MOST_DEPTH = 6
+SETTING_WIDTH = 34  # characters, after which a setting's description starts
+UNLIMITED_WIDTH = 10**6  # keeps YAML on one line
 
-Kind = TypeVar("Kind", bound=Section)
+Settings = TypeVar("Settings", bound=Section)
+
+
+class Insertion(NamedTuple):
+    position: int  # in a file's text
+    text: str
 
 
 def _plain(node: yaml.Node, source: str, depth: int = 0) -> Any:
     """Keep every scalar as text for the settings to type: YAML would read subject 010 as 8."""
-    where = f"{source}, line {node.start_mark.line + 1}"
     if depth > MOST_DEPTH:
-        raise IoecogError(f"{where}: nested deeper than any setting")
+        line = node.start_mark.line + 1
+        raise IoecogError(f"{source}, line {line}: nested deeper than any setting")
     if isinstance(node, yaml.ScalarNode):
         return None if node.tag.endswith(":null") else node.value
     if isinstance(node, yaml.SequenceNode):
-        return [_plain(item, source, depth + 1) for item in node.value]
+        return [_plain(child, source, depth + 1) for child in node.value]
     mapping = {}
-    for key, value in node.value:
-        if str(key.value) in mapping:
-            raise IoecogError(f"{source}, line {key.start_mark.line + 1}: {key.value} is set twice")
-        mapping[str(key.value)] = _plain(value, source, depth + 1)
+    for key_node, value_node in node.value:
+        key = str(key_node.value)
+        if key in mapping:
+            raise IoecogError(f"{source}, line {key_node.start_mark.line + 1}: {key} is set twice")
+        mapping[key] = _plain(value_node, source, depth + 1)
     return mapping
 
 
 def _parse(text: str, source: str) -> Any:
+    """Parse YAML. `source` says in messages where the text is from."""
     try:
         node = yaml.compose(text, yaml.SafeLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         line = f", line {mark.line + 1}" if mark else ""
         raise IoecogError(f"{source}{line}: {getattr(error, 'problem', error)}") from None
-    return node and _plain(node, source)
+    return None if node is None else _plain(node, source)
 
 
 def entries(section: Section, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
@@ -55,67 +64,79 @@ def entries(section: Section, prefix: str = "") -> Iterator[tuple[str, Any, str]
             yield from entries(value, f"{prefix}{name}.")
 
 
+def _key_at_fault(location: list[str], keys: list[str]) -> str:
+    """Cut pydantic's location down to a key, since it may go on into a list or a union."""
+    prefixes = (".".join(location[:length]) for length in range(len(location), 0, -1))
+    return next(prefix for prefix in prefixes if prefix in keys)
+
+
 def _explain(error: ValidationError, params: Section) -> str:
-    known = [key for key, _, _ in entries(params)]
-    problems: dict[str, list[str]] = {}
+    """Return a line for each key at fault, with all that is wrong with it."""
+    keys = [key for key, _, _ in entries(params)]
+    causes_by_heading: dict[str, list[str]] = {}
     for problem in error.errors():
-        path = [str(part) for part in problem["loc"]]
+        location = [str(part) for part in problem["loc"]]
         if problem["type"] == "extra_forbidden":
-            key = ".".join(path)
-            problems[f"{key} is not a parameter.{suggestion(key, known)}"] = []
+            key = ".".join(location)
+            causes_by_heading[f"{key} is not a parameter.{suggestion(key, keys)}"] = []
             continue
-        key = next(k for n in range(len(path), 0, -1) if (k := ".".join(path[:n])) in known)
-        given = "" if isinstance(problem["input"], dict) else f" is {problem['input']!r}"
+        heading = _key_at_fault(location, keys)
+        if not isinstance(problem["input"], dict):
+            heading += f" is {problem['input']!r}"
         cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        problems.setdefault(f"{key}{given}: ", []).append(cause)
-    return "\n".join(head + ", or ".join(causes) for head, causes in problems.items())
+        causes_by_heading.setdefault(f"{heading}: ", []).append(cause)
+    lines = [heading + ", or ".join(causes) for heading, causes in causes_by_heading.items()]
+    return "\n".join(lines)
 
 
 def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Apply changes at every depth. An empty mapping replaces what was there."""
     merged = dict(base)
-    for key, value in changes.items():
-        both = isinstance(value, dict) and value and isinstance(base.get(key), dict)
-        merged[key] = _merge(base[key], value) if both else value
+    for key, change in changes.items():
+        if change and isinstance(change, dict) and isinstance(base.get(key), dict):
+            merged[key] = _merge(base[key], change)
+        else:
+            merged[key] = change
     return merged
 
 
-def _changed(params: Kind, changes: dict[str, Any]) -> Kind:
+def _changed(params: Settings, changes: dict[str, Any]) -> Settings:
     try:
         return params.model_validate(_merge(params.model_dump(), changes))
     except ValidationError as error:
         raise IoecogError(_explain(error, params)) from None
 
 
-def override(params: Kind, assignments: Iterable[str]) -> Kind:
+def override(params: Settings, assignments: Iterable[str]) -> Settings:
     """Apply assignments such as `cluster.ids=[0,1]`."""
     changes: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals:
             raise IoecogError(f"{assignment!r} is not of the form KEY=VALUE.")
-        value = _parse(text, key)
-        for part in reversed(key.strip().split(".")):
-            value = {part: value}
-        changes = _merge(changes, value)
+        change = _parse(text, source=key)
+        for name in reversed(key.strip().split(".")):
+            change = {name: change}
+        changes = _merge(changes, change)
     return _changed(params, changes)
 
 
 def _content(path: Path) -> dict[str, Any]:
-    content = _parse(read_text(path, MOST_BYTES), path.name)
+    content = _parse(read_text(path, MOST_BYTES), source=path.name)
     if not isinstance(content, dict):
         raise IoecogError(f"{path.name} must hold lines of the form 'key: value'.")
     return content
 
 
-def read_params(path: Path, kind: type[Kind]) -> Kind:
+def read_params(path: Path, params_class: type[Settings]) -> Settings:
     """Read a parameter file. A key that it leaves out has its default."""
-    return _changed(kind(), kind.completed(_content(path)))
+    return _changed(params_class(), params_class.completed(_content(path)))
 
 
 def project_name(path: Path) -> str:
     """Return `project` from the parameter file of any pipeline."""
-    named = {key: value for key, value in _content(path).items() if key == "project"}
-    return _changed(Project(), named).project
+    only_project = {key: value for key, value in _content(path).items() if key == "project"}
+    return _changed(Project(), only_project).project
 
 
 def format_value(value: Any) -> str:
@@ -125,61 +146,94 @@ def format_value(value: Any) -> str:
     if isinstance(value, str) and value.isidentifier() and yaml.safe_load(value) == value:
         return value
     if isinstance(value, float):
-        return yaml.safe_dump(value).split()[0]
+        return yaml.safe_dump(value).split()[0]  # without the mark that ends a document
     return json.dumps(value, ensure_ascii=False)
 
 
 def flat_values(section: Section) -> dict[str, str]:
-    return {k: format_value(v) for k, v, _ in entries(section) if not isinstance(v, Section)}
+    """Return every setting as text, by its dotted key."""
+    return {
+        key: format_value(value)
+        for key, value, _ in entries(section)
+        if not isinstance(value, Section)
+    }
 
 
-def _lines(section: Section, names: list[str], indent: str) -> list[str]:
+def _lines(section: Section, names: Iterable[str], indent: str) -> list[str]:
+    """Write the named settings and subsections as YAML, with their descriptions as comments."""
     lines = []
     for name in names:
-        if isinstance(value := getattr(section, name), Section):
-            lines += [""] * (not indent) + [f"{indent}{name}:"]
-            lines += _lines(value, list(type(value).model_fields), indent + "  ")
+        value = getattr(section, name)
+        if isinstance(value, Section):
+            if not indent:
+                lines.append("")
+            lines.append(f"{indent}{name}:")
+            lines += _lines(value, type(value).model_fields, indent + "  ")
         else:
+            setting = f"{indent}{name}: {format_value(value)}"
             description = type(section).model_fields[name].description
-            lines.append(f"{f'{indent}{name}: {format_value(value)}':<34}  # {description}")
+            lines.append(f"{setting:<{SETTING_WIDTH}}  # {description}")
     return lines
 
 
 def render_params(params: Project) -> str:
     lines = ["# Every setting of the pipeline. A change reruns only the stages that read it."]
-    return "\n".join(lines + _lines(params, list(type(params).model_fields), "")) + "\n"
+    lines += _lines(params, type(params).model_fields, indent="")
+    return "\n".join(lines) + "\n"
 
 
 def _last_line(node: yaml.Node) -> int:
-    if isinstance(node, yaml.CollectionNode) and not node.flow_style:
-        last = node.value[-1]
-        return _last_line(last[1] if isinstance(node, yaml.MappingNode) else last)
-    return int(node.end_mark.line)
+    """Return the line on which a node's content ends. A block's end mark lies beyond that."""
+    if not isinstance(node, yaml.CollectionNode) or node.flow_style:
+        return int(node.end_mark.line)
+    if isinstance(node, yaml.MappingNode):
+        _, last_value = node.value[-1]
+        return _last_line(last_value)
+    return _last_line(node.value[-1])
 
 
-def _additions(section: Section, node: Any, text: str) -> Iterator[tuple[int, str]]:
-    """Yield the text of the settings that a mapping lacks, and where it goes."""
-    own = {key.value: value for key, value in node.value}
-    missing = [name for name in type(section).model_fields if name not in own]
-    for name, child in own.items():
-        if isinstance(inner := getattr(section, name, None), Section):
-            yield from _additions(inner, child, text)
-    if missing and getattr(node, "flow_style", False):
-        values = section.model_dump(include=set(missing))
-        entry = yaml.safe_dump(values, default_flow_style=True, width=10**6).strip()[1:-1]
-        yield text.index("{", node.start_mark.index) + 1, entry + ", " * bool(own)
-    elif missing:
-        end = sum(len(line) + 1 for line in text.split("\n")[: _last_line(node) + 1])
-        indent = " " * node.value[0][0].start_mark.column
-        yield end, "".join(f"{line}\n" for line in _lines(section, missing, indent))
+def _into_braces(section: Section, missing: list[str], node: Any, text: str) -> Insertion:
+    """Put settings at the start of a mapping that is written as `{key: value}`."""
+    values = section.model_dump(include=set(missing))
+    in_braces = yaml.safe_dump(values, default_flow_style=True, width=UNLIMITED_WIDTH).strip()
+    separator = ", " if node.value else ""
+    return Insertion(text.index("{", node.start_mark.index) + 1, in_braces[1:-1] + separator)
 
 
-def with_all_keys(path: Path, kind: type[Project]) -> str:
+def _after_block(section: Section, missing: list[str], node: Any, text: str) -> Insertion:
+    """Put settings at the end of a mapping that is written with a line per key."""
+    lines_before = text.split("\n")[: _last_line(node) + 1]
+    position = sum(len(line) + 1 for line in lines_before)
+    first_key, _ = node.value[0]
+    indent = " " * first_key.start_mark.column
+    return Insertion(position, "".join(f"{line}\n" for line in _lines(section, missing, indent)))
+
+
+def _insertions(section: Section, node: Any, text: str) -> Iterator[Insertion]:
+    """Yield the settings that a YAML mapping lacks, those of its inner mappings first."""
+    children = {key.value: child for key, child in node.value}
+    for name, child in children.items():
+        subsection = getattr(section, name, None)
+        if isinstance(subsection, Section):
+            yield from _insertions(subsection, child, text)
+    missing = [name for name in type(section).model_fields if name not in children]
+    if not missing:
+        return
+    if getattr(node, "flow_style", False):
+        yield _into_braces(section, missing, node, text)
+    else:
+        yield _after_block(section, missing, node, text)
+
+
+def with_all_keys(path: Path, params_class: type[Project]) -> str:
     """Return a parameter file's text with the keys that it lacks added, and all else as it is."""
-    params, text = read_params(path, kind), read_text(path, MOST_BYTES).rstrip("\n") + "\n"
-    # A mapping that an alias names again is met twice.
-    additions = list(dict.fromkeys(_additions(params, yaml.compose(text, yaml.SafeLoader), text)))
+    params = read_params(path, params_class)
+    text = read_text(path, MOST_BYTES).rstrip("\n") + "\n"
+    root = yaml.compose(text, yaml.SafeLoader)
+    # A mapping that an alias names again is met twice, so duplicates are dropped.
+    insertions = list(dict.fromkeys(_insertions(params, root, text)))
+    insertions.sort(key=lambda insertion: insertion.position)
     # From the end, so that positions hold. At one position, an inner mapping's lines come first.
-    for position, addition in sorted(additions, key=lambda pair: pair[0])[::-1]:
+    for position, addition in reversed(insertions):
         text = text[:position] + addition + text[position:]
     return text

@@ -2,12 +2,7 @@
 
 from typing import Annotated, ClassVar
 
-from pydantic import (
-    Field,
-    NonNegativeFloat,
-    PositiveInt,
-    field_validator,
-)
+from pydantic import Field, NonNegativeFloat, PositiveInt, field_validator
 
 from ioecog.params.data import Cluster, Data, DemoData, FeatureSets, Ingest, Qc
 from ioecog.params.section import OpenShare, Section, Share, setting
@@ -37,8 +32,11 @@ class Partners(Section):
 
     @field_validator("generators", mode="before")
     @classmethod
-    def _one_or_none(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value or []
+    def _as_list(cls, generators: object) -> object:
+        """Let a single generator, or nothing at all, stand for a list."""
+        if isinstance(generators, str):
+            return [generators]
+        return generators or []
 
 
 class Evaluate(Section):
@@ -138,7 +136,7 @@ PRESETS: dict[str, list[str]] = {
 class Params(Project):
     presets = PRESETS
     for_demo: ClassVar[list[str]] = [
-        # Verdicts rest on patients, and not on length. So each has one window's worth.
+        # Verdicts gain from more patients and not from longer recordings, so each has one window.
         "demo_data.patients=120",
         "demo_data.seconds=26",
         "ingest.sfreq=512",  # stated, as a private release demands

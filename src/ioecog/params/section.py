@@ -12,11 +12,19 @@ from pydantic import (
     field_validator,
 )
 
+# Not with exactly three digits after the comma, since 1,000 may mean a thousand.
+_DECIMAL_COMMA = re.compile(r"-?(0,\d+|\d+,(\d{1,2}|\d{4,}))")
+
+
+def _as_list(value: object) -> list[Any]:
+    return value if isinstance(value, list) else re.split(r"\s*,\s*", str(value))
+
+
 Share = Annotated[float, Field(ge=0, le=1)]
 OpenShare = Annotated[float, Field(gt=0, lt=1)]
 Batch = Annotated[int, Field(ge=2)]
 Rate = Annotated[float, Field(ge=32, le=100_000)]
-Listed = BeforeValidator(lambda v: v if isinstance(v, list) else re.split(r"\s*,\s*", str(v)))
+Listed = BeforeValidator(_as_list)  # lets `a, b` stand for `[a, b]`
 Patterns = Annotated[list[str], Listed]
 Device = Annotated[str, Field(pattern=r"^(auto|gpu|cpu|mps|cuda(:\d+)?)$")]
 DEVICES = "auto, gpu to demand one, cpu, mps, cuda or cuda:<n>"
@@ -26,22 +34,26 @@ def setting(default: Any, description: str, **limits: Any) -> Any:
     return Field(default, description=description, **limits)
 
 
-def _leaves(annotation: Any) -> list[Any]:
+def _accepted(annotation: Any) -> list[Any]:
     """Return the plain types and literal values that an annotation is built from."""
-    inner = get_args(annotation)[: 1 if get_origin(annotation) is Annotated else None]
-    return [leaf for part in inner for leaf in _leaves(part)] if inner else [annotation]
+    parts = get_args(annotation)
+    if not parts:
+        return [annotation]
+    if get_origin(annotation) is Annotated:
+        return _accepted(parts[0])  # the rest are constraints
+    return [option for part in parts for option in _accepted(part)]
 
 
-def _as_meant(value: Any, leaves: list[Any]) -> Any:
+def _as_meant(value: Any, accepted: list[Any]) -> Any:
     """Forgive letter case in a choice, stray spaces, and a decimal comma with one reading."""
     if isinstance(value, list):
-        return [_as_meant(item, leaves) for item in value]
+        return [_as_meant(element, accepted) for element in value]
     if not isinstance(value, str):
         return value
     text = value.strip()
-    if float in leaves and re.fullmatch(r"-?(0,\d+|\d+,(\d{1,2}|\d{4,}))", text):
+    if float in accepted and _DECIMAL_COMMA.fullmatch(text):
         return text.replace(",", ".")
-    return text.lower() if text.lower() in leaves else text
+    return text.lower() if text.lower() in accepted else text
 
 
 class Section(BaseModel):
@@ -57,4 +69,5 @@ class Section(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _forgive(cls, value: Any, info: ValidationInfo) -> Any:
-        return _as_meant(value, _leaves(cls.model_fields[str(info.field_name)].annotation))
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        return _as_meant(value, _accepted(annotation))

@@ -20,12 +20,15 @@ _SPELLINGS = {
 
 def known_unit(text: object) -> str | None:
     """Return the key of `MICROVOLTS` that the text means, if any."""
-    # Micro is the one prefix outside ASCII, so whatever a code page made of it is that.
-    plain = re.sub(r"^([^\0-\x7f]+|\?)", "u", str(text).strip(" \t\0"))
-    return _SPELLINGS.get(re.sub(r"[\s-]", "", plain.casefold()))
+    spelling = str(text).strip(" \t\0")
+    # Micro is the one prefix outside ASCII, so any such prefix, or a `?`, is a garbled µ.
+    spelling = re.sub(r"^([^\0-\x7f]+|\?)", "u", spelling)
+    spelling = re.sub(r"[\s-]", "", spelling.casefold())
+    return _SPELLINGS.get(spelling)
 
 
 def parse_unit(text: object) -> str:
-    if unit := known_unit(text):
-        return unit
-    raise ValueError(f"{text!r} is not a unit of voltage; use one of {', '.join(MICROVOLTS)}")
+    unit = known_unit(text)
+    if unit is None:
+        raise ValueError(f"{text!r} is not a unit of voltage; use one of {', '.join(MICROVOLTS)}")
+    return unit

@@ -12,40 +12,54 @@ PACKAGE = Path(str(files("ioecog")))
 
 @cache
 def _modules() -> dict[str, Path]:
-    named = {".".join(p.relative_to(PACKAGE.parent).parts): p for p in PACKAGE.rglob("*.py")}
-    return {name.removesuffix(".py").removesuffix(".__init__"): p for name, p in named.items()}
+    """Return the file of each of the package's modules, by the module's full name."""
+    modules = {}
+    for path in PACKAGE.rglob("*.py"):
+        dotted_path = ".".join(path.relative_to(PACKAGE.parent).parts)
+        modules[dotted_path.removesuffix(".py").removesuffix(".__init__")] = path
+    return modules
 
 
 def source_file(module: str) -> Path:
     return _modules()[module]
 
 
-def _names(node: ast.AST, package: str) -> Iterator[str]:
+def _origin(statement: ast.ImportFrom, package: str) -> str:
+    """Return the full name of the module after `from`, also where the import is relative."""
+    if not statement.level:
+        return statement.module or ""
+    anchor = package.rsplit(".", statement.level - 1)[0]
+    return f"{anchor}.{statement.module}" if statement.module else anchor
+
+
+def _possible_modules(node: ast.AST, package: str) -> Iterator[str]:
     """Yield what may be a module among the imports and texts below a node."""
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
     elif isinstance(node, ast.ImportFrom):
-        above = package.rsplit(".", node.level - 1)[0] if node.level else None
-        origin = ".".join(filter(None, [above, node.module]))
-        yield from (origin, *(f"{origin}.{alias.name}" for alias in node.names))
+        origin = _origin(node, package)
+        yield origin
+        yield from (f"{origin}.{alias.name}" for alias in node.names)
     elif isinstance(node, ast.Constant) and isinstance(node.value, str):
         yield node.value  # a module that is started or stored by its full name
     elif isinstance(node, ast.If) and getattr(node.test, "id", None) == "TYPE_CHECKING":
         for child in node.orelse:
-            yield from _names(child, package)
+            yield from _possible_modules(child, package)
     else:
-        for part in ast.iter_child_nodes(node):
-            yield from _names(part, package)
+        for child in ast.iter_child_nodes(node):
+            yield from _possible_modules(child, package)
 
 
 @cache
-def _imports(module: str, without: frozenset[str] = frozenset()) -> set[str]:
-    path, parent = source_file(module), module.rpartition(".")[0]
+def _direct_imports(module: str, without: frozenset[str] = frozenset()) -> set[str]:
+    path = source_file(module)
+    parent = module.rpartition(".")[0]
     package = module if path.stem == "__init__" else parent
-    statements = [
-        s for s in ast.parse(path.read_bytes()).body if getattr(s, "name", "") not in without
-    ]
-    return {parent, *(name for s in statements for name in _names(s, package))} & set(_modules())
+    names = {parent}
+    for statement in ast.parse(path.read_bytes()).body:
+        if getattr(statement, "name", "") not in without:
+            names.update(_possible_modules(statement, package))
+    return names & set(_modules())
 
 
 def imported_modules(module: str, without: Collection[str] = ()) -> set[str]:
@@ -53,11 +67,13 @@ def imported_modules(module: str, without: Collection[str] = ()) -> set[str]:
 
     Imports inside functions count, except those of the module's own functions in `without`.
     """
-    found, waiting = {module}, set(_imports(module, frozenset(without)))
-    while waiting := waiting - found:
-        found.add(name := waiting.pop())
-        waiting |= _imports(name)
-    return found
+    reached = {module}
+    waiting = _direct_imports(module, frozenset(without)) - reached
+    while waiting:
+        imported = waiting.pop()
+        reached.add(imported)
+        waiting |= _direct_imports(imported) - reached
+    return reached
 
 
 def digest_of(modules: Iterable[str]) -> str:

@@ -16,9 +16,10 @@ class IoecogError(ValueError):
 
 @cache
 def warn(message: str) -> None:
-    """Say something once, however many files give cause."""
+    """Print a warning. The same text is printed only once, however often it is given."""
     print(f"Warning: {message}", file=sys.stderr)
 
 
 def extra_needed(extra: str) -> str:
+    """Return the end of a sentence that says how to install an optional dependency."""
     return f"needs the extra '{extra}': run pip install '.[{extra}]' in ioecog's source folder"

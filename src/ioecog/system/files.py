@@ -6,17 +6,17 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-HASHED_BYTES = 2**18  # sidecars are smaller, and recordings larger
+MOST_HASHED_BYTES = 2**18  # sidecars are smaller, and recordings larger
 _ANNEX_KEY = re.compile(r"annex/objects/.*/((?:SHA|MD5|BLAKE|SKEIN)\w*-[^/]+)$")
 
 
-def walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
+def walk(folder: Path, ancestors: frozenset[Path] = frozenset()) -> Iterator[Path]:
     """Yield all below a folder that is not hidden, in order. A link back up is not followed."""
-    above |= {folder.resolve()}
+    ancestors |= {folder.resolve()}
     for path in entries(folder):
         yield path
-        if path.is_dir() and path.resolve() not in above:
-            yield from walk(path, above)
+        if path.is_dir() and path.resolve() not in ancestors:
+            yield from walk(path, ancestors)
 
 
 def entries(folder: Path) -> list[Path]:
@@ -27,17 +27,26 @@ def entries(folder: Path) -> list[Path]:
         return []
 
 
+def _annex_key(path: Path) -> str | None:
+    """Return the hash by which git-annex links to a file's content, if it does."""
+    if not path.is_symlink():
+        return None
+    match = _ANNEX_KEY.search(path.readlink().as_posix())
+    return match[1] if match else None
+
+
 def state(path: Path) -> str:
     """Return a text that changes whenever a file does, without reading a large one."""
     try:
-        facts = path.stat()
+        status = path.stat()
         if not path.is_file():
             return "no file"
-        if path.is_symlink() and (key := _ANNEX_KEY.search(path.readlink().as_posix())):
-            return key[1]  # git-annex has hashed it
-        if facts.st_size <= HASHED_BYTES:
+        annex_key = _annex_key(path)
+        if annex_key:
+            return annex_key
+        if status.st_size <= MOST_HASHED_BYTES:
             return hashlib.sha256(path.read_bytes()).hexdigest()[:32]
     except OSError as error:
         return f"unreadable: {os.strerror(error.errno or 0)}"
     # A copy can keep the time of modification, but not that of the last change.
-    return f"{facts.st_size} bytes, modified {facts.st_mtime_ns}, changed {facts.st_ctime_ns}"
+    return f"{status.st_size} bytes, modified {status.st_mtime_ns}, changed {status.st_ctime_ns}"

@@ -14,20 +14,21 @@ from ioecog.system.errors import IoecogError
 
 # A mark lies this near a file's start. An EDF has it after a first record of up to 10 MB.
 SEARCHED_BYTES = 2**24
-LONGEST_NAME = 220  # bytes, which leaves room for the name of a temporary folder
+MOST_NAME_BYTES = 220  # leaves room for the name of a temporary folder
 PICTURE_METADATA = {"Software": "ioecog"}
 PICTURE_MARK = rb"tEXtSoftware\0ioecog"
 
-# A pattern in a file, or a test of it. None says that no file can be told to be ours.
+# How our output is recognised: by a pattern in the file, by a test of it, or (None) not at all.
 Mark = bytes | Callable[[Path], bool] | None
 
 
 def destination(path: str | Path) -> Path:
-    """Return the place that a user means: beyond links, and with `~` and `.` spelt out."""
+    """Return the absolute path to write to, with links followed and `~` expanded."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise IoecogError(f"A path is needed to write to, not {path!r}.")
-    target = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (`~g` is a name)
-    if len(os.fsencode(target.name)) > LONGEST_NAME:
+    # pathlib's `expanduser` raises on a file name such as `~draft`, which names no user.
+    target = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
+    if len(os.fsencode(target.name)) > MOST_NAME_BYTES:
         raise IoecogError(f"The name {target.name} is too long.")
     if target.is_symlink() or any(folder.is_file() for folder in target.parents):
         raise IoecogError(f"Cannot write {path}: it lies in a file, or in a loop of links.")
@@ -35,7 +36,7 @@ def destination(path: str | Path) -> Path:
 
 
 def is_unprotected(path: Path) -> bool:
-    """Tell a plain file from a link, a folder, and a file that its owner made read-only."""
+    """Tell whether a path is a plain file: no link, no folder, and not made read-only."""
     return path.is_file() and not path.is_symlink() and bool(path.stat().st_mode & stat.S_IWUSR)
 
 

@@ -8,13 +8,16 @@ from tqdm import tqdm
 
 from ioecog.system.steps import Announce
 
+# Between two drawings of a bar
+TERMINAL_SECONDS = 0.1
+LOG_FILE_SECONDS = 15
+
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[int, int, dict[str, float]], None]]:
-    """Yield an observer of training. In a log file it draws a line only every 15 seconds."""
-    with tqdm(
-        desc=title, unit="step", mininterval=0.1 if sys.stderr.isatty() else 15, maxinterval=60
-    ) as bar:
+    """Yield an observer of training that draws a bar."""
+    interval = TERMINAL_SECONDS if sys.stderr.isatty() else LOG_FILE_SECONDS
+    with tqdm(desc=title, unit="step", mininterval=interval, maxinterval=60) as bar:
 
         def observe(done: int, total: int, metrics: dict[str, float]) -> None:
             bar.total = total

@@ -16,12 +16,17 @@ from ioecog.system.errors import IoecogError, extra_needed
 
 ADDRESS = "DASK_SCHEDULER_ADDRESS"
 TRAINING_RESOURCE = "GPU"
-CONNECT_SECONDS, POLL_SECONDS, FETCH_SECONDS = 15, 0.2, 120
+CONNECT_SECONDS = 15
+POLL_SECONDS = 0.2  # between looks at a running task
+GPU_POLL_SECONDS = 1.0  # between looks for a worker with a GPU
+FETCH_SECONDS = 120  # to fetch the result of a finished task
 MOST_SUBMISSIONS = 4  # as often as Dask itself tries a task whose workers die
 KILLED_WORKERS = "The same task killed several Dask workers. Give them more memory."
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+# Arguments of `Client.submit` that restrict a task to some `workers` or `resources`
+Placement = dict[str, Any]
 
 
 def in_use() -> bool:
@@ -30,18 +35,17 @@ def in_use() -> bool:
 
 @contextmanager
 def connected() -> Iterator[Any]:
+    """Yield a Dask client of the scheduler that the environment names."""
     try:
         import distributed
     except ImportError:
         raise IoecogError(f"{ADDRESS} {extra_needed('dask')}") from None
+    address = os.environ[ADDRESS]
     try:
-        client = distributed.Client(
-            os.environ[ADDRESS], timeout=CONNECT_SECONDS, set_as_default=False
-        )
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise IoecogError(
-            f"No Dask scheduler answers at {ADDRESS}={os.environ[ADDRESS]}. Unset it to work "
-            "locally."
+            f"No Dask scheduler answers at {ADDRESS}={address}. Unset it to work locally."
         ) from None
     with client:
         if not client.nthreads():
@@ -52,7 +56,7 @@ def connected() -> Iterator[Any]:
             raise IoecogError(KILLED_WORKERS) from None
 
 
-def _same_code(digest: str, function: Callable[..., Result], *arguments: Any) -> Result:
+def _call_if_same_code(digest: str, function: Callable[..., Result], *arguments: Any) -> Result:
     if digest != code_digest():
         raise IoecogError(
             "A Dask worker has another version of ioecog, so its results would differ."
@@ -68,53 +72,54 @@ def remote_map(
         return parallel_map(function, items, processes)
     with connected() as client:
         digest = code_digest()
-        return list(
-            client.gather(
-                [client.submit(_same_code, digest, function, item, pure=False) for item in items]
-            )
-        )
+        futures = [
+            client.submit(_call_if_same_code, digest, function, item, pure=False) for item in items
+        ]
+        return list(client.gather(futures))
 
 
-def _reporting(function: Callable[[Callable[..., None]], Result], name: str) -> Result:
+def _call_with_queue(function: Callable[[Callable[..., None]], Result], queue_name: str) -> Result:
+    """On a worker, call a function with an observer that sends its arguments to a queue."""
     from distributed import Queue, get_client
 
-    queue = Queue(name, client=get_client())
-    return function(lambda *values: queue.put(values))
+    queue = Queue(queue_name, client=get_client())
+    return function(lambda *message: queue.put(message))
 
 
-def _has_worker(client: Any, placement: dict[str, Any]) -> bool:
-    """Say if a task that is placed so can run on a connected worker."""
+def _has_worker(client: Any, placement: Placement) -> bool:
+    """Tell whether any connected worker suits a placement."""
     workers = client.scheduler_info(n_workers=-1)["workers"]
     if "workers" in placement:
         return any(address in workers for address in placement["workers"])
     return any(TRAINING_RESOURCE in worker["resources"] for worker in workers.values())
 
 
-def _placement(client: Any, device: str, has_gpu: Callable[[], bool]) -> dict[str, Any]:
+def _placement(client: Any, device: str, has_gpu: Callable[[], bool]) -> Placement:
     """Return the workers that suit a device. If it demands a GPU, wait until one joins."""
-    by_resource, waiting = {"resources": {TRAINING_RESOURCE: 1}}, False
-    while device != "cpu":
-        if _has_worker(client, by_resource):
-            return by_resource
+    if device == "cpu":
+        return {}
+    by_resource = {"resources": {TRAINING_RESOURCE: 1}}
+    announced = False
+    while not _has_worker(client, by_resource):
         if device == "auto":
-            break
+            return {}
         answers = client.run(has_gpu, on_error="ignore")
         with_gpu = [address for address, answer in answers.items() if answer]
         if with_gpu:
             return {"workers": with_gpu}
-        if not waiting:
+        if not announced:
             print(f"The device is {device}: waiting for a Dask worker with a GPU.", flush=True)
-        waiting = True
-        time.sleep(5 * POLL_SECONDS)
-    return {}
+            announced = True
+        time.sleep(GPU_POLL_SECONDS)
+    return by_resource
 
 
 class _WorkersLostError(Exception):
     """No worker is left that a task may run on. Dask would let it wait for ever."""
 
 
-def _follow(
-    client: Any, future: Any, placement: dict[str, Any], queue: Any, observe: Callable[..., None]
+def _wait_for_result(
+    client: Any, future: Any, placement: Placement, queue: Any, observe: Callable[..., None]
 ) -> Any:
     """Pass on a task's messages, and return its result."""
     while True:
@@ -146,13 +151,12 @@ def remote_call(
 
         warnings.filterwarnings("ignore", "Sending large graph")  # the windows have to travel
         queue = Queue(client=client)
-        call = (_same_code, code_digest(), _reporting, function, queue.name)
+        call = (_call_if_same_code, code_digest(), _call_with_queue, function, queue.name)
         for _ in range(MOST_SUBMISSIONS):
             placement = _placement(client, device, has_gpu)
             future = client.submit(*call, pure=False, **placement)
             try:
-                result: Result = _follow(client, future, placement, queue, observe)
-                return result
+                return _wait_for_result(client, future, placement, queue, observe)
             except _WorkersLostError:
                 future.cancel()
                 print("The Dask worker with a GPU is lost. Submitting the task again.", flush=True)

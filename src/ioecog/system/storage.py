@@ -24,18 +24,19 @@ PARTNER_VERSIONS = Path("data/partners.json")
 
 def project_root() -> Path:
     """Return the real project, also from the copy that `dvc exp run --temp` works in."""
-    if root := os.environ.get("DVC_ROOT"):
-        return Path(root)
+    dvc_root = os.environ.get("DVC_ROOT")
+    if dvc_root:
+        return Path(dvc_root)
     here = Path.cwd()
-    return next(
-        (folder for folder in [here, *here.parents] if (folder / "dvc.yaml").is_file()), here
-    )
+    for folder in [here, *here.parents]:
+        if (folder / "dvc.yaml").is_file():
+            return folder
+    return here
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
-    path.write_text(
-        json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", "utf-8"
-    )
+    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", "utf-8")
 
 
 def write_versioned(path: Path, content: dict[str, Any]) -> None:
@@ -61,19 +62,27 @@ def read_versioned(path: Path) -> dict[str, Any]:
     return dict(content)
 
 
-def _is_abandoned(workshop: Path) -> bool:
-    """Tell whether the process in a workshop's name has ended. Old releases named none."""
-    writer = re.search(r"\.(\d+)-\w+\.partial$", workshop.name)
-    return writer is None or not psutil.pid_exists(int(writer[1]))
+def _is_abandoned(staging: Path) -> bool:
+    """Tell whether the process in a staging folder's name has ended. Old releases named none."""
+    writer_pid = re.search(r"\.(\d+)-\w+\.partial$", staging.name)
+    return writer_pid is None or not psutil.pid_exists(int(writer_pid[1]))
 
 
-def _clear(workshop: Path, target: Path) -> None:
-    """Remove a workshop. If it holds the only copy of the target, that is put back first."""
-    earlier = workshop / f"{target.name}.old"
+def _remove_staging(staging: Path, target: Path) -> None:
+    """Remove a staging folder. If it holds the only copy of the target, that is put back first."""
+    earlier = staging / f"{target.name}.old"
     if earlier.exists() and not target.exists():
         with suppress(OSError):  # another writer was quicker
             earlier.rename(target)
-    shutil.rmtree(workshop, ignore_errors=True)
+    shutil.rmtree(staging, ignore_errors=True)
+
+
+def _remove_abandoned_staging(target: Path) -> None:
+    """Clean up after writers of the target that were killed."""
+    name_pattern = re.compile(rf"\.{re.escape(target.name)}(\.\d+-\w+)?\.partial")
+    for staging in target.parent.glob(".*.partial"):
+        if name_pattern.fullmatch(staging.name) and _is_abandoned(staging):
+            _remove_staging(staging, target)
 
 
 def _replace(written: Path, target: Path) -> None:
@@ -97,19 +106,17 @@ def _replace(written: Path, target: Path) -> None:
 def atomic(target: Path) -> Iterator[Path]:
     """Yield a path to write a file or folder at. It replaces the target if the block succeeds.
 
-    Each writer has a workshop of its own, so of several at once, the last wins whole.
+    Each writer has its own hidden staging folder beside the target. So if several write at once,
+    the last one's output stays, whole.
     """
-    names = re.compile(rf"\.{re.escape(target.name)}(\.\d+-\w+)?\.partial")
-    for left in target.parent.glob(".*.partial"):
-        if names.fullmatch(left.name) and _is_abandoned(left):
-            _clear(left, target)
-    workshop = target.parent / f".{target.name}.{os.getpid()}-{secrets.token_hex(4)}.partial"
-    workshop.mkdir(parents=True)
+    _remove_abandoned_staging(target)
+    staging = target.parent / f".{target.name}.{os.getpid()}-{secrets.token_hex(4)}.partial"
+    staging.mkdir(parents=True)
     try:
-        yield workshop / target.name
-        _replace(workshop / target.name, target)
+        yield staging / target.name
+        _replace(staging / target.name, target)
     finally:
-        _clear(workshop, target)
+        _remove_staging(staging, target)
 
 
 @contextmanager
@@ -128,6 +135,17 @@ def leaves(folder: Path) -> list[Path]:
     ]
 
 
+def _move_files(source: Path, target: Path) -> set[Path]:
+    """Move all files below one folder to the same places below another, and return those."""
+    moved = set()
+    for file in [path for path in source.rglob("*") if path.is_file()]:
+        destination = target / file.relative_to(source)
+        destination.parent.mkdir(parents=True, exist_ok=True)
+        file.replace(destination)
+        moved.add(destination)
+    return moved
+
+
 @contextmanager
 def folder_of_ours(target: Path, ours: Collection[Path]) -> Iterator[Path]:
     """Yield a folder whose files take the place of `ours`, the earlier output in the target.
@@ -135,22 +153,18 @@ def folder_of_ours(target: Path, ours: Collection[Path]) -> Iterator[Path]:
     All else in the target stays. The folder itself is replaced, which is safe against a kill, only
     if it holds nothing else and is not the working folder or a mount.
     """
-    holds_more = any(path not in ours for path in leaves(target))
-    if not (holds_more or Path.cwd().is_relative_to(target) or os.path.ismount(target)):
+    holds_other_files = any(path not in ours for path in leaves(target))
+    if holds_other_files or Path.cwd().is_relative_to(target) or os.path.ismount(target):
+        with tempfile.TemporaryDirectory(suffix=".partial", prefix=".", dir=target) as staging:
+            yield Path(staging)
+            written = _move_files(Path(staging), target)
+            for outdated in set(ours) - written:
+                outdated.unlink(missing_ok=True)
+    else:
         with atomic_folder(target) as folder:
             if target.is_dir():
                 shutil.copymode(target, folder)
             yield folder
-        return
-    with tempfile.TemporaryDirectory(".partial", ".", target) as scratch:
-        yield Path(scratch)
-        written = [path for path in Path(scratch).rglob("*") if path.is_file()]
-        places = [target / path.relative_to(scratch) for path in written]
-        for path, place in zip(written, places, strict=True):
-            place.parent.mkdir(parents=True, exist_ok=True)
-            path.replace(place)
-        for outdated in set(ours) - set(places):
-            outdated.unlink(missing_ok=True)
 
 
 def partner_versions() -> str:

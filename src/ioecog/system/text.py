@@ -14,23 +14,33 @@ from ioecog.system.errors import IoecogError, warn
 
 MOST_TABLE_BYTES = 50 * 2**20
 
-_MARKS = [  # UTF-32's mark begins with UTF-16's
+_BYTE_ORDER_MARKS = [  # UTF-32's come first, since one of them begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
-_WINDOWS = {n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(0x80, 0xA0)}
-_STRAY = re.compile("[\udc80-\udcff]")
+_SNIFFED_BYTES = 200  # in which UTF-16 without a mark is looked for
+# Where Windows-1252 differs from Latin-1. Its five undefined bytes keep their number.
+_LATIN_1_TO_WINDOWS = {
+    byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)
+}
+# Decoding with `surrogateescape` leaves each byte that is not UTF-8 as one of these characters.
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_STRAY_BESIDE_NON_ASCII = re.compile(r"[^\0-\x7f][\udc80-\udcff]|[\udc80-\udcff][^\0-\x7f]")
+# A Western table may well hold these signs singly. Anything more casts doubt on the encoding.
 _SIGNS = "\xa0µ°±²³–—\u2018\u2019\u201c\u201d\u2026€"
 _BEYOND_SIGNS = re.compile(rf"[^\0-\x7f\xa0]{{2,}}|[^\0-\x7f{_SIGNS}]|(?<=[a-z])³")
 # Other scripts come out of Windows-1252 as rare signs, or as accents with no plain letter near.
-_FOREIGN = re.compile(
+_OTHER_SCRIPT = re.compile(
     rf"[^\0-\x7f{_SIGNS}À-ÿŒœŠšŽž]|[^\0-\x7f\xa0]{{4}}|(?<![a-zA-Z])[^\0-\x7f\xa0]{{2}}(?![a-zA-Z])"
 )
 _FIX = "Save it as UTF-8, or set ingest.encoding, such as cp1252, cp1251, gbk, shift_jis or cp949."
-_POINTERS = (b"version https://git-lfs", b"/annex/objects/")
+_DOS_END_OF_FILE = "\x1a"
+# Git LFS and git-annex leave a small pointer in place of a file that was not fetched.
+_POINTER_STARTS = (b"version https://git-lfs", b"/annex/objects/")
+_POINTER_BYTES = 1024
 
 
 class Decoded(NamedTuple):
@@ -46,87 +56,125 @@ def require_file(path: Path) -> int:
         )
     if not path.is_file():
         raise IoecogError(f"{path.name} is missing")
-    if not (size := path.stat().st_size):
+    size = path.stat().st_size
+    if not size:
         raise IoecogError(f"{path.name} is empty")
-    if size < 1024 and path.read_bytes().startswith(_POINTERS):
+    if size < _POINTER_BYTES and path.read_bytes().startswith(_POINTER_STARTS):
         raise IoecogError(f"{path.name} is a pointer; fetch its content (git lfs, git annex)")
     return size
 
 
 def sibling(path: Path, *names: str) -> Path:
     """Return the first of these files beside a file, in any letter case; else the first's path."""
-    wanted = [re.split(r"[/\\]", name)[-1] for name in names if name]
-    for name in wanted:
-        if os.path.lexists(path.parent / name):
-            return path.parent / name
-        if alike := [p for p in path.parent.iterdir() if p.name.casefold() == name.casefold()]:
-            return alike[0]
-    return path.parent / wanted[0]
+    folder = path.parent
+    file_names = [re.split(r"[/\\]", name)[-1] for name in names if name]
+    for name in file_names:
+        if os.path.lexists(folder / name):
+            return folder / name
+        for entry in folder.iterdir():
+            if entry.name.casefold() == name.casefold():
+                return entry
+    return folder / file_names[0]
 
 
-def _unicode(content: bytes) -> str:
-    for mark, encoding in _MARKS:
+def _unicode_encoding(content: bytes) -> str:
+    """Return the encoding that the content has, if it is Unicode at all."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
-    head = content[:200]
+    # In UTF-16, every other byte of Latin text is zero.
+    head = content[:_SNIFFED_BYTES]
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return "utf-8"
 
 
-def _western(content: bytes) -> str:
-    return content.decode("latin-1").translate(_WINDOWS)
+def _try_decoding(content: bytes, *encodings: str | None) -> str | None:
+    """Return the text in the first encoding that fits, or None if none does."""
+    for encoding in encodings:
+        if encoding:
+            with suppress(UnicodeError):
+                return content.decode(encoding)
+    return None
+
+
+def _decode_windows_1252(content: bytes) -> str:
+    return content.decode("latin-1").translate(_LATIN_1_TO_WINDOWS)
 
 
 def decode_field(content: bytes, encoding: str | None) -> str:
     """Return the text of a field in a binary header, which spaces or zero bytes pad."""
     content = content.partition(b"\0")[0]
-    for own in filter(None, ("utf-8", encoding)):
-        with suppress(UnicodeError):
-            return content.decode(own).strip()
-    if _FOREIGN.search(text := _western(content).strip()):
+    text = _try_decoding(content, "utf-8", encoding)
+    if text is not None:
+        return text.strip()
+    text = _decode_windows_1252(content).strip()
+    if _OTHER_SCRIPT.search(text):
         warn(f"A name or note in a recording is in an encoding that is in doubt. {_FIX}")
     return text
 
 
-def _guess(content: bytes, name: str) -> Decoded:
-    """Read what is not Unicode: as UTF-8 with stray bytes, or else as Windows-1252."""
-    text = content.decode(errors="surrogateescape")
-    stray = len(text) - len(_STRAY.sub("", text))
-    whole = len(text) - len(text.encode("ascii", "ignore")) - stray
+def _line_number(match: re.Match[str]) -> int:
+    return match.string.count("\n", 0, match.start()) + 1
+
+
+def _is_mostly_utf8(escaped: str) -> bool:
+    """Tell whether the valid characters outside ASCII outweigh the stray bytes."""
+    stray_count = len(_STRAY_BYTE.findall(escaped))
+    valid_count = len(escaped) - len(escaped.encode("ascii", "ignore")) - stray_count
     # Two-byte encodings look like UTF-8 in places, with the stray bytes right beside those.
-    among = re.search(r"[^\0-\x7f][\udc80-\udcff]|[\udc80-\udcff][^\0-\x7f]", text)
-    if whole >= (4 if among else 1) * stray:
-        line = text.count("\n", 0, next(_STRAY.finditer(text)).start()) + 1
+    needed_per_stray = 4 if _STRAY_BESIDE_NON_ASCII.search(escaped) else 1
+    return valid_count >= needed_per_stray * stray_count
+
+
+def _stray_as_windows_1252(stray: re.Match[str]) -> str:
+    return _decode_windows_1252(stray[0].encode(errors="surrogateescape"))
+
+
+def _decode_by_guess(content: bytes, name: str) -> Decoded:
+    """Read what is not Unicode: as UTF-8 with stray bytes, or else as Windows-1252."""
+    escaped = content.decode(errors="surrogateescape")
+    if _is_mostly_utf8(escaped):
+        line = _line_number(next(_STRAY_BYTE.finditer(escaped)))
         warn(f"{name}, line {line}: a stray byte in the encoding UTF-8. {_FIX}")
-        return Decoded(_STRAY.sub(lambda byte: _western(bytes([ord(byte[0]) & 0xFF])), text))
-    text = _western(content)
-    if not (letters := _BEYOND_SIGNS.search(text)):
+        return Decoded(_STRAY_BYTE.sub(_stray_as_windows_1252, escaped))
+    text = _decode_windows_1252(content)
+    doubtful = _BEYOND_SIGNS.search(text)
+    if not doubtful:
         return Decoded(text)
-    line = text.count("\n", 0, letters.start()) + 1
-    doubt = f"{name}, line {line}: the encoding is in doubt"
-    warn(f"{doubt}; read as Windows-1252, it has {letters[0][:20]!r}. {_FIX}")
-    return Decoded(text, f"its encoding is in doubt. {_FIX}" if _FOREIGN.search(text) else None)
+    warn(
+        f"{name}, line {_line_number(doubtful)}: the encoding is in doubt; "
+        f"read as Windows-1252, it has {doubtful[0][:20]!r}. {_FIX}"
+    )
+    if _OTHER_SCRIPT.search(text):
+        return Decoded(text, doubt=f"its encoding is in doubt. {_FIX}")
+    return Decoded(text)
+
+
+def _decode(content: bytes, name: str, encoding: str | None) -> Decoded:
+    text = _try_decoding(content, _unicode_encoding(content), encoding)
+    if text is not None and "\0" not in text:
+        return Decoded(text)
+    if text is None and encoding:
+        raise IoecogError(f"{name} is neither Unicode nor {encoding} (ingest.encoding)")
+    if text is None and b"\0" not in content:
+        return _decode_by_guess(content, name)
+    raise IoecogError(f"{name} is not text in a known encoding; save it as UTF-8")
+
+
+def _normalised(text: str) -> str:
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    text = text.replace("\N{BYTE ORDER MARK}", "").replace("\N{NO-BREAK SPACE}", " ")
+    return unicodedata.normalize("NFC", text.rstrip(_DOS_END_OF_FILE))
 
 
 def decode_file(path: Path, most_bytes: int, encoding: str | None) -> Decoded:
     """Decode a file. The encoding serves where the file is not Unicode."""
     if require_file(path) > most_bytes:
         raise IoecogError(f"{path.name} is over the limit of {most_bytes // 2**20} MB")
-    content = path.read_bytes()
-    for own in filter(None, (_unicode(content), encoding)):
-        with suppress(UnicodeError):
-            text, doubt = content.decode(own), None
-            break
-    else:
-        if encoding:
-            raise IoecogError(f"{path.name} is neither Unicode nor {encoding} (ingest.encoding)")
-        text, doubt = ("\0", None) if 0 in content else _guess(content, path.name)
-    if "\0" in text:
-        raise IoecogError(f"{path.name} is not text in a known encoding; save it as UTF-8")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
-    return Decoded(unicodedata.normalize("NFC", text), doubt)
+    text, doubt = _decode(path.read_bytes(), path.name, encoding)
+    return Decoded(_normalised(text), doubt)
 
 
 def read_text(path: Path, most_bytes: int = MOST_TABLE_BYTES, encoding: str | None = None) -> str:
@@ -136,5 +184,5 @@ def read_text(path: Path, most_bytes: int = MOST_TABLE_BYTES, encoding: str | No
 
 def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
     """Return ' Did you mean ...?' for a near miss, else nothing."""
-    close = difflib.get_close_matches(word.lower(), list(choices), 1, cutoff)
+    close = difflib.get_close_matches(word.lower(), list(choices), n=1, cutoff=cutoff)
     return f" Did you mean {close[0]}?" if close else ""

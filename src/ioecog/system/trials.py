@@ -11,6 +11,6 @@ def in_copy() -> bool:
 
 
 def located(path: str | Path) -> Path:
-    """Return a path of `params.yaml`: the real project's, where a copy has nothing there."""
+    """Resolve a path that `params.yaml` names. If the copy lacks it, look in the real project."""
     path = Path(path)
     return project_root() / path if in_copy() and not path.exists() else path

@@ -24,18 +24,17 @@ def gradient_penalty(
 
     A critic of patches gives several scores per row, of which the mean counts.
     """
-    shape = (len(real),) + (1,) * (real.ndim - 1)
-    share = send(rng.random(shape, dtype="f4"), real.device)
-    between = torch.lerp(real, fake, share).requires_grad_()
-    (gradient,) = torch.autograd.grad(
-        critic(between).reshape(len(real), -1).mean(1).sum(), between, create_graph=True
-    )
+    one_per_row = (len(real),) + (1,) * (real.ndim - 1)
+    fake_share = send(rng.random(one_per_row, dtype="f4"), real.device)
+    between = torch.lerp(real, fake, fake_share).requires_grad_()
+    scores = critic(between).reshape(len(real), -1).mean(1)
+    (gradient,) = torch.autograd.grad(scores.sum(), between, create_graph=True)
     return (gradient.flatten(1).norm(dim=1) - 1).square().mean()
 
 
-def _cramer_score(critic: Critic, others: Tensor) -> Critic:
+def _cramer_score(critic: Critic, other_fakes: Tensor) -> Critic:
     """Return the score whose gap is the energy distance between embeddings (Bellemare 2017)."""
-    anchors = critic(others)
+    anchors = critic(other_fakes)
 
     def score(rows: Tensor) -> Tensor:
         embedded = critic(rows)
@@ -70,8 +69,11 @@ def generator_loss(
     if objective == "vanilla":
         return softplus(-critic(fake)).mean()
     if objective == "cramer":
-        made, given = critic(fake), critic(cast(Tensor, real))
-        return 2 * (given - made).norm(dim=1).mean() - (made - made.roll(1, 0)).norm(dim=1).mean()
+        embedded_fake = critic(fake)
+        embedded_real = critic(cast(Tensor, real))
+        attraction = 2 * (embedded_real - embedded_fake).norm(dim=1).mean()
+        repulsion = (embedded_fake - embedded_fake.roll(1, 0)).norm(dim=1).mean()
+        return attraction - repulsion
     return -critic(fake).mean()
 
 

@@ -19,50 +19,72 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 NVIDIA_DRIVER = "/proc/driver/nvidia/version"
-_ACCELERATOR = threading.RLock()
+ABSENT = ""  # the fault of a device that the machine does not have, which needs no explaining
+# The devices that a name stands for, best first
+CANDIDATES = {"auto": ["cuda", "mps", "cpu"], "gpu": ["cuda", "mps"]}
+_ACCELERATOR_LOCK = threading.RLock()
+
+
+def _runs_on(architecture: str, capability: int) -> bool:
+    """Tell whether code built for, say, `sm_75` runs on a GPU of a capability such as 86."""
+    code_type, _, built_for = architecture.rstrip("af").partition("_")
+    if code_type == "sm":  # binary code, which runs only within its generation
+        return int(built_for) <= capability and int(built_for) // 10 == capability // 10
+    if code_type == "compute":  # the driver compiles this for any later generation
+        return int(built_for) <= capability
+    return True  # not NVIDIA's naming, so nothing is known against it
 
 
 def lacking_kernels(capability: tuple[int, int], built_for: list[str]) -> str | None:
     """Say so if a CUDA build has no code for a GPU. `built_for` is like `["sm_75", "sm_80"]`."""
-    own = 10 * capability[0] + capability[1]
-    for kind, _, number in (name.rstrip("af").partition("_") for name in built_for):
-        # Binary code runs within its generation; the driver compiles `compute` for any later one.
-        if kind not in ("sm", "compute") or (
-            int(number) <= own and (kind == "compute" or int(number) // 10 == own // 10)
-        ):
-            return None
+    major, minor = capability
+    number = 10 * major + minor
+    if any(_runs_on(architecture, number) for architecture in built_for):
+        return None
     return (
-        f"this build of torch has no code for its compute capability {own / 10}, only for "
+        f"this build of torch has no code for its compute capability {number / 10}, only for "
         f"{', '.join(built_for)}. Pascal and Volta need a build for CUDA 12.6, from pytorch.org"
     )
 
 
+def _computing_fault(index: int) -> str | None:
+    """Try a small sum on a GPU that CUDA sees, and return why it fails."""
+    try:
+        torch.ones(2, device=f"cuda:{index}").sum().item()
+    except RuntimeError as error:
+        capability = torch.cuda.get_device_capability(index)
+        return lacking_kernels(capability, torch.cuda.get_arch_list()) or str(error).splitlines()[0]
+    return None
+
+
 def _cuda_fault(index: int) -> str | None:
-    with warnings.catch_warnings(record=True, action="always") as heard:
-        count = torch.cuda.is_available() and torch.cuda.device_count()
-        if count > index:
-            try:
-                torch.ones(2, device=f"cuda:{index}").sum().item()
-            except RuntimeError as error:
-                own = torch.cuda.get_device_capability(index), torch.cuda.get_arch_list()
-                return lacking_kernels(*own) or str(error).splitlines()[0]
-            return None
-    if count:
-        return f"there are only {count} GPUs"
-    if not os.path.lexists(NVIDIA_DRIVER) or os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
-        return ""
+    with warnings.catch_warnings(record=True, action="always") as torch_warnings:
+        gpu_count = torch.cuda.device_count() if torch.cuda.is_available() else 0
+        if index < gpu_count:
+            return _computing_fault(index)
+    if gpu_count:
+        return f"there are only {gpu_count} GPUs"
+    is_hidden = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
+    if is_hidden or not os.path.lexists(NVIDIA_DRIVER):
+        return ABSENT
     if not torch.backends.cuda.is_built():
         return f"torch {torch.__version__} is a build without CUDA"
-    return str(heard[0].message).splitlines()[0] if heard else "CUDA sees none from this process"
+    if torch_warnings:
+        return str(torch_warnings[0].message).splitlines()[0]
+    return "CUDA sees none from this process"
 
 
 @cache
 def fault(name: str) -> str | None:
-    """Return why a device cannot be used, or None if it can. Of an absent one there is no word."""
-    kind, _, index = name.partition(":")
-    if kind == "cuda" and (index.isdecimal() or name == kind):
-        return _cuda_fault(int(index or 0))
-    return None if name == "cpu" or (name == "mps" and torch.backends.mps.is_available()) else ""
+    """Return None if a device can be used, and otherwise the reason or `ABSENT`."""
+    device_type, _, index = name.partition(":")
+    if name == "cuda":
+        return _cuda_fault(0)
+    if device_type == "cuda" and index.isdecimal():
+        return _cuda_fault(int(index))
+    if name == "cpu" or (name == "mps" and torch.backends.mps.is_available()):
+        return None
+    return ABSENT
 
 
 def has_gpu() -> bool:
@@ -71,16 +93,18 @@ def has_gpu() -> bool:
 
 def pick_device(name: str) -> torch.device:
     """`auto` is a GPU if one works, and `gpu` demands one."""
-    for own in {"auto": ["cuda", "mps", "cpu"], "gpu": ["cuda", "mps"]}.get(name, [name]):
-        if (why := fault(own)) is None:
-            return torch.device(own)
-        if why and name == "auto":
-            warn(f"A GPU is present but cannot be used: {why}.")
-    usable = ", ".join(own for own in ("cuda", "mps", "cpu") if fault(own) is None)
-    cause = fault("cuda" if name == "gpu" else name)
+    for candidate in CANDIDATES.get(name, [name]):
+        reason = fault(candidate)
+        if reason is None:
+            return torch.device(candidate)
+        if reason != ABSENT and name == "auto":
+            warn(f"A GPU is present but cannot be used: {reason}.")
+    usable = [candidate for candidate in CANDIDATES["auto"] if fault(candidate) is None]
+    reason = fault("cuda" if name == "gpu" else name)
+    explanation = f": {reason}" if reason else ""
     raise IoecogError(
-        f"Device {name!r} is not available{f': {cause}' if cause else ''}. This machine has: "
-        f"{usable}. Set the device to one of these, or to auto."
+        f"Device {name!r} is not available{explanation}. This machine has: {', '.join(usable)}. "
+        "Set the device to one of these, or to auto."
     )
 
 
@@ -92,10 +116,10 @@ def describe(device: torch.device) -> str:
 
 def send(array: np.ndarray, device: torch.device) -> Tensor:
     """Copy an array to a device. From pinned memory, that does not wait for the GPU's queue."""
-    own = torch.from_numpy(array)
-    return (
-        own.pin_memory().to(device, non_blocking=True) if device.type == "cuda" else own.to(device)
-    )
+    on_cpu = torch.from_numpy(array)
+    if device.type == "cuda":
+        return on_cpu.pin_memory().to(device, non_blocking=True)
+    return on_cpu.to(device)
 
 
 def float_range(count: int, device: torch.device) -> Tensor:
@@ -109,10 +133,13 @@ def device_map(
     device: torch.device,
     processes: bool = False,
 ) -> list[Result]:
-    """Work on all cores, or else in this thread: MPS allows no more, and one GPU gains nothing."""
+    """Work on all cores of a CPU. For a GPU, stay in this thread.
+
+    MPS allows only one thread, and a single GPU gains nothing from more.
+    """
     if device.type == "cpu":
         return parallel_map(function, items, processes)
-    with _ACCELERATOR:
+    with _ACCELERATOR_LOCK:
         return [function(item) for item in items]
 
 
@@ -126,13 +153,14 @@ def claimed(device: torch.device) -> Iterator[None]:
         yield
         return
     os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
-    with _ACCELERATOR:
-        if asked := device.type == "cuda" and not torch.are_deterministic_algorithms_enabled():
+    with _ACCELERATOR_LOCK:
+        must_switch = device.type == "cuda" and not torch.are_deterministic_algorithms_enabled()
+        if must_switch:
             torch.use_deterministic_algorithms(True, warn_only=True)
         try:
             yield
         finally:
-            if asked:
+            if must_switch:
                 torch.use_deterministic_algorithms(False)
 
 
@@ -142,9 +170,9 @@ def one_thread_per_task(wanted: bool = True) -> Iterator[None]:
 
     Results then do not depend on the number of cores either.
     """
-    before = torch.get_num_threads()
-    torch.set_num_threads(1 if wanted else before)
+    threads_before = torch.get_num_threads()
+    torch.set_num_threads(1 if wanted else threads_before)
     try:
         yield
     finally:
-        torch.set_num_threads(before)
+        torch.set_num_threads(threads_before)

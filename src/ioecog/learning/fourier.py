@@ -13,11 +13,11 @@ from ioecog.learning.devices import send
 
 def with_real_ends(transform: Tensor, samples: int) -> Tensor:
     """Drop the imaginary parts at DC and Nyquist of a transform (..., samples // 2 + 1)."""
-    kept = np.ones((samples // 2 + 1, 2), "f4")
-    kept[0, 1] = 0
+    mask = np.ones((samples // 2 + 1, 2), "f4")  # for each bin's real and imaginary part
+    mask[0, 1] = 0
     if samples % 2 == 0:  # an odd length has no bin at Nyquist
-        kept[-1, 1] = 0
-    parts = torch.view_as_real(transform) * send(kept, transform.device)
+        mask[-1, 1] = 0
+    parts = torch.view_as_real(transform) * send(mask, transform.device)
     return torch.view_as_complex(parts)
 
 

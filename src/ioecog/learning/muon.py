@@ -11,18 +11,24 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-CONVOLUTION = re.compile(r"(taps|mix|layers\.\d+)\.weight$")
+CONVOLUTION = re.compile(r"(taps|mix|layers\.\d+)\.weight$")  # the names of such weights
+# Each Newton-Schulz step maps a singular value s to LINEAR * s + CUBIC * s³ + QUINTIC * s⁵.
+# The coefficients are those published with Muon (Jordan 2024).
+NEWTON_SCHULZ_STEPS = 4
+LINEAR = 3.4445
+CUBIC = -4.775
+QUINTIC = 2.0315
+ADAM_UPDATE_RMS = 0.2  # updates are scaled to this, so that one rate serves Muon and Adam
 
 
 def orthogonalise(matrices: Tensor) -> Tensor:
     """Bring the singular values of (n, rows, columns), rows <= columns, near one."""
-    x = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-12)
-    for _ in range(4):  # the Newton-Schulz coefficients published with Muon (Jordan 2024)
-        gram = x @ x.mT
-        x = torch.baddbmm(
-            x, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445
-        )
-    return x
+    matrices = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-12)
+    for _ in range(NEWTON_SCHULZ_STEPS):
+        gram = matrices @ matrices.mT
+        higher_terms = torch.baddbmm(gram, gram, gram, beta=CUBIC, alpha=QUINTIC)
+        matrices = torch.baddbmm(matrices, higher_terms, matrices, beta=LINEAR)
+    return matrices
 
 
 class Muon(torch.optim.Optimizer):
@@ -40,16 +46,17 @@ class Muon(torch.optim.Optimizer):
             gradient = torch.stack([matrix.grad for matrix in matrices])
             momentum = self.state[matrices[0]].setdefault("momentum", torch.zeros_like(gradient))
             momentum.lerp_(gradient, 1 - self.momentum)
-            update = orthogonalise(gradient.lerp(momentum, self.momentum))
-            # This scale gives updates the size of Adam's, so that one rate serves both.
-            rate = group["lr"] * 0.2 * max(gradient.shape[1:]) ** 0.5
-            for matrix, change in zip(matrices, update, strict=True):
-                matrix.sub_(change, alpha=rate)
+            look_ahead = gradient.lerp(momentum, self.momentum)  # Nesterov's
+            updates = orthogonalise(look_ahead)
+            rate = group["lr"] * ADAM_UPDATE_RMS * max(gradient.shape[1:]) ** 0.5
+            for matrix, update in zip(matrices, updates, strict=True):
+                matrix.sub_(update, alpha=rate)
 
 
 def muon_and_adam(network: nn.Module, momentum: float) -> list[torch.optim.Optimizer]:
     """Return Muon for a network's convolutions, and Adam for its other weights."""
     weights = dict(network.named_parameters())
-    inner = [weights.pop(name) for name in list(weights) if CONVOLUTION.search(name)]
-    adam = torch.optim.Adam(weights.values(), betas=(momentum, 0.99), fused=True)
-    return [Muon(inner, 0, momentum), adam]
+    convolutions = [weight for name, weight in weights.items() if CONVOLUTION.search(name)]
+    others = [weight for name, weight in weights.items() if not CONVOLUTION.search(name)]
+    adam = torch.optim.Adam(others, betas=(momentum, 0.99), fused=True)
+    return [Muon(convolutions, lr=0, momentum=momentum), adam]

@@ -1,6 +1,7 @@
 """Train a network that gives one logit per row to tell two classes apart."""
 
 import math
+from functools import partial
 
 import numpy as np
 import torch
@@ -18,6 +19,12 @@ def probabilities(network: nn.Module, inputs: np.ndarray, batch: int = 256) -> n
     return expit(apply(network, inputs, batch).ravel().astype("f8"))
 
 
+def _balanced_loss(network: nn.Module, examples: Labelled, batch_size: int) -> float:
+    logits = apply(network, examples.features, batch_size).ravel()
+    losses = np.logaddexp(0, np.where(examples.classes, -logits, logits))
+    return float(np.average(losses, weights=examples.weighted().weights))
+
+
 def fit_binary(
     network: nn.Module,
     examples: Labelled,
@@ -27,24 +34,24 @@ def fit_binary(
     patience: float = math.inf,
 ) -> Curve:
     """Train in place. With validation, end on the epoch of its lowest class-balanced loss."""
-    rows, size = len(examples.classes), settings.batch_size
-    weights = np.ones(rows) if examples.weights is None else examples.weights
+    rows = len(examples.classes)
+    batch_size = settings.batch_size
+    row_weights = np.ones(rows) if examples.weights is None else examples.weights
     trainable = [weight for weight in network.parameters() if weight.requires_grad]
     optimiser = torch.optim.Adam(trainable, settings.learning_rate, foreach=True)
 
     def update(step: int, _: np.random.Generator) -> Losses:
-        batch = training.epoch_batch(rows, size, step, seed)
-        inputs, classes, own = (
-            tensor(values[batch], network) for values in (*examples[:2], weights)
-        )
-        logits = network.train()(inputs).ravel()
-        return {"loss": descend(optimiser, binary_cross_entropy_with_logits(logits, classes, own))}
+        batch = training.epoch_batch(rows, batch_size, step, seed)
+        inputs = tensor(examples.features[batch], network)
+        classes = tensor(examples.classes[batch], network)
+        weights = tensor(row_weights[batch], network)
+        network.train()
+        loss = binary_cross_entropy_with_logits(network(inputs).ravel(), classes, weights)
+        return {"loss": descend(optimiser, loss)}
 
-    def validate(held: Labelled) -> float:
-        logits = apply(network, held.features, size).ravel()
-        losses = np.logaddexp(0, np.where(held.classes, -logits, logits))
-        return float(np.average(losses, weights=held.weighted().weights))
-
-    trainer = Trainer(settings.epochs * training.epoch_steps(rows, size), update, [optimiser])
-    score = (lambda: validate(validation)) if validation else None
-    return training.train(network, trainer, seed, score, settings.epochs, patience=patience)
+    steps = settings.epochs * training.epoch_steps(rows, batch_size)
+    trainer = Trainer(steps, update, [optimiser])
+    validate = partial(_balanced_loss, network, validation, batch_size) if validation else None
+    return training.train(
+        network, trainer, seed, validate=validate, checks=settings.epochs, patience=patience
+    )

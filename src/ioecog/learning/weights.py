@@ -16,8 +16,11 @@ from ioecog.system.errors import IoecogError
 from ioecog.system.storage import read_versioned, write_versioned
 
 WEIGHTS = "weights.safetensors"
-CHECKSUM, DIGEST_LENGTH = "checksum", 16
-MOST_DESCRIPTION_BYTES, MOST_WEIGHTS_BYTES = 2**22, 2**31
+CHECKSUM = "checksum"  # the key under which a description holds its own
+DIGEST_LENGTH = 16
+MOST_DESCRIPTION_BYTES = 2**22
+MOST_WEIGHTS_BYTES = 2**31
+MOST_FAULT_CHARACTERS = 300
 
 Network = TypeVar("Network", bound=nn.Module)
 
@@ -27,8 +30,8 @@ def _serialise(network: nn.Module) -> bytes:
     return safetensors.torch.save(state)
 
 
-def _checksum(weights: bytes) -> str:
-    return hashlib.sha256(weights).hexdigest()[:DIGEST_LENGTH]
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:DIGEST_LENGTH]
 
 
 def digest(network: nn.Module) -> str:
@@ -45,6 +48,7 @@ def save_network(network: nn.Module, path: Path, description: dict[str, Any]) ->
     """Write the description at `path`, such as `generator.json`, and the weights beside it."""
     weights = _serialise(network)
     path.with_name(WEIGHTS).write_bytes(weights)
+    # JSON turns keys into text, so take the checksum of what a reader will get.
     as_read = json.loads(json.dumps(description | {"digest": _checksum(weights)}))
     write_versioned(path, as_read | {CHECKSUM: _description_checksum(as_read)})
 
@@ -52,10 +56,9 @@ def save_network(network: nn.Module, path: Path, description: dict[str, Any]) ->
 def _require_size(path: Path, most_bytes: int) -> None:
     if not path.is_file():
         raise IoecogError(f"{path} is missing.")
-    if path.stat().st_size > most_bytes:
-        raise IoecogError(
-            f"{path} has {path.stat().st_size:,} bytes, and the limit is {most_bytes:,}."
-        )
+    size = path.stat().st_size
+    if size > most_bytes:
+        raise IoecogError(f"{path} has {size:,} bytes, and the limit is {most_bytes:,}.")
 
 
 def file_digest(path: Path) -> str:
@@ -82,14 +85,14 @@ def _fault(error: Exception) -> str:
         text = f"it lacks the key {error}"
     else:
         text = " ".join(str(error).split())
-    return textwrap.shorten(text, 300)
+    return textwrap.shorten(text, MOST_FAULT_CHARACTERS)
 
 
 def open_network(
     path: Path, build: Callable[[dict[str, Any]], Network]
 ) -> tuple[Network, dict[str, Any]]:
     """Build a network from its description, and load its weights onto the CPU."""
-    weights = path.with_name(WEIGHTS)
+    weights_path = path.with_name(WEIGHTS)
     _require_size(path, MOST_DESCRIPTION_BYTES)
     description = read_versioned(path)
     try:
@@ -98,10 +101,10 @@ def open_network(
         # Releases up to 0.2 wrote no checksum of the description.
         if CHECKSUM in description and description[CHECKSUM] != _description_checksum(description):
             raise ValueError(f"{path.name} was changed: it does not match its checksum")
-        _require_size(weights, MOST_WEIGHTS_BYTES)
-        if file_digest(weights) != description["digest"]:
+        _require_size(weights_path, MOST_WEIGHTS_BYTES)
+        if file_digest(weights_path) != description["digest"]:
             raise ValueError(f"{WEIGHTS} does not match its checksum")
-        _load_weights(network, weights)
+        _load_weights(network, weights_path)
     except IoecogError:
         raise
     except Exception as error:  # the folder may come from anywhere, and torch raises many kinds

@@ -9,7 +9,9 @@ from ioecog.params.section import DEVICES, Batch, Device, Section, setting
 
 ModelName = Literal["dcwgan_gp", "envelope_gan", "waveform_flow", "pulse_gan"]
 WITH_BASE = ("envelope_gan", "waveform_flow", "pulse_gan")
-ADAPT_SHARE, ADAPT_RATE = 0.1, 0.25  # of the steps and of the learning rate
+# Adapting a base takes these shares of the steps and of the learning rate that trained it.
+ADAPT_STEPS_SHARE = 0.1
+ADAPT_RATE_SHARE = 0.25
 
 
 class Supervised(Section):
@@ -57,13 +59,16 @@ class PulseGan(Section):
     width: PositiveInt = setting(32, "Channels of the generator")
 
 
-def adaptation(settings: Section, share: float = ADAPT_SHARE, steps: int | None = None) -> Section:
+def adaptation(
+    settings: Section, share: float = ADAPT_STEPS_SHARE, steps: int | None = None
+) -> Section:
     """Return the settings that adapt a base, given those of training from scratch."""
-    own = settings.model_dump()
-    steps = steps or math.ceil(round(share * own["steps"], 6))
-    return settings.model_copy(
-        update={"steps": steps, "learning_rate": ADAPT_RATE * own["learning_rate"]}
-    )
+    from_scratch = settings.model_dump()
+    if not steps:
+        # Rounded first, or a product such as 7.000000000000001 would give a step too many.
+        steps = math.ceil(round(share * from_scratch["steps"], 6))
+    learning_rate = ADAPT_RATE_SHARE * from_scratch["learning_rate"]
+    return settings.model_copy(update={"steps": steps, "learning_rate": learning_rate})
 
 
 class TrainGan(Section):
@@ -74,7 +79,8 @@ class TrainGan(Section):
     )
     device: Device = setting("auto", DEVICES)
     adapt_share: Annotated[float, Field(gt=0, le=1)] = setting(
-        ADAPT_SHARE, "Steps that adapt a model's base to each cluster, as a share of its steps"
+        ADAPT_STEPS_SHARE,
+        "Steps that adapt a model's base to each cluster, as a share of its steps",
     )
     checks: PositiveInt = setting(2, "Checkpoints scored on validation; the best is kept")
     checkpoint_seconds: NonNegativeFloat = setting(
@@ -94,9 +100,10 @@ class TrainGan(Section):
 
     def settings(self, model: str, cluster: int | None, last_cluster: int) -> Section:
         """Return the settings of one training. Without a cluster, it is the base's."""
-        own: Section = getattr(self, model)
-        if isinstance(own, DcwganGp) and own.last_cluster_batch_size and cluster == last_cluster:
-            return own.model_copy(update={"batch_size": own.last_cluster_batch_size})
-        return (
-            adaptation(own, self.adapt_share) if model in WITH_BASE and cluster is not None else own
-        )
+        section: Section = getattr(self, model)
+        is_last = cluster == last_cluster
+        if isinstance(section, DcwganGp) and section.last_cluster_batch_size and is_last:
+            return section.model_copy(update={"batch_size": section.last_cluster_batch_size})
+        if model in WITH_BASE and cluster is not None:
+            return adaptation(section, self.adapt_share)
+        return section

@@ -46,8 +46,8 @@ def _possible_modules(node: ast.AST, package: str) -> Iterator[str]:
         for child in node.orelse:
             yield from _possible_modules(child, package)
     else:
-        for child in ast.iter_child_nodes(node):
-            yield from _possible_modules(child, package)
+        for part in ast.iter_child_nodes(node):
+            yield from _possible_modules(part, package)
 
 
 @cache

@@ -20,6 +20,16 @@ SCORES = ["detection_auc", "coverage", "spectral_error_db", "copy_rate"]
 SETS = [TRAINING, SYNTHETIC, SURROGATES]
 
 
+def _score_table(comparison: Comparison) -> list[str]:
+    """Return the lines of a Markdown table, with a row per score and a column per set."""
+    scores_by_set = [comparison.scores_of(name) for name in SETS]
+    lines = [f"| On test patients | {' | '.join(SETS)} |", "|---|---|---|---|"]
+    for measure in SCORES:
+        cells = [f"{scores[measure]:.2f}" for scores in scores_by_set]
+        lines.append(f"| {measure} | {' | '.join(cells)} |")
+    return lines
+
+
 def findings_text(trained: Mapping[Any, Any], comparison: Comparison, limits: Generate) -> str:
     """Return a run's findings on a generator. `trained` is its row of the selection."""
     if "panel_score" not in trained or "searched_windows" not in trained:
@@ -32,10 +42,7 @@ def findings_text(trained: Mapping[Any, Any], comparison: Comparison, limits: Ge
     for question, verdict in verdicts.judge(findings, limits).items():
         lines += ["", f"**{question}** {verdict}"]
     if findings.synthetic:
-        columns = [comparison.of_cluster(trained["cluster"]).scores_of(name) for name in SETS]
-        lines += ["", f"| On test patients | {' | '.join(SETS)} |", "|---|---|---|---|"]
-        for name in SCORES:
-            lines.append(f"| {name} | {' | '.join(f'{own[name]:.2f}' for own in columns)} |")
+        lines += ["", *_score_table(comparison.of_cluster(trained["cluster"]))]
     return "\n".join(lines)
 
 
@@ -50,7 +57,8 @@ def save_with_card(
 
 
 def classifier_card(classifier: ChannelClassifier, test_accuracy: float | None) -> str:
-    facts, settings = classifier.facts, classifier.ingest
+    facts = classifier.facts
+    settings = classifier.ingest
     return f"""# Channel classifier: {", ".join(classifier.names)}
 
 Use it through `ioecog classify`. As a pyfunc it takes filtered float32 windows in µV, of

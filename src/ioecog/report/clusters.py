@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from ioecog.evaluation.fidelity import spectrum_curve
 from ioecog.features.descriptors import welch
-from ioecog.report.comparison import TRACE_SECONDS, Names
-from ioecog.report.drawing import WIDTH, log_hertz, panels, style
+from ioecog.report.comparison import POWER_LABEL, TRACE_SECONDS, Names
+from ioecog.report.drawing import WIDTH, draw_spread, log_hertz, panels, style
 from ioecog.report.page import Page
 from ioecog.signals.measures import TINY
 from ioecog.signals.tables import Tables
@@ -15,14 +15,16 @@ from ioecog.signals.traces import draw_traces
 from ioecog.signals.windows import TRAIN, Windows
 
 SCATTER_AXES = ["peak_amplitude_1_2_hz", "autocorrelation", "delta_power"]  # the thesis's
+MAX_LEGEND_ENTRIES = 10
+WINDOWS_PER_CLUSTER = 200  # among which the most typical one is sought
 
 
-def _count_figure(table: pd.DataFrame, chosen: int) -> Figure:
-    figure, grid = panels(1, 2, 2.2, sharex=True)
+def _count_figure(table: pd.DataFrame, clusters_used: int) -> Figure:
+    figure, grid = panels(1, 2, row_height=2.2, sharex=True)
     labels = {"wcss": "Within-cluster sum of squares", "silhouette": "Mean silhouette"}
     for axes, (column, label) in zip(grid[0], labels.items(), strict=True):
         axes.plot(table["clusters"], table[column], **style(0))
-        axes.axvline(chosen, color="0.5", linestyle=":")
+        axes.axvline(clusters_used, color="0.5", linestyle=":")
         axes.set(xlabel="Number of clusters", ylabel=label)
     return figure
 
@@ -30,59 +32,74 @@ def _count_figure(table: pd.DataFrame, chosen: int) -> Figure:
 def _scatter_figure(points: pd.DataFrame, names: Names) -> Figure:
     figure = Figure((WIDTH, 4.4), layout="constrained")
     groupings = {"Clusters": points["cluster"].map(names), "Labels": points["label"]}
-    styles: dict[str, int] = {}
-    for place, (title, groups) in enumerate(groupings.items(), 1):
-        axes = figure.add_subplot(1, 2, place, projection="3d")
-        for name, own in points.groupby(groups):
-            # A label shares the style of the cluster that is named after it.
-            index = styles.setdefault(
-                str(name).split(" ", 1)[-1] if title == "Clusters" else str(name), len(styles)
-            )
+    style_indices: dict[str, int] = {}
+    for position, (title, groups) in enumerate(groupings.items(), start=1):
+        axes = figure.add_subplot(1, 2, position, projection="3d")
+        for name, members in points.groupby(groups):
+            # A cluster such as "0 injured" shares its style with the label "injured".
+            label = str(name).split(" ", 1)[-1] if title == "Clusters" else str(name)
+            style_index = style_indices.setdefault(label, len(style_indices))
             axes.plot(
-                *own[SCATTER_AXES].to_numpy().T,
+                *members[SCATTER_AXES].to_numpy().T,
                 linestyle="",
                 markersize=3,
                 alpha=0.7,
                 label=str(name),
-                **style(index),
+                **style(style_index),
             )
         axes.set(
             title=title, xlabel="Peak at 1–2 Hz", ylabel="Autocorrelation", zlabel="Delta power"
         )
         axes.locator_params(nbins=4)
         axes.set_box_aspect(None, zoom=0.88)
-        if groups.nunique() <= 10:
+        if groups.nunique() <= MAX_LEGEND_ENTRIES:
             axes.legend(loc="upper left")
     return figure
 
 
+def _most_typical(sample: Windows, hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the window (1, samples) whose spectrum is nearest the mean, and that spectrum in dB.
+
+    `hz` are the spectrum's frequencies, without 0 Hz and Nyquist.
+    """
+    _, power = welch(sample.signals, sample.sfreq)
+    decibels = 10 * np.log10(power[:, 1:-1] + TINY)
+    # Dividing by the frequency gives each octave the same weight.
+    distances = (np.square(decibels - decibels.mean(axis=0)) / hz).sum(axis=1)
+    nearest = distances.argmin()
+    return sample.signals[[nearest]], decibels[nearest]
+
+
 def _character_figure(real: Windows, names: Names, seed: int) -> Figure:
-    figure, grid = panels(2, len(names), 2.1, sharey="row")
-    typical = {}
+    figure, (trace_row, spectrum_row) = panels(2, len(names), row_height=2.1, sharey="row")
+    traces = {}
     for index, (cluster, title) in enumerate(names.items()):
-        sample = real.select(cluster=cluster, split=TRAIN).at_most(200, seed)
-        curve, power = spectrum_curve(sample), welch(sample.signals, real.sfreq)[1]
-        decibels = 10 * np.log10(power[:, 1:-1] + TINY)
-        nearest = (np.square(decibels - decibels.mean(0)) / curve["hz"].to_numpy()).sum(1).argmin()
-        typical[title] = sample.signals[[nearest], : round(TRACE_SECONDS * real.sfreq)]
-        axes, colour = grid[1, index], style(index)["color"]
-        axes.fill_between(
-            curve["hz"],
-            curve["mean_db"] - curve["sd_db"],
-            curve["mean_db"] + curve["sd_db"],
-            color=colour,
-            alpha=0.25,
-            linewidth=0,
-        )
-        axes.plot(curve["hz"], decibels[nearest], color="black", linewidth=0.5)
+        sample = real.select(cluster=cluster, split=TRAIN).at_most(WINDOWS_PER_CLUSTER, seed)
+        curve = spectrum_curve(sample)
+        typical, typical_db = _most_typical(sample, curve["hz"].to_numpy())
+        traces[title] = typical[:, : round(TRACE_SECONDS * real.sfreq)]
+        axes = spectrum_row[index]
+        colour = style(index)["color"]
+        draw_spread(axes, curve["hz"], curve["mean_db"], curve["sd_db"], colour, alpha=0.25)
+        axes.plot(curve["hz"], typical_db, color="black", linewidth=0.5)
         axes.plot(curve["hz"], curve["mean_db"], color=colour)
         log_hertz(axes)
-    spacing = max(np.ptp(trace) for trace in typical.values())
-    for index, (title, trace) in enumerate(typical.items()):
-        draw_traces(grid[0, index], trace, real.sfreq, spacing, style(index)["color"])
-        grid[0, index].set(title=title)
-    grid[1, 0].set(ylabel="Power (dB re 1 µV²/Hz)")
+    spacing = max(np.ptp(trace) for trace in traces.values())
+    for index, (title, trace) in enumerate(traces.items()):
+        draw_traces(trace_row[index], trace, real.sfreq, spacing, style(index)["color"])
+        trace_row[index].set(title=title)
+    spectrum_row[0].set(ylabel=POWER_LABEL)
     return figure
+
+
+def _label_share_table(shares: pd.DataFrame, names: Names) -> pd.DataFrame:
+    """Return a row per cluster and a column per label."""
+    cells = [
+        f"{share:.0%} ({count})"
+        for share, count in zip(shares["share"], shares["signals"], strict=True)
+    ]
+    by_label = shares.assign(cell=cells).set_index(["cluster", "label"])["cell"].unstack()
+    return by_label.rename(index=names).rename_axis("Cluster").reset_index(allow_duplicates=True)
 
 
 def add_clusters(
@@ -93,16 +110,8 @@ def add_clusters(
         "Fitted on training data. Features: "
         f"{', '.join(name.replace('_', ' ') for name in features)}."
     )
-    shares = tables["label_shares"]
-    cells = shares.assign(
-        cell=[
-            f"{share:.0%} ({n})"
-            for share, n in zip(shares["share"], shares["signals"], strict=True)
-        ]
-    )
-    wide = cells.set_index(["cluster", "label"])["cell"].unstack().rename(index=names)
     page.table(
-        wide.rename_axis("Cluster").reset_index(allow_duplicates=True),
+        _label_share_table(tables["label_shares"], names),
         "Share and number of training signals by label. A cluster is named only where its "
         "difference from the others holds across patients.",
     )

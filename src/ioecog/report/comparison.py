@@ -1,4 +1,6 @@
-"""The sections that compare synthetic with real windows: traces, fidelity, diversity, privacy."""
+"""The sections that compare synthetic with real windows: traces, fidelity and diversity."""
+
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,8 @@ from ioecog.evaluation.tables import Comparison
 from ioecog.report.drawing import (
     COLOURS,
     DASHES,
+    MARKERS,
+    draw_spread,
     legend_below,
     log_hertz,
     panels,
@@ -19,8 +23,9 @@ from ioecog.report.drawing import (
 from ioecog.report.page import Page
 from ioecog.signals.traces import draw_traces, trace_spacing
 
-TRACES, TRACE_SECONDS = 5, 10
-POWER = "Power (dB re 1 µV²/Hz)"
+TRACES_PER_SET = 5
+TRACE_SECONDS = 10
+POWER_LABEL = "Power (dB re 1 µV²/Hz)"
 ORDER = [REAL, TRAINING, SYNTHETIC, SURROGATES]
 FIDELITY = {
     "scored_windows": "Windows scored, as of the real ones",
@@ -45,84 +50,91 @@ DIVERSITY = {
     "precision": "Precision: synthetic windows inside the real cloud",
     "density": "Density (1 is ideal)",
 }
-PAIRS = {
+PAIR_MEASURES = {
     "wasserstein": "Wasserstein distance",
     "scalogram_pearson": "Pearson",
     "scalogram_cosine": "Cosine",
     "scalogram_ssim": "SSIM",
     "scalogram_mse": "MSE",
 }
+SET_PAIRS = [
+    (REAL, REAL),
+    (REAL, TRAINING),
+    (REAL, SYNTHETIC),
+    (REAL, SURROGATES),
+    (SYNTHETIC, SYNTHETIC),
+]
 
 Names = dict[int, str]  # the title of each cluster
 
 
-def rows_of(table: pd.DataFrame, cluster: int, **values: str) -> pd.DataFrame:
-    wanted = {"cluster": cluster, **values}
-    return table[(table[list(wanted)] == pd.Series(wanted)).all(axis=1)]
+def rows_of(table: pd.DataFrame, cluster: int, **column_values: str) -> pd.DataFrame:
+    """Return a cluster's rows that have the given value in each named column."""
+    wanted = {"cluster": cluster, **column_values}
+    matches = table[list(wanted)] == pd.Series(wanted)
+    return table[matches.all(axis=1)]
 
 
 def score_table(scores: pd.DataFrame, measures: dict[str, str], names: Names) -> pd.DataFrame:
-    """Return the measures with the synthetic value between its two references."""
-    wide = scores[scores["measure"].isin(measures)].pivot_table(
-        "value", ["cluster", "measure"], "set"
-    )
-    wide = wide.reindex([(c, m) for c in names for m in measures if (c, m) in wide.index]).filter(
-        ORDER
-    )
-    table = wide.rename(columns=str.capitalize).reset_index()
+    """Return a row per cluster and titled measure, and a column per set."""
+    wanted = scores[scores["measure"].isin(measures)]
+    by_set = wanted.pivot_table(values="value", index=["cluster", "measure"], columns="set")
+    row_order = [key for key in product(names, measures) if key in by_set.index]
+    table = by_set.reindex(row_order).filter(ORDER).rename(columns=str.capitalize).reset_index()
     titles = table.pop("cluster").map(names)
     table.insert(0, "Measure", table.pop("measure").map(measures))
     if len(names) > 1:
+        # Only a cluster's first row names it.
         table.insert(0, "Cluster", titles.where(~titles.duplicated(), ""))
     return table
 
 
-def _by_amplitude(signals: np.ndarray) -> np.ndarray:
-    """Return windows at even steps of amplitude: no one picks them, and two sets compare."""
-    ranks = ((np.arange(TRACES) + 0.5) / TRACES * len(signals)).astype(int)
-    return signals[np.argsort(signals.std(1))[ranks]]
+def _examples_by_amplitude(signals: np.ndarray) -> np.ndarray:
+    """Return windows at even quantiles of amplitude, so that the examples are not hand-picked."""
+    quantiles = (np.arange(TRACES_PER_SET) + 0.5) / TRACES_PER_SET
+    ranks = (quantiles * len(signals)).astype(int)
+    return signals[np.argsort(signals.std(axis=1))[ranks]]
 
 
 def _draw_pair(row: np.ndarray, pair: tuple[np.ndarray, ...], sfreq: float, title: str) -> None:
-    shown = [_by_amplitude(signals)[:, : round(TRACE_SECONDS * sfreq)] for signals in pair]
-    spacing = trace_spacing(np.concatenate(shown))
-    for axes, name, signals in zip(row, (REAL, SYNTHETIC), shown, strict=True):
+    """Draw real and synthetic traces on a row of two axes, at one scale."""
+    samples = round(TRACE_SECONDS * sfreq)
+    examples = [_examples_by_amplitude(signals)[:, :samples] for signals in pair]
+    spacing = trace_spacing(np.concatenate(examples))
+    for axes, name, signals in zip(row, (REAL, SYNTHETIC), examples, strict=True):
         draw_traces(axes, signals, sfreq, spacing, COLOURS[name])
         axes.set_title(f"{title}: {name}" if title else name.capitalize(), loc="left")
 
 
 def trace_figure(examples: dict[str, tuple[np.ndarray, np.ndarray]], sfreq: float) -> Figure:
-    figure, grid = panels(len(examples), 2, 2.7)
+    """Give each titled pair of real and synthetic signals a row of traces."""
+    figure, grid = panels(len(examples), 2, row_height=2.7)
     for row, (title, pair) in zip(grid, examples.items(), strict=True):
         _draw_pair(row, pair, sfreq, title)
     return figure
 
 
 def overview_figure(
-    real: np.ndarray, made: np.ndarray, sfreq: float, spectra: pd.DataFrame
+    real: np.ndarray, synthetic: np.ndarray, sfreq: float, spectra: pd.DataFrame
 ) -> Figure:
-    figure, grid = panels(1, 3, 3, shown=True, width_ratios=[3, 3, 2])
-    _draw_pair(grid[0, :2], (real, made), sfreq, "")
-    _draw_spectra(grid[0, 2], spectra)
-    grid[0, 2].set(ylabel=POWER)
-    legend_below(figure, grid[0, 2])
+    """Draw real traces, synthetic traces and the sets' spectra side by side, for a notebook."""
+    figure, grid = panels(1, 3, row_height=3, in_pyplot=True, width_ratios=[3, 3, 2])
+    _draw_pair(grid[0, :2], (real, synthetic), sfreq, title="")
+    spectrum_axes = grid[0, 2]
+    _draw_spectra(spectrum_axes, spectra)
+    spectrum_axes.set(ylabel=POWER_LABEL)
+    legend_below(figure, spectrum_axes)
     return figure
 
 
 def _time_figure(table: pd.DataFrame, names: Names) -> Figure:
-    figure, grid = panels(2, len(names), 1.6, sharex=True, sharey=True)
+    figure, grid = panels(2, len(names), row_height=1.6, sharex=True, sharey=True)
     for column, (cluster, title) in zip(grid.T, names.items(), strict=True):
         for axes, name in zip(column, (REAL, SYNTHETIC), strict=True):
-            own = rows_of(table, cluster, set=name)
-            axes.fill_between(
-                own["seconds"],
-                own["mean"] - own["sd"],
-                own["mean"] + own["sd"],
-                color=COLOURS[name],
-                alpha=0.25,
-                linewidth=0,
-            )
-            axes.plot(own["seconds"], own["mean"], color=COLOURS[name], linewidth=0.7)
+            course = rows_of(table, cluster, set=name)
+            colour = COLOURS[name]
+            draw_spread(axes, course["seconds"], course["mean"], course["sd"], colour, alpha=0.25)
+            axes.plot(course["seconds"], course["mean"], color=colour, linewidth=0.7)
             axes.set(title=f"{title}: {name}", xlabel="Time (s)", ylabel="Share of peak")
             axes.label_outer()
     return figure
@@ -130,39 +142,45 @@ def _time_figure(table: pd.DataFrame, names: Names) -> Figure:
 
 def _draw_spectra(axes: Axes, table: pd.DataFrame) -> None:
     for name in ORDER:
-        if len(own := table[table["set"] == name]):
-            hz, mean, sd, colour = own["hz"], own["mean_db"], own["sd_db"], COLOURS[name]
-            axes.plot(hz, mean, DASHES[name], color=colour, label=name, linewidth=1.2)
-            if name in (REAL, SYNTHETIC):
-                axes.fill_between(hz, mean - sd, mean + sd, color=colour, alpha=0.15, linewidth=0)
+        spectrum = table[table["set"] == name]
+        if spectrum.empty:
+            continue
+        hz = spectrum["hz"]
+        mean = spectrum["mean_db"]
+        axes.plot(hz, mean, DASHES[name], color=COLOURS[name], label=name, linewidth=1.2)
+        if name in (REAL, SYNTHETIC):
+            draw_spread(axes, hz, mean, spectrum["sd_db"], COLOURS[name])
     log_hertz(axes)
 
 
 def _spectrum_figure(table: pd.DataFrame, names: Names) -> Figure:
-    figure, grid = panels(1, len(names), 3, sharey=True)
+    figure, grid = panels(1, len(names), row_height=3, sharey=True)
     for axes, (cluster, title) in zip(grid[0], names.items(), strict=True):
         _draw_spectra(axes, rows_of(table, cluster))
         axes.set(title=title)
-    grid[0, 0].set(ylabel=POWER)
+    grid[0, 0].set(ylabel=POWER_LABEL)
     legend_below(figure, grid[0, 0])
     return figure
 
 
 def _quantile_figure(table: pd.DataFrame, names: Names) -> Figure:
-    figure, grid = panels(1, len(names), 3)
+    figure, grid = panels(1, len(names), row_height=3)
     for axes, (cluster, title) in zip(grid[0], names.items(), strict=True):
-        real = rows_of(table, cluster, set=REAL)["uv"]
+        real_quantiles = rows_of(table, cluster, set=REAL)["uv"]
         axes.axline((0, 0), slope=1, color="black", linewidth=0.6)
-        for index, name in enumerate(ORDER[1:]):
-            if len(own := rows_of(table, cluster, set=name)):
-                axes.plot(
-                    real,
-                    own["uv"],
-                    DASHES[name],
-                    markersize=2.5,
-                    label=name,
-                    **style(index) | {"color": COLOURS[name]},
-                )
+        for index, name in enumerate((TRAINING, SYNTHETIC, SURROGATES)):
+            quantiles = rows_of(table, cluster, set=name)["uv"]
+            if quantiles.empty:
+                continue
+            axes.plot(
+                real_quantiles,
+                quantiles,
+                DASHES[name],
+                color=COLOURS[name],
+                marker=MARKERS[index],
+                markersize=2.5,
+                label=name,
+            )
         axes.set(title=title, xlabel="Real quantile (µV)")
     grid[0, 0].set(ylabel="Other set's quantile (µV)")
     legend_below(figure, grid[0, 0])
@@ -170,23 +188,19 @@ def _quantile_figure(table: pd.DataFrame, names: Names) -> Figure:
 
 
 def _pair_figure(table: pd.DataFrame, names: Names) -> Figure:
-    pairs = [
-        (REAL, REAL),
-        (REAL, TRAINING),
-        (REAL, SYNTHETIC),
-        (REAL, SURROGATES),
-        (SYNTHETIC, SYNTHETIC),
-    ]
-    pairs = [pair for pair in pairs if pair[1] in set(table["second"])]
-    figure, grid = panels(1, len(PAIRS), 2.6, sharey=True)
-    for axes, (measure, label) in zip(grid[0], PAIRS.items(), strict=True):
+    measured_sets = set(table["second"])
+    pairs = [(first, second) for first, second in SET_PAIRS if second in measured_sets]
+    figure, grid = panels(1, len(PAIR_MEASURES), row_height=2.6, sharey=True)
+    for axes, (measure, label) in zip(grid[0], PAIR_MEASURES.items(), strict=True):
         for index, (cluster, title) in enumerate(names.items()):
-            own = rows_of(table, cluster, measure=measure).set_index(["first", "second"]).loc[pairs]
-            places = np.arange(len(pairs)) + 0.6 * ((index + 0.5) / len(names) - 0.5)
+            by_pair = rows_of(table, cluster, measure=measure).set_index(["first", "second"])
+            scores = by_pair.loc[pairs]
+            # Within a pair's row, the clusters lie one below the other.
+            offset = 0.6 * ((index + 0.5) / len(names) - 0.5)
             axes.errorbar(
-                own["mean"],
-                places,
-                xerr=own["sd"],
+                scores["mean"],
+                np.arange(len(pairs)) + offset,
+                xerr=scores["sd"],
                 linestyle="",
                 markersize=4,
                 linewidth=0.8,
@@ -206,9 +220,15 @@ def _projection_figure(table: pd.DataFrame, names: Names) -> Figure:
     for column, (cluster, title) in zip(grid.T, names.items(), strict=True):
         for axes, method in zip(column, ("PCA", "t-SNE"), strict=True):
             for index, name in enumerate((REAL, SYNTHETIC)):
-                own = rows_of(table, cluster, method=method, set=name)
+                points = rows_of(table, cluster, method=method, set=name)
                 axes.scatter(
-                    own["x"], own["y"], s=12, alpha=0.7, linewidths=0, label=name, **style(index)
+                    points["x"],
+                    points["y"],
+                    s=12,
+                    alpha=0.7,
+                    linewidths=0,
+                    label=name,
+                    **style(index),
                 )
             axes.set(
                 title=f"{title}: {method}",
@@ -221,7 +241,7 @@ def _projection_figure(table: pd.DataFrame, names: Names) -> Figure:
     return figure
 
 
-def add_fidelity_and_diversity(page: Page, comparison: Comparison, names: Names) -> None:
+def add_fidelity(page: Page, comparison: Comparison, names: Names) -> None:
     scores = comparison.scores
     page.section("Fidelity")
     page.text(
@@ -261,9 +281,13 @@ def add_fidelity_and_diversity(page: Page, comparison: Comparison, names: Names)
         "histograms, and four likenesses of scalograms (thesis figures 5.5 and 5.7). Every row "
         "should match real–real.",
     )
+
+
+def add_diversity(page: Page, comparison: Comparison, names: Names) -> None:
     page.section("Diversity")
     page.table(
-        score_table(scores, DIVERSITY, names), "Nearest-neighbour measures, on sets of equal size."
+        score_table(comparison.scores, DIVERSITY, names),
+        "Nearest-neighbour measures, on sets of equal size.",
     )
     page.figure(
         "projections",

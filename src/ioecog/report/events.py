@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from ioecog.evaluation.sets import REAL, SYNTHETIC, TRAINING
 from ioecog.evaluation.tables import Comparison
 from ioecog.report.comparison import Names, rows_of, score_table
-from ioecog.report.drawing import COLOURS, DASHES, panels
+from ioecog.report.drawing import COLOURS, DASHES, draw_spread, panels
 from ioecog.report.page import Page
 
-FEWEST_SPIKES = 5  # for an average
+MIN_SPIKES = 5  # for an average
 RATES = {
     "spike_rate": "Spikes",
     "ripple_rate": "Ripples (80–250 Hz)",
@@ -18,19 +18,20 @@ RATES = {
 
 
 def _shape_figure(table: pd.DataFrame, names: Names) -> Figure:
-    figure, grid = panels(1, len(names), 2.6, sharex=True, sharey=True)
+    figure, grid = panels(1, len(names), row_height=2.6, sharex=True, sharey=True)
     for axes, (cluster, title) in zip(grid[0], names.items(), strict=True):
         for name in (REAL, TRAINING, SYNTHETIC):
-            own = rows_of(table, cluster, set=name).query("spikes >= @FEWEST_SPIKES")
-            if own.empty:
+            shape = rows_of(table, cluster, set=name)
+            shape = shape[shape["spikes"] >= MIN_SPIKES]
+            if shape.empty:
                 continue
-            time, mean, sd = 1000 * own["seconds"], own["mean_uv"], own["sd_uv"]
-            label = f"{name} ({own['spikes'].iloc[0]})"
-            axes.plot(time, mean, DASHES[name], color=COLOURS[name], linewidth=1.2, label=label)
+            milliseconds = 1000 * shape["seconds"]
+            mean = shape["mean_uv"]
+            colour = COLOURS[name]
+            label = f"{name} ({shape['spikes'].iloc[0]})"
+            axes.plot(milliseconds, mean, DASHES[name], color=colour, linewidth=1.2, label=label)
             if name != TRAINING:
-                axes.fill_between(
-                    time, mean - sd, mean + sd, color=COLOURS[name], alpha=0.15, linewidth=0
-                )
+                draw_spread(axes, milliseconds, mean, shape["sd_uv"], colour)
         if axes.lines:
             axes.legend(fontsize=8)
         else:
@@ -43,7 +44,8 @@ def _shape_figure(table: pd.DataFrame, names: Names) -> Figure:
 def add_events(page: Page, comparison: Comparison, names: Names, sfreq: float) -> None:
     page.section("Spikes and ripples")
     measured = set(comparison.scores["measure"])
-    if absent := [title for name, title in RATES.items() if name not in measured]:
+    absent = [title for name, title in RATES.items() if name not in measured]
+    if absent:
         page.text(
             f"Unavailable, as the band lies above Nyquist at {sfreq:g} Hz: {'; '.join(absent)}."
         )

@@ -15,6 +15,7 @@ Trained = Mapping[Any, Any]  # a row of the selection
 
 
 def chosen_base(selection: pd.DataFrame) -> Trained | None:
+    """Return the row of the base that was chosen, if any model has a base."""
     rows = selection[selection["chosen"] & (selection["cluster"] == BASE.id)].to_dict("records")
     return rows[0] if rows else None
 

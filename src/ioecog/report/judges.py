@@ -10,23 +10,35 @@ from ioecog.evaluation.tables import Comparison
 from ioecog.report.comparison import Names
 from ioecog.report.drawing import COLOURS, MARKERS, legend_below, panels
 from ioecog.report.page import Page
+from ioecog.stats.auc import CHANCE_AUC
 
 
 def _judge_figure(clusters: dict[str, Comparison]) -> Figure:
-    figure, grid = panels(1, len(clusters), 2.2, sharex=True, sharey=True)
-    for axes, (title, own) in zip(grid[0], clusters.items(), strict=True):
-        axes.axvline(0.5, color="0.5", linestyle=":")
+    figure, grid = panels(1, len(clusters), row_height=2.2, sharex=True, sharey=True)
+    for axes, (title, comparison) in zip(grid[0], clusters.items(), strict=True):
+        axes.axvline(CHANCE_AUC, color="0.5", linestyle=":")
         for index, name in enumerate((TRAINING, SYNTHETIC, SURROGATES)):
-            scores = own.scores_of(name)
+            scores = comparison.scores_of(name)
             if "detection_auc" in scores:
                 aucs = [scores[f"{judge}_auc"] for judge in JUDGES]
-                places = np.arange(len(JUDGES)) + 0.2 * (index - 1)
-                axes.plot(aucs, places, MARKERS[index], color=COLOURS[name], label=name)
+                heights = np.arange(len(JUDGES)) + 0.2 * (index - 1)
+                axes.plot(aucs, heights, MARKERS[index], color=COLOURS[name], label=name)
         axes.set(title=title, xlabel="AUC against real windows")
     grid[0, 0].set_yticks(range(len(JUDGES)), list(JUDGES))
     grid[0, 0].invert_yaxis()
     legend_below(figure, grid[0, 0])
     return figure
+
+
+def _clue_table(clusters: dict[str, Comparison]) -> pd.DataFrame:
+    """Return the clues of each titled cluster's strongest judge."""
+    rows = []
+    for title, comparison in clusters.items():
+        judge = strongest_judge(comparison.scores_of(SYNTHETIC))
+        clues = comparison.clues[comparison.clues["judge"] == judge]
+        rows += [(title, judge, clue.clue, clue.deviations) for clue in clues.itertuples()]
+    columns = ["Cluster", "Strongest judge", "Clue", "Synthetic less real, in SD"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def add_judges(page: Page, comparison: Comparison, names: Names) -> None:
@@ -42,14 +54,8 @@ def add_judges(page: Page, comparison: Comparison, names: Names) -> None:
         _judge_figure(clusters),
         "Each judge's AUC. At the dotted line, a set cannot be told from real windows.",
     )
-    rows = []
-    for title, own in clusters.items():
-        strongest = own.clues[own.clues["judge"] == strongest_judge(own.scores_of(SYNTHETIC))]
-        rows += [(title, *clue) for clue in strongest[["judge", "clue", "deviations"]].to_numpy()]
     page.table(
-        pd.DataFrame(
-            rows, columns=["Cluster", "Strongest judge", "Clue", "Synthetic less real, in SD"]
-        ),
+        _clue_table(clusters),
         "What gave the signals away: the strongest judge's clues that differ most. Under about "
         "0.5 SD, a single clue may be chance. evaluation/clues.csv has every judge's.",
     )

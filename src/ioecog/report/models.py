@@ -19,22 +19,25 @@ TEST_SCORES = {
 
 
 def _add_curves(page: Page, histories: Histories, names: Names) -> None:
-    for number, model in enumerate(dict.fromkeys(model for model, _ in histories)):
-        own = [h.assign(run=names[c]) for (name, c), h in histories.items() if name == model]
-        metrics = [*own[0].filter(regex="_loss$"), "validation_score"]
+    models = list(dict.fromkeys(model for model, _ in histories))
+    for model in models:
+        curves = [
+            history.assign(run=names[cluster])
+            for (trained_model, cluster), history in histories.items()
+            if trained_model == model
+        ]
+        losses = curves[0].filter(regex="_loss$").columns
+        metrics = [*losses, "validation_score"]
         titles = {name: name.replace("_", " ").capitalize() for name in metrics}
         page.figure(
-            f"training_{model}" if number else "training",
-            curves_figure(pd.concat(own), titles),
+            "training" if model == models[0] else f"training_{model}",
+            curves_figure(pd.concat(curves), titles),
             f"The losses of {model}, and its validation score: the energy distance to validation "
             "windows, near 0 at best.",
         )
 
 
-def add_models(
-    page: Page, selection: pd.DataFrame, comparison: Comparison, histories: Histories, names: Names
-) -> None:
-    page.section("Models")
+def _model_table(selection: pd.DataFrame, scores: pd.DataFrame, names: Names) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "Cluster": selection["cluster"].map(names),
@@ -45,31 +48,36 @@ def add_models(
             "Copy rate": selection["copy_rate"],
         }
     )
-    if not comparison.scores.empty:
-        scores = comparison.scores.pivot_table("value", ["cluster", "set"], "measure")[
-            list(TEST_SCORES)
-        ]
-        own = scores.reindex(
-            pd.MultiIndex.from_arrays(
-                [selection["cluster"], selection["model"].mask(selection["chosen"], SYNTHETIC)]
-            )
-        )
-        table[list(TEST_SCORES.values())] = own.to_numpy()
+    if not scores.empty:
+        by_measure = scores.pivot_table(values="value", index=["cluster", "set"], columns="measure")
+        # The chosen model's scores are under the set "synthetic", and a rival's under its name.
+        sets = selection["model"].mask(selection["chosen"], SYNTHETIC)
+        keys = pd.MultiIndex.from_arrays([selection["cluster"], sets])
+        table[list(TEST_SCORES.values())] = by_measure[list(TEST_SCORES)].reindex(keys).to_numpy()
+    return table
+
+
+def _screening_table(scores: pd.DataFrame, names: Names) -> pd.DataFrame:
+    wanted = scores[scores["measure"].isin(["coverage", "precision", "detection_auc"])]
+    by_set = wanted.pivot_table(values="value", index=["cluster", "measure"], columns="set")
+    table = by_set[[UNSCREENED, SYNTHETIC]].rename(index=names).reset_index()
+    return table.set_axis(["Cluster", "Measure", "Before screening", "After screening"], axis=1)
+
+
+def add_models(
+    page: Page, selection: pd.DataFrame, comparison: Comparison, histories: Histories, names: Names
+) -> None:
+    scores = comparison.scores
+    page.section("Models")
     page.table(
-        table,
+        _model_table(selection, scores, names),
         "Models with enough steps rank first, then those that do not copy, then the lowest mean "
         "AUC. Test scores play no part in the choice. A rival with too few steps gets none, since "
         "they would say nothing of its design.",
     )
-    if not comparison.scores.empty and UNSCREENED in set(comparison.scores["set"]):
-        shown = comparison.scores.query("measure in ['coverage', 'precision', 'detection_auc']")
-        wide = (
-            shown.pivot_table("value", ["cluster", "measure"], "set")[[UNSCREENED, SYNTHETIC]]
-            .rename(index=names)
-            .reset_index()
-        )
+    if not scores.empty and UNSCREENED in set(scores["set"]):
         page.table(
-            wide.set_axis(["Cluster", "Measure", "Before screening", "After screening"], axis=1),
+            _screening_table(scores, names),
             "What screening by a one-class SVM gains and costs. Registered generators do not "
             "screen.",
         )

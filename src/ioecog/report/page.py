@@ -14,25 +14,37 @@ from matplotlib.figure import Figure
 from ioecog.evaluation.verdicts import Verdict
 
 SIMULATED = "Simulated data"
+FIGURE_DPI = 120
+SMALLEST_PRINTED_P = 0.001
 
 
-def render(template: str, **values: Any) -> str:
+def render(template: str, **variables: Any) -> str:
+    """Fill in one of this package's HTML templates."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     text = files("ioecog.report").joinpath(template).read_text("utf-8")
-    return environment.from_string(text).render(**values)
+    return environment.from_string(text).render(**variables)
 
 
-def _cell(value: Any, digits: int) -> Any:
-    if isinstance(value, Verdict):
-        return {"answer": value.answer.words, "tone": value.answer.tone, "reason": value.reason}
-    if pd.isna(value):
+def _fixed(number: float, digits: int) -> str:
+    """Print a number with so many decimals. Adding 0 turns −0.00 into 0.00."""
+    return f"{round(number, digits) + 0:.{digits}f}"
+
+
+def _cell(content: Any, digits: int) -> str | dict[str, str]:
+    """Return a table cell as the template takes it: text, or the parts of a verdict."""
+    if isinstance(content, Verdict):
+        answer = content.answer
+        return {"answer": answer.words, "tone": answer.tone, "reason": content.reason}
+    if pd.isna(content):
         return "–"
-    return f"{round(value, digits) + 0:.{digits}f}" if isinstance(value, float) else str(value)
+    return _fixed(content, digits) if isinstance(content, float) else str(content)
 
 
 @dataclass
 class Page:
+    """A report that grows block by block. `page.html` lays the blocks out."""
+
     title: str
     simulated: bool
     blocks: list[dict[str, Any]] = field(default_factory=list)
@@ -50,7 +62,7 @@ class Page:
         self, table: pd.DataFrame, caption: str, folded: bool = False, digits: int = 2
     ) -> None:
         """Add a table. Its index is not shown; a folded one opens on a click."""
-        rows = [[_cell(value, digits) for value in row] for row in table.itertuples(index=False)]
+        rows = [[_cell(cell, digits) for cell in row] for row in table.itertuples(index=False)]
         columns = [str(column) for column in table.columns]
         self.blocks.append(
             {"kind": "table", "text": caption, "columns": columns, "rows": rows, "folded": folded}
@@ -60,7 +72,7 @@ class Page:
         if self.simulated:  # figures travel without their page
             figure.suptitle(SIMULATED, x=0.995, ha="right", fontsize=8, color="0.4")
         png = io.BytesIO()
-        figure.savefig(png, format="png", dpi=120)
+        figure.savefig(png, format="png", dpi=FIGURE_DPI)
         self.blocks.append({"kind": "figure", "name": name, "text": caption, "png": png.getvalue()})
 
     def save_figures(self, folder: Path) -> None:
@@ -74,21 +86,29 @@ class Page:
 
 def mean_and_spread(table: pd.DataFrame, keys: list[str], titles: dict[str, str]) -> pd.DataFrame:
     """Return a row per value of the keys, with each titled column as `mean ± SD`."""
-
-    def cell(values: pd.Series) -> str | None:
-        spread = f" ± {values.std():.2f}" if values.count() > 1 else ""
-        return f"{round(values.mean(), 2) + 0:.2f}{spread}" if values.count() else None
-
-    cells = table.groupby(keys, sort=False)[list(titles)].agg(cell).reset_index()
+    cells = table.groupby(keys, sort=False)[list(titles)].agg(_mean_and_sd).reset_index()
     return plain_titles(cells.rename(columns=titles))
 
 
+def _mean_and_sd(scores: pd.Series) -> str | None:
+    if scores.count() == 0:
+        return None
+    mean = _fixed(scores.mean(), digits=2)
+    return mean if scores.count() == 1 else f"{mean} ± {scores.std():.2f}"
+
+
 def p_text(p: float) -> str | None:
-    return None if pd.isna(p) else "< 0.001" if p < 0.001 else f"{p:.3f}"
+    if pd.isna(p):
+        return None
+    return f"< {SMALLEST_PRINTED_P}" if p < SMALLEST_PRINTED_P else f"{p:.3f}"
+
+
+def _plain_title(column: str) -> str:
+    if len(column) == 1:
+        return column
+    return column[0].upper() + column[1:].replace("_", " ")
 
 
 def plain_titles(table: pd.DataFrame) -> pd.DataFrame:
     """Turn column names such as `false_alarms` into titles. Symbols such as p stay as they are."""
-    return table.rename(
-        columns=lambda n: n if len(n) == 1 else n[0].upper() + n[1:].replace("_", " ")
-    )
+    return table.rename(columns=_plain_title)

@@ -19,7 +19,7 @@ from ioecog.recordings.windowing.splits import stand_in_note
 from ioecog.report.blind import BLIND_TEST
 from ioecog.report.channels import channel_summary
 from ioecog.report.clusters import add_clusters
-from ioecog.report.comparison import add_fidelity_and_diversity, trace_figure
+from ioecog.report.comparison import Names, add_diversity, add_fidelity, trace_figure
 from ioecog.report.events import add_events
 from ioecog.report.handoff import Trained, chosen_base, handoff_note
 from ioecog.report.judges import add_judges
@@ -39,6 +39,8 @@ TRACES_CAPTION = (
 
 
 class Results(NamedTuple):
+    """All that the earlier stages give to the report."""
+
     params: Params
     real: Windows
     synthetic: Windows
@@ -50,6 +52,7 @@ class Results(NamedTuple):
 
     @property
     def chosen(self) -> dict[int, Trained]:
+        """The selection's row of each cluster's chosen generator."""
         rows = self.tables["selection"].query("chosen").to_dict("records")
         return {row["cluster"]: row for row in rows}
 
@@ -70,26 +73,51 @@ def _add_opening(page: Page, traces: Figure, paragraphs: list[str]) -> None:
 
 def shown_pairs(results: Results) -> dict[int, tuple[Windows, Windows]]:
     """Return each cluster's real windows, of test patients if it has any, and synthetic ones."""
-    real, made = results.real, results.synthetic
+    pairs = {}
+    for cluster in range(len(results.clustering["names"])):
+        real = results.real.select(cluster=cluster, split=TEST)
+        if len(real) == 0:
+            real = results.real.select(cluster=cluster)
+        pairs[cluster] = (real, results.synthetic.select(cluster=cluster))
+    return pairs
+
+
+def _cluster_titles(cluster_names: list[str]) -> Names:
+    """Return titles such as "0 injured", or "Cluster 1" for a cluster that has no name."""
     return {
-        c: (real.select(cluster=c, split=TEST) or real.select(cluster=c), made.select(cluster=c))
-        for c in range(len(results.clustering["names"]))
+        cluster: f"Cluster {cluster}" if name == f"cluster-{cluster}" else f"{cluster} {name}"
+        for cluster, name in enumerate(cluster_names)
     }
 
 
-def _add_verdict(page: Page, results: Results, names: dict[int, str]) -> None:
-    real = results.real
+def _opening_paragraphs(results: Results, lead_cluster: int, lead_title: str) -> list[str]:
+    """Sum up the base or, if there is none, the generator of the leading cluster."""
+    if BASE.id in results.chosen:
+        trained = results.chosen[BASE.id]
+        subject = "the base, which learned from all clusters"
+    else:
+        trained = results.chosen[lead_cluster]
+        subject = lead_title
+    answers = results.answers(trained) | results.usefulness()
+    paragraphs = summary(answers, effects(results.utility.utility_held_out))
+    paragraphs[0] = f"Realism, variety and privacy are those of {subject}. {paragraphs[0]}"
+    base = chosen_base(results.tables["selection"])
+    return [*paragraphs, handoff_note(base, results.comparison, results.params.generate)]
+
+
+def _add_verdict(page: Page, results: Results, names: Names) -> None:
     page.section("Verdict")
     rows = [
         {"Generator": f"{names[cluster]}, by {trained['model']} ({budget(trained)})"}
         | {str(question): verdict for question, verdict in results.answers(trained).items()}
         for cluster, trained in results.chosen.items()
     ]
-    unit, counts = real.about["split_by"], real.rows.groupby("split")["group"].nunique()
+    unit = results.real.about["split_by"]
+    groups_by_split = results.real.rows.groupby("split")["group"].nunique()
     page.table(
         pd.DataFrame(rows),
-        f"Measured on {counts.get(TEST, 0)} test {unit}s; generators learned from "
-        f"{counts.get(TRAIN, 0)} others.",
+        f"Measured on {groups_by_split.get(TEST, 0)} test {unit}s; generators learned from "
+        f"{groups_by_split.get(TRAIN, 0)} others.",
     )
     page.table(
         pd.DataFrame([results.usefulness()]),
@@ -99,71 +127,101 @@ def _add_verdict(page: Page, results: Results, names: dict[int, str]) -> None:
         page.text(stand_in_note(unit), warning=True)
 
 
-def pipeline_page(results: Results) -> Page:
-    params, real, _, clustering, comparison, utility, tables, histories = results
-    names = {
-        c: f"Cluster {c}" if name == f"cluster-{c}" else f"{c} {name}"
-        for c, name in enumerate(clustering["names"])
-    }
-    page = Page(f"Synthetic ECoG: {params.project}", real.about["simulated"])
-    with_base = names | {BASE.id: "Base"}
-    pairs = {c: (own.signals, made.signals) for c, (own, made) in shown_pairs(results).items()}
-    first = clustering["names"].index(INJURED) if INJURED in clustering["names"] else 0
-    told = BASE.id if BASE.id in results.chosen else first
-    whose = "the base, which learned from all clusters" if told == BASE.id else names[first]
-    answers = results.answers(results.chosen[told]) | results.usefulness()
-    sentences = summary(answers, effects(utility.utility_held_out))
-    sentences.append(handoff_note(chosen_base(tables["selection"]), comparison, params.generate))
-    sentences[0] = f"Realism, variety and privacy are those of {whose}. {sentences[0]}"
-    title = clustering["names"][first].capitalize()
-    _add_opening(page, trace_figure({title: pairs[first]}, real.sfreq), sentences)
-    _add_verdict(page, results, with_base)
+def _add_channels(page: Page, results: Results) -> None:
     page.section("Channels")
-    page.text(outcome_note(params.ingest))
+    page.text(outcome_note(results.params.ingest))
     page.table(
-        channel_summary(tables["channels"]),
+        channel_summary(results.tables["channels"]),
         "Where every channel went. channels.csv, beside this page, lists each.",
     )
     page.table(
-        tables["pass_rates"].rename(columns=str.capitalize),
+        results.tables["pass_rates"].rename(columns=str.capitalize),
         "Share of signals that pass each quality gate, by label",
         folded=True,
     )
+
+
+def _add_likeness(page: Page, comparison: Comparison, names: Names, sfreq: float) -> None:
+    """Add the sections on how well synthetic windows match real ones."""
+    add_judges(page, comparison, names)
+    add_fidelity(page, comparison, names)
+    add_diversity(page, comparison, names)
+    add_events(page, comparison, names, sfreq)
+
+
+def _add_evaluation(page: Page, results: Results, names: Names) -> None:
+    comparison = results.comparison
+    tables = results.tables
+    scored_clusters = [] if comparison.scores.empty else comparison.scores["cluster"].unique()
+    scored_names = {cluster: names[cluster] for cluster in scored_clusters}
+    if scored_names:
+        _add_likeness(page, comparison, scored_names, results.real.sfreq)
+    add_utility(page, results.utility, tables["partners"], tables.get("learning_curve"))
+    if scored_names:
+        add_privacy(page, comparison, scored_names)
+
+
+def _clustering_features(clustering: dict[str, Any]) -> list[str]:
+    whole_sets = [f"all of the set {name}" for name in clustering["sets"] if name != "thesis"]
+    return [*clustering["features"], *whole_sets]
+
+
+def _data_facts(real: Windows) -> dict[str, str]:
+    seconds = real.signals.shape[1] / real.sfreq
+    return {
+        "Clean windows": f"{len(real)} of {seconds:.4g} s at {real.sfreq:g} Hz",
+        "Data fingerprint": fingerprint(real),
+    }
+
+
+def pipeline_page(results: Results) -> Page:
+    params = results.params
+    real = results.real
+    cluster_names = results.clustering["names"]
+    titles = _cluster_titles(cluster_names)
+    titles_with_base = titles | {BASE.id: "Base"}
+    signal_pairs = {
+        cluster: (real_windows.signals, synthetic_windows.signals)
+        for cluster, (real_windows, synthetic_windows) in shown_pairs(results).items()
+    }
+    # The page opens with the cluster that matters most to a clinician.
+    lead = cluster_names.index(INJURED) if INJURED in cluster_names else 0
+    lead_traces = trace_figure({cluster_names[lead].capitalize(): signal_pairs[lead]}, real.sfreq)
+
+    page = Page(f"Synthetic ECoG: {params.project}", real.about["simulated"])
+    _add_opening(page, lead_traces, _opening_paragraphs(results, lead, titles[lead]))
+    _add_verdict(page, results, titles_with_base)
+    _add_channels(page, results)
     page.section("Traces")
-    examples = {names[cluster]: pair for cluster, pair in pairs.items()}
+    examples = {titles[cluster]: pair for cluster, pair in signal_pairs.items()}
     page.figure("traces", trace_figure(examples, real.sfreq), TRACES_CAPTION)
-    scored = [] if comparison.scores.empty else comparison.scores["cluster"].unique()
-    measured = {cluster: with_base[cluster] for cluster in scored}
-    if measured:
-        add_judges(page, comparison, measured)
-        add_fidelity_and_diversity(page, comparison, measured)
-        add_events(page, comparison, measured, real.sfreq)
-    add_utility(page, utility, tables["partners"], tables.get("learning_curve"))
-    if measured:
-        add_privacy(page, comparison, measured)
-    used = [
-        *clustering["features"],
-        *(f"all of the set {s}" for s in clustering["sets"] if s != "thesis"),
-    ]
-    add_clusters(page, tables, real, names, used, params.seed)
-    add_models(page, tables["selection"], comparison, histories, with_base)
-    shape = f"{len(real)} of {real.signals.shape[1] / real.sfreq:.4g} s at {real.sfreq:g} Hz"
-    add_provenance(page, {"Clean windows": shape, "Data fingerprint": fingerprint(real)}, params)
+    _add_evaluation(page, results, titles_with_base)
+    features = _clustering_features(results.clustering)
+    add_clusters(page, results.tables, real, titles, features, seed=params.seed)
+    selection = results.tables["selection"]
+    add_models(page, selection, results.comparison, results.histories, titles_with_base)
+    add_provenance(page, _data_facts(real), params)
     return page
 
 
 def stand_in_notes(compared: ComparedSets) -> list[str]:
-    units = {own.about.get("split_by", "patient") for own in (compared.real, compared.train) if own}
+    """Return a warning for each unit, such as the recording, that stood in for the patient."""
+    real_sets = [windows for windows in (compared.real, compared.train) if windows]
+    units = {windows.about.get("split_by", "patient") for windows in real_sets}
     return [stand_in_note(unit) for unit in sorted(units - {"patient", "signal"})]
 
 
 def standalone_page(
     comparison: Comparison, compared: ComparedSets, simulated: bool, params: Params
 ) -> Page:
-    page, names = Page("Synthetic against real signals", simulated), {0: "All windows"}
+    real = compared.real
+    synthetic = compared.sets[SYNTHETIC]
+    names = {0: "All windows"}
     answers = verdicts.judge(Findings.read(comparison), params.generate)
-    pair = {"": (compared.real.signals, compared.sets[SYNTHETIC].signals)}
-    _add_opening(page, trace_figure(pair, compared.real.sfreq), summary(answers, {}))
+    traces = trace_figure({"": (real.signals, synthetic.signals)}, real.sfreq)
+
+    page = Page("Synthetic against real signals", simulated)
+    _add_opening(page, traces, summary(answers, effects={}))
     page.section("Verdict")
     caption = "Utility needs labels and patients, so only the pipeline measures it."
     page.table(pd.DataFrame([answers]), caption)
@@ -175,19 +233,17 @@ def standalone_page(
             "and 0.5 and 95% stand in for the best possible scores.",
             warning=True,
         )
-    if compared.real.groups is None or len(set(compared.real.groups)) == len(compared.real):
+    if real.groups is None or len(set(real.groups)) == len(real):
         page.text(
             "The real windows name no patients, so the judges may profit from patients that they "
             "have seen.",
             warning=True,
         )
-    add_judges(page, comparison, names)
-    add_fidelity_and_diversity(page, comparison, names)
-    add_events(page, comparison, names, compared.real.sfreq)
+    _add_likeness(page, comparison, names, real.sfreq)
     add_privacy(page, comparison, names)
-    sets = {"Real": compared.real, "Synthetic": compared.sets[SYNTHETIC]}
-    add_provenance(
-        page,
-        {f"{name} fingerprint": fingerprint(s) for name, s in sets.items()},
-    )
+    fingerprints = {
+        "Real fingerprint": fingerprint(real),
+        "Synthetic fingerprint": fingerprint(synthetic),
+    }
+    add_provenance(page, fingerprints)
     return page

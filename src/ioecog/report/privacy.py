@@ -17,7 +17,7 @@ EXPOSURE = {
     "membership_control_auc": "The same, by the control",
     "membership_leak": "Excess",
 }
-MOST_PATIENTS = 50
+MAX_LISTED_PATIENTS = 50
 
 
 def _attack_table(audit: Audit) -> pd.DataFrame:
@@ -41,17 +41,17 @@ def _add_audit(page: Page, comparison: Comparison, names: Names) -> None:
         "right. The control repeats an attack on a model that never saw that person, and the leak "
         "is the excess over it and over chance. Brackets hold 95% intervals over patients."
     )
-    for place, cluster in enumerate(sorted(names)):  # the base comes first
+    for position, cluster in enumerate(sorted(names)):  # the base comes first
         audit = Audit.read(comparison.of_cluster(cluster).attacks)
         scope = audit.scope
+        named_by_guessing = scope.members / (scope.outsiders + 1)
         caption = (
             f"{names[cluster]}: {scope.members} from training against {scope.outsiders} others, "
-            f"with {scope.samples} samples. Guessing would name about "
-            f"{scope.members / (scope.outsiders + 1):.0f}."
+            f"with {scope.samples} samples. Guessing would name about {named_by_guessing:.0f}."
         )
-        page.table(_attack_table(audit), caption, folded=place > 0)
+        page.table(_attack_table(audit), caption, folded=position > 0)
     patients = comparison.membership.sort_values("membership_leak", ascending=False)
-    patients = patients.assign(cluster=patients["cluster"].map(names))[:MOST_PATIENTS]
+    patients = patients.assign(cluster=patients["cluster"].map(names)).head(MAX_LISTED_PATIENTS)
     page.table(
         plain_titles(patients.rename(columns=EXPOSURE)),
         "The training patients who are given away most",

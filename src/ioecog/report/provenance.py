@@ -35,7 +35,9 @@ def add_provenance(page: Page, facts: dict[str, str], params: Section | None = N
     )
     if params:
         rows = [
-            (k, format_value(v), d) for k, v, d in entries(params) if not isinstance(v, Section)
+            (key, format_value(setting), meaning)
+            for key, setting, meaning in entries(params)
+            if not isinstance(setting, Section)
         ]
         page.table(
             pd.DataFrame(rows, columns=["Parameter", "Value", "Meaning"]),

@@ -4,40 +4,49 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ioecog.report.drawing import PALETTE, WIDTH
+from ioecog.report.drawing import BLUE, GREY, PALETTE, VERMILION, WIDTH
 from ioecog.signals.traces import draw_traces
 from ioecog.signals.windows import HEALTHY, INJURED, NOISY, Windows
 
 NOTICE = "For research, not for clinical decisions."
-SECONDS = 10
-MOST_TRACES = 256
+TRACE_SECONDS = 10
+MAX_TRACES = 256
+CLASS_COLOURS = {HEALTHY: BLUE, INJURED: VERMILION, NOISY: GREY}
+
+
+def _class_colour(name: str, classes: list[str]) -> str:
+    return CLASS_COLOURS.get(name, PALETTE[classes.index(name) % len(PALETTE)])
+
+
+def _first_windows(windows: Windows, channels: pd.Series) -> np.ndarray:
+    """Return the start of each channel's first window, as (channels, samples)."""
+    first_rows = windows.rows.reset_index().groupby("channel")["index"].first()
+    return windows.signals[first_rows[channels].to_numpy(), : round(TRACE_SECONDS * windows.sfreq)]
 
 
 def ranking_figure(
     table: pd.DataFrame, windows: Windows, classes: list[str], ranked_by: str, notice: str
 ) -> Figure:
-    table = table[:MOST_TRACES]
-    first = windows.rows.reset_index().groupby("channel")["index"].first()
-    signals = windows.signals[first[table["channel"]].to_numpy(), : round(SECONDS * windows.sfreq)]
-    known = {HEALTHY: PALETTE[0], INJURED: PALETTE[1], NOISY: PALETTE[7]}
-    colours = [
-        known.get(name, PALETTE[classes.index(name) % len(PALETTE)]) for name in table["class"]
-    ]
+    """Draw a trace for each row of a ranked table. A star marks a channel that has a note."""
+    table = table.head(MAX_TRACES)
+    signals = _first_windows(windows, table["channel"])
+    colours = [_class_colour(name, classes) for name in table["class"]]
+    spacing = 1.1 * np.median(np.ptp(signals, axis=1))
     figure = Figure((WIDTH, 1.2 + 0.28 * len(table)), layout="constrained")
-    axes, spacing = figure.subplots(), 1.1 * np.median(np.ptp(signals, axis=1))
+    axes = figure.subplots()
     draw_traces(axes, signals, windows.sfreq, spacing, colours)
     for rank, row in enumerate(table.to_dict("records")):
-        label = (
-            f"{row['channel']}  {row['class']} {row['probability']:.2f}{'*' * bool(row['note'])}"
-        )
+        star = "*" if row["note"] else ""
         axes.annotate(
-            label,
-            (0, -rank * spacing),
-            (-6, 0),
+            f"{row['channel']}  {row['class']} {row['probability']:.2f}{star}",
+            xy=(0, -rank * spacing),
+            xytext=(-6, 0),
             textcoords="offset points",
             ha="right",
             va="center",
         )
-    starred = "\n* unlike the training data" * any(table["note"])
-    axes.set_title(f"{notice}\nChannels ranked by {ranked_by}{starred}", loc="left")
+    title = f"{notice}\nChannels ranked by {ranked_by}"
+    if any(table["note"]):
+        title += "\n* unlike the training data"
+    axes.set_title(title, loc="left")
     return figure

@@ -14,8 +14,6 @@ def _as_text(cell: object) -> object:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table, with an apostrophe before any text that a spreadsheet would not keep
-    as text.
-    """
+    """Write a table, with an apostrophe before text that a spreadsheet would reinterpret."""
     safe = table.astype(object).map(_as_text).rename(columns=_as_text)
     safe.to_csv(path, index=False, lineterminator="\n")

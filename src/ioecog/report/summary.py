@@ -38,13 +38,18 @@ SENTENCES = {
 }
 
 
-def _said(answers: Answers, *questions: Question) -> list[str]:
-    asked = [question for question in questions if question in answers]
-    return [SENTENCES[question].get(answers[question].answer, "") for question in asked]
+def _sentences(answers: Answers, *questions: Question) -> list[str]:
+    """Return a sentence for each of these questions that has an answer worth one."""
+    sentences = []
+    for question in questions:
+        if question in answers and answers[question].answer in SENTENCES[question]:
+            sentences.append(SENTENCES[question][answers[question].answer])
+    return sentences
 
 
-def _privacy(answers: Answers) -> str:
-    copying, leaking = answers[Question.COPYING].answer, answers[Question.LEAKING].answer
+def _privacy_paragraph(answers: Answers) -> str:
+    copying = answers[Question.COPYING].answer
+    leaking = answers[Question.LEAKING].answer
     if copying is Answer.FOUND:
         return "Do not share it: it copies recorded signal."
     if leaking in (Answer.FOUND, Answer.SLIGHT):
@@ -52,7 +57,7 @@ def _privacy(answers: Answers) -> str:
             "It gives patients away: with it and a person's recording, one can tell better than "
             "by chance whether it learned from that person. Treat it as patient data."
         )
-    if copying is leaking is Answer.NONE_FOUND:
+    if copying is Answer.NONE_FOUND and leaking is Answer.NONE_FOUND:
         return (
             "No copy of training signal was found, and no attack told which patients it learned "
             "from. That is evidence, and no guarantee."
@@ -62,14 +67,14 @@ def _privacy(answers: Answers) -> str:
 
 def summary(answers: Answers, effects: Mapping[str, Effect]) -> list[str]:
     """Return paragraphs on one generator's signals, their use, and its privacy."""
-    looks = _said(answers, Question.REALISTIC, Question.VARIED)
-    use = _said(answers, Question.USEFUL, Question.SMALL_SITE)
+    on_realism = _sentences(answers, Question.REALISTIC, Question.VARIED)
+    on_use = _sentences(answers, Question.USEFUL, Question.SMALL_SITE)
     if SYNTHETIC in effects:
-        alone = (
+        on_synthetic_alone = (
             f"Classifiers trained on synthetic windows alone label unseen patients with a balanced "
             f"accuracy of {effects[SYNTHETIC].accuracy:.2f}, and on real ones with "
             f"{effects[WEIGHTED].accuracy:.2f}."
         )
-        use.insert(0, alone)
-    paragraphs = [" ".join(filter(None, texts)) for texts in (looks, use, [_privacy(answers)])]
-    return list(filter(None, paragraphs))
+        on_use.insert(0, on_synthetic_alone)
+    paragraphs = [" ".join(sentences) for sentences in (on_realism, on_use) if sentences]
+    return [*paragraphs, _privacy_paragraph(answers)]

@@ -1,13 +1,14 @@
 """The section on whether synthetic data helps a classifier."""
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ioecog.evaluation.gains import MEAN, NETWORK, Effect, effects
 from ioecog.evaluation.sets import BOTH, PARTNERED, REAL, SUMMARISED, SYNTHETIC, WEIGHTED
 from ioecog.evaluation.tables import Utility
 from ioecog.evaluation.verdicts import Answer, Question, Verdict, useful
-from ioecog.report.drawing import PALETTE, legend_below, panels, style
+from ioecog.report.drawing import BLUE, PALETTE, VERMILION, legend_below, panels, style
 from ioecog.report.page import Page, plain_titles
 
 METRICS = {
@@ -19,34 +20,47 @@ METRICS = {
     "f1": "F1",
 }
 THESIS_TABLES = {"accuracy": "5.1", "precision": "5.2", "recall": "5.3", "f1": "5.4"}
-SOURCES = {REAL: "R", SYNTHETIC: "S", BOTH: "RS"}
+THESIS_LETTERS = {REAL: "R", SYNTHETIC: "S", BOTH: "RS"}
 
 
-def _with_partner(found: dict[str, Effect], what: str) -> Verdict:
-    """Judge a partner's gain, and set its rival's beside it."""
-    if PARTNERED not in found:
-        return useful(None, what)
-    answer, reason = useful(found[PARTNERED].gain, what)
-    rival = found[SUMMARISED].gain.value
-    return Verdict(answer, f"{reason} Its features' means and SDs alone give {rival:+.3f}.")
+def _partner_gain_verdict(effects_by_set: dict[str, Effect], subject: str) -> Verdict:
+    """Judge a partner's gain, and set beside it that of a rival which needs no generator."""
+    if PARTNERED not in effects_by_set:
+        return useful(None, subject)
+    answer, reason = useful(effects_by_set[PARTNERED].gain, subject)
+    rival_gain = effects_by_set[SUMMARISED].gain.value
+    return Verdict(answer, f"{reason} Its features' means and SDs alone give {rival_gain:+.3f}.")
+
+
+def _augmentation_verdict(utility: Utility) -> Verdict:
+    """Judge the gain from adding the site's synthetic windows to its real ones."""
+    amount = utility.utility_amount
+    if not amount.empty and not amount["added"].item():
+        return Verdict(Answer.NO_GAIN, "Validation patients showed none, so none were added.")
+    held_out = effects(utility.utility_held_out)
+    gain = held_out[BOTH].gain if BOTH in held_out else None
+    verdict = useful(gain, "Balanced accuracy")
+    if amount.empty and not utility.utility_cross_validation.empty:
+        return verdict._replace(reason="The chosen generators know no labels.")
+    return verdict
+
+
+def _partners_verdict(utility: Utility) -> Verdict:
+    outcomes = utility.partner_outcomes
+    if not outcomes.empty and not outcomes["windows_added"].any():
+        return Verdict(Answer.NO, outcomes["outcome"].iloc[0])
+    return _partner_gain_verdict(effects(utility.utility_held_out), "Balanced accuracy")
 
 
 def usefulness(utility: Utility, has_partners: bool) -> dict[Question, Verdict]:
-    held_out, amount = effects(utility.utility_held_out), utility.utility_amount
-    own = useful(held_out[BOTH].gain if BOTH in held_out else None, "Balanced accuracy")
-    if not amount.empty and not amount["added"].item():
-        own = Verdict(Answer.NO_GAIN, "Validation patients showed none, so none were added.")
-    elif amount.empty and not utility.utility_cross_validation.empty:
-        own = own._replace(reason="The chosen generators know no labels.")
-    answers = {Question.USEFUL: own}
+    """Answer those questions on utility that the run could ask."""
+    answers = {Question.USEFUL: _augmentation_verdict(utility)}
     if not utility.utility_small_sites.empty:
-        what = "With the base as its partner, its balanced accuracy"
-        answers[Question.SMALL_SITE] = _with_partner(effects(utility.utility_small_sites), what)
+        subject = "With the base as its partner, its balanced accuracy"
+        small_sites = effects(utility.utility_small_sites)
+        answers[Question.SMALL_SITE] = _partner_gain_verdict(small_sites, subject)
     if has_partners:
-        answers[Question.PARTNERS] = _with_partner(held_out, "Balanced accuracy")
-        outcomes = utility.partner_outcomes
-        if not outcomes.empty and not outcomes["windows_added"].any():
-            answers[Question.PARTNERS] = Verdict(Answer.NO, outcomes["outcome"].iloc[0])
+        answers[Question.PARTNERS] = _partners_verdict(utility)
     return answers
 
 
@@ -62,7 +76,10 @@ def _add_partners(page: Page, partners: pd.DataFrame, outcomes: pd.DataFrame) ->
 
 
 def _add_small_sites(page: Page, table: pd.DataFrame) -> None:
-    rows = [(source, own.accuracy, f"{own.gain:+.3f}") for source, own in effects(table).items()]
+    rows = [
+        (source, effect.accuracy, f"{effect.gain:+.3f}")
+        for source, effect in effects(table).items()
+    ]
     page.table(
         pd.DataFrame(rows, columns=["Trained on", "Balanced accuracy", "Gain (95% interval)"]),
         f"Would the base help a small site? Each of {table['sites'].iloc[0]} pairs of validation "
@@ -74,47 +91,44 @@ def _add_small_sites(page: Page, table: pd.DataFrame) -> None:
     )
 
 
+def _draw_intervals(axes: Axes, rows: pd.DataFrame, estimate: str, low: str, high: str) -> None:
+    """Draw a dot and an interval for each training set, from the columns of these names."""
+    sets = rows["trained_on"]
+    colours = [VERMILION if SYNTHETIC in name or name == PARTNERED else BLUE for name in sets]
+    axes.hlines(sets, rows[low], rows[high], colours)
+    axes.scatter(rows[estimate], sets, color=colours, s=20)
+
+
 def _gain_figure(table: pd.DataFrame) -> Figure:
     rows = table[
         (table["tested_on"] == REAL)
         & table["classifier"].isin([MEAN, NETWORK])
         & (table["metric"] == "balanced_accuracy")
     ]
-    figure, grid = panels(rows["classifier"].nunique(), 2, 2.1, sharey="row")
-    for (left, right), (name, own) in zip(
-        grid, reversed(list(rows.groupby("classifier"))), strict=True
-    ):
-        colours = [
-            PALETTE[1] if SYNTHETIC in source or source == PARTNERED else PALETTE[0]
-            for source in own["trained_on"]
-        ]
-        for axes, columns in (
-            (left, ("value", "low", "high")),
-            (right, ("gain", "gain_low", "gain_high")),
-        ):
-            axes.hlines(own["trained_on"], own[columns[1]], own[columns[2]], colours)
-            axes.scatter(own[columns[0]], own["trained_on"], color=colours, s=20)
-        left.axvline(1 / own["classes"].iloc[0], color="0.5", linestyle=":")
-        right.axvline(0, color="0.5", linestyle=":")
-        left.set(
-            title=str(name).capitalize(),
+    by_classifier = list(rows.groupby("classifier"))[::-1]  # the classifiers' mean comes first
+    figure, grid = panels(len(by_classifier), 2, row_height=2.1, sharey="row")
+    for (accuracy_axes, gain_axes), (classifier, scores) in zip(grid, by_classifier, strict=True):
+        _draw_intervals(accuracy_axes, scores, estimate="value", low="low", high="high")
+        _draw_intervals(gain_axes, scores, estimate="gain", low="gain_low", high="gain_high")
+        chance = 1 / scores["classes"].iloc[0]
+        accuracy_axes.axvline(chance, color="0.5", linestyle=":")
+        gain_axes.axvline(0, color="0.5", linestyle=":")
+        accuracy_axes.set(
+            title=str(classifier).capitalize(),
             xlabel="Balanced accuracy (dotted: chance)",
             ylabel="Trained on",
         )
-        right.set(xlabel="Gain over real data with class weights")
-        left.invert_yaxis()
+        gain_axes.set(xlabel="Gain over real data with class weights")
+        accuracy_axes.invert_yaxis()
     return figure
 
 
-def _curve_figure(table: pd.DataFrame) -> Figure:
-    figure, grid = panels(1, 1, 3)
+def _learning_curve_figure(table: pd.DataFrame) -> Figure:
+    figure, grid = panels(1, 1, row_height=3)
     axes = grid[0, 0]
     for index, source in enumerate((WEIGHTED, BOTH)):
-        mean = (
-            table[table["trained_on"] == source]
-            .groupby("patients")[["value", "low", "high"]]
-            .mean()
-        )
+        subsets = table[table["trained_on"] == source]
+        mean = subsets.groupby("patients")[["value", "low", "high"]].mean()
         axes.plot(mean.index, mean["value"], label=source, **style(index))
         axes.fill_between(
             mean.index, mean["low"], mean["high"], color=PALETTE[index], alpha=0.15, linewidth=0
@@ -130,30 +144,31 @@ def _curve_figure(table: pd.DataFrame) -> Figure:
 
 
 def _metric_table(rows: pd.DataFrame, index: list[str]) -> pd.DataFrame:
-    wide = (
-        rows.pivot_table("value", index, "metric", sort=False)
-        .filter(METRICS)
-        .rename(columns=METRICS)
-    )
-    return wide.rename_axis([name.replace("_", " ").capitalize() for name in index]).reset_index()
+    """Return a row per combination of the `index` columns, and a column per metric."""
+    by_metric = rows.pivot_table(values="value", index=index, columns="metric", sort=False)
+    index_titles = [name.replace("_", " ").capitalize() for name in index]
+    return by_metric.filter(METRICS).rename(columns=METRICS).rename_axis(index_titles).reset_index()
 
 
 def _thesis_table(table: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """Return a row per classifier, and columns such as "Test RS", as the thesis has them."""
     rows = table[table["metric"] == metric]
     cells = rows.assign(
-        column=rows["part"].str.capitalize() + " " + rows["source"].map(SOURCES),
+        column=rows["part"].str.capitalize() + " " + rows["source"].map(THESIS_LETTERS),
         cell=[
-            f"{v:.2f}" + (f" ± {sd:.2f}" if pd.notna(sd) else "")
-            for v, sd in zip(rows["value"], rows["sd"], strict=True)
+            f"{score:.2f} ± {sd:.2f}" if pd.notna(sd) else f"{score:.2f}"
+            for score, sd in zip(rows["value"], rows["sd"], strict=True)
         ],
     )
-    order = [
+    column_order = [
         f"{part} {source}"
         for part in ("Train", "Test", "Cross-validation")
-        for source in SOURCES.values()
+        for source in THESIS_LETTERS.values()
     ]
-    wide = cells.pivot_table("cell", "classifier", "column", aggfunc="first", sort=False)
-    return wide.filter(order).rename_axis("Classifier").reset_index()
+    by_classifier = cells.pivot_table(
+        values="cell", index="classifier", columns="column", aggfunc="first", sort=False
+    )
+    return by_classifier.filter(column_order).rename_axis("Classifier").reset_index()
 
 
 def _add_held_out(page: Page, utility: Utility, curve: pd.DataFrame | None) -> None:
@@ -174,9 +189,9 @@ def _add_held_out(page: Page, utility: Utility, curve: pd.DataFrame | None) -> N
         "The 95% intervals are over test patients, and take at least six of them. Gains are "
         "paired. A method that could not be applied is left out.",
     )
-    mean = held_out[held_out["classifier"] == MEAN]
+    mean_of_classifiers = held_out[held_out["classifier"] == MEAN]
     page.table(
-        _metric_table(mean, ["trained_on", "tested_on"]),
+        _metric_table(mean_of_classifiers, ["trained_on", "tested_on"]),
         "Held-out protocol: all metrics, and tests on synthetic data",
         folded=True,
     )
@@ -195,7 +210,7 @@ def _add_held_out(page: Page, utility: Utility, curve: pd.DataFrame | None) -> N
     if curve is not None:
         page.figure(
             "learning_curve",
-            _curve_figure(curve),
+            _learning_curve_figure(curve),
             "When does it help? A generator is refitted on each subset of "
             "patients. Scores and intervals are means over subsets.",
         )

@@ -11,9 +11,9 @@ from ioecog import IoecogError
 from ioecog.learning.labelled import Labelled
 from ioecog.params.files import override
 from ioecog.recordings.formats.marks import Span
-from ioecog.studies.soz import bayes, experiments
+from ioecog.studies.soz import bayes, channels, seconds
 from ioecog.studies.soz.labelling import read_labelled, type_seconds
-from ioecog.studies.soz.params import Experiments, Params
+from ioecog.studies.soz.params import UNTRAINED, Experiments, Params
 
 
 def test_the_smoke_preset(tmp_path):
@@ -53,11 +53,11 @@ def test_a_patients_signature_flatters_only_the_random_split():
     rng, patient = np.random.default_rng(0), np.arange(2400) // 60
     features = np.eye(40)[patient] + rng.normal(0, 0.05, (2400, 40))
     labels = pd.Series(np.where(patient % 2, "SOZ", "other"))
-    table = experiments.separability(
+    table = seconds.separability(
         np.stack([features] * 2), labels, patient // 20, Experiments(repeats=1), 0
     )
     scores = table.groupby("tested_on")["f1"].mean()
-    assert scores[experiments.RANDOM] > 0.9 and scores[experiments.HELD_OUT] < 0.65
+    assert scores[seconds.RANDOM] > 0.9 and scores[seconds.HELD_OUT] < 0.65
 
 
 UMAP_SCRIPT = """
@@ -80,14 +80,14 @@ def test_umap_separates_what_is_separate():
 
 
 def test_auroc_and_mann_whitney_by_hand():
-    channels = pd.DataFrame(
+    rates = pd.DataFrame(
         {
             "group": list("aaaaaabb"),
             "soz": [1, 1, 1, 0, 0, 0, 0, 0],
             "rate": [4, 5, 6, 1, 2, 3, 4.5, np.nan],
         }
     )
-    tables = experiments.biomarker_tests(channels, ["rate"])
+    tables = channels.biomarker_tests(rates, ["rate"])
     assert tables["biomarkers_patients"].iloc[:, 2:].to_numpy().tolist() == [
         [1, pytest.approx(2 / 20), 6]
     ]
@@ -109,19 +109,19 @@ def test_a_left_out_patient_is_scored_with_the_autoencoder_that_never_saw_it():
     learned = rng.standard_normal((2, 240, 3))
     learned[0] += 5 * soz[:, None]  # only the first autoencoder's features tell anything
     markers = pd.DataFrame({"spike_rate": 10 * soz + rng.random(240)})
-    scores = experiments.leave_one_out(markers, learned, rows, Experiments(), learned[[1, 1]])
+    scores = channels.leave_one_out(markers, learned, learned[[1, 1]], rows, Experiments())
     aucs = scores.pivot(index="patient", columns="features", values="auc")
     assert (
         (aucs["biomarkers"] == 1).all()
         and aucs["autoencoder"][::2].min() > 0.99
         and aucs["autoencoder"][1::2].max() < 0.8
-        and aucs[experiments.UNTRAINED].max() < 0.8
+        and aucs[UNTRAINED].max() < 0.8
     )
     gaps = pd.DataFrame(
         {"patient": [*range(6)] * 2, "features": np.repeat(["a", "b"], 6)}
-        | dict.fromkeys(experiments.SCORES, (*range(1, 7), *[0] * 6))
+        | dict.fromkeys(channels.SCORES, (*range(1, 7), *[0] * 6))
     )
-    assert experiments.paired_tests(gaps)["p"].tolist() == [2 / 2**6] * 3
+    assert channels.paired_tests(gaps)["p"].tolist() == [2 / 2**6] * 3
 
 
 def test_seconds_get_the_type_that_fills_them():
@@ -187,9 +187,11 @@ def test_marks_name_their_contacts_seizures_stay_out_and_runs_share_contacts(tmp
     assert types["type"][::10].tolist() == ["pathological", "pathological", "physiological"] * 2
     assert "no column soz" in windows.about["notes"][0]
     markers = pd.DataFrame({"rate": [1, 2, 3, 3, 4, 5]})
-    assert experiments.channel_biomarkers(markers, windows.rows.assign(group=1))[
-        "rate"
-    ].tolist() == [2, 3, 4]
+    assert channels.channel_biomarkers(markers, windows.rows.assign(group=1))["rate"].tolist() == [
+        2,
+        3,
+        4,
+    ]
     write("rest", 0, "B7")
     with pytest.raises(IoecogError, match="no channel of its recording: B7"):
         read_labelled(params)
@@ -204,5 +206,5 @@ def test_marks_follow_the_clock_across_a_pause(tmp_path):
     writers.edf(write_bids(tmp_path, "sub-1_task-rest", made.microvolts, **tables), made)
     params = override(Params(), [f"data.source={tmp_path}", "ingest.window_seconds=4"])
     windows, _, types = read_labelled(params)
-    seconds = (windows.rows["start_seconds"].to_numpy()[:, None] + np.arange(4)).ravel()
-    assert seconds[types["type"].fillna("") == "pathological"].round().tolist() == [12] * 3
+    starts = (windows.rows["start_seconds"].to_numpy()[:, None] + np.arange(4)).ravel()
+    assert starts[types["type"].fillna("") == "pathological"].round().tolist() == [12] * 3

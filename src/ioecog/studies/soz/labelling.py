@@ -18,7 +18,7 @@ from ioecog.recordings.sources.survey import NoSuchLabelError, list_recordings
 from ioecog.recordings.windowing.cohort import read_cohort, require_some
 from ioecog.recordings.windowing.splits import group_folds, independent_groups, stand_in_note
 from ioecog.signals.windows import SIGNAL, Windows
-from ioecog.studies.soz.params import Ingest, Params
+from ioecog.studies.soz.params import INSIDE, OUTSIDE, UNMARKED, Ingest, Labels, Params
 from ioecog.system.errors import IoecogError
 
 # Where marks overlap, the later type counts.
@@ -28,6 +28,8 @@ TYPES = {
     "mains": re.compile(r"(mains|power[\W_]?line.*)$", re.IGNORECASE),
     "noise": re.compile(r"noise$", re.IGNORECASE),
 }
+SHORTEST_EVENT_SECONDS = 1e-3  # so that an event without a duration still marks its second
+ROUNDING_SECONDS = 1e-6
 
 
 def type_seconds(marks: dict[str, list[Span]], channel: str, starts: np.ndarray) -> np.ndarray:
@@ -36,119 +38,136 @@ def type_seconds(marks: dict[str, list[Span]], channel: str, starts: np.ndarray)
     A second that holds under half of an event, and is under half filled by it, gets no type.
     """
     types = np.full(len(starts), "physiological", object)
-    contacts = set(map(name_key, (channel, *poles(channel))))
-    for name, spans in marks.items():
-        touched, filled = np.zeros((2, len(starts)), bool)
-        for start, stop, channels in spans:
-            if not channels or channels & contacts:
-                stop = max(stop, start + 1e-3)
-                overlap = np.minimum(starts + 1, stop) - np.maximum(starts, start)
-                touched |= overlap > 1e-6
-                filled |= overlap >= min(stop - start, 1) / 2
-        types[touched], types[filled] = None, name
+    contacts = {name_key(name) for name in (channel, *poles(channel))}
+    for segment_type, spans in marks.items():
+        touched = np.zeros(len(starts), bool)
+        filled = np.zeros(len(starts), bool)
+        for span in spans:
+            if span.channels and span.channels.isdisjoint(contacts):
+                continue
+            stop = max(span.stop, span.start + SHORTEST_EVENT_SECONDS)
+            overlap = np.minimum(starts + 1, stop) - np.maximum(starts, span.start)
+            touched |= overlap > ROUNDING_SECONDS
+            filled |= overlap >= min(stop - span.start, 1) / 2
+        types[touched] = None
+        types[filled] = segment_type
     return types
 
 
 def _listed_type(recording: Recording, channel: str, column: str) -> str | None:
-    named = {c.name: c.label for c in recording.channels or []}
-    own = entries_for([channel], list(named)).get(channel)
-    if not (label := shared_label(map(named.get, own)) if own else recording.default.label):
+    """Return the type that a column gives to all of a channel, or None if its cell is empty."""
+    labels = {entry.name: entry.label for entry in recording.channels or []}
+    entries = entries_for([channel], list(labels)).get(channel)
+    label = shared_label(map(labels.get, entries)) if entries else recording.default.label
+    if not label:
         return None
-    if name := next((name for name, pattern in TYPES.items() if pattern.match(label)), None):
-        return name
+    for segment_type, pattern in TYPES.items():
+        if pattern.match(label):
+            return segment_type
     raise IoecogError(
         f"{recording.name}: {column} is {label!r}, which is none of {', '.join(TYPES)}."
     )
 
 
-def _having(source: Path, params: Params, column: str) -> dict[str, Recording]:
-    """Return the recordings with a column as their label, or nothing if none has that column."""
-    settings = params.ingest.model_copy(update={"label": column, "exclude": {}})
+def _recordings_labelled_by(column: str, source: Path, settings: Ingest) -> dict[str, Recording]:
+    """Return the recordings by name, or nothing if none has that column."""
+    settings = settings.model_copy(update={"label": column, "exclude": {}})
     try:
         return {recording.name: recording for recording in list_recordings(source, settings)}
     except NoSuchLabelError:
         return {}
 
 
-def _marks(recording: Recording, params: Params) -> dict[str, list[Span]]:
+def _marks(recording: Recording, settings: Ingest) -> dict[str, list[Span]]:
     """Return the events of each type, in seconds of stored signal as the windows' starts are."""
     marks = context.events(recording, TYPES, exact=True)
     if not any(marks.values()):
         return marks
-    stored = match_recording(recording, params.ingest).contents.streams[0].to_stored
+    to_stored = match_recording(recording, settings).contents.streams[0].to_stored
     return {
-        name: [Span(stored(start), stored(stop), channels) for start, stop, channels in spans]
+        name: [Span(to_stored(start), to_stored(stop), channels) for start, stop, channels in spans]
         for name, spans in marks.items()
     }
 
 
 def _segment_types(source: Path, windows: Windows, params: Params) -> pd.DataFrame:
+    """Return a row per second of each window. Its `type` is from a column, or else from events."""
     column = params.labels.segment_column
+    recordings = _recordings_labelled_by(column, source, params.ingest)
+    has_column = bool(recordings)
+    if not has_column:
+        recordings = _recordings_labelled_by("auto", source, params.ingest)
+    names = set(windows.rows["recording"])
+    marks = {name: _marks(recordings[name], params.ingest) for name in names}
     seconds = max(1, windows.signals.shape[1] // round(windows.sfreq))
-    listed = _having(source, params, column)
-    recordings = listed or _having(source, params, "auto")
     types = np.full((len(windows), seconds), None, object)
-    marks = {name: _marks(recordings[name], params) for name in set(windows.rows["recording"])}
-    for position, (name, channel, start) in enumerate(
-        windows.rows[[*SIGNAL, "start_seconds"]].to_numpy()
-    ):
-        if listed:
+    origins = windows.rows[[*SIGNAL, "start_seconds"]].to_numpy()
+    for position, (name, channel, start) in enumerate(origins):
+        if has_column:
             types[position] = _listed_type(recordings[name], channel, column)
         elif any(marks[name].values()):
             types[position] = type_seconds(marks[name], channel, start + np.arange(seconds))
     return pd.DataFrame({"type": types.ravel()}, dtype="string")
 
 
-def _settings(source: Path, params: Params) -> tuple[Ingest, list[str]]:
-    """Prefer the column soz, and leave out seizures unless tasks are chosen. Return notes too."""
-    settings, notes = params.ingest, []
-    if settings.label.lower() == "auto":
-        if _having(source, params, "soz"):
-            settings = settings.model_copy(update={"label": "soz"})
-        else:
-            notes.append("The data has no column soz, so resected or label stands in for the SOZ.")
-    tasks = {
-        r.entities.get("task", "").casefold() for r in _having(source, params, "auto").values()
-    }
-    if "ictal" in tasks and "task" not in settings.include:
-        exclude = settings.exclude | {"task": [*settings.exclude.get("task", []), "ictal"]}
-        settings = settings.model_copy(update={"exclude": exclude})
-    return settings, notes
+def _prefer_soz_column(source: Path, settings: Ingest) -> tuple[Ingest, list[str]]:
+    """Return the settings with soz as the automatic label, or else with a note for the report."""
+    if settings.label.lower() != "auto":
+        return settings, []
+    if _recordings_labelled_by("soz", source, settings):
+        return settings.model_copy(update={"label": "soz"}), []
+    return settings, ["The data has no column soz, so resected or label stands in for the SOZ."]
+
+
+def _without_seizures(source: Path, settings: Ingest) -> Ingest:
+    """Exclude the task ictal, unless the user has chosen tasks."""
+    recordings = _recordings_labelled_by("auto", source, settings).values()
+    tasks = {recording.entities.get("task", "").casefold() for recording in recordings}
+    if "ictal" not in tasks or "task" in settings.include:
+        return settings
+    excluded_tasks = [*settings.exclude.get("task", []), "ictal"]
+    return settings.model_copy(update={"exclude": settings.exclude | {"task": excluded_tasks}})
+
+
+def _mark_soz(windows: Windows, patterns: Labels) -> tuple[Windows, list[Skipped]]:
+    """Add the column `soz`, and skip the channels whose label fits neither side."""
+    labels = windows.rows["label"].fillna("")
+    inside = labels.map(lambda label: matches(label, patterns.soz))
+    outside = labels.map(lambda label: matches(label, patterns.other))
+    neither = (labels != "") & ~inside & ~outside
+    left_out = windows.rows.loc[neither, [*SIGNAL, "label"]].drop_duplicates()
+    skipped = [
+        Skipped(recording, channel, f"label {label} is in neither labels.soz nor labels.other")
+        for recording, channel, label in left_out.to_numpy()
+    ]
+    soz = np.select([inside, outside], [INSIDE, OUTSIDE], default=UNMARKED)
+    marked = replace(windows, rows=windows.rows.assign(soz=soz))
+    return marked.where(~neither), skipped
 
 
 def read_labelled(params: Params) -> tuple[Windows, list[Skipped], pd.DataFrame]:
     """Return the windows, what was skipped, and a row per second of each window with its `type`."""
-    source, labels = Path(params.data.source).absolute(), params.labels
-    settings, notes = _settings(source, params)
+    source = Path(params.data.source).absolute()
+    settings, notes = _prefer_soz_column(source, params.ingest)
+    settings = _without_seizures(source, settings)
     windows, skipped, _ = read_cohort(source, settings)
     require_some(len(windows), skipped, settings.strict)
-    named = windows.rows["label"].fillna("")
-    inside, outside = (
-        named.map(lambda label, p=p: matches(label, p)) for p in (labels.soz, labels.other)
-    )
-    foreign = (named != "") & ~inside & ~outside
-    for recording, channel, label in (
-        windows.rows.loc[foreign, [*SIGNAL, "label"]].drop_duplicates().to_numpy()
-    ):
-        skipped.append(
-            Skipped(recording, channel, f"label {label} is in neither labels.soz nor labels.other")
-        )
-    rows = windows.rows.assign(soz=np.select([inside, outside], [1, 0], -1))
-    windows = replace(windows, rows=rows).where(~foreign)
+    windows, wrongly_labelled = _mark_soz(windows, params.labels)
+    skipped += wrongly_labelled
     require_some(len(windows), skipped, strict=False)
+
     types = _segment_types(source, windows, params)
-    if not {0, 1} <= set(windows.rows["soz"]) and types["type"].nunique() < 2:
+    has_both_sides = {INSIDE, OUTSIDE} <= set(windows.rows["soz"])
+    if not has_both_sides and types["type"].nunique() < 2:
         raise IoecogError(
             "The data has neither channels inside and outside the SOZ nor two segment types. "
             "Set ingest.label, or labels.segment_column."
         )
+
     groups, unit = independent_groups(windows.rows)
-    rows = windows.rows.assign(
-        group=groups, fold=group_folds(groups, params.experiments.folds, params.seed)
-    )
-    notes += [stand_in_note(unit)] * (unit != "patient")
-    return (
-        replace(windows, rows=rows, about=windows.about | {"split_by": unit, "notes": notes}),
-        skipped,
-        types,
-    )
+    folds = group_folds(groups, params.experiments.folds, params.seed)
+    if unit != "patient":
+        notes.append(stand_in_note(unit))
+    rows = windows.rows.assign(group=groups, fold=folds)
+    about = windows.about | {"split_by": unit, "notes": notes}
+    return replace(windows, rows=rows, about=about), skipped, types

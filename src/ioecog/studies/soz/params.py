@@ -8,6 +8,12 @@ from ioecog.params.data import Autoencoder, Trimmed
 from ioecog.params.pipeline import Study
 from ioecog.params.section import OpenShare, Patterns, Rate, Section, setting
 
+# The values of the column `soz`, which says where a channel lies.
+INSIDE = 1
+OUTSIDE = 0
+UNMARKED = -1
+UNTRAINED = "control: untrained autoencoder"  # its name in every experiment's table
+
 
 class DemoData(Section):
     patients: Annotated[int, Field(ge=3)] = setting(12, "Simulated patients, of 20 contacts each")

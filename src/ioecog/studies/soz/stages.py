@@ -7,25 +7,23 @@ import numpy as np
 import pandas as pd
 
 from ioecog.signals.tables import read_tables, save_tables, write_tables
-from ioecog.signals.windows import at_most
 from ioecog.stages import layout
 from ioecog.stages.demo_data import simulate_if_used
 from ioecog.studies.shared import outputs
 from ioecog.studies.soz.params import Params
 from ioecog.system.storage import atomic_folder
 
-BIOMARKERS, LEARNED, RESULTS = Path("data/biomarkers"), Path("data/learned"), Path("data/results")
+BIOMARKERS = Path("data/biomarkers")
+LEARNED = Path("data/learned")
+RESULTS = Path("data/results")
 AUTOENCODERS = Path("models/autoencoders")
-MOST_POINTS = 1500
+NO_LEARNING = {"steps": 1, "epochs": None, "learning_rate": 0.0}
 
 
 def demo_data(params: Params) -> None:
     from ioecog.studies.soz.simulation import write_cohort
 
-    size = params.demo_data
-    simulate_if_used(
-        params, lambda root: write_cohort(root, size.patients, size.seconds, params.seed)
-    )
+    simulate_if_used(params, partial(write_cohort, params.demo_data, params.seed))
 
 
 def ingest(params: Params) -> None:
@@ -46,67 +44,69 @@ def biomarkers(params: Params) -> None:
 
 
 def autoencoder(params: Params) -> None:
+    """Train an autoencoder without each fold, and store (folds, windows, seconds, size) features.
+
+    An untrained autoencoder's features are stored too, as a control.
+    """
     from ioecog.features.autoencoder import fit_autoencoder, spectrograms
     from ioecog.studies.shared.trainings import trainings
     from ioecog.system.progress import progress_bar
 
-    windows, features, untrained, curves = outputs.ingested(), [], [], {}
-    idle = params.autoencoder.model_copy(update={"steps": 1, "epochs": None, "learning_rate": 0.0})
-    images, folds = spectrograms(windows.signals, windows.sfreq), windows.rows["fold"].to_numpy()
-    device = params.autoencoder.device
-    with trainings("autoencoder", params, device) as run, atomic_folder(AUTOENCODERS) as folder:
+    windows = outputs.ingested()
+    images = spectrograms(windows.signals, windows.sfreq)
+    folds = windows.rows["fold"].to_numpy()
+    settings = params.autoencoder
+    control_settings = settings.model_copy(update=NO_LEARNING)
+    learned = []
+    untrained = []
+    curves = {}
+    with (
+        trainings("autoencoder", params, settings.device) as run,
+        atomic_folder(AUTOENCODERS) as folder,
+    ):
         for fold in range(folds.max() + 1):
-            with progress_bar(name := f"autoencoder-{fold}") as observe:
-                network, curves[name] = fit_autoencoder(
-                    images[folds != fold], params.autoencoder, params.seed, observe
-                )
+            name = f"autoencoder-{fold}"
+            seen = folds != fold
+            with progress_bar(name) as observe:
+                network, curve = fit_autoencoder(images[seen], settings, params.seed, observe)
+            curves[name] = curve
             (folder / name).mkdir()
             network.save(folder / name)
-            features.append(network.encode(images))
-            control = fit_autoencoder(images[folds != fold], idle, params.seed)[0]
+            learned.append(network.encode(images))
+            control, _ = fit_autoencoder(images[seen], control_settings, params.seed)
             untrained.append(control.encode(images))
     with atomic_folder(LEARNED) as folder:
-        np.save(folder / "features.npy", np.stack(features))
+        np.save(folder / "features.npy", np.stack(learned))
         np.save(folder / "untrained.npy", np.stack(untrained))
         write_tables(folder, run.tagged({"curves": outputs.curve_table(curves)}))
 
 
 def experiments(params: Params) -> None:
-    from ioecog.studies.soz import experiments
-    from ioecog.studies.soz.bayes import fit_reduction
+    from ioecog.studies.soz import channels, seconds
 
-    rows, settings, seed = outputs.ingested().rows, params.experiments, params.seed
-    learned, untrained = (np.load(LEARNED / f"{name}.npy") for name in ("features", "untrained"))
+    rows = outputs.ingested().rows
+    types = read_tables(layout.INGESTED)["seconds"]
+    learned = np.load(LEARNED / "features.npy")
+    untrained = np.load(LEARNED / "untrained.npy")
     stored = read_tables(BIOMARKERS)
-    markers, control = stored["biomarkers"], stored["control"]
-    by_second, idle = (own.reshape(len(own), -1, own.shape[3]) for own in (learned, untrained))
-    seconds = rows.loc[rows.index.repeat(learned.shape[2])].reset_index(drop=True)
-    types = read_tables(layout.INGESTED)["seconds"]["type"]
-    folds = seconds["fold"].to_numpy()
-    zone = (
-        seconds["soz"]
-        .map({1: "SOZ", 0: "non-SOZ"})
-        .astype("string")
-        .mask(types.isin(["noise", "mains"]))
+    markers = stored["biomarkers"]
+    with_control = markers.join(stored["control"])
+
+    fold_count, _, window_seconds, size = learned.shape
+    second_rows = rows.loc[rows.index.repeat(window_seconds)].reset_index(drop=True)
+    tables = seconds.compare_seconds(
+        learned=learned.reshape(fold_count, -1, size),
+        untrained=untrained.reshape(fold_count, -1, size),
+        rows=second_rows.assign(type=types["type"]),
+        settings=params.experiments,
+        seed=params.seed,
     )
-    labels = pd.DataFrame({"segment_types": types, "soz_seconds": zone})
-    tables = {
-        str(name): experiments.with_control(by_second, idle, own, folds, settings, seed)
-        for name, own in labels.items()
-    }
-    fitted, shown = (
-        r[at_most(MOST_POINTS, len(r), seed)] for r in map(np.flatnonzero, (folds != 0, folds == 0))
+    tables["channels"] = channels.channel_biomarkers(with_control, rows)
+    tables |= channels.biomarker_tests(tables["channels"], list(with_control.columns))
+    tables["leave_one_out"] = channels.leave_one_out(
+        markers, learned.mean(2), untrained.mean(2), rows, params.experiments
     )
-    points = np.pad(
-        fit_reduction(by_second[0, fitted], settings, seed)(by_second[0, shown]), ((0, 0), (0, 1))
-    )
-    tables["points"] = labels.iloc[shown].assign(x=points[:, 0], y=points[:, 1])
-    tables["channels"] = experiments.channel_biomarkers(markers.join(control), rows)
-    tables |= experiments.biomarker_tests(tables["channels"], [*markers, *control])
-    tables["leave_one_out"] = experiments.leave_one_out(
-        markers, learned.mean(2), rows, settings, untrained.mean(2)
-    )
-    tables["paired_tests"] = experiments.paired_tests(tables["leave_one_out"])
+    tables["paired_tests"] = channels.paired_tests(tables["leave_one_out"])
     save_tables(RESULTS, tables)
 
 
@@ -114,14 +114,9 @@ def report(params: Params) -> None:
     from ioecog.studies.shared.publishing import publish
     from ioecog.studies.soz.report import fill, headline
 
-    tables, sfreq = read_tables(RESULTS), outputs.ingested().sfreq
-    publish(
-        params,
-        "Seizure onset zone",
-        partial(fill, tables=tables, sfreq=sfreq),
-        tables,
-        headline(tables),
-    )
+    tables = read_tables(RESULTS)
+    fill_page = partial(fill, tables=tables, sfreq=outputs.ingested().sfreq)
+    publish(params, "Seizure onset zone", fill_page, tables, headline(tables))
 
 
 def register(params: Params) -> None:

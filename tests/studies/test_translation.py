@@ -19,7 +19,7 @@ from ioecog.studies.translation.fitting import fit_translator
 from ioecog.studies.translation.params import VARIANTS, DemoData, Matching, Params, Translator
 from ioecog.studies.translation.perturbation import perturb
 from ioecog.studies.translation.representation import from_spectra, to_spectra
-from ioecog.studies.translation.template import CENTRE_MM, scalp_places
+from ioecog.studies.translation.template import CENTRE_MM, scalp_positions
 from ioecog.studies.translation.translator import SpectralNetwork, open_translator
 
 INGEST = Params().ingest
@@ -223,7 +223,7 @@ def test_matching_takes_the_interval_in_which_spectra_part_with_distance():
     apart = np.array([16, 20, 24, 31, 35, 39])
     foreign = np.array([0.6, 0.4, 0.2, 0.1, 0.3, 0.5])[:, None]  # falls in the first interval
     own, other = tone(5, 64, 1016 / 64), tone(20, 64, 1016 / 64)
-    places = scalp_places()["cz"] - np.outer([0, *apart, -1], [0, 0, 1])
+    places = scalp_positions()["cz"] - np.outer([0, *apart, -1], [0, 0, 1])
     rows = pd.DataFrame(places, columns=list("xyz")).assign(
         recording="a", side=["scalp", *["depth"] * 6, "scalp"], channel=list("abcdefgh")
     )
@@ -257,7 +257,7 @@ def test_windows_blend_back_into_their_signal():
 
 
 def test_a_radial_dipole_is_strongest_above_it_and_reverses_beneath_it():
-    up = (scalp_places()["c3"] - CENTRE_MM) / np.linalg.norm(scalp_places()["c3"] - CENTRE_MM)
+    up = (scalp_positions()["c3"] - CENTRE_MM) / np.linalg.norm(scalp_positions()["c3"] - CENTRE_MM)
     place = CENTRE_MM + 70 * up[None]
     assert simulation.MONTAGE[simulation.scalp_gains(place, up[None]).argmax()] == "C3"
     # 1 nAm at 10 cm gives p / (4 pi sigma r²).

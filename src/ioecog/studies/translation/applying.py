@@ -10,26 +10,43 @@ from scipy import signal
 from ioecog.params.files import override
 from ioecog.recordings.channels import montage_name, montage_names
 from ioecog.recordings.export import Export
-from ioecog.recordings.sources.catalogue import Recording
+from ioecog.recordings.sources.catalogue import Channel, Recording
 from ioecog.recordings.sources.matching import match_recording
 from ioecog.recordings.windowing.clips import read_clips, tile
 from ioecog.recordings.windowing.cohort import require_some, single_recording
 from ioecog.recordings.windowing.summary import reason_lines
 from ioecog.studies.translation.params import SAMPLES, Ingest, Params
-from ioecog.studies.translation.template import scalp_places
+from ioecog.studies.translation.template import scalp_positions
 from ioecog.studies.translation.translator import open_translator
 from ioecog.system.errors import IoecogError
 from ioecog.tracking.lookup import saved_model
 
+ROUNDING_SAMPLES = 1e-6
 
-def overlap_add(windows: np.ndarray, firsts: np.ndarray, samples: int) -> np.ndarray:
+
+def overlap_add(windows: np.ndarray, starts: np.ndarray, samples: int) -> np.ndarray:
     """Blend windows (n, length) that start at these samples. What none covers is zero."""
-    total, weight = np.zeros((2, samples))
-    taper = signal.windows.hann(windows.shape[1] + 2)[1:-1]
-    for window, first in zip(windows, firsts, strict=True):
-        total[first : first + len(taper)] += taper * window
-        weight[first : first + len(taper)] += taper
+    length = windows.shape[1]
+    taper = signal.windows.hann(length + 2)[1:-1]  # without the zeros at its ends
+    total = np.zeros(samples)
+    weight = np.zeros(samples)
+    for window, start in zip(windows, starts, strict=True):
+        total[start : start + length] += taper * window
+        weight[start : start + length] += taper
     return total / np.where(weight > 0, weight, 1)
+
+
+def _window_starts(samples: int) -> np.ndarray:
+    """Return the first samples of half-overlapping windows, and of one that reaches the end."""
+    half_overlapping = tile(0, samples, SAMPLES, SAMPLES // 2)
+    last = max(0, samples - SAMPLES)
+    return np.unique([*half_overlapping, last]).astype(int)
+
+
+def _refuse_unless_scalp(channel: Channel) -> Channel:
+    if channel.refusal or montage_name(channel.name) in scalp_positions():
+        return channel
+    return channel._replace(refusal="not named like one scalp electrode of the 10-05 system")
 
 
 def _scalp_only(recording: Recording, settings: Ingest) -> Recording:
@@ -38,47 +55,39 @@ def _scalp_only(recording: Recording, settings: Ingest) -> Recording:
     if recording.takes_unlisted or not channels:
         names = match_recording(recording, settings).contents.names
         channels = [recording.default._replace(name=name) for name in dict.fromkeys(names)]
-    reason = "not named like one scalp electrode of the 10-05 system"
-    return replace(
-        recording,
-        takes_unlisted=False,
-        channels=[
-            c if montage_name(c.name) in scalp_places() else c._replace(refusal=c.refusal or reason)
-            for c in channels
-        ],
-    )
+    channels = [_refuse_unless_scalp(channel) for channel in channels]
+    return replace(recording, takes_unlisted=False, channels=channels)
 
 
 def translate_recording(path: Path, model: str | None, assignments: list[str]) -> Export:
+    """Read a recording as the translator's training data was read, and translate its scalp."""
     with saved_model(model or None, "translator") as (folder, _):
         network, facts = open_translator(folder)
-    trained = Ingest(**facts["ingest"], channel_types=["EEG"])
-    settings = override(Params(ingest=trained), assignments).ingest.for_scalp()
-    if settings.sfreq != trained.sfreq:
+    as_trained = Ingest(**facts["ingest"], channel_types=["EEG"])
+    settings = override(Params(ingest=as_trained), assignments).ingest.for_scalp()
+    if settings.sfreq != as_trained.sfreq:
         raise IoecogError("ingest.sfreq is fixed by the translator's training.")
-    found = single_recording(path, settings)
-    recording = _scalp_only(found.usable[0], settings)
-    samples = int(found.seconds[recording.name] * found.sfreq + 1e-6)
-    firsts = np.unique(
-        [*tile(0, samples, SAMPLES, SAMPLES // 2), max(0, samples - SAMPLES)]
-    ).astype(int)
-    clips = read_clips(recording, settings, found.sfreq, (firsts / found.sfreq).tolist())
+
+    surveyed = single_recording(path, settings)
+    recording = _scalp_only(surveyed.usable[0], settings)
+    samples = int(surveyed.seconds[recording.name] * surveyed.sfreq + ROUNDING_SAMPLES)
+    starts = _window_starts(samples)
+    clips = read_clips(recording, settings, surveyed.sfreq, (starts / surveyed.sfreq).tolist())
     require_some(len(clips.kept), clips.skipped, settings.strict)
-    lines = reason_lines(clips.skipped)
-    if len(clips.kept) < len(firsts):
-        lines.append("Where no clean window lies, the output is zero.")
-    for line in lines:
+    for line in reason_lines(clips.skipped):
         print(line, file=sys.stderr)
+    if len(clips.kept) < len(starts):
+        print("Where no clean window lies, the output is zero.", file=sys.stderr)
+
     signals = [
-        overlap_add(network.translate(own), firsts[clips.kept], samples)
-        for own in clips.signals.swapaxes(0, 1)
+        overlap_add(network.translate(channel_windows), starts[clips.kept], samples)
+        for channel_windows in clips.signals.swapaxes(0, 1)
     ]
-    names = tuple(f"SYN-{name.upper()}" for name in montage_names(clips.names))
     return Export(
-        np.array(signals, "f4"),
-        found.sfreq,
-        f"translator {facts['digest']}",
-        facts["seed"],
-        facts["simulated"],
-        names,
+        signals=np.array(signals, "f4"),
+        sfreq=surveyed.sfreq,
+        model=f"translator {facts['digest']}",
+        seed=facts["seed"],
+        simulated=facts["simulated"],
+        channels=tuple(f"SYN-{name.upper()}" for name in montage_names(clips.names)),
     )

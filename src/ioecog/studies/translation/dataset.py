@@ -1,4 +1,4 @@
-"""Read simultaneous scalp and depth windows, each with its electrode's place."""
+"""Read simultaneous scalp and depth windows, each with its electrode's position."""
 
 from dataclasses import replace
 from functools import partial
@@ -11,161 +11,206 @@ import pandas as pd
 from ioecog.recordings.channels import montage_name
 from ioecog.recordings.names import pair_up
 from ioecog.recordings.sources import context
-from ioecog.recordings.sources.catalogue import Recording, Skipped
+from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
 from ioecog.recordings.sources.survey import Survey, survey
 from ioecog.recordings.windowing.clips import read_clips, tile
 from ioecog.recordings.windowing.cohort import one_spelling, quiet_readers, require_some
 from ioecog.signals.windows import Windows
 from ioecog.studies.translation.params import Ingest
-from ioecog.studies.translation.template import scalp_places
+from ioecog.studies.translation.template import XYZ, scalp_positions
 from ioecog.system.errors import IoecogError
 from ioecog.system.remote import remote_map
 
-SCALP, DEPTH = "scalp", "depth"
+SCALP = "scalp"
+DEPTH = "depth"
 OTHER_SIDE = "read with the other side"
-MOST_LENGTH_GAP = 0.5  # seconds, between two files that have no start times
-TEMPLATE = (
+MOST_LENGTH_GAP_SECONDS = 0.5  # between two files that have no start times
+TEMPLATE_NOTE = (
     "Scalp electrodes without coordinates are placed on a template head, so the contacts' "
     "must be in MNI space."
 )
-EPOCHED = (
+EPOCHED_NOTE = (
     "Some recordings are trials that are shorter than a window, so windows span their joins. To "
     "avoid that, raise ingest.sfreq and shorten ingest.window_seconds in proportion."
 )
 
 
 class Pair(NamedTuple):
+    """Simultaneous recordings. Both may be the same file, each with its side's channels."""
+
     scalp: Recording
     depth: Recording
     lag: float  # seconds by which the depth file starts later
     seconds: float  # of the scalp file, up to which both last
 
 
-def _side(recording: Recording, side: str) -> Recording | None:
-    """Return the recording with the channels of one side alone, if it has any."""
-    channels = [
-        c
-        if (c.kind == "EEG") == (side == SCALP) and c.kind
-        else c._replace(refusal=c.refusal or OTHER_SIDE)
-        for c in recording.channels or []
-    ]
-    return replace(recording, channels=channels) if any(not c.refusal for c in channels) else None
+class PairWindows(NamedTuple):
+    signals: list[np.ndarray]  # (windows, samples) in µV, for each channel
+    rows: list[pd.DataFrame]  # for each channel
+    skipped: list[Skipped]
 
 
-def _pair(scalp: Recording, depth: Recording, found: Survey) -> Pair:
-    lengths = [found.seconds[r.name] for r in (scalp, depth)]
-    starts = [context.start_time(r) for r in (scalp, depth)]
-    if starts[0] is not None and starts[1] is not None:
-        lag = starts[1] - starts[0]
-        return Pair(scalp, depth, lag, min(lengths[0], lengths[1] + lag))
-    if abs(lengths[0] - lengths[1]) > MOST_LENGTH_GAP:
+def _side_of(channel: Channel) -> str | None:
+    if not channel.kind:
+        return None
+    return SCALP if channel.kind == "EEG" else DEPTH
+
+
+def _only_side(recording: Recording, side: str) -> Recording | None:
+    """Return the recording with all other channels refused, or None if that leaves none."""
+    channels = []
+    for channel in recording.channels or []:
+        if channel.refusal or _side_of(channel) == side:
+            channels.append(channel)
+        else:
+            channels.append(channel._replace(refusal=OTHER_SIDE))
+    if all(channel.refusal for channel in channels):
+        return None
+    return replace(recording, channels=channels)
+
+
+def _scalp_partner(depth: Recording, scalps: dict[str, Recording]) -> Recording:
+    if depth.name in scalps:
+        return scalps[depth.name]
+    for scalp in scalps.values():
+        if scalp.entities == depth.entities:
+            return scalp
+    raise IoecogError("has no scalp channels, and no EEG file of the same name")
+
+
+def _align(scalp: Recording, depth: Recording, surveyed: Survey) -> Pair:
+    """Align by start times. Files without them must be equally long, and start together."""
+    scalp_seconds = surveyed.seconds[scalp.name]
+    depth_seconds = surveyed.seconds[depth.name]
+    scalp_start = context.start_time(scalp)
+    depth_start = context.start_time(depth)
+    if scalp_start is not None and depth_start is not None:
+        lag = depth_start - scalp_start
+        return Pair(scalp, depth, lag, seconds=min(scalp_seconds, depth_seconds + lag))
+    if abs(scalp_seconds - depth_seconds) > MOST_LENGTH_GAP_SECONDS:
         raise IoecogError(
-            f"lasts {lengths[1]:g} s and its scalp file {lengths[0]:g} s; give both an acq_time "
-            "in scans.tsv"
+            f"lasts {depth_seconds:g} s and its scalp file {scalp_seconds:g} s; give both an "
+            "acq_time in scans.tsv"
         )
-    return Pair(scalp, depth, 0.0, min(lengths))
+    return Pair(scalp, depth, lag=0.0, seconds=min(scalp_seconds, depth_seconds))
 
 
-def find_pairs(found: Survey) -> list[Pair]:
+def find_pairs(surveyed: Survey) -> tuple[list[Pair], list[Skipped]]:
     """Pair each depth recording with the scalp channels in its file, or in its EEG twin."""
-    scalps = {r.name: own for r in found.usable if (own := _side(r, SCALP))}
-    pairs, used = [], set()
-    for recording in found.usable:
-        if not (depth := _side(recording, DEPTH)):
-            continue
-        twins = [r for r in scalps.values() if r.entities == depth.entities]
+    scalp_sides = [_only_side(recording, SCALP) for recording in surveyed.usable]
+    depth_sides = [_only_side(recording, DEPTH) for recording in surveyed.usable]
+    scalps = {scalp.name: scalp for scalp in scalp_sides if scalp}
+    depths = [depth for depth in depth_sides if depth]
+    pairs = []
+    skipped = []
+    for depth in depths:
         try:
-            if not (scalp := scalps.get(depth.name) or next(iter(twins), None)):
-                raise IoecogError("has no scalp channels, and no EEG file of the same name")
-            pairs.append(_pair(scalp, depth, found))
-            used |= {scalp.name, depth.name}
+            pairs.append(_align(_scalp_partner(depth, scalps), depth, surveyed))
         except IoecogError as error:
-            found.skipped.append(Skipped(depth.name, None, str(error), fault=True))
-            used.add(depth.name)
+            skipped.append(Skipped(depth.name, None, str(error), fault=True))
+    accounted_for = {depth.name for depth in depths} | {pair.scalp.name for pair in pairs}
     reason = "has no depth partner; both sides must be BIDS, with types in channels.tsv"
-    found.skipped.extend(Skipped(r.name, None, reason) for r in found.usable if r.name not in used)
-    return pairs
+    for recording in surveyed.usable:
+        if recording.name not in accounted_for:
+            skipped.append(Skipped(recording.name, None, reason))
+    return pairs, skipped
 
 
-def _places(pair: Pair) -> dict[str, dict[str, np.ndarray]]:
-    """Return each side's places, by name. A depth contact may be called C3 too."""
-    same_space = (space := context.space(pair.depth)) and space == context.space(pair.scalp)
+def _scalp_electrodes(pair: Pair) -> dict[str, np.ndarray]:
+    """Return the positions in mm: the data's if in the contacts' space, else the template's."""
     names = [channel.name for channel in pair.scalp.channels or []]
-    known = same_space or pair.scalp.path == pair.depth.path
-    given = context.positions(pair.scalp, names) if known else {}
-    scalp = {
-        name: place
-        for name in names
-        if (place := given.get(name, scalp_places().get(montage_name(name)))) is not None
+    space = context.space(pair.depth)
+    same_space = bool(space) and space == context.space(pair.scalp)
+    same_file = pair.scalp.path == pair.depth.path
+    measured = context.positions(pair.scalp, names) if same_space or same_file else {}
+    positions = {}
+    for name in names:
+        position = measured.get(name, scalp_positions().get(montage_name(name)))
+        if position is not None:
+            positions[name] = position
+    return positions
+
+
+def _channel_rows(
+    pair: Pair, side: str, channel: str, starts: np.ndarray, position: np.ndarray
+) -> pd.DataFrame:
+    columns = {
+        "recording": pair.depth.name,
+        "subject": pair.depth.entities.get("subject"),
+        "side": side,
+        "channel": channel,
+        "start_seconds": starts,
+        **dict(zip(XYZ, position, strict=True)),
     }
-    return {SCALP: scalp, DEPTH: context.positions(pair.depth)}
+    return pd.DataFrame(columns)
 
 
-def _read_pair(
-    pair: Pair, settings: Ingest
-) -> tuple[list[np.ndarray], list[pd.DataFrame], list[Skipped]]:
+def _read_pair(pair: Pair, settings: Ingest) -> PairWindows:
+    """Read the windows that are clean on both sides, from the channels that have a position."""
+    recording = pair.depth.name
     try:
-        places = _places(pair)
+        # The sides are kept apart, since a depth contact may be called C3 too.
+        positions = {SCALP: _scalp_electrodes(pair), DEPTH: context.positions(pair.depth)}
     except IoecogError as error:
-        return [], [], [Skipped(pair.depth.name, None, str(error), fault=True)]
-    length = settings.window_seconds
-    starts = tile(max(0, pair.lag), pair.seconds, length, settings.stride * length)[
-        : settings.most_windows
-    ]
+        return PairWindows([], [], [Skipped(recording, None, str(error), fault=True)])
+    stride_seconds = settings.stride * settings.window_seconds
+    starts = tile(max(0, pair.lag), pair.seconds, settings.window_seconds, stride_seconds)
+    starts = starts[: settings.most_windows]
     scalp = read_clips(pair.scalp, settings.for_scalp(), settings.sfreq, starts.tolist())
     depth = read_clips(pair.depth, settings, settings.sfreq, (starts - pair.lag).tolist())
-    skipped = [
-        entry
-        for entry in dict.fromkeys(scalp.skipped + depth.skipped)
-        if entry.reason != OTHER_SIDE
-    ]
-    shared, signals, rows = np.intersect1d(scalp.kept, depth.kept), [], []
+    distinct_skips = dict.fromkeys(scalp.skipped + depth.skipped)
+    skipped = [entry for entry in distinct_skips if entry.reason != OTHER_SIDE]
+
+    clean = np.intersect1d(scalp.kept, depth.kept)
+    signals = []
+    rows = []
+    sides_read = set()
     for side, clips in ((SCALP, scalp), (DEPTH, depth)):
-        spelt = pair_up(clips.names, list(places[side]))
-        for channel, name in enumerate(clips.names):
-            if (place := places[side].get(spelt.get(name, name))) is None:
-                skipped.append(
-                    Skipped(pair.depth.name, name, f"a {side} channel without coordinates")
-                )
+        spellings = pair_up(clips.names, list(positions[side]))
+        for index, name in enumerate(clips.names):
+            position = positions[side].get(spellings.get(name, name))
+            if position is None:
+                skipped.append(Skipped(recording, name, f"a {side} channel without coordinates"))
                 continue
-            signals.append(clips.signals[np.isin(clips.kept, shared), channel])
-            facts = {
-                "recording": pair.depth.name,
-                "subject": pair.depth.entities.get("subject"),
-                "side": side,
-                "channel": name,
-            }
-            rows.append(
-                pd.DataFrame(
-                    facts | {"start_seconds": starts[shared]} | dict(zip("xyz", place, strict=True))
-                )
-            )
-    if not len(shared) or len({own["side"].iloc[0] for own in rows}) < 2:
+            signals.append(clips.signals[np.isin(clips.kept, clean), index])
+            rows.append(_channel_rows(pair, side, name, starts[clean], position))
+            sides_read.add(side)
+    if len(clean) == 0 or sides_read != {SCALP, DEPTH}:
         reason = "has no clean window with placed channels on both sides"
-        return [], [], [*skipped, Skipped(pair.depth.name, None, reason)]
-    return signals, rows, skipped
+        return PairWindows([], [], [*skipped, Skipped(recording, None, reason)])
+    return PairWindows(signals, rows, skipped)
+
+
+def _join_short_trials(recording: Recording, window_seconds: float) -> Recording:
+    """Treat trials that cannot hold a window as one continuous recording.
+
+    The source paper's data has trials of half a window. Both sides jump at the same moments.
+    """
+    if recording.epoch_seconds is not None and 0 < recording.epoch_seconds < window_seconds:
+        return replace(recording, epoch_seconds=None)
+    return recording
 
 
 def read_dataset(source: Path, settings: Ingest) -> tuple[Windows, list[Skipped]]:
     """Return a row per channel and window. Those of one recording and start are simultaneous."""
-    found = survey(source, settings.for_scalp())  # labels choose among depth contacts later
-    # The source paper's data has trials of half a window. Both sides jump at the same moments.
-    short = [r.name for r in found.usable if 0 < (r.epoch_seconds or 0) < settings.window_seconds]
-    usable = [replace(r, epoch_seconds=None) if r.name in short else r for r in found.usable]
-    pairs = find_pairs(found := found._replace(usable=usable))
+    surveyed = survey(source, settings.for_scalp())  # labels choose among depth contacts later
+    joined = [_join_short_trials(usable, settings.window_seconds) for usable in surveyed.usable]
+    pairs, unpaired = find_pairs(surveyed._replace(usable=joined))
     with quiet_readers():
         parts = remote_map(partial(_read_pair, settings=settings), pairs)
-    skipped = found.skipped + [entry for part in parts for entry in part[2]]
-    require_some(
-        len(signals := [own for part in parts for own in part[0]]), skipped, settings.strict
-    )
-    rows = pd.concat([own for part in parts for own in part[1]], ignore_index=True)
-    if (subjects := one_spelling(rows["subject"])).nunique() < 2:
+    skipped = surveyed.skipped + unpaired + [entry for part in parts for entry in part.skipped]
+    signals = [channel for part in parts for channel in part.signals]
+    require_some(len(signals), skipped, settings.strict)
+    rows = pd.concat([channel for part in parts for channel in part.rows], ignore_index=True)
+    rows = rows.assign(subject=one_spelling(rows["subject"]))
+    if rows["subject"].nunique() < 2:
         raise IoecogError(
             "Leaving one patient out needs two with scalp and depth signals; there is one."
         )
-    notes = [TEMPLATE] * (not found.simulated) + [EPOCHED] * bool(short)
-    about = {"simulated": found.simulated, "notes": notes}
-    return Windows(
-        np.concatenate(signals), found.sfreq, rows.assign(subject=subjects), about
-    ), skipped
+    notes = []
+    if not surveyed.simulated:
+        notes.append(TEMPLATE_NOTE)
+    if joined != surveyed.usable:
+        notes.append(EPOCHED_NOTE)
+    about = {"simulated": surveyed.simulated, "notes": notes}
+    return Windows(np.concatenate(signals), surveyed.sfreq, rows, about), skipped

@@ -17,19 +17,30 @@ from ioecog.studies.translation import waveforms
 from ioecog.studies.translation.measures import polarity
 from ioecog.studies.translation.networks import PatchCritic
 from ioecog.studies.translation.params import E2SGAN, Translator
+from ioecog.studies.translation.representation import MAGNITUDE
 from ioecog.studies.translation.translator import (
     DEPTH,
-    RANGE,
+    MAGNITUDE_RANGE,
     SCALP,
     Network,
     SpectralNetwork,
     WaveformNetwork,
 )
 
-MOST_LEVEL_PAIRS = 300
+MOST_SCALING_PAIRS = 300  # from which a network takes its levels or scales
 BETAS = (0.5, 0.99)
-# Multiples of the steps and of the learning rate. These baselines need smaller steps, and more.
-BUDGETS = {"asae": (5, 0.1), "eeggan": (2, 0.2), "utsgan": (2, 0.2)}
+CRITIC_RATE_FACTOR = 2
+
+
+class Budget(NamedTuple):
+    """Multiples of the configured steps and learning rate."""
+
+    steps: int = 1
+    learning_rate: float = 1
+
+
+# These baselines need smaller steps, and more of them.
+BUDGETS = {"asae": Budget(5, 0.1), "eeggan": Budget(2, 0.2), "utsgan": Budget(2, 0.2)}
 
 
 class Batch(NamedTuple):
@@ -38,65 +49,73 @@ class Batch(NamedTuple):
     progress: float  # of the training, from 0 to 1
 
 
-# Updates the critic, and returns metrics. `generator_loss` is still to be descended.
-Loss = Callable[[Batch, Optimizer, np.random.Generator], Losses]
+class Setup(NamedTuple):
+    network: Network
+    critic: nn.Module
+    # Updates the critic, and returns all losses. The caller descends `generator_loss`.
+    losses: Callable[[Batch, Optimizer, np.random.Generator], Losses]
 
 
-def _spectral(
-    scalp: np.ndarray, depth: np.ndarray, settings: Translator
-) -> tuple[Network, nn.Module, Loss]:
-    """Train without attention first, then with it."""
-    network, critic, objective = (
-        SpectralNetwork(settings),
-        PatchCritic(settings),
-        settings.objective,
-    )
+def _spectral_setup(scalp: np.ndarray, depth: np.ndarray, settings: Translator) -> Setup:
+    """E2SGAN trains on random crops: without attention first, then with it."""
+    network = SpectralNetwork(settings)
+    critic = PatchCritic(settings)
     network.polarity.fill_(polarity(scalp, depth))
     for side, signals in ((SCALP, scalp), (DEPTH, depth)):
-        network.levels[side] = RANGE * network.encode(signals, side)[:, 0].mean((0, 2))[:, None]
+        mean_magnitudes = network.encode(signals, side)[:, MAGNITUDE].mean((0, 2))
+        network.levels[side] = MAGNITUDE_RANGE * mean_magnitudes[:, None]
 
-    def loss(batch: Batch, for_critic: Optimizer, rng: np.random.Generator) -> Losses:
+    def losses(batch: Batch, critic_optimiser: Optimizer, rng: np.random.Generator) -> Losses:
         critic.attending = batch.progress >= 1 - settings.attention_share
-        given, wanted = network.encode(batch.scalp, SCALP), network.encode(batch.depth, DEPTH)
-        first = int(rng.integers(given.shape[3] - settings.frames + 1))
-        given, wanted = (images[..., first : first + settings.frames] for images in (given, wanted))
-        made = network(given)
-        error = (made - wanted).abs().mean()
+        inputs = network.encode(batch.scalp, SCALP)
+        targets = network.encode(batch.depth, DEPTH)
+        first_frame = int(rng.integers(inputs.shape[3] - settings.frames + 1))
+        crop = slice(first_frame, first_frame + settings.frames)
+        inputs = inputs[..., crop]
+        targets = targets[..., crop]
+        generated = network(inputs)
+        error = (generated - targets).abs().mean()
         metrics = {"error": error.detach(), "generator_loss": settings.l1 * error}
+        objective = settings.objective
         if objective != "none":
-            real, fake = torch.cat([given, wanted], 1), torch.cat([given, made], 1)
+            real = torch.cat([inputs, targets], 1)
+            fake = torch.cat([inputs, generated], 1)
             metrics |= update_critic(
-                critic, for_critic, real, fake.detach(), settings.penalty, rng, objective
+                critic, critic_optimiser, real, fake.detach(), settings.penalty, rng, objective
             )
             metrics["generator_loss"] += generator_loss(critic, fake, objective)
         return metrics
 
-    return network, critic, loss
+    return Setup(network, critic, losses)
 
 
-def _waveform(
-    scalp: np.ndarray, depth: np.ndarray, settings: Translator
-) -> tuple[Network, nn.Module, Loss]:
-    network, critics = WaveformNetwork(settings), waveforms.critics(settings.model, settings.width)
+def _waveform_setup(scalp: np.ndarray, depth: np.ndarray, settings: Translator) -> Setup:
+    network = WaveformNetwork(settings)
+    critics = waveforms.critics(settings.model, settings.width)
     network.scales.copy_(torch.tensor([scalp.std(), depth.std()]))
 
-    def loss(batch: Batch, for_critic: Optimizer, rng: np.random.Generator) -> Losses:
-        given, wanted = (
-            training.tensor(own, network)[:, None] / scale
-            for own, scale in zip(batch[:2], network.scales, strict=True)
-        )
-        made = network.generator(given)
-        error = (made[-1] - wanted).square().mean()
-        metrics = {"error": error.detach(), "generator_loss": 0 * error if critics else error}
-        real = [waveforms.magnitudes(wanted), wanted] if len(made) > 1 else [wanted]
-        for critic, theirs, own in zip(critics, real, made, strict=False):
+    def losses(batch: Batch, critic_optimiser: Optimizer, rng: np.random.Generator) -> Losses:
+        targets = network.encode(batch.depth, DEPTH)
+        fake_views = network.generator(network.encode(batch.scalp, SCALP))
+        error = (fake_views[-1] - targets).square().mean()
+        if not critics:
+            return {"error": error.detach(), "generator_loss": error}
+        # A GAN learns from its critics alone, so its error is only reported.
+        metrics = {"error": error.detach(), "generator_loss": 0 * error}
+        real_views = [waveforms.magnitudes(targets), targets] if len(critics) > 1 else [targets]
+        for critic, real, fake in zip(critics, real_views, fake_views, strict=True):
             metrics |= update_critic(
-                critic, for_critic, theirs, own.detach(), settings.penalty, rng
+                critic, critic_optimiser, real, fake.detach(), settings.penalty, rng
             )
-            metrics["generator_loss"] = metrics["generator_loss"] + generator_loss(critic, own)
+            metrics["generator_loss"] += generator_loss(critic, fake)
         return metrics
 
-    return network, critics, loss
+    return Setup(network, critics, losses)
+
+
+def _adam(module: nn.Module) -> Optimizer:
+    # Adam refuses an empty list of parameters, but takes an empty group: a model may lack critics.
+    return torch.optim.Adam([{"params": module.parameters()}], betas=BETAS, foreach=True)
 
 
 def fit_translator(
@@ -107,30 +126,31 @@ def fit_translator(
     observe: Observer | None = None,
 ) -> tuple[Network, Curve]:
     """Train on simultaneous windows (n, samples) in µV."""
-    some, device = at_most(MOST_LEVEL_PAIRS, len(scalp), seed), pick_device(settings.device)
-    build = _spectral if settings.model == E2SGAN else _waveform
+    device = pick_device(settings.device)
+    subset = at_most(MOST_SCALING_PAIRS, len(scalp), seed)
+    set_up = _spectral_setup if settings.model == E2SGAN else _waveform_setup
     with training.seeded(seed):
-        network, critic, loss = build(scalp[some], depth[some], settings)
-    for_generator, for_critic = (
-        torch.optim.Adam([{"params": part.to(device).parameters()}], betas=BETAS, foreach=True)
-        for part in (network, critic)
-    )
-    size, (longer, slower) = settings.batch_size, BUDGETS.get(settings.model, (1, 1))
-    steps = (
-        settings.epochs * training.epoch_steps(len(scalp), size)
-        if settings.epochs
-        else longer * settings.steps
-    )
+        network, critic, losses = set_up(scalp[subset], depth[subset], settings)
+    generator_optimiser = _adam(network.to(device))
+    critic_optimiser = _adam(critic.to(device))
+    budget = BUDGETS.get(settings.model, Budget())
+    if settings.epochs:
+        steps = settings.epochs * training.epoch_steps(len(scalp), settings.batch_size)
+    else:
+        steps = budget.steps * settings.steps
 
     def update(step: int, rng: np.random.Generator) -> Losses:
-        rate = settings.learning_rate * slower * (1 - settings.decay * step / steps)
-        training.set_rate([for_generator], rate)
-        training.set_rate([for_critic], 2 * rate)
-        rows = training.epoch_batch(len(scalp), size, step, seed)
-        metrics = loss(Batch(scalp[rows], depth[rows], step / steps), for_critic, rng)
-        return metrics | {
-            "generator_loss": training.descend(for_generator, metrics["generator_loss"])
-        }
+        progress = step / steps
+        rate = settings.learning_rate * budget.learning_rate
+        if settings.decay:
+            rate *= 1 - progress
+        training.set_rate([generator_optimiser], rate)
+        training.set_rate([critic_optimiser], CRITIC_RATE_FACTOR * rate)
+        rows = training.epoch_batch(len(scalp), settings.batch_size, step, seed)
+        metrics = losses(Batch(scalp[rows], depth[rows], progress), critic_optimiser, rng)
+        metrics["generator_loss"] = training.descend(generator_optimiser, metrics["generator_loss"])
+        return metrics
 
-    trainer = Trainer(steps, update, [critic, for_generator, for_critic])
-    return network, training.train(network, trainer, seed, observe=observe)
+    trainer = Trainer(steps, update, [critic, generator_optimiser, critic_optimiser])
+    curve = training.train(network, trainer, seed, observe=observe)
+    return network, curve

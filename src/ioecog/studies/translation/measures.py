@@ -1,4 +1,4 @@
-"""Distances between windows (n, samples), row by row."""
+"""How near translated windows (n, samples) come to the depth's, row by row."""
 
 import numpy as np
 import pandas as pd
@@ -11,53 +11,76 @@ from ioecog.recordings.given.sources import of_array
 from ioecog.signals.measures import TINY, standardise
 
 
+def power_spectra(signals: np.ndarray, sfreq: float) -> np.ndarray:
+    _, power = welch(signals, sfreq)
+    return power
+
+
+def _distribution(power: np.ndarray) -> np.ndarray:
+    return power / (power.sum(-1, keepdims=True) + TINY)
+
+
 def hellinger(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the distance between spectra, each taken as a distribution: 0 is alike, 1 disjoint."""
-    roots = [np.sqrt(power / (power.sum(-1, keepdims=True) + TINY)) for power in (first, second)]
-    return np.linalg.norm(roots[0] - roots[1], axis=-1) / np.sqrt(2)
+    difference = np.sqrt(_distribution(first)) - np.sqrt(_distribution(second))
+    return np.linalg.norm(difference, axis=-1) / np.sqrt(2)
 
 
 def psd_error(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the root mean square difference between spectra."""
     return np.sqrt(np.square(first - second).mean(-1))
 
 
-def distances(made: np.ndarray, depth: np.ndarray, sfreq: float) -> pd.DataFrame:
+def distances(translated: np.ndarray, depth: np.ndarray, sfreq: float) -> pd.DataFrame:
     from dtaidistance import dtw
 
-    spectra = [welch(signals, sfreq)[1] for signals in (made, depth)]
-    warped = [
-        dtw.distance_fast(a, b) for a, b in zip(made.astype("f8"), depth.astype("f8"), strict=True)
-    ]
-    return pd.DataFrame(
-        {"dtw": warped, "psd": psd_error(*spectra), "hellinger": hellinger(*spectra)}
-    )
+    translated_power = power_spectra(translated, sfreq)
+    depth_power = power_spectra(depth, sfreq)
+    pairs = zip(translated.astype("f8"), depth.astype("f8"), strict=True)
+    columns = {
+        "dtw": [dtw.distance_fast(first, second) for first, second in pairs],
+        "psd": psd_error(translated_power, depth_power),
+        "hellinger": hellinger(translated_power, depth_power),
+    }
+    return pd.DataFrame(columns)
 
 
-def log_ratios(made: pd.DataFrame, baseline: pd.DataFrame) -> pd.Series:
+def log_ratios(translation_distances: pd.DataFrame, scalp_distances: pd.DataFrame) -> pd.Series:
     """Equation 13: below 0, the translation is nearer to the depth signal than the scalp's is."""
-    return ((made.mean() + TINY) / (baseline.mean() + TINY)).apply(np.log2)
+    ratios = (translation_distances.mean() + TINY) / (scalp_distances.mean() + TINY)
+    return ratios.apply(np.log2)
 
 
 def polarity(scalp: np.ndarray, depth: np.ndarray) -> float:
-    return 1.0 if (standardise(scalp) * standardise(depth)).mean() >= 0 else -1.0
+    """Return the sign of the mean correlation."""
+    correlation = (standardise(scalp) * standardise(depth)).mean()
+    return 1.0 if correlation >= 0 else -1.0
 
 
-def agreement(made: np.ndarray, depth: np.ndarray, channels: np.ndarray) -> float:
+def agreement(translated: np.ndarray, depth: np.ndarray, channels: np.ndarray) -> float:
     """Return the mean correlation of waveforms, without each channel's sign, which is arbitrary."""
-    correlations = pd.Series((standardise(made) * standardise(depth)).mean(1))
-    return float(correlations.groupby(channels).transform("mean").abs().mean())
+    correlations = pd.Series((standardise(translated) * standardise(depth)).mean(1))
+    channel_means = correlations.groupby(channels).transform("mean")
+    return float(channel_means.abs().mean())
 
 
 def spike_peaks(signals: np.ndarray, sfreq: float, leniency: float = 1.0) -> pd.DataFrame:
-    up = int(np.ceil(SPIKES.enough_sfreq / sfreq))
+    """Return each spike's `peak` in seconds, and its window as `channel`.
+
+    The detector's threshold is divided by `leniency`.
+    """
+    factor = int(np.ceil(SPIKES.enough_sfreq / sfreq))
+    upsampled = signal.resample_poly(signals, factor, 1, axis=1, padtype="line")
     detector = SPIKES.with_threshold(THRESHOLD / leniency)
-    source = of_array(signal.resample_poly(signals, up, 1, axis=1, padtype="line"), up * sfreq)
-    return scan(detector, source)[0][["channel", "peak"]]
+    spikes, _ = scan(detector, of_array(upsampled, factor * sfreq))
+    return spikes[["channel", "peak"]]
 
 
-def invented_spikes(made: np.ndarray, real: pd.DataFrame, sfreq: float) -> float:
-    """Return how many spikes a minute lie near none of the `real` peaks of the same window."""
-    own = spike_peaks(made, sfreq)
-    both = own.reset_index().merge(real, on="channel")
-    true = both["index"][(both["peak_x"] - both["peak_y"]).abs() < GAP_SECONDS].nunique()
-    return (len(own) - true) / (made.size / sfreq / 60)
+def invented_spikes(translated: np.ndarray, real_peaks: pd.DataFrame, sfreq: float) -> float:
+    """Return how many spikes a minute lie near none of the real peaks of the same window."""
+    peaks = spike_peaks(translated, sfreq)
+    pairs = peaks.reset_index(names="spike").merge(real_peaks, on="channel", suffixes=("", "_real"))
+    is_near = (pairs["peak"] - pairs["peak_real"]).abs() < GAP_SECONDS
+    confirmed = pairs.loc[is_near, "spike"].nunique()
+    minutes = translated.size / sfreq / 60
+    return (len(peaks) - confirmed) / minutes

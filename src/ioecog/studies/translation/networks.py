@@ -1,15 +1,19 @@
 """The generator and the patch critic of the paper's table 1, which has a width of 16."""
 
 import math
+from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import conv2d, leaky_relu
 
 from ioecog.studies.translation.params import Translator
-from ioecog.studies.translation.representation import BINS
+from ioecog.studies.translation.representation import BINS, MAGNITUDE
 
 LEAK = 0.2
+PLANES = 2  # of an image: magnitude and angle
+OUTPUT_GAIN = 0.01  # small, so that the generator starts near the mean spectrum
+CRITIC_STRIDES = (2, 2, 2, 1)
 
 
 class EqualisedConv(nn.Module):
@@ -27,7 +31,8 @@ class EqualisedConv(nn.Module):
         super().__init__()
         self.weight = nn.Parameter(torch.randn(outputs, inputs, size, size))
         self.bias = nn.Parameter(torch.zeros(outputs))
-        self.scale, self.stride = math.sqrt(gain / (inputs * size**2)), stride
+        self.scale = math.sqrt(gain / (inputs * size**2))
+        self.stride = stride
         self.padding = (size - 1) // 2 if padding is None else padding
 
     def forward(self, images: Tensor) -> Tensor:
@@ -57,7 +62,7 @@ class Residual(nn.Module):
 
 def build_generator(width: int) -> nn.Sequential:
     return nn.Sequential(
-        _block(2, width, 7),
+        _block(PLANES, width, size=7),
         _block(width, 2 * width, stride=2),
         _block(2 * width, 4 * width, stride=2),
         Residual(4 * width),
@@ -67,9 +72,7 @@ def build_generator(width: int) -> nn.Sequential:
         nn.Upsample(scale_factor=2),
         _block(2 * width, width),
         nn.ReflectionPad2d(3),
-        EqualisedConv(
-            width, 2, 7, padding=0, gain=0.01
-        ),  # so that it starts near the mean spectrum
+        EqualisedConv(width, PLANES, size=7, padding=0, gain=OUTPUT_GAIN),
         nn.Tanh(),
     )
 
@@ -79,11 +82,26 @@ class SpectralAttention(nn.Module):
 
     def __init__(self, frames: int) -> None:
         super().__init__()
-        self.scalp, self.depth = nn.Linear(frames, frames), nn.Linear(frames, frames)
+        self.scalp = nn.Linear(frames, frames)
+        self.depth = nn.Linear(frames, frames)
 
     def forward(self, scalp: Tensor, depth: Tensor) -> Tensor:
         scores = self.scalp(scalp) @ self.depth(depth).mT / math.sqrt(scalp.shape[2])
         return scores.softmax(2) @ scalp
+
+
+def _patch_layers(planes: int, width: int) -> nn.Sequential:
+    channels = [planes, width, 2 * width, 4 * width, 8 * width]
+    layers: list[nn.Module] = []
+    for (inputs, outputs), stride in zip(pairwise(channels), CRITIC_STRIDES, strict=True):
+        layers.append(EqualisedConv(inputs, outputs, size=4, stride=stride, padding=1))
+        layers.append(nn.LeakyReLU(LEAK))
+    return nn.Sequential(*layers, EqualisedConv(channels[-1], 1, size=4, padding=1, gain=1))
+
+
+def _patches_along(length: int) -> int:
+    """Three of the critic's layers halve a side of the image, and two shorten it by one."""
+    return length // 8 - 2
 
 
 class PatchCritic(nn.Module):
@@ -93,22 +111,18 @@ class PatchCritic(nn.Module):
         super().__init__()
         self.attending = False  # the second phase of training turns it on
         self.attention = SpectralAttention(settings.frames) if settings.attention else None
-        sizes = [4 + settings.attention, *(settings.width * 2**n for n in range(4))]
-        layers: list[nn.Module] = []
-        for inputs, outputs, stride in zip(sizes, sizes[1:], (2, 2, 2, 1), strict=False):
-            layers += [EqualisedConv(inputs, outputs, 4, stride, 1), nn.LeakyReLU(LEAK)]
-        self.patches = nn.Sequential(*layers, EqualisedConv(sizes[-1], 1, 4, 1, 1, gain=1))
-        count = (BINS // 8 - 2) * (settings.frames // 8 - 2)
+        planes = 2 * PLANES + 1 if settings.attention else 2 * PLANES
+        self.patches = _patch_layers(planes, settings.width)
+        count = _patches_along(BINS) * _patches_along(settings.frames)
+        # The first weight is for the score of the whole image.
         self.weights = nn.Parameter(torch.ones(1 + count)) if settings.weighted_patches else None
 
     def forward(self, pairs: Tensor) -> Tensor:
         if self.attention:
-            mixed = (
-                self.attention(pairs[:, 0], pairs[:, 2])
-                if self.attending
-                else torch.zeros_like(pairs[:, 0])
-            )
-            pairs = torch.cat([pairs, mixed[:, None]], 1)
+            scalp = pairs[:, MAGNITUDE]
+            depth = pairs[:, PLANES + MAGNITUDE]
+            attended = self.attention(scalp, depth) if self.attending else torch.zeros_like(scalp)
+            pairs = torch.cat([pairs, attended[:, None]], 1)
         patches = self.patches(pairs).flatten(1)
         if self.weights is None:
             return patches

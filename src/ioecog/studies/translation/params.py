@@ -26,10 +26,14 @@ from ioecog.params.section import (
 )
 
 SAMPLES = 1016  # of a window: 128 frames, 8 apart
-MAIN, NEAREST, RANDOM, UNTRAINED = "translator", "nearest_pairs", "random_pairs", "untrained"
+MAIN = "translator"
+NEAREST = "nearest_pairs"
+RANDOM = "random_pairs"
+UNTRAINED = "untrained"
 E2SGAN = "e2sgan"
 _PLAIN = {"model": E2SGAN, "attention": False, "weighted_patches": False}
-# Every variant is the configured translator, with these changes.
+# Every variant is the configured translator, with these changes. RANDOM and NEAREST have none, and
+# differ in the pairs that they train on.
 VARIANTS: dict[str, dict[str, Any]] = {
     MAIN: {},
     UNTRAINED: {"steps": 1, "epochs": None, "learning_rate": 0.0},
@@ -42,7 +46,9 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "autoencoder": _PLAIN | {"objective": "none", "angle": "phase"},
     "pix2pix": _PLAIN | {"objective": "vanilla", "angle": "phase"},
     "gansynth": _PLAIN | {"l1": 0.0, "skip": False, "angle": "frequency", "phase": "generated"},
-    **{name: {"model": name} for name in ("asae", "eeggan", "utsgan")},
+    "asae": {"model": "asae"},
+    "eeggan": {"model": "eeggan"},
+    "utsgan": {"model": "utsgan"},
 }
 
 
@@ -83,8 +89,8 @@ class Ingest(Reading):
         return self
 
     def for_scalp(self) -> Self:
-        """Labels pick depth contacts, so they leave the scalp alone."""
-        include = {key: own for key, own in self.include.items() if key != "label"}
+        """Return these with the scalp's high-pass, and no labels: they pick depth contacts."""
+        include = {key: patterns for key, patterns in self.include.items() if key != "label"}
         return self.model_copy(update={"highpass_hz": self.scalp_highpass_hz, "include": include})
 
 
@@ -138,7 +144,8 @@ class Translator(Section):
 
 class Evaluate(Section):
     variants: Annotated[list[str], Listed] = setting(
-        list(VARIANTS)[1:], "Ablations, baselines and controls to train beside the translator"
+        [name for name in VARIANTS if name != MAIN],
+        "Ablations, baselines and controls to train beside the translator",
     )
     pairs: Annotated[int, Field(ge=4)] = setting(60, "Most test pairs per patient")
     perturbations: Annotated[int, Field(ge=3)] = setting(
@@ -147,8 +154,9 @@ class Evaluate(Section):
 
     @field_validator("variants")
     @classmethod
-    def _known(cls, names: list[str]) -> list[str]:
-        if not set(names := [name.lower() for name in names]) <= set(VARIANTS):
+    def _among_the_variants(cls, names: list[str]) -> list[str]:
+        names = [name.lower() for name in names]
+        if any(name not in VARIANTS for name in names):
             raise ValueError(f"must be among {', '.join(VARIANTS)}")
         return names
 
@@ -194,7 +202,7 @@ class Params(Study):
     @classmethod
     def completed(cls, content: dict[str, Any]) -> dict[str, Any]:
         """A project of release 0.1 has every key but `model`, and has always trained E2SGAN."""
-        own = content.get("translator")
-        if isinstance(own, dict) and set(Translator.model_fields) - set(own) == {"model"}:
-            return content | {"translator": own | {"model": E2SGAN}}
+        section = content.get("translator")
+        if isinstance(section, dict) and set(Translator.model_fields) - set(section) == {"model"}:
+            return content | {"translator": section | {"model": E2SGAN}}
         return content

@@ -1,46 +1,49 @@
 """Which bands of which scalp channels a translation depends on: section 3.8 of the paper."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import torch
 
-from ioecog.features.descriptors import welch
 from ioecog.signals.measures import standardise
-from ioecog.studies.translation.measures import psd_error
-from ioecog.studies.translation.representation import FFT, from_spectra, to_spectra
+from ioecog.studies.translation.measures import power_spectra, psd_error
+from ioecog.studies.translation.representation import FFT, MAGNITUDE, from_spectra, to_spectra
 from ioecog.studies.translation.translator import Network
 
-BANDS = {"delta": (0, 4), "theta": (4, 7), "alpha": (8, 15), "beta": (16, 31)}  # the paper's
+BANDS_HZ = {"delta": (0, 4), "theta": (4, 7), "alpha": (8, 15), "beta": (16, 31)}  # the paper's
 DRAWS_PER_PAIR = 5
+
+
+def _with_noise(spectra: torch.Tensor, bins: slice, noise: np.ndarray) -> torch.Tensor:
+    """Raise each image's magnitudes in these bins, by its `noise` times their deviation."""
+    deviation = torch.std(spectra[:, MAGNITUDE, bins], (1, 2), keepdim=True)
+    perturbed = spectra.clone()
+    perturbed[:, MAGNITUDE, bins] += torch.tensor(noise).float()[:, None, None] * deviation
+    return perturbed
 
 
 def perturb(
     network: Network, scalp: np.ndarray, depth: np.ndarray, sfreq: float, draws: int, seed: int
 ) -> pd.Series:
-    """Return, per band, how noise on one channel's magnitudes correlates with the PSD error.
+    """Return, per band, how noise on one channel's magnitudes correlates with the PSD error."""
+    rng = np.random.default_rng(seed)
+    pairs = rng.integers(len(scalp), size=math.ceil(draws / DRAWS_PER_PAIR))
+    pair_of_draw = np.arange(draws) // DRAWS_PER_PAIR
+    scalp_spectra = to_spectra(torch.tensor(scalp[pairs], dtype=torch.float32))[pair_of_draw]
+    depth_power = power_spectra(depth[pairs], sfreq)[pair_of_draw]
 
-    The noise has the deviation of the band's own magnitudes.
-    """
-    rng, correlations = np.random.default_rng(seed), {}
-    picks = rng.integers(len(scalp), size=-(-draws // DRAWS_PER_PAIR))
-    rows = np.arange(draws) // DRAWS_PER_PAIR
-    plain, wanted = (
-        to_spectra(torch.tensor(scalp[picks], dtype=torch.float32)),
-        welch(depth[picks], sfreq)[1],
-    )
+    def errors(spectra: torch.Tensor) -> np.ndarray:
+        translated = network.translate(from_spectra(spectra).numpy())
+        return psd_error(power_spectra(translated, sfreq), depth_power)
 
-    def errors(images: torch.Tensor) -> np.ndarray:
-        made = network.translate(from_spectra(images).numpy())
-        return psd_error(welch(made, sfreq)[1], wanted[rows])
-
-    before = errors(plain[rows])
-    for band, (low, high) in BANDS.items():
-        images = plain[rows].clone()
-        inside = slice(round(low * FFT / sfreq), round(high * FFT / sfreq))
-        own = images[:, 0, inside]
+    unperturbed_errors = errors(scalp_spectra)
+    correlations = {}
+    for band, (low, high) in BANDS_HZ.items():
+        bins = slice(round(low * FFT / sfreq), round(high * FFT / sfreq))
         # One draw per window: independent noise per cell would average to nearly nothing.
         noise = rng.standard_normal(draws)
-        own += torch.tensor(noise).float()[:, None, None] * torch.std(own, (1, 2), keepdim=True)
-        change = errors(images) / before - 1
-        correlations[band] = np.prod(standardise(np.array([noise, change])), 0).mean()
+        change = errors(_with_noise(scalp_spectra, bins, noise)) / unperturbed_errors - 1
+        noise_scores, change_scores = standardise(np.array([noise, change]))
+        correlations[band] = (noise_scores * change_scores).mean()
     return pd.Series(correlations)

@@ -16,13 +16,14 @@ TRANSLATOR = registry.Kind(
 
 
 def _card(facts: dict[str, Any], metrics: dict[str, float]) -> str:
+    origin = "**simulated**" if facts["simulated"] else "recorded"
     return f"""# Scalp to depth translator
 
 Use it through `ioecog translate`. As a pyfunc it takes filtered scalp windows
 (n, {SAMPLES}) in µV at {facts["ingest"]["sfreq"]:g} Hz.
 
 ## Data
-{facts["training_pairs"]} {"**simulated**" if facts["simulated"] else "recorded"} pairs
+{facts["training_pairs"]} {origin} pairs
 from {facts["patients"]} patients, with contacts
 {facts["distances"]} from the scalp electrode. Fingerprint `{facts["fingerprint"]}`.
 
@@ -38,17 +39,17 @@ the training patients' recordings, which training leaves out.
 - It sees one channel at a time, and assumes the reference and gain of its training data."""
 
 
-def entry(project: str, folder: Path, metrics: dict[str, float]) -> registry.Entry:
+def registry_entry(project: str, folder: Path, metrics: dict[str, float]) -> registry.Entry:
     description = read_versioned(folder / "translator.json")
     facts = description["facts"]
     return registry.Entry(
-        f"{project}-translator",
-        TRANSLATOR,
-        folder,
-        description["digest"],
-        facts["fingerprint"],
-        facts["validation_score"],
-        {"simulated": str(facts["simulated"])},
-        _card(facts, metrics),
+        name=f"{project}-translator",
+        kind=TRANSLATOR,
+        folder=folder,
+        digest=description["digest"],
+        fingerprint=facts["fingerprint"],
+        validation_score=facts["validation_score"],
+        tags={"simulated": str(facts["simulated"])},
+        card=_card(facts, metrics),
         score_kind=facts.get("score_kind", ""),
     )

@@ -3,21 +3,17 @@
 import mne
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 from ioecog.features.descriptors import welch
-from ioecog.report.drawing import (
-    PALETTE,
-    curves_figure,
-    legend_below,
-    panels,
-    strips_figure,
-)
+from ioecog.report.drawing import PALETTE, curves_figure, legend_below, panels, strips_figure
 from ioecog.report.page import Page, mean_and_spread, plain_titles
 from ioecog.signals.tables import Tables
 from ioecog.signals.traces import draw_traces
 from ioecog.studies.translation.params import MAIN, RANDOM, UNTRAINED
-from ioecog.studies.translation.template import CENTRE_MM
+from ioecog.studies.translation.template import CENTRE_MM, XYZ
 
 TITLES = {
     "dtw": "DTW",
@@ -27,93 +23,96 @@ TITLES = {
     "invented": "Invented spikes/min",
 }
 COLOURS = {"scalp": PALETTE[2], "depth": PALETTE[0], "translation": PALETTE[1]}
-TRACE_SECONDS, MOST_MAPS, FEWEST_INTERPOLATED = 8, 8, 4
+TRACE_SECONDS = 8
+MOST_MAPPED_PATIENTS = 8
+FEWEST_CHANNELS_TO_INTERPOLATE = 4
+MAP_COLOURS = "RdBu_r"
+MAP_LIMITS = (-1.4, 1.4)  # in head radii
 
 
 def headline(tables: Tables) -> dict[str, float]:
     means = tables["scores"].groupby("variant")[list(TITLES)].mean()
-    metrics = {str(name): value for name, value in means.loc[MAIN].items()}
+    metrics = {score: means[score][MAIN] for score in TITLES}
     for control in (RANDOM, UNTRAINED, "scalp", "linear_regression"):
         metrics[f"agreement_{control}"] = means["agreement"].get(control, np.nan)
-    references = [
-        (name, variant)
-        for variant in ("linear_regression", "fixed_filter")
-        for name in ("psd", "hellinger")
-    ]
-    return metrics | {f"{name}_{variant}": means[name][variant] for name, variant in references}
+    for baseline in ("linear_regression", "fixed_filter"):
+        for score in ("psd", "hellinger"):
+            metrics[f"{score}_{baseline}"] = means[score][baseline]
+    return metrics
 
 
 def _example_figure(examples: pd.DataFrame, sfreq: float) -> Figure:
-    figure, grid = panels(len(examples), 2, 2, width_ratios=[3, 1])
-    for (left, right), (_, example) in zip(grid, examples.iterrows(), strict=True):
-        signals = np.stack(example[list(COLOURS)].tolist())
-        shown = signals[:, : round(TRACE_SECONDS * sfreq)]
-        draw_traces(left, shown, sfreq, 0.8 * np.ptp(shown, axis=1).max(), list(COLOURS.values()))
-        freqs, power = welch(signals, sfreq)
-        for (name, colour), own in zip(COLOURS.items(), power, strict=True):
-            right.plot(freqs[1:-1], 10 * np.log10(own[1:-1]), color=colour, label=name, linewidth=1)
-        right.set(xlabel="Frequency (Hz)", ylabel="dB")
+    figure, grid = panels(len(examples), 2, row_height=2, width_ratios=[3, 1])
+    for (trace_axes, spectrum_axes), (_, example) in zip(grid, examples.iterrows(), strict=True):
+        signals = np.stack([example[name] for name in COLOURS])
+        traces = signals[:, : round(TRACE_SECONDS * sfreq)]
+        spacing = 0.8 * np.ptp(traces, axis=1).max()
+        draw_traces(trace_axes, traces, sfreq, spacing, list(COLOURS.values()))
+        freqs, spectra = welch(signals, sfreq)
+        for (name, colour), power in zip(COLOURS.items(), spectra, strict=True):
+            decibels = 10 * np.log10(power[1:-1])  # without 0 Hz and Nyquist
+            spectrum_axes.plot(freqs[1:-1], decibels, color=colour, label=name, linewidth=1)
+        spectrum_axes.set(xlabel="Frequency (Hz)", ylabel="dB")
     legend_below(figure, grid[0, 1])
     return figure
 
 
-def _flatten(places: np.ndarray) -> np.ndarray:
-    """Project places in mm onto a disc, where the head's equator has radius one."""
-    x, y, z = (places - CENTRE_MM).T
-    radius, angle = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
-    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
+def _flatten(positions: np.ndarray) -> np.ndarray:
+    """Project positions in mm onto a disc, where the head's equator has radius one."""
+    x, y, z = (positions - CENTRE_MM).T
+    radius = np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    azimuth = np.arctan2(y, x)
+    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth)])
 
 
-def _map_figure(table: pd.DataFrame) -> Figure:
-    patients = list(table.groupby("patient"))[:MOST_MAPS]
-    bands = table.columns.drop(["patient", "channel", "x", "y", "z"])
-    figure, grid = panels(len(patients), len(bands), 2.2)
-    for row, (patient, own) in zip(grid, patients, strict=True):
-        points = _flatten(own[["x", "y", "z"]].to_numpy(float))
+def _draw_map(axes: Axes, channels: pd.DataFrame, band: str, title: str) -> PathCollection:
+    """Draw one band's correlations on the head. Return the channels' dots, for a colour bar."""
+    points = _flatten(channels[XYZ].to_numpy(float))
+    if len(channels) >= FEWEST_CHANNELS_TO_INTERPOLATE:
+        mne.viz.plot_topomap(
+            channels[band].to_numpy(),
+            points,
+            axes=axes,
+            show=False,
+            vlim=(-1, 1),
+            cmap=MAP_COLOURS,
+            sphere=1.1,
+            contours=0,
+            extrapolate="local",
+            image_interp="nearest",
+            res=128,
+        )
+    x, y = points.T
+    dots = axes.scatter(
+        x,
+        y,
+        c=channels[band],
+        s=25,
+        vmin=-1,
+        vmax=1,
+        cmap=MAP_COLOURS,
+        edgecolors="black",
+        linewidths=0.5,
+    )
+    for name, point in zip(channels["channel"], points, strict=True):
+        axes.annotate(name, point, (0, 4), textcoords="offset points", ha="center", fontsize=7)
+    axes.set(title=title, xticks=[], yticks=[], xlim=MAP_LIMITS, ylim=MAP_LIMITS, aspect="equal")
+    return dots
+
+
+def _map_figure(perturbation: pd.DataFrame) -> Figure:
+    patients = list(perturbation.groupby("patient"))[:MOST_MAPPED_PATIENTS]
+    bands = perturbation.columns.drop(["patient", "channel", *XYZ])
+    figure, grid = panels(len(patients), len(bands), row_height=2.2)
+    for row, (patient, channels) in zip(grid, patients, strict=True):
         for axes, band in zip(row, bands, strict=True):
-            if len(own) >= FEWEST_INTERPOLATED:
-                mne.viz.plot_topomap(
-                    own[band].to_numpy(),
-                    points,
-                    axes=axes,
-                    show=False,
-                    vlim=(-1, 1),
-                    cmap="RdBu_r",
-                    sphere=1.1,
-                    contours=0,
-                    extrapolate="local",
-                    image_interp="nearest",
-                    res=128,
-                )
-            dots = axes.scatter(
-                *points.T,
-                c=own[band],
-                s=25,
-                vmin=-1,
-                vmax=1,
-                cmap="RdBu_r",
-                edgecolors="black",
-                linewidths=0.5,
-            )
-            for name, point in zip(own["channel"], points, strict=True):
-                axes.annotate(
-                    name, point, (0, 4), textcoords="offset points", ha="center", fontsize=7
-                )
-            axes.set(
-                title=f"{patient}: {band}",
-                xticks=[],
-                yticks=[],
-                xlim=(-1.4, 1.4),
-                ylim=(-1.4, 1.4),
-                aspect="equal",
-            )
+            dots = _draw_map(axes, channels, band, title=f"{patient}: {band}")
     figure.colorbar(dots, ax=grid, shrink=0.4, label="Correlation")
     return figure
 
 
-def fill(page: Page, tables: Tables, sfreq: float) -> None:
-    scores = tables["scores"].assign(variant=tables["scores"]["variant"].str.replace("_", " "))
-    page.section("Scores")
+def _add_scores(page: Page, scores: pd.DataFrame, matching: pd.DataFrame) -> None:
+    scores = scores.assign(variant=scores["variant"].str.replace("_", " "))
     page.table(
         mean_and_spread(scores, ["variant"], TITLES),
         f"Mean and SD over {(scores['variant'] == MAIN).sum()} held-out patients. The three "
@@ -127,36 +126,50 @@ def fill(page: Page, tables: Tables, sfreq: float) -> None:
         "pairs. The distances alone show little, since a fixed filter lowers them too. An invented "
         "spike is one where the depth signal has not even a faint one."
     )
-    chosen = tables["matching"].query("variant == @MAIN").drop(columns="variant")
-    if unmatched := chosen.query("test_pairs == 0")["patient"].tolist():
+    unmatched = matching.loc[matching["test_pairs"] == 0, "patient"].tolist()
+    if unmatched:
         page.text(
             f"Not scored, as no contact lies within the chosen distances: {', '.join(unmatched)}.",
             warning=True,
         )
     figure = strips_figure(scores, "variant", TITLES, line=0)
     page.figure("scores", figure, "A dot per held-out patient, and their mean.")
-    page.section("Traces")
-    examples = tables["examples"][
-        tables["examples"]["patient"] == tables["examples"]["patient"].iloc[0]
-    ]
+
+
+def _add_traces(page: Page, examples: pd.DataFrame, sfreq: float) -> None:
+    first_patient = examples["patient"].iloc[0]
     page.figure(
         "traces",
-        _example_figure(examples, sfreq),
+        _example_figure(examples[examples["patient"] == first_patient], sfreq),
         "Evenly spaced test pairs of the first patient: scalp, depth and translation, at one "
         "scale.",
     )
-    page.section("Matching")
+
+
+def _add_matching(page: Page, matching: pd.DataFrame, intervals: pd.DataFrame) -> None:
+    with_patient_first = matching.set_index("patient").reset_index()
     page.table(
-        plain_titles(chosen.set_index("patient").reset_index()),
+        plain_titles(with_patient_first),
         "The distances chosen without each patient, and the pairs that they give.",
         digits=0,
     )
     page.table(
-        plain_titles(tables["intervals"]),
+        plain_titles(intervals),
         "On all patients: the share of windows in which spectra differ more with distance from "
         "the reference electrode",
         folded=True,
     )
+
+
+def fill(page: Page, tables: Tables, sfreq: float) -> None:
+    matching = tables["matching"]
+    main_matching = matching[matching["variant"] == MAIN].drop(columns="variant")
+    page.section("Scores")
+    _add_scores(page, tables["scores"], main_matching)
+    page.section("Traces")
+    _add_traces(page, tables["examples"], sfreq)
+    page.section("Matching")
+    _add_matching(page, main_matching, tables["intervals"])
     page.section("Perturbation")
     page.figure(
         "perturbation",
@@ -165,6 +178,7 @@ def fill(page: Page, tables: Tables, sfreq: float) -> None:
         "makes the translation's spectrum worse. Blue: it makes it better.",
     )
     page.section("Training")
-    curves = tables["curves"][tables["curves"]["run"].str.startswith(f"{MAIN}-")]
-    figure = curves_figure(curves, {"error": "Error", "generator_loss": "Generator's loss"})
+    curves = tables["curves"]
+    main_curves = curves[curves["run"].str.startswith(f"{MAIN}-")]
+    figure = curves_figure(main_curves, {"error": "Error", "generator_loss": "Generator's loss"})
     page.figure("training", figure, "Each training is named after the patient that it leaves out.")

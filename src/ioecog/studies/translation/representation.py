@@ -8,8 +8,13 @@ from torch import Tensor
 
 from ioecog.studies.translation.params import SAMPLES
 
-FFT, HOP, BINS = 256, 8, 128  # the bin at Nyquist is dropped: resampling left it empty
+FFT = 256  # samples
+HOP = 8  # samples
+BINS = 128  # the bin at Nyquist is dropped: resampling left it empty
 FLOOR = 1e-3  # µV
+# The planes of an image.
+MAGNITUDE = 0
+ANGLE = 1
 
 Angle = Literal["frequency", "phase"]
 
@@ -18,29 +23,34 @@ def _wrap(angles: Tensor) -> Tensor:
     return (angles + 1) % 2 - 1
 
 
-def _advance(like: Tensor) -> Tensor:
-    """Return how far each bin's own frequency turns between frames."""
-    return (2 * HOP / FFT * torch.arange(BINS, device=like.device))[:, None]
+def _advance(device: torch.device) -> Tensor:
+    """Return how far the phase turns between frames at each bin's centre frequency, (BINS, 1)."""
+    return (2 * HOP / FFT * torch.arange(BINS, device=device))[:, None]
 
 
 def to_spectra(signals: Tensor, angle: Angle = "frequency") -> Tensor:
     """Map (n, samples) to (n, 2, frequencies, frames).
 
-    Instantaneous frequency is the turn beyond the bin's own. Its first frame keeps the phase.
+    Instantaneous frequency is how much further the phase turns than at the bin's centre. Its first
+    frame keeps the phase, so that it can be undone.
     """
     window = torch.hann_window(FFT, device=signals.device)
     transform = torch.stft(signals, FFT, HOP, window=window, return_complex=True)[:, :BINS]
-    turns = transform.angle() / math.pi
+    angles = transform.angle() / math.pi
     if angle == "frequency":
-        turns = torch.cat([turns[..., :1], _wrap(turns.diff() - _advance(turns))], 2)
-    return torch.stack([(transform.abs() + FLOOR).log(), turns], 1)
+        frequencies = _wrap(angles.diff() - _advance(signals.device))
+        angles = torch.cat([angles[..., :1], frequencies], 2)
+    log_magnitudes = (transform.abs() + FLOOR).log()
+    return torch.stack([log_magnitudes, angles], 1)
 
 
 def from_spectra(spectra: Tensor, angle: Angle = "frequency") -> Tensor:
-    magnitudes, turns = (spectra[:, 0].exp() - FLOOR).clamp(min=0), spectra[:, 1]
+    magnitudes = (spectra[:, MAGNITUDE].exp() - FLOOR).clamp(min=0)
+    angles = spectra[:, ANGLE]
     if angle == "frequency":
-        turns = torch.cat([turns[..., :1], _wrap(turns[..., 1:] + _advance(turns))], 2).cumsum(2)
-    transform = torch.nn.functional.pad(torch.polar(magnitudes, math.pi * turns), (0, 0, 0, 1))
-    return torch.istft(
-        transform, FFT, HOP, window=torch.hann_window(FFT, device=spectra.device), length=SAMPLES
-    )
+        turns = _wrap(angles[..., 1:] + _advance(spectra.device))
+        angles = torch.cat([angles[..., :1], turns], 2).cumsum(2)
+    transform = torch.polar(magnitudes, math.pi * angles)
+    with_nyquist = torch.nn.functional.pad(transform, (0, 0, 0, 1))
+    window = torch.hann_window(FFT, device=spectra.device)
+    return torch.istft(with_nyquist, FFT, HOP, window=window, length=SAMPLES)

@@ -6,20 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from ioecog.signals.tables import read_tables, save_tables
-from ioecog.signals.windows import SIGNAL, TRAIN, Windows, at_most, fingerprint
+from ioecog.signals.windows import TRAIN
 from ioecog.stages import layout
 from ioecog.stages.demo_data import simulate_if_used
 from ioecog.studies.shared import outputs
 from ioecog.studies.translation.params import Params
-from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic_folder
 
 RESULTS = Path("data/results")
 TRAINING = Path("data/training")
 TRANSLATOR = Path("models/translator")
-VALIDATION_SHARE = 0.15  # the end of each recording, which ranks registered versions
-MOST_VALIDATION_PAIRS = 100
-# What shapes a window. The rest of `ingest` is about one source, and may name its patients.
+# A translator stores these keys of `ingest`, which shape a window. The rest is about one source,
+# and may name its patients.
 PROCESSING = {
     "sfreq",
     "window_seconds",
@@ -39,57 +37,50 @@ def demo_data(params: Params) -> None:
 def ingest(params: Params) -> None:
     from ioecog.studies.translation.dataset import read_dataset
 
-    outputs.save_ingested(*read_dataset(Path(params.data.source), params.ingest))
+    windows, skipped = read_dataset(Path(params.data.source), params.ingest)
+    outputs.save_ingested(windows, skipped)
 
 
 def cross_validate(params: Params) -> None:
     from ioecog.studies.shared.trainings import trainings
-    from ioecog.studies.translation import protocol
+    from ioecog.studies.translation import matching, protocol
 
-    jobs = protocol.jobs(data := outputs.ingested(), params)
-    work = partial(protocol.run_variant, data=data, params=params)
+    windows = outputs.ingested()
+    run_variant = partial(protocol.run_variant, windows=windows, params=params)
     with trainings("cross_validate", params, params.translator.device) as run:
-        save_tables(RESULTS, protocol.gather(run.map(work, jobs), data, params))
+        tables = run.map(run_variant, protocol.jobs(windows, params))
+        protocol.require_a_scored_patient(tables)
+        tables["intervals"] = matching.rising_shares(windows, params.matching)
+        save_tables(RESULTS, tables)
 
 
 def train(params: Params) -> None:
     """Train the translator that is registered, on all patients."""
     from ioecog.studies.shared.trainings import trainings
-    from ioecog.studies.translation import fitting, matching, measures, protocol
+    from ioecog.studies.translation import matching
+    from ioecog.studies.translation.fitting import fit_translator
     from ioecog.studies.translation.translator import save_translator
+    from ioecog.studies.translation.validation import split_pairs, validation_facts
     from ioecog.system.progress import progress_bar
 
-    data = outputs.ingested()
-    low, high = protocol.find_interval(data, params.matching)
-    pairs, starts = matching.match(data.rows, (low, high)), data.rows["start_seconds"]
-    cut = starts.groupby(data.rows["recording"]).transform("quantile", 1 - VALIDATION_SHARE)
-    early, late = (
-        pairs[side.to_numpy()[pairs[:, 0]]]
-        for side in (starts + params.ingest.window_seconds <= cut, starts >= cut)
+    windows = outputs.ingested()
+    interval = matching.find_interval(windows, params.matching)
+    pairs = matching.match(windows.rows, interval)
+    training_pairs, validation_pairs = split_pairs(
+        pairs, windows.rows, params.ingest.window_seconds
     )
-    if not len(early):
-        raise IoecogError(
-            "The recordings are too short: training and validation need a window each, without "
-            "overlap."
-        )
-    scalp, depth = data.signals[early.T]
-    late = late[at_most(MOST_VALIDATION_PAIRS, len(late), 0)]
-    held, channels = data.signals[late.T], data.rows.groupby(SIGNAL).ngroup().to_numpy()[late[:, 0]]
-    device = params.translator.device
-    with trainings("train", params, device) as run, progress_bar("translator") as observe:
-        network, curve = fitting.fit_translator(
-            scalp, depth, params.translator, params.seed, observe
-        )
+    scalp, depth = windows.signals[training_pairs.T]
+    settings = params.translator
+    with trainings("train", params, settings.device) as run, progress_bar("translator") as observe:
+        network, curve = fit_translator(scalp, depth, settings, params.seed, observe)
     facts = {
         "ingest": params.ingest.model_dump(include=PROCESSING),
         "seed": params.seed,
-        "simulated": data.about["simulated"],
-        "patients": data.rows["subject"].nunique(),
-        "training_pairs": len(early),
-        "distances": f"{low:g} to {high:g} mm",
-        "fingerprint": fingerprint(Windows(held, data.sfreq, data.rows[:0]), data),
-        "validation_score": 1 - measures.agreement(network.translate(held[0]), held[1], channels),
-        "score_kind": "disagreement",
+        "simulated": windows.about["simulated"],
+        "patients": windows.rows["subject"].nunique(),
+        "training_pairs": len(training_pairs),
+        "distances": f"{interval.from_mm:g} to {interval.to_mm:g} mm",
+        **validation_facts(network, windows, validation_pairs),
     }
     with atomic_folder(TRANSLATOR) as folder:
         save_translator(network, folder, facts)
@@ -101,22 +92,23 @@ def report(params: Params) -> None:
     from ioecog.studies.translation.report import fill, headline
 
     tables = read_tables(RESULTS)
-    page = partial(fill, tables=tables, sfreq=outputs.ingested().sfreq)
-    kept = {name: table for name, table in tables.items() if name not in ("examples", "curves")}
-    publish(params, "Scalp to depth translation", page, kept, headline(tables))
+    fill_page = partial(fill, tables=tables, sfreq=outputs.ingested().sfreq)
+    exported = {name: table for name, table in tables.items() if name not in ("examples", "curves")}
+    publish(params, "Scalp to depth translation", fill_page, exported, headline(tables))
 
 
 def register(params: Params) -> None:
     from ioecog.studies.shared.tracking import track
-    from ioecog.studies.translation.registration import entry
+    from ioecog.studies.translation.registration import registry_entry
     from ioecog.tracking import registry
     from ioecog.tracking.participation import roles
 
     def add_translator(store: Any, run: str) -> dict[str, Any]:
-        own = entry(params.project, TRANSLATOR, json.loads(layout.METRICS.read_text()))
+        metrics = json.loads(layout.METRICS.read_text())
+        entry = registry_entry(params.project, TRANSLATOR, metrics)
         patients = roles(outputs.ingested().rows.assign(split=TRAIN))
-        version, champion = registry.register(store, run, own._replace(patients=patients))
-        print(f"{own.name}: version {version}; champion: {champion}")
-        return {own.name: {"version": version, "champion": champion}}
+        version, champion = registry.register(store, run, entry._replace(patients=patients))
+        print(f"{entry.name}: version {version}; champion: {champion}")
+        return {entry.name: {"version": version, "champion": champion}}
 
     track(params, [RESULTS, TRAINING], add_translator)

@@ -11,13 +11,23 @@ from ioecog.learning.training import apply, tensor
 from ioecog.learning.weights import open_network, save_network
 from ioecog.studies.translation.networks import build_generator
 from ioecog.studies.translation.params import E2SGAN, Translator
-from ioecog.studies.translation.representation import BINS, from_spectra, to_spectra
+from ioecog.studies.translation.representation import (
+    ANGLE,
+    BINS,
+    MAGNITUDE,
+    from_spectra,
+    to_spectra,
+)
 from ioecog.studies.translation.waveforms import GENERATORS
 
 DESCRIPTION = "translator.json"
-SCALP, DEPTH = 0, 1
-RANGE = 4.0  # of log magnitude, either way from a frequency's mean, that [-1, 1] spans
-BATCH = 4
+# The two sides, as positions in `levels` and `scales`.
+SCALP = 0
+DEPTH = 1
+# An image's values from -1 to 1 span this much log magnitude either way from a frequency's mean.
+MAGNITUDE_RANGE = 4.0
+SPECTRAL_BATCH = 4
+WAVEFORM_BATCH = 32
 
 
 class SpectralNetwork(nn.Module):
@@ -28,48 +38,61 @@ class SpectralNetwork(nn.Module):
 
     def __init__(self, settings: Translator) -> None:
         super().__init__()
-        self.settings, self.generator = settings, build_generator(settings.width)
+        self.settings = settings
+        self.generator = build_generator(settings.width)
         self.register_buffer("levels", torch.zeros(2, BINS, 1))
         self.register_buffer("polarity", torch.ones(1))
 
     def forward(self, scalp: Tensor) -> Tensor:
-        return self.generator(scalp) + self.settings.skip * scalp
+        generated = self.generator(scalp)
+        return generated + scalp if self.settings.skip else generated
 
     def encode(self, signals: np.ndarray, side: int) -> Tensor:
         """Map windows (n, samples) in µV to the images that the networks see."""
         spectra = to_spectra(tensor(signals, self), self.settings.angle)
-        return torch.stack([(spectra[:, 0] - self.levels[side]) / RANGE, spectra[:, 1]], 1)
+        magnitudes = (spectra[:, MAGNITUDE] - self.levels[side]) / MAGNITUDE_RANGE
+        return torch.stack([magnitudes, spectra[:, ANGLE]], 1)
 
     @torch.no_grad()
-    def decode(self, scalp: Tensor, phase: str | None = None) -> np.ndarray:
-        """Turn encoded scalp windows into depth windows in µV."""
-        made = torch.cat([self(batch) for batch in scalp.split(BATCH)])
-        angles, sign = (
-            (scalp, self.polarity) if (phase or self.settings.phase) == "scalp" else (made, 1.0)
-        )
-        spectra = torch.stack([RANGE * made[:, 0] + self.levels[DEPTH], angles[:, 1]], 1)
-        return (sign * from_spectra(spectra, self.settings.angle)).cpu().numpy()
+    def _translate_batch(self, signals: np.ndarray, phase: str) -> np.ndarray:
+        scalp = self.encode(signals, SCALP)
+        generated = self(scalp)
+        magnitudes = MAGNITUDE_RANGE * generated[:, MAGNITUDE] + self.levels[DEPTH]
+        angles = scalp[:, ANGLE] if phase == "scalp" else generated[:, ANGLE]
+        depth = from_spectra(torch.stack([magnitudes, angles], 1), self.settings.angle)
+        if phase == "scalp":
+            depth = self.polarity * depth
+        return depth.cpu().numpy()
 
     def translate(self, signals: np.ndarray, phase: str | None = None) -> np.ndarray:
-        starts = range(0, len(signals), BATCH)
-        return np.concatenate(
-            [self.decode(self.encode(signals[i : i + BATCH], SCALP), phase) for i in starts]
-        )
+        """Map scalp windows (n, samples) in µV to depth windows. `phase` overrides the setting."""
+        phase = phase or self.settings.phase
+        starts = range(0, len(signals), SPECTRAL_BATCH)
+        batches = [signals[start : start + SPECTRAL_BATCH] for start in starts]
+        return np.concatenate([self._translate_batch(batch, phase) for batch in batches])
 
 
 class WaveformNetwork(nn.Module):
+    """One of `GENERATORS`, with its input and output in µV."""
+
     scales: Tensor  # the training windows' SD in µV, by side
 
     def __init__(self, settings: Translator) -> None:
         super().__init__()
-        self.settings, self.generator = settings, GENERATORS[settings.model](settings.width)
+        self.settings = settings
+        self.generator = GENERATORS[settings.model](settings.width)
         self.register_buffer("scales", torch.ones(2))
 
+    def encode(self, signals: np.ndarray, side: int) -> Tensor:
+        """Map windows (n, samples) in µV to the waveforms (n, 1, samples) that the networks see."""
+        return tensor(signals, self)[:, None] / self.scales[side]
+
     def forward(self, scalp: Tensor) -> Tensor:
-        return self.scales[DEPTH] * self.generator(scalp[:, None] / self.scales[SCALP])[-1][:, 0]
+        *_, waveform = self.generator(scalp[:, None] / self.scales[SCALP])
+        return self.scales[DEPTH] * waveform[:, 0]
 
     def translate(self, signals: np.ndarray) -> np.ndarray:
-        return apply(self, signals, 8 * BATCH)
+        return apply(self, signals, WAVEFORM_BATCH)
 
 
 Network = SpectralNetwork | WaveformNetwork
@@ -81,8 +104,9 @@ def save_translator(network: Network, folder: Path, facts: dict[str, Any]) -> No
 
 
 def _build(description: dict[str, Any]) -> Network:
-    settings = Translator(**{"model": E2SGAN} | description["settings"])  # release 0.1 had no other
-    return (SpectralNetwork if settings.model == E2SGAN else WaveformNetwork)(settings)
+    # Release 0.1 had only E2SGAN, and stored no `model`.
+    settings = Translator.model_validate({"model": E2SGAN} | description["settings"])
+    return SpectralNetwork(settings) if settings.model == E2SGAN else WaveformNetwork(settings)
 
 
 def open_translator(folder: Path) -> tuple[Network, dict[str, Any]]:

@@ -31,53 +31,59 @@ from ioecog.system.overwriting import claim_file
 from ioecog.system.storage import atomic
 
 # Every channel keeps its own rate, so the working rate only says which are too slow.
-READING = [ANY_SITUATION, "ingest.window_seconds=1", "ingest.sfreq=101"]
+READING_SETTINGS = [ANY_SITUATION, "ingest.window_seconds=1", "ingest.sfreq=101"]
+# An array is checked in pieces, since it may be a mapped file that is larger than memory.
+PIECE_VALUES = 2**22
+SHORTEST_PIECE_SAMPLES = 2**17
 
 
-def _of_numbers(signals: Any, sfreq: Any) -> Source:
-    if isinstance(signals, list | tuple) and any(hasattr(item, "ch_names") for item in signals):
+def _array_source(signals: Any, sfreq: Any) -> Source:
+    if isinstance(signals, list | tuple) and any(hasattr(part, "ch_names") for part in signals):
         raise IoecogError("The detectors take one recording at a time, and not a list.")
     array = np.atleast_2d(as_array(signals, "The signals"))
-    # In pieces, since the whole may be a mapped file that is larger than memory.
-    pieces = max(1, min(array.size // 2**22, array.shape[1] // 2**17))
-    for piece in np.array_split(array, pieces, 1):
+    pieces = max(1, min(array.size // PIECE_VALUES, array.shape[1] // SHORTEST_PIECE_SAMPLES))
+    for piece in np.array_split(array, pieces, axis=1):
         check_signals(piece, sfreq, "The signals", plausible=False)
     return of_array(array, float(sfreq))
 
 
 def sources_of_file(path: Path, assignments: Sequence[str] = ()) -> tuple[list[Source], list[str]]:
     """Return a recording's sources, and lines on what was left out."""
-    sources, skipped = of_file(path, override(Params(), [*READING, *assignments]).ingest)
+    settings = override(Params(), [*READING_SETTINGS, *assignments]).ingest
+    sources, skipped = of_file(path, settings)
     return sources, reason_lines(skipped)
 
 
 def _sources(signals: Any, sfreq: float | None) -> list[Source]:
-    warn.cache_clear()  # what was said of an earlier call may hold for this one too
+    warn.cache_clear()  # so that a warning of an earlier call is given again
     if isinstance(signals, str | os.PathLike):
-        stated = [] if sfreq is None else [f"ingest.source_sfreq={sfreq}"]
-        sources, notes = sources_of_file(Path(signals), stated)
+        assignments = [] if sfreq is None else [f"ingest.source_sfreq={sfreq}"]
+        sources, notes = sources_of_file(Path(signals), assignments)
         if notes:
             warn("\n".join([f"Some of {signals} is left out.", *notes]))
         return sources
     is_mne = isinstance(signals, MNE_OBJECTS)
-    source = of_mne(signals, sfreq) if is_mne else _of_numbers(signals, sfreq)
+    source = of_mne(signals, sfreq) if is_mne else _array_source(signals, sfreq)
     if (source.epoch_samples or source.samples) < round(SHORTEST_SECONDS * source.sfreq):
         raise IoecogError(f"The signals last under {SHORTEST_SECONDS:g} s, which is too short.")
     return [with_checked_units(source, MNE_UNITS if is_mne else ARRAY_UNITS)]
 
 
 def _detect(detector: Detector, signals: Any, sfreq: float | None, threshold: Any) -> pd.DataFrame:
-    if isinstance(threshold, bool) or not (
-        isinstance(threshold, Real) and 0 < float(threshold) < np.inf
-    ):
+    is_number = isinstance(threshold, Real) and not isinstance(threshold, bool)
+    if not (is_number and 0 < float(threshold) < np.inf):
         raise IoecogError(f"threshold must be a positive number, not {threshold!r}.")
-    sources, own = _sources(signals, sfreq), detector.with_threshold(float(threshold))
-    needed = f"Finding {detector.kind}s takes a rate above {detector.above_sfreq:g} Hz"
-    if not (able := [source for source in sources if source.sfreq > detector.above_sfreq]):
-        raise IoecogError(f"{needed}, and these signals have {sources[0].sfreq:g} Hz.")
-    for source in (source for source in sources if source not in able):
-        warn(f"{needed}, so these are left out: {', '.join(source.channels)}.")
-    return pd.concat([scan(own, source)[0] for source in able], ignore_index=True)
+    sources = _sources(signals, sfreq)
+    detector = detector.with_threshold(float(threshold))
+    requirement = f"Finding {detector.kind}s takes a rate above {detector.above_sfreq:g} Hz"
+    fast_enough = [source for source in sources if source.sfreq > detector.above_sfreq]
+    if not fast_enough:
+        raise IoecogError(f"{requirement}, and these signals have {sources[0].sfreq:g} Hz.")
+    for source in sources:
+        if source not in fast_enough:
+            warn(f"{requirement}, so these are left out: {', '.join(source.channels)}.")
+    scans = [scan(detector, source) for source in fast_enough]
+    return pd.concat([events for events, _minutes in scans], ignore_index=True)
 
 
 def detect_spikes(
@@ -135,9 +141,11 @@ def _checked(events: Any) -> pd.DataFrame:
 
 
 def _on_one_clock(events: Any) -> pd.DataFrame:
-    if "epoch" in _checked(events):
+    """Return checked events whose times all count from the start of one recording."""
+    events = _checked(events)
+    if "epoch" in events:
         raise IoecogError("These events are timed within their epochs. Detect them in the Raw.")
-    return _checked(events)
+    return events
 
 
 def to_annotations(events: pd.DataFrame) -> Any:
@@ -152,10 +160,14 @@ def to_annotations(events: pd.DataFrame) -> Any:
     """
     events = _on_one_clock(events)
     if pd.api.types.is_numeric_dtype(events["channel"]):
-        texts, names = [f"{e.kind}/{e.channel}" for e in events.itertuples()], None
+        descriptions = [f"{event.kind}/{event.channel}" for event in events.itertuples()]
+        channels = None
     else:
-        texts, names = events["kind"].tolist(), [[name] for name in events["channel"]]
-    return mne.Annotations(*events[["onset", "duration"]].to_numpy(float).T, texts, ch_names=names)
+        descriptions = events["kind"].tolist()
+        channels = [[name] for name in events["channel"]]
+    onsets = events["onset"].to_numpy(float)
+    durations = events["duration"].to_numpy(float)
+    return mne.Annotations(onsets, durations, descriptions, ch_names=channels)
 
 
 def write_events(events: pd.DataFrame, path: str | Path, *, overwrite: bool = False) -> None:
@@ -169,11 +181,19 @@ def write_events(events: pd.DataFrame, path: str | Path, *, overwrite: bool = Fa
         ['onset', 'duration', 'trial_type', 'channel']
     """
     table = _on_one_clock(events).rename(columns={"kind": "trial_type"})
-    first = ["onset", "duration", "trial_type", "channel"]
+    leading = ["onset", "duration", "trial_type", "channel"]
+    other_columns = [name for name in table if name not in leading]
+    table = table[leading + other_columns].round(5)
     with atomic(claim_file(path, None, overwrite)) as partial_file:
-        table[first + [name for name in table if name not in first]].round(5).to_csv(
-            partial_file, sep="\t", index=False, na_rep="n/a"
-        )
+        table.to_csv(partial_file, sep="\t", index=False, na_rep="n/a")
+
+
+def _times_fit(events: pd.DataFrame, source: Source) -> bool:
+    """Tell whether events have epochs just if the source has, and all begin within it."""
+    onset_samples = events["onset"].map(source.to_stored) * source.sfreq
+    onset_samples += events.get("epoch", 0) * source.epoch_samples
+    epochs_agree = ("epoch" in events) == bool(source.epoch_samples)
+    return epochs_agree and not (onset_samples > source.samples).any()
 
 
 def plot_events(events: pd.DataFrame, signals: Any, sfreq: float | None = None) -> Any:
@@ -186,12 +206,12 @@ def plot_events(events: pd.DataFrame, signals: Any, sfreq: float | None = None) 
     """
     from ioecog.report.detections import events_figure
 
-    sources, channels = _sources(signals, sfreq), (events := _checked(events))["channel"]
-    if unknown := set(channels) - {name for own in sources for name in own.channels}:
+    sources = _sources(signals, sfreq)
+    events = _checked(events)
+    unknown = set(events["channel"]) - {name for source in sources for name in source.channels}
+    if unknown:
         raise IoecogError(f"The signals have no channel {min(map(str, unknown))}.")
-    own = sources[0]
-    firsts = events["onset"].map(own.to_stored) * own.sfreq
-    firsts += events.get("epoch", 0) * own.epoch_samples
-    if ("epoch" in events) != bool(own.epoch_samples) or (firsts > own.samples).any():
+    if not _times_fit(events, sources[0]):
         raise IoecogError("The events were found in other signals: their times do not fit these.")
-    return events_figure([(events[channels.isin(own.channels)], own) for own in sources], True)
+    detections = [(events[events["channel"].isin(source.channels)], source) for source in sources]
+    return events_figure(detections, True)

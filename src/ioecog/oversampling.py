@@ -7,10 +7,15 @@ from imblearn.over_sampling.base import BaseOverSampler
 from sklearn.utils import check_random_state
 
 from ioecog.api import fit
-from ioecog.generators.generator import MODELS
+from ioecog.generators.generator import MODELS, Generator
 from ioecog.signals.checks import as_array, has_channels_last
 from ioecog.signals.labels import FEWEST_PER_LABEL, MOST_LABELS
 from ioecog.system.errors import IoecogError
+
+
+def _channel_labels(classes: np.ndarray, channels: int) -> np.ndarray:
+    """Return a label for each channel of each window: one per pair of class and channel."""
+    return (classes[:, None] * channels + np.arange(channels)).ravel()
 
 
 class Oversampler(BaseOverSampler):
@@ -46,7 +51,10 @@ class Oversampler(BaseOverSampler):
         random_state: Any = None,
     ) -> None:
         super().__init__(sampling_strategy=sampling_strategy)
-        self.sfreq, self.model, self.steps, self.random_state = sfreq, model, steps, random_state
+        self.sfreq = sfreq
+        self.model = model
+        self.steps = steps
+        self.random_state = random_state
 
     def _check_X_y(self, X: Any, y: Any, accept_sparse: Any = None) -> tuple[Any, Any, bool]:
         """imbalanced-learn takes two axes, so it checks each window as one row."""
@@ -59,9 +67,9 @@ class Oversampler(BaseOverSampler):
         return rows.reshape(windows.shape), y, binarize_y
 
     def _fit_resample(self, X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        kinds, classes, counts = np.unique(y, return_inverse=True, return_counts=True)
-        missing = np.array([self.sampling_strategy_.get(kind, 0) for kind in kinds])
-        too_few = kinds[(missing > 0) & (counts < FEWEST_PER_LABEL)]
+        class_names, classes, counts = np.unique(y, return_inverse=True, return_counts=True)
+        missing = np.array([self.sampling_strategy_.get(name, 0) for name in class_names])
+        too_few = class_names[(missing > 0) & (counts < FEWEST_PER_LABEL)]
         if len(too_few):
             raise IoecogError(
                 f"Class {too_few[0]}: its windows are too few; it takes {FEWEST_PER_LABEL}."
@@ -71,35 +79,41 @@ class Oversampler(BaseOverSampler):
         signals = windows.reshape(-1, windows.shape[-1])
         channels = len(signals) // len(X)
 
-        def by_channel(of_windows: np.ndarray) -> np.ndarray:
-            """Channels differ, so each channel of each class is a label."""
-            return (of_windows[:, None] * channels + np.arange(channels)).ravel()
+        new_classes = np.arange(len(class_names)).repeat(missing)
+        new_signals = self._imitate(
+            signals, _channel_labels(classes, channels), _channel_labels(new_classes, channels)
+        )
+        new_windows = np.moveaxis(new_signals.reshape(-1, *windows.shape[1:]), -1, time_axis)
+        return np.concatenate([X, new_windows]), np.concatenate([y, class_names[new_classes]])
 
-        wanted = by_channel(np.arange(len(kinds)).repeat(missing))
-        made = self._imitate(signals, by_channel(classes), wanted).reshape(-1, *windows.shape[1:])
-        return np.concatenate([X, np.moveaxis(made, -1, time_axis)]), np.r_[
-            y, kinds.repeat(missing)
-        ]
+    @property
+    def _learns_labels(self) -> bool:
+        # The default model does, and `fit` refuses an unknown one.
+        return getattr(MODELS.get(str(self.model)), "learns_labels", True)
 
     def _imitate(self, signals: np.ndarray, labels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """Return a synthetic signal for each wanted label."""
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        made = np.empty((len(wanted), signals.shape[1]), "f4")
+        synthetic = np.empty((len(wanted), signals.shape[1]), "f4")
         # One generator learns all labels, unless its model takes none, or not so many.
-        learns_labels = getattr(MODELS.get(str(self.model)), "learns_labels", True)
-        together = MOST_LABELS if learns_labels else 1
-        growing = np.unique(wanted)
-        for first in range(0, len(growing), together):
-            some = growing[first : first + together]
-            used, stated = np.isin(labels, some), None
-            if learns_labels:  # other signals train its networks too, unless they are flat
-                stated = np.where(used, labels, np.nan)
-                used = used | (np.ptp(signals, axis=1) > 0)
-                stated = stated[used]
-            generator = fit(
-                signals[used], self.sfreq, self.model, seed, steps=self.steps, labels=stated
-            )
-            places = np.isin(wanted, some)
-            label = wanted[places] if learns_labels else None
-            made[places] = generator.sample(places.sum(), seed=seed + first, label=label)
-        return made
+        labels_per_generator = MOST_LABELS if self._learns_labels else 1
+        distinct_labels = np.unique(wanted)
+        for start in range(0, len(distinct_labels), labels_per_generator):
+            batch = distinct_labels[start : start + labels_per_generator]
+            generator = self._train(signals, labels, batch, seed)
+            in_batch = np.isin(wanted, batch)
+            label = wanted[in_batch] if self._learns_labels else None
+            synthetic[in_batch] = generator.sample(in_batch.sum(), seed=seed + start, label=label)
+        return synthetic
+
+    def _train(
+        self, signals: np.ndarray, labels: np.ndarray, batch: np.ndarray, seed: int
+    ) -> Generator:
+        """Return a generator for the labels in `batch`."""
+        in_batch = np.isin(labels, batch)
+        if not self._learns_labels:
+            return fit(signals[in_batch], self.sfreq, self.model, seed, steps=self.steps)
+        # The other signals train its networks too, without a label, unless they are flat.
+        is_used = in_batch | (np.ptp(signals, axis=1) > 0)
+        labels = np.where(in_batch, labels, np.nan)[is_used]
+        return fit(signals[is_used], self.sfreq, self.model, seed, steps=self.steps, labels=labels)

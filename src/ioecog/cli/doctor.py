@@ -25,10 +25,13 @@ from ioecog.system.errors import IoecogError
 
 LIBRARIES = ("torch", "numpy", "scipy", "mne", "dvc", "mlflow", "great-expectations")
 # The default rate and window length, since some kernels are wrong at certain sizes only.
-SFREQ, SECONDS, WINDOWS = 512, 20, 12
+SFREQ = 512
+SECONDS = 20
+WINDOWS = 12
 STEPS = 6  # an untrained critic gives its generator no gradient
 # Relative errors. Rounding stays far below them; a wrong kernel does not.
-GRADIENT_TOLERANCE, SIGNAL_TOLERANCE = 0.05, 0.05
+GRADIENT_TOLERANCE = 0.05
+SIGNAL_TOLERANCE = 0.05
 # A layer's gradient counts as at least this share of the largest, since some are rounding alone.
 SMALLEST_GRADIENT = 0.01
 
@@ -40,29 +43,31 @@ class Trial(NamedTuple):
     step_seconds: float
 
 
-def _windows() -> Windows:
+def _red_noise() -> Windows:
     white = np.random.default_rng(0).standard_normal((WINDOWS, SFREQ * SECONDS))
     return Windows.of(lfilter([10], [1, -0.95], white).astype("f4"), SFREQ)
 
 
 def trial(model: str, device: str) -> Trial:
-    times: list[float] = []
+    """Train a model for a few steps, and time them."""
+    step_ends: list[float] = []
+    settings = MODELS[model].Settings.model_validate({"steps": STEPS})
     generator = fit_generator(
-        _windows(),
+        _red_noise(),
         model,
-        MODELS[model].Settings.model_validate({"steps": STEPS}),
-        0,
-        device,
-        observe=lambda *_: times.append(time.perf_counter()),
+        settings,
+        seed=0,
+        device=device,
+        observe=lambda *_: step_ends.append(time.perf_counter()),
     )
-    return Trial(generator, float(np.median(np.diff(times))))
+    return Trial(generator, float(np.median(np.diff(step_ends))))
 
 
 def _new_trainer(model: str, device: str) -> Trainer:
     """Return the start of a default training. Its parts include the model."""
     with seeded(0):
         network = MODELS[model](SFREQ, SFREQ * SECONDS, MODELS[model].Settings()).to(device)
-        trainer = network.trainer(_windows(), 0)
+        trainer = network.trainer(_red_noise(), 0)
     return trainer._replace(parts=[network, *trainer.parts])
 
 
@@ -77,11 +82,11 @@ def slightly_trained(model: str) -> list[dict[str, Any]]:
 
 def next_gradients(model: str, states: list[dict[str, Any]], device: str) -> Gradients:
     """Return the gradients that a device finds in the step that follows these states."""
-    found: dict[Optimizer, list[np.ndarray]] = {}
+    gradients: dict[Optimizer, list[np.ndarray]] = {}
 
-    def note(optimiser: Optimizer, *_: Any) -> None:
+    def keep_gradients(optimiser: Optimizer, *_: Any) -> None:
         weights = [weight for group in optimiser.param_groups for weight in group["params"]]
-        found[optimiser] = [weight.grad.cpu().numpy().copy() for weight in weights]
+        gradients[optimiser] = [weight.grad.cpu().numpy().copy() for weight in weights]
         set_rate([optimiser], 0)  # no weight moves, so rounding cannot add up within the step
 
     # CUDA convolves in TF32 by default, whose rounding alone can reach the tolerance.
@@ -92,37 +97,46 @@ def next_gradients(model: str, states: list[dict[str, Any]], device: str) -> Gra
             part.load_state_dict(state)
         optimisers = [part for part in trainer.parts if isinstance(part, Optimizer)]
         for optimiser in optimisers:
-            optimiser.register_step_pre_hook(note)
+            optimiser.register_step_pre_hook(keep_gradients)
         trainer.update(STEPS, np.random.default_rng(STEPS))
-    return [found[optimiser] for optimiser in optimisers]
+    return [gradients[optimiser] for optimiser in optimisers]
 
 
-def gradient_error(found: Gradients, expected: Gradients) -> float:
+def gradient_error(actual: Gradients, expected: Gradients) -> float:
     """Return the largest relative error of any layer's gradient."""
     errors = []
-    for found_layers, expected_layers in zip(found, expected, strict=True):
-        pairs = zip(found_layers, expected_layers, strict=True)
-        gaps = np.array([np.linalg.norm(first - second) for first, second in pairs])
-        sizes = np.array([np.linalg.norm(layer) for layer in expected_layers])
-        errors.append(np.max(gaps / np.maximum(sizes, SMALLEST_GRADIENT * sizes.max())))
+    for actual_layers, expected_layers in zip(actual, expected, strict=True):
+        pairs = zip(actual_layers, expected_layers, strict=True)
+        distances = np.array([np.linalg.norm(first - second) for first, second in pairs])
+        norms = np.array([np.linalg.norm(layer) for layer in expected_layers])
+        errors.append(np.max(distances / np.maximum(norms, SMALLEST_GRADIENT * norms.max())))
     return float(np.max(errors))
+
+
+def _signal_error(generator: Generator, device: str) -> float:
+    """Return the median relative error of the signals that a device samples."""
+    on_device = generator.to(device).sample(4, seed=0)
+    on_cpu = generator.to("cpu").sample(4, seed=0)
+    return float(np.median((on_device - on_cpu).std(1) / on_cpu.std(1)))
 
 
 def compare(generator: Generator, device: str) -> str:
     """Say how a device agrees with the CPU in training and sampling, or raise if it does not."""
     states = slightly_trained(generator.model)
     expected = next_gradients(generator.model, states, "cpu")
-    gradient = gradient_error(next_gradients(generator.model, states, device), expected)
-    there, here = (generator.to(where).sample(4, seed=0) for where in (device, "cpu"))
-    signal = np.median((there - here).std(1) / here.std(1))
-    found = f"gradients differ from the CPU's by {gradient:.1%}, and signals by {signal:.1%}"
-    if not (gradient <= GRADIENT_TOLERANCE and signal <= SIGNAL_TOLERANCE):
-        raise IoecogError(f"{found}, which is more than rounding explains")
-    return found
+    of_gradients = gradient_error(next_gradients(generator.model, states, device), expected)
+    of_signals = _signal_error(generator, device)
+    finding = (
+        f"gradients differ from the CPU's by {of_gradients:.1%}, and signals by {of_signals:.1%}"
+    )
+    if not (of_gradients <= GRADIENT_TOLERANCE and of_signals <= SIGNAL_TOLERANCE):  # or NaN
+        raise IoecogError(f"{finding}, which is more than rounding explains")
+    return finding
 
 
-def _model(name: str, device: str) -> str:
-    first, second = trial(name, device), trial(name, device)
+def _check_model(name: str, device: str) -> str:
+    first = trial(name, device)
+    second = trial(name, device)
     repeats = "repeats" if first.generator.digest == second.generator.digest else "does not repeat"
     findings = [f"{1000 * second.step_seconds:.0f} ms a step", f"a seed {repeats}"]
     if device != "cpu":
@@ -132,52 +146,67 @@ def _model(name: str, device: str) -> str:
     return "; ".join(findings)
 
 
-def _store() -> str:
+def _check_store() -> str:
     from ioecog.tracking.fetching import NoStoreError, connect
     from ioecog.tracking.store import every, mlflow_errors
 
     try:
         with mlflow_errors():
-            count = len(every((client := connect()).search_registered_models, ""))
+            client = connect()
+            count = len(every(client.search_registered_models, ""))
     except NoStoreError:
         return "none yet; dvc repro makes it"
-    # A server's address may hold a password.
-    return f"{client.tracking_uri.rpartition('@')[2]}, with {count} registered models"
+    _credentials, _, address = client.tracking_uri.rpartition("@")
+    return f"{address}, with {count} registered models"
 
 
-def _cluster() -> str:
+def _check_cluster() -> str:
     if not remote.in_use():
         return f"none; {remote.ADDRESS} is not set"
     with remote.connected() as client:
-        digests, gpus = client.run(code_digest), client.run(devices.has_gpu)
-    if others := [worker for worker, digest in digests.items() if digest != code_digest()]:
-        raise IoecogError(f"another version of ioecog runs on {', '.join(others)}")
-    return f"{len(digests)} Dask workers, {sum(gpus.values())} with a usable GPU"
+        digests = client.run(code_digest)
+        has_gpu = client.run(devices.has_gpu)
+    mismatched = [worker for worker, digest in digests.items() if digest != code_digest()]
+    if mismatched:
+        raise IoecogError(f"another version of ioecog runs on {', '.join(mismatched)}")
+    return f"{len(digests)} Dask workers, {sum(has_gpu.values())} with a usable GPU"
 
 
-def _gpu() -> str:
+def _check_gpu() -> str:
     if devices.has_gpu():
         return devices.describe(devices.pick_device("gpu"))
-    return f"present but unusable: {why}" if (why := devices.fault("cuda")) else "none"
+    fault = devices.fault("cuda")
+    return f"present but unusable: {fault}" if fault else "none"
+
+
+def _ioecog_version() -> str:
+    return f"{__version__}, Python {platform.python_version()}, {platform.platform()}"
+
+
+def _library_versions() -> str:
+    return ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
+
+
+def _is_usable(device: str) -> bool:
+    if device == "auto":
+        return True
+    if device == "gpu":
+        return devices.has_gpu()
+    return devices.fault(device) is None
 
 
 def _checks(device: str) -> Iterator[tuple[str, Callable[[], str]]]:
-    versions = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
-    yield (
-        "ioecog",
-        lambda: f"{__version__}, Python {platform.python_version()}, {platform.platform()}",
-    )
-    yield "libraries", lambda: versions
-    yield "store", _store
-    yield "cluster", _cluster
-    yield "GPU", _gpu
+    """Yield each check's name, and a function that returns its finding."""
+    yield "ioecog", _ioecog_version
+    yield "libraries", _library_versions
+    yield "store", _check_store
+    yield "cluster", _check_cluster
+    yield "GPU", _check_gpu
     yield "device", lambda: devices.describe(devices.pick_device(device))
-    if device == "auto" or (
-        devices.has_gpu() if device == "gpu" else devices.fault(device) is None
-    ):
-        place = str(devices.pick_device(device))
+    if _is_usable(device):
+        picked_device = str(devices.pick_device(device))
         for name in MODELS:
-            yield name, partial(_model, name, place)
+            yield name, partial(_check_model, name, picked_device)
 
 
 def examine(device: str) -> None:

@@ -17,12 +17,20 @@ from dvc.repo import Repo
 from ioecog.stages import STAGES, layout
 from ioecog.system.errors import IoecogError
 
-FIRST_READER = "source"  # every stage from here on has seen the recordings, or their names
+# These stages, and every later one, have seen the recordings or their names.
+FIRST_READERS = ("source", "ingest")
 BEFORE_READING = ("check_params", "demo_data")
 # Where earlier runs leave outputs of clusters and models that the pipeline no longer has.
 LEFTOVERS = ["models/*/cluster-*", "models/base/*", "reports/training/*-*.csv"]
-SCRATCH = [f"{layout.CHECKPOINTS}/*", "dvc_plots", ".dvc/tmp/exps/*", ".*.partial"]
-SCRATCH += [f"{top}/**/.*.partial" for top in ("data", "models", "reports")]
+SCRATCH = [
+    f"{layout.CHECKPOINTS}/*",
+    "dvc_plots",
+    ".dvc/tmp/exps/*",
+    ".*.partial",
+    "data/**/.*.partial",
+    "models/**/.*.partial",
+    "reports/**/.*.partial",
+]
 STAGE_LOCKS = ".dvc/tmp/rwlock"
 MD5 = re.compile(r"\b[0-9a-f]{32}(?:\.dir)?\b")
 
@@ -36,28 +44,47 @@ def opened_repo() -> Iterator[Any]:
         raise IoecogError(f"DVC says: {error}") from None
 
 
-def _derived(repo: Any) -> set[Any]:
+def _stages_named(stages: Iterable[Any], names: Collection[str]) -> list[Any]:
+    # The stage of a .dvc file has no name.
+    return [stage for stage in stages if getattr(stage, "name", None) in names]
+
+
+def _base_name(stage_name: str) -> str:
+    """Return `train_gan` for `train_gan@pulse_gan-0`."""
+    return stage_name.split("@")[0]
+
+
+def _derived_stages(repo: Any) -> set[Any]:
+    """Return the stages whose outputs stem from the recordings."""
     graph = repo.index.graph  # an edge leads from a stage to one that it needs
-    readers = [own for own in graph if getattr(own, "name", None) in (FIRST_READER, "ingest")]
-    return {*readers, *(later for own in readers for later in networkx.ancestors(graph, own))}
+    derived = set()
+    for reader in _stages_named(graph, FIRST_READERS):
+        derived |= {reader, *networkx.ancestors(graph, reader)}
+    return derived
 
 
 def _outdated(repo: Any, stages: Iterable[Any]) -> set[Any]:
     """Return those of the stages that have changed, or that need one which has."""
-    graph, stages = repo.index.graph, list(stages)
-    needs = {stage: {stage, *networkx.descendants(graph, stage)} for stage in stages}
-    asked = {own for own in set().union(*needs.values()) & _derived(repo) if not own.always_changed}
-    status = repo.status([stage.addressing for stage in asked]) if asked else {}
-    return {stage for stage in stages if any(own.addressing in status for own in needs[stage])}
+    needs = {stage: {stage, *networkx.descendants(repo.index.graph, stage)} for stage in stages}
+    needed = set().union(*needs.values()) & _derived_stages(repo)
+    to_check = [stage for stage in needed if not stage.always_changed]
+    status = repo.status([stage.addressing for stage in to_check]) if to_check else {}
+    return {
+        stage
+        for stage, upstream in needs.items()
+        if any(earlier.addressing in status for earlier in upstream)
+    }
 
 
 def outdated_stages(names: Collection[str]) -> list[str]:
     with opened_repo() as repo:
-        stages = [own for own in repo.index.stages if getattr(own, "name", None) in names]
+        stages = _stages_named(repo.index.stages, names)
         return sorted(stage.name for stage in _outdated(repo, stages))
 
 
 class Traces(NamedTuple):
+    """The files that may hold a patient, and those that do not."""
+
     outputs: list[Path]
     cached: list[Path]
     kept: list[Path]  # outputs that are clear of the patient
@@ -66,11 +93,19 @@ class Traces(NamedTuple):
 
 
 def _git(*arguments: str) -> str:
-    done = subprocess.run(["git", *arguments], capture_output=True, check=False)
-    return done.stdout.decode(errors="replace")
+    process = subprocess.run(["git", *arguments], capture_output=True, check=False)
+    return process.stdout.decode(errors="replace")
 
 
-def _committed_inputs(derived: set[str]) -> set[str]:
+def _outputs_not_derived(lock_text: str, derived_names: set[str]) -> list[Any]:
+    """Return the entries in a `dvc.lock` for the outputs of all other stages."""
+    stages = (yaml.safe_load(lock_text) or {}).get("stages", {})
+    return [
+        stage.get("outs") for name, stage in stages.items() if _base_name(name) not in derived_names
+    ]
+
+
+def _committed_inputs(derived_names: set[str]) -> set[str]:
     """Return the hashes of what any commit tracks that is not derived, such as the recordings."""
     hashes: set[str] = set()
     for line in _git("rev-list", "--all", "--objects").splitlines():
@@ -79,20 +114,22 @@ def _committed_inputs(derived: set[str]) -> set[str]:
             continue
         text = _git("cat-file", "blob", blob)
         if path.endswith("dvc.lock"):
-            stages = (yaml.safe_load(text) or {}).get("stages", {}).items()
-            text = str(
-                [own.get("outs") for name, own in stages if name.split("@")[0] not in derived]
-            )
+            text = str(_outputs_not_derived(text, derived_names))
         hashes |= set(MD5.findall(text))
     return hashes
 
 
-def _unneeded_in(cache: Path, needed: set[str]) -> list[Path]:
-    stored = {path.parent.name + path.name: path for path in cache.glob("files/md5/*/*")}
-    for listing in [stored[name] for name in needed & set(stored) if name.endswith(".dir")]:
-        needed = needed | {entry["md5"] for entry in json.loads(listing.read_text())}
-    unneeded = [path for name, path in stored.items() if name not in needed]
-    return unneeded + [path for path in cache.glob("runs") if unneeded]
+def _unneeded_in(cache: Path, needed_hashes: set[str]) -> list[Path]:
+    """Return the cache's other files, and with them the run cache, which may point to them."""
+    path_by_hash = {path.parent.name + path.name: path for path in cache.glob("files/md5/*/*")}
+    to_keep = set(needed_hashes)
+    for md5 in needed_hashes & set(path_by_hash):
+        if md5.endswith(".dir"):  # a folder's listing of its files
+            to_keep |= {entry["md5"] for entry in json.loads(path_by_hash[md5].read_text())}
+    unneeded = [path for md5, path in path_by_hash.items() if md5 not in to_keep]
+    if unneeded:
+        unneeded += cache.glob("runs")
+    return unneeded
 
 
 def find_traces(windows_are_clear: bool) -> Traces:
@@ -101,22 +138,33 @@ def find_traces(windows_are_clear: bool) -> Traces:
     If today's windows are clear of them, so is every output that is up to date with those.
     """
     with opened_repo() as repo:
-        derived = _derived(repo)
+        derived = _derived_stages(repo)
         stale = _outdated(repo, derived) if windows_are_clear else derived
         kept = [out for stage in repo.index.stages if stage not in stale for out in stage.outs]
-        doomed = {Path(out.fs_path) for stage in stale for out in stage.outs}
-        cache, remotes = Path(repo.cache.local_cache_dir), sorted(repo.config["remote"])
-        names = {stage.name.split("@")[0] for stage in derived} | set(STAGES) - set(BEFORE_READING)
-    root, kept_paths = Path.cwd(), {Path(out.fs_path) for out in kept}
-    doomed |= {path for pattern in LEFTOVERS + SCRATCH for path in root.glob(pattern)} - kept_paths
+        stale_paths = {Path(out.fs_path) for stage in stale for out in stage.outs}
+        cache = Path(repo.cache.local_cache_dir)
+        remotes = sorted(repo.config["remote"])
+    root = Path.cwd()
+    kept_paths = {Path(out.fs_path) for out in kept}
+    untracked = {path for pattern in LEFTOVERS + SCRATCH for path in root.glob(pattern)}
+    stale_paths |= untracked - kept_paths
+
     # The windows go last: while they are there, a second try knows whom the rest stems from.
-    ordered = sorted(doomed, key=lambda path: (path == root / layout.INGESTED, path))
+    ordered = sorted(stale_paths, key=lambda path: (path == root / layout.INGESTED, path))
     outside = [path for path in ordered if not path.is_relative_to(root)]
     outputs = [path.relative_to(root) for path in ordered if path.exists() and path not in outside]
-    if not cache.resolve().is_relative_to(root.resolve()):
-        return Traces(outputs, [], sorted(kept_paths), [*outside, cache], remotes)
-    needed = {out.hash_info.value for out in kept if out.hash_info} | _committed_inputs(names)
-    return Traces(outputs, _unneeded_in(cache, needed), sorted(kept_paths), outside, remotes)
+
+    if cache.resolve().is_relative_to(root.resolve()):
+        derived_names = {_base_name(stage.name) for stage in derived}
+        derived_names |= set(STAGES) - set(BEFORE_READING)
+        kept_hashes = {out.hash_info.value for out in kept if out.hash_info}
+        cached = _unneeded_in(cache, kept_hashes | _committed_inputs(derived_names))
+    else:
+        cached = []
+        outside.append(cache)
+    return Traces(
+        outputs=outputs, cached=cached, kept=sorted(kept_paths), outside=outside, remotes=remotes
+    )
 
 
 def require_idle() -> None:

@@ -1,10 +1,13 @@
 """`ioecog patient` and `ioecog ledger`: what a patient took part in, and who received it."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
+from mlflow import MlflowClient
+from mlflow.entities.model_registry import ModelVersion
 
-from ioecog.privacy import ledger as book
+from ioecog.privacy.ledger import Delivery, Entry, has_ledger, read_ledger
 from ioecog.privacy.withdrawn import is_withdrawn, mark_of
 from ioecog.recordings.sources.catalogue import patient_key
 from ioecog.system.errors import IoecogError
@@ -14,27 +17,39 @@ from ioecog.tracking import participation
 from ioecog.tracking.fetching import connect, project_versions
 from ioecog.tracking.store import mlflow_errors
 
-DELETED = "deleted"
+DELETED = "deleted"  # in place of a version's number
 
 
-def _deliveries(entries: list[book.Entry]) -> list[str]:
-    lines = []
-    for entry in entries:
-        for sent in entry.deliveries:
-            terms = f"at ε = {entry.epsilon:g}" if entry.epsilon else f"under {sent.agreement}"
-            kind = "private" if entry.epsilon else "faithful"
-            lines.append(f"{sent.recipient} got the {kind} {entry.digest} on {sent.date}, {terms}.")
-    return lines
+class VersionRow(NamedTuple):
+    model: str
+    version: str
+    role: str
+    alias: str
+
+
+def _delivery_line(entry: Entry, delivery: Delivery) -> str:
+    if entry.epsilon:
+        generator = f"private {entry.digest}"
+        terms = f"at ε = {entry.epsilon:g}"
+    else:
+        generator = f"faithful {entry.digest}"
+        terms = f"under {delivery.agreement}"
+    return f"{delivery.recipient} got the {generator} on {delivery.date}, {terms}."
+
+
+def _deliveries(entries: list[Entry]) -> list[str]:
+    return [_delivery_line(entry, delivery) for entry in entries for delivery in entry.deliveries]
 
 
 def deliveries_with(root: Path, patient: str) -> list[str]:
-    if not book.has_ledger(root):
+    """Return a line for each delivery of a generator that the patient took part in."""
+    if not has_ledger(root):
         return ["This copy has no ledger, so recipients and the spent budget are unknown."]
-    return _deliveries(book.read_ledger(root).of(patient))
+    return _deliveries(read_ledger(root).of(patient))
 
 
 def ledger_text(root: Path) -> str:
-    ledger = book.read_ledger(root)
+    ledger = read_ledger(root)
     lines = _deliveries(ledger.entries) or ["Nothing has been released."]
     totals = pd.Series(ledger.spent()).value_counts().sort_index(ascending=False)
     lines += [f"{count} patients have spent ε = {total:g}." for total, count in totals.items()]
@@ -43,16 +58,32 @@ def ledger_text(root: Path) -> str:
     return "\n".join(lines)
 
 
+def _version_rows(
+    client: MlflowClient, versions: list[ModelVersion], record: participation.Record
+) -> list[VersionRow]:
+    """Return a row for each version that a record is of, or one that says it was deleted."""
+    numbers = [str(version.version) for version in versions if record.is_of(version)]
+    if not numbers:
+        return [] if record.erased else [VersionRow(record.model, DELETED, record.role, alias="")]
+    aliases = client.get_registered_model(record.model).aliases
+    rows = []
+    for number in numbers:
+        names = [alias for alias, target in aliases.items() if str(target) == number]
+        rows.append(VersionRow(record.model, number, record.role, alias=", ".join(names)))
+    return rows
+
+
 @mlflow_errors()
 def versions_with(patient: str) -> str:
-    client, root = connect(), project_root()
-    versions, rows, notes = project_versions(client), [], []
+    """Return a table of the versions that a patient took part in, and notes on their releases."""
+    client = connect()
+    root = project_root()
+    versions = project_versions(client)
+    rows = []
     for record in participation.records_on(patient):
-        numbers = [str(version.version) for version in versions if record.is_of(version)]
-        aliases = client.get_registered_model(record.model).aliases if numbers else {}
-        for number in numbers or ([] if record.erased else [DELETED]):
-            names = ", ".join(alias for alias, at in aliases.items() if str(at) == number)
-            rows.append((record.model, number, record.role, names))
+        rows += _version_rows(client, versions, record)
+
+    notes = []
     unknown = participation.unrecorded(versions)
     if unknown:
         notes.append(
@@ -64,12 +95,13 @@ def versions_with(patient: str) -> str:
     elif not rows:
         hint = suggestion(patient_key(patient), participation.known_patients())
         raise IoecogError("\n".join([f"No record names the patient {patient!r}.{hint}", *notes]))
-    if any(number == DELETED for _, number, _, _ in rows):
+    if any(row.version == DELETED for row in rows):
         notes.append("A deleted version leaves its weights behind. ioecog withdraw erases them.")
     notes += deliveries_with(root, patient)
-    if book.has_ledger(root):
-        spent = book.read_ledger(root).spent().get(mark_of(patient), 0)
+    if has_ledger(root):
+        spent = read_ledger(root).spent().get(mark_of(patient), 0)
         notes.append(f"Their private releases have spent ε = {spent:g}.")
-    rows.sort(key=lambda row: (row[0], row[1].zfill(9)))
-    table = pd.DataFrame(rows, columns=["model", "version", "role", "alias"])
-    return "\n".join([table.to_string(index=False), *notes] if rows else notes)
+    if not rows:
+        return "\n".join(notes)
+    rows.sort(key=lambda row: (row.model, row.version.zfill(9)))  # padded, so that 9 precedes 10
+    return "\n".join([pd.DataFrame(rows).to_string(index=False), *notes])

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import chdir, contextmanager
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 from ioecog.params.data import DEMO_SOURCE, Data
 from ioecog.params.files import override, read_params, render_params
@@ -20,20 +21,25 @@ TEMPLATES = Path(__file__).with_name("templates")
 DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
 
 
-def pipeline_template(study: str | None) -> tuple[str, str]:
-    """Return a new project's `dvc.yaml`, and the mark in it that says which template it is of."""
-    home = files(f"ioecog.studies.{study}") if study else TEMPLATES
-    head = (TEMPLATES / "head.yaml").read_text("utf-8")
-    own = home.joinpath("pipeline.yaml").read_text("utf-8").removeprefix("stages:")
-    text = head.replace("STUDY", f" --study {study}" if study else "") + own
+class Template(NamedTuple):
+    text: str  # a new project's dvc.yaml
+    mark: str  # a hash within the text, which tells what template a dvc.yaml is of
+
+
+def pipeline_template(study: str | None) -> Template:
+    folder = files(f"ioecog.studies.{study}") if study else TEMPLATES
+    study_option = f" --study {study}" if study else ""
+    head = (TEMPLATES / "head.yaml").read_text("utf-8").replace("STUDY", study_option)
+    stages = folder.joinpath("pipeline.yaml").read_text("utf-8").removeprefix("stages:")
+    text = head + stages
     mark = f"t{hashlib.sha256(text.encode()).hexdigest()[:12]}"
-    return text.replace("DIGEST", mark), mark
+    return Template(text.replace("DIGEST", mark), mark)
 
 
 def project_files(params: Project) -> dict[str, str]:
     """Return a new project's files. ioecog's own repository has those of the main pipeline."""
     return {
-        "dvc.yaml": pipeline_template(params.study)[0],
+        "dvc.yaml": pipeline_template(params.study).text,
         "params.yaml": render_params(params),
         ".gitignore": (TEMPLATES / "gitignore").read_text("utf-8"),
         ".dvcignore": (TEMPLATES / "dvcignore").read_text("utf-8"),
@@ -42,38 +48,55 @@ def project_files(params: Project) -> dict[str, str]:
     }
 
 
-def _with_partners_located(params: Project) -> Project:
-    """A folder that was named from here has to be found from within the project."""
-    if not (partners := getattr(params, "partners", None)):
+def _with_absolute_partners(params: Project) -> Project:
+    """Make partners' folders absolute, so that they are also found from within the project."""
+    partners = getattr(params, "partners", None)
+    if not partners:
         return params
-    names = [str(Path(n).resolve()) if Path(n).exists() else n for n in partners.generators]
-    return params.model_copy(update={"partners": partners.model_copy(update={"generators": names})})
+    generators = [
+        str(Path(name).resolve()) if Path(name).exists() else name for name in partners.generators
+    ]
+    partners = partners.model_copy(update={"generators": generators})
+    return params.model_copy(update={"partners": partners})
+
+
+def _absolute_source(source: Path) -> Path:
+    """Return where the recordings are. For a list of them, that is the list's folder."""
+    if not source.exists():
+        raise IoecogError(f"The data source {source} does not exist.")
+    if not source.is_file():
+        return source.resolve()
+    from ioecog.recordings.sources.filelist import find_list
+
+    file = source.absolute()
+    return file.parent if find_list(file.parent) == file else file
 
 
 def project_params(
-    kind: type[Project], folder: Path, data: Path | None, preset: str, assignments: list[str]
+    params_class: type[Project],
+    folder: Path,
+    data: Path | None,
+    preset: str,
+    assignments: list[str],
 ) -> Project:
-    if preset not in kind.presets:
-        raise IoecogError(f"There is no preset {preset!r}; there are {', '.join(kind.presets)}.")
+    """Return the parameters of a new project in `folder`, which also gives it its name."""
+    presets = params_class.presets
+    if preset not in presets:
+        raise IoecogError(f"There is no preset {preset!r}; there are {', '.join(presets)}.")
     name = re.sub(r"[^\w.-]+", "-", folder.name).lstrip(".-") or "ioecog"
-    base = kind(project=name, data=Data(source=str(data or DEMO_SOURCE)))
-    params = override(base, [*kind.presets[preset], *assignments])
+    defaults = params_class(project=name, data=Data(source=str(data or DEMO_SOURCE)))
+    params = override(defaults, [*presets[preset], *assignments])
     if params.data.source == DEMO_SOURCE and data is None:
         if preset == "default":
-            params = override(base, [*kind.for_demo, *assignments])
-        return _with_partners_located(params)
-    if not (source := Path(params.data.source).expanduser()).exists():
-        raise IoecogError(f"The data source {source} does not exist.")
-    from ioecog.recordings.sources.filelist import find_list
+            params = override(defaults, [*params_class.for_demo, *assignments])
+        return _with_absolute_partners(params)
 
-    source = source.absolute() if source.is_file() else source.resolve()
-    if source.is_file() and find_list(source.parent) == source:
-        source = source.parent
+    source = _absolute_source(Path(params.data.source).expanduser())
     if folder.is_relative_to(source):
         raise IoecogError(
             f"The project would lie inside its data source {source}, which is never written to."
         )
-    return _with_partners_located(params.model_copy(update={"data": Data(source=str(source))}))
+    return _with_absolute_partners(params.model_copy(update={"data": Data(source=str(source))}))
 
 
 def git(folder: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
@@ -84,15 +107,16 @@ def git(folder: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
 
 def _first_commit(folder: Path) -> None:
     """`dvc exp run` needs a commit to start from, also where git knows no user yet."""
-    known = all(git(folder, "config", key).stdout for key in ("user.name", "user.email"))
-    author = [] if known else ["-c", "user.name=ioecog", "-c", "user.email=ioecog@localhost"]
+    has_user = all(git(folder, "config", key).stdout for key in ("user.name", "user.email"))
+    author = [] if has_user else ["-c", "user.name=ioecog", "-c", "user.email=ioecog@localhost"]
     for arguments in (
         ["init", "-q"],
         ["add", "."],
         [*author, "commit", "-q", "-m", "Start the project"],
     ):
-        if (done := git(folder, *arguments)).returncode:
-            raise IoecogError(f"git failed: {done.stderr.strip()}")
+        process = git(folder, *arguments)
+        if process.returncode:
+            raise IoecogError(f"git failed: {process.stderr.strip()}")
 
 
 def create_project(folder: Path, contents: dict[str, str]) -> None:

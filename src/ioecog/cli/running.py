@@ -8,6 +8,7 @@ from ioecog import studies
 from ioecog.compat import transition
 from ioecog.compat.upgrade import upgrade_project
 from ioecog.params import files
+from ioecog.params.pipeline import Project
 from ioecog.stages import CODE, FINGERPRINT, WHOLE_PACKAGE
 from ioecog.system.code import code_digest, digest_of, imported_modules
 from ioecog.system.errors import IoecogError
@@ -20,55 +21,76 @@ from ioecog.system.storage import (
 )
 from ioecog.tracking.location import follow_move
 
+FINGERPRINT_DIGITS = 16  # of a partner's hash
+
 
 def stage_modules(study: str | None) -> dict[str, set[str]]:
     """Return the modules that each stage can run, with those that read its parameters."""
-    homes, reader = studies.stage_homes(study), imported_modules(files.__name__)
+    module_by_stage = studies.stage_homes(study)
+    params_modules = imported_modules(files.__name__)
     # A study's stages share a file, in which the others' functions are not this one's code.
     return {
-        name: reader | imported_modules(home, without=set(homes) - {name})
-        for name, home in homes.items()
+        stage: params_modules | imported_modules(module, without=set(module_by_stage) - {stage})
+        for stage, module in module_by_stage.items()
     }
+
+
+def _read_params(study: str | None) -> Project:
+    return files.read_params(Path("params.yaml"), studies.params_of(study))
 
 
 def _partner_version(name: str) -> dict[str, str]:
     """Pin a partner to the version that it is now, and hash that one's description."""
     from ioecog.tracking.lookup import saved_model
 
+    uri_or_folder = name if ":/" in name else Path(name)
     try:
-        with saved_model(name if ":/" in name else Path(name), "generator") as (folder, source):
+        with saved_model(uri_or_folder, "generator") as (folder, source):
             # The description holds the checksum of the weights.
-            digest = hashlib.sha256((folder / "generator.json").read_bytes()).hexdigest()[:16]
+            digest = hashlib.sha256((folder / "generator.json").read_bytes()).hexdigest()
     except IoecogError as error:
         raise IoecogError(f"partners.generators names {name}. {error}") from None
-    return {"name": name, "source": source or name, "fingerprint": digest}
+    return {"name": name, "source": source or name, "fingerprint": digest[:FINGERPRINT_DIGITS]}
+
+
+def _write_partner_versions(study: str | None) -> None:
+    names = []
+    if "partners" in studies.params_of(study).model_fields:
+        names = dict(_read_params(study))["partners"].generators
+    with atomic(PARTNER_VERSIONS) as path:
+        versions = [_partner_version(name) for name in dict.fromkeys(names)]
+        write_versioned(path, {"partners": versions})
+
+
+def _write_code_digests(study: str | None) -> None:
+    digests = {stage: digest_of(modules) for stage, modules in stage_modules(study).items()}
+    digests[WHOLE_PACKAGE] = code_digest()
+    with atomic_folder(CODE) as folder:
+        for name, digest in digests.items():
+            (folder / name).write_bytes(f"{digest}\n".encode())
 
 
 def _run(study: str | None, call: list[str]) -> None:
-    if call[0] != FINGERPRINT:
-        params = files.read_params(Path("params.yaml"), studies.params_of(study))
-        return studies.find_stage(study, call[0])(params, *call[1:])
-    follow_move(project_root())  # also when no stage that uses the store is due
-    kind, names = studies.params_of(study), []
-    if "partners" in kind.model_fields:
-        names = dict(files.read_params(Path("params.yaml"), kind))["partners"].generators
-    with atomic(PARTNER_VERSIONS) as path:
-        write_versioned(path, {"partners": list(map(_partner_version, dict.fromkeys(names)))})
-    digests = {name: digest_of(modules) for name, modules in stage_modules(study).items()}
-    with atomic_folder(CODE) as folder:
-        for name, digest in (digests | {WHOLE_PACKAGE: code_digest()}).items():
-            (folder / name).write_bytes(f"{digest}\n".encode())
-    return None
+    name, *arguments = call
+    if name == FINGERPRINT:
+        follow_move(project_root())  # also when no stage that uses the store is due
+        _write_partner_versions(study)
+        _write_code_digests(study)
+    else:
+        params = _read_params(study)
+        stage = studies.find_stage(study, name)
+        stage(params, *arguments)
 
 
 def run_stage(study: str | None, call: list[str]) -> None:
     """Run a stage, given its name and arguments. A project of an earlier version is upgraded."""
-    if upgrade := upgrade_project(Path()):
+    upgrade = upgrade_project(Path())
+    if upgrade:
         transition.begin(upgrade)
         print(upgrade)
-    elif call[0] == FINGERPRINT:  # so DVC follows the new dvc.yaml
+    elif call[0] == FINGERPRINT:  # the first stage of a run that has read the new dvc.yaml
         transition.end()
-    if transition.STATE.is_file():
+    if transition.is_under_way():
         transition.run_old_stage(call, partial(_run, study))
     else:
         _run(study, call)

@@ -18,9 +18,17 @@ from ioecog.tracking.store import mlflow_errors
 def _runs_page(uri: str) -> str:
     """Return the part of the address that leads to this project's experiment."""
     with mlflow_errors():
-        own = MlflowClient(uri).get_experiment_by_name(project_name(project_root() / "params.yaml"))
-    # Without that type, the menu is the one for language models.
-    return f"/#/experiments/{own.experiment_id}/runs?workflowType=machine_learning" if own else "/"
+        client = MlflowClient(uri)
+        experiment = client.get_experiment_by_name(project_name(project_root() / "params.yaml"))
+    if not experiment:
+        return "/"
+    # Without the workflow type, MLflow shows its menu for language models.
+    return f"/#/experiments/{experiment.experiment_id}/runs?workflowType=machine_learning"
+
+
+def _database_file(sqlite_uri: str) -> Path:
+    path, _, _query = sqlite_uri.removeprefix(SQLITE).partition("?")
+    return Path(path)
 
 
 def become(command: list[str], environment: dict[str, str]) -> NoReturn:
@@ -35,7 +43,7 @@ def serve(port: int) -> None:
     """Print the address, and become the server. A store that is a server has its own UI."""
     follow_move(project_root())
     uri = project_uri()
-    if uri.startswith(SQLITE) and not Path(uri.removeprefix(SQLITE).partition("?")[0]).is_file():
+    if uri.startswith(SQLITE) and not _database_file(uri).is_file():
         raise IoecogError("There is no MLflow store here yet. Run dvc repro in a project first.")
     if uri.startswith("http"):
         print(f"This project's runs are at {uri.rstrip('/')}{_runs_page(uri)}")

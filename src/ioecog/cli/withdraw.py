@@ -12,7 +12,7 @@ from ioecog.cli.outputs import Traces, find_traces, opened_repo, require_idle
 from ioecog.cli.patient import deliveries_with
 from ioecog.cli.project import main_project
 from ioecog.params.pipeline import Params
-from ioecog.privacy import ledger as book
+from ioecog.privacy import ledger
 from ioecog.privacy.withdrawn import LISTS, is_withdrawn, note_withdrawal
 from ioecog.recordings.sources.catalogue import patient_key
 from ioecog.recordings.sources.survey import list_recordings
@@ -27,11 +27,19 @@ from ioecog.tracking.location import ARTIFACTS, DATABASE, SQLITE, compact
 from ioecog.tracking.store import mlflow_errors, open_client
 
 NOT_SEARCHED = {".dvc", ".git", ".venv", ARTIFACTS}
+GENERATOR_FILES = ("weights.safetensors", "MODEL_CARD.md", "generator.json")
+
+
+class Store(NamedTuple):
+    client: MlflowClient
+    holdings: erasure.Holdings
 
 
 class Plan(NamedTuple):
+    """All that a withdrawal erases."""
+
     records: list[participation.Record]
-    stores: list[tuple[MlflowClient, erasure.Holdings]]
+    stores: list[Store]
     traces: Traces
     copies: list[Path]  # of generators: releases, and others that were saved in the project
 
@@ -39,9 +47,9 @@ class Plan(NamedTuple):
     def holdings(self) -> erasure.Holdings:
         """Those of all stores together."""
         total = erasure.Holdings([], [], [], [])
-        for _, found in self.stores:
-            for whole, part in zip(total, found, strict=True):
-                whole += part
+        for store in self.stores:
+            for total_list, store_list in zip(total, store.holdings, strict=True):
+                total_list.extend(store_list)
         return total
 
 
@@ -64,7 +72,7 @@ def _patients_in(folder: Path) -> set[str]:
     return set(map(patient_key, rows["subject"].fillna(rows["recording"])))
 
 
-def _source_recordings(params: Params) -> dict[str, str]:
+def _patient_by_recording(params: Params) -> dict[str, str]:
     """Return each recording's patient, as far as the source can be read."""
     try:
         recordings = list_recordings(Path(params.data.source).absolute(), params.ingest)
@@ -73,7 +81,7 @@ def _source_recordings(params: Params) -> dict[str, str]:
     return {recording.name: patient_key(recording.patient) for recording in recordings}
 
 
-def _windows_are_clear(key: str, source: dict[str, str]) -> bool:
+def _windows_are_clear(key: str, patient_by_recording: dict[str, str]) -> bool:
     """Tell whether the ingested windows neither hold the patient nor name them as skipped."""
     try:
         skipped = read_tables(layout.INGESTED)["skipped"]["recording"]
@@ -81,71 +89,90 @@ def _windows_are_clear(key: str, source: dict[str, str]) -> bool:
     except (IoecogError, OSError):
         return False
     # A skipped recording that has left the source may have been theirs.
-    return bool(ingested) and key not in ingested | {source.get(name, key) for name in skipped}
+    skipped_patients = {patient_by_recording.get(recording, key) for recording in skipped}
+    return bool(ingested) and key not in ingested | skipped_patients
 
 
 def _saved_copies(digests: set[str], spared: list[Path]) -> list[Path]:
-    tops = [top for top in Path().iterdir() if top.is_dir() and top.name not in NOT_SEARCHED]
-    found = []
-    for description in (path for top in tops for path in top.rglob("generator.json")):
+    """Return the files of those generators in the project that name one of the digests."""
+    folders = [path for path in Path().iterdir() if path.is_dir() and path.name not in NOT_SEARCHED]
+    descriptions = [path for folder in folders for path in folder.rglob("generator.json")]
+    copies = []
+    for description in descriptions:
         text = description.read_text("utf-8", errors="replace")
         if any(_within(description, folder) for folder in spared):
             continue
         if any(digest in text for digest in digests):  # an adapted one names its base's
-            files = ("weights.safetensors", "MODEL_CARD.md", description.name)
-            found += [path for path in map(description.with_name, files) if path.exists()]
-    return found
+            files = [description.with_name(name) for name in GENERATOR_FILES]
+            copies += [path for path in files if path.exists()]
+    return copies
 
 
 def _within(path: Path, folder: Path) -> bool:
     return path.resolve().is_relative_to(folder.resolve())
 
 
-def _plan(root: Path, params: Params, patient: str) -> Plan:
-    key, source = patient_key(patient), _source_recordings(params)
-    entries = book.read_ledger(root).of(patient) if book.has_ledger(root) else []
-    clear = _windows_are_clear(key, source)
-    known = participation.known_patients() | set(source.values())
-    known |= set() if is_withdrawn(patient) else _patients_in(layout.INGESTED)
-    if key not in known and not entries and not is_withdrawn(patient):
-        raise IoecogError(f"The project knows no patient {patient!r}.{suggestion(key, known)}")
-    records = participation.records_on(patient)
+def _require_known(patient: str, in_source: set[str]) -> None:
+    key = patient_key(patient)
+    patients = participation.known_patients() | in_source | _patients_in(layout.INGESTED)
+    if key not in patients:
+        raise IoecogError(f"The project knows no patient {patient!r}.{suggestion(key, patients)}")
+
+
+def _stores(
+    root: Path, params: Params, patient: str, records: list[participation.Record]
+) -> list[Store]:
+    """Find what each MLflow store holds of the patient, under each name that the project had."""
     # These windows may have been trained on by a run that never came to register.
-    unfinished = set()
-    if not is_withdrawn(patient) and key in _patients_in(layout.CLEAN):
-        unfinished.add(fingerprint(Windows.load(layout.CLEAN)))
-    stores = [
-        (client, erasure.holdings(client, project, records, unfinished))
+    fingerprints = set()
+    if not is_withdrawn(patient) and patient_key(patient) in _patients_in(layout.CLEAN):
+        fingerprints.add(fingerprint(Windows.load(layout.CLEAN)))
+    projects = sorted({params.project, *(record.project for record in records)})
+    return [
+        Store(client, erasure.holdings(client, project, records, fingerprints))
         for client in _clients(root)
-        for project in sorted({params.project, *(record.project for record in records)})
+        for project in projects
     ]
-    traces = find_traces(clear)
+
+
+def _plan(root: Path, params: Params, patient: str) -> Plan:
+    patient_by_recording = _patient_by_recording(params)
+    releases = ledger.read_ledger(root).of(patient) if ledger.has_ledger(root) else []
+    if not releases and not is_withdrawn(patient):
+        _require_known(patient, in_source=set(patient_by_recording.values()))
+    records = participation.records_on(patient)
+    stores = _stores(root, params, patient, records)
+
+    source = Path(params.data.source)
+    traces = find_traces(_windows_are_clear(patient_key(patient), patient_by_recording))
     for output in traces.outputs:
-        if _within(Path(params.data.source), output):
+        if _within(source, output):
             raise IoecogError(f"The recordings lie in {output}, which would have to be erased.")
-    unregisters = any(found.versions for _, found in stores)
+    unregisters = any(store.holdings.versions for store in stores)
     if unregisters and layout.RECEIPT.exists() and layout.RECEIPT not in traces.outputs:
         traces.outputs.insert(0, layout.RECEIPT)  # so that `register` runs again
-    digests = {record.digest for record in records} | {entry.digest for entry in entries}
-    spared = [Path(params.data.source), book.FOLDER, *traces.kept, *traces.outputs]
-    return Plan(records, stores, traces, _saved_copies(digests, spared))
+
+    digests = {record.digest for record in records} | {release.digest for release in releases}
+    spared = [source, ledger.FOLDER, *traces.kept, *traces.outputs]
+    return Plan(records, stores, traces, copies=_saved_copies(digests, spared))
 
 
-def _listing(plan: Plan) -> list[str]:
-    holdings, traces = plan.holdings, plan.traces
+def _to_be_erased(plan: Plan) -> list[str]:
+    holdings = plan.holdings
     versions = sorted(f"{version.name}/{version.version}" for version in holdings.versions)
     named = {
         "Registered versions": versions,
-        "Outputs": list(map(str, traces.outputs)),
+        "Outputs": [str(path) for path in plan.traces.outputs],
         "Saved generators": sorted({str(path.parent) for path in plan.copies}),
     }
+    cached_files = len(plan.traces.cached)
     counted = {
-        "Logged models, with their weights": holdings.logged_models,
-        "MLflow runs, with their figures": holdings.runs,
-        "Files in DVC's cache that no kept output or commit needs, yours too": traces.cached,
+        "Logged models, with their weights": len(holdings.logged_models),
+        "MLflow runs, with their figures": len(holdings.runs),
+        "Files in DVC's cache that no kept output or commit needs, yours too": cached_files,
     }
     lines = [f"{title}: {', '.join(names)}" for title, names in named.items() if names]
-    return lines + [f"{title}: {len(found)}" for title, found in counted.items() if found]
+    return lines + [f"{title}: {count}" for title, count in counted.items() if count]
 
 
 def _beyond_reach(root: Path, plan: Plan, patient: str) -> list[str]:
@@ -163,7 +190,7 @@ def _beyond_reach(root: Path, plan: Plan, patient: str) -> list[str]:
             f"Versions of {', '.join(sorted(missing))} that this store lacks. If a server has "
             "them, set MLFLOW_TRACKING_URI and run this again."
         )
-    if any(erasure.is_server(client) for client, _ in plan.stores):
+    if any(erasure.is_server(store.client) for store in plan.stores):
         lines.append(
             "The MLflow server's bin, with the runs' scores. Its owner must run mlflow gc."
         )
@@ -191,44 +218,45 @@ def _remove(path: Path) -> None:
 
 
 def _erase(root: Path, plan: Plan, patient: str) -> None:
-    """Whatever says where the patient's traces are goes after those traces."""
-    for client, found in plan.stores:
-        erasure.mark(client, found)
+    """Erase records only after what they point to, so that an interrupted run can be repeated."""
+    for store in plan.stores:
+        erasure.mark(store.client, store.holdings)
     note_withdrawal(patient)
     for record in plan.records:
         participation.forget(record, patient, erased=plan.holdings.includes(record))
-    for client, found in plan.stores:
-        erasure.erase(client, found)
-        compact(str(client.tracking_uri))
+    for store in plan.stores:
+        erasure.erase(store.client, store.holdings)
+        compact(str(store.client.tracking_uri))
     for path in [*plan.copies, *plan.traces.cached, *plan.traces.outputs]:
         _remove(path)
-    if book.has_ledger(root):
-        book.forget(root, patient)
+    if ledger.has_ledger(root):
+        ledger.forget(root, patient)
 
 
-def _print(title: str, lines: list[str]) -> None:
+def _print_list(title: str, lines: list[str]) -> None:
     print(title, *(f"  - {line}" for line in lines), sep="\n", flush=True)
 
 
-@mlflow_errors()
-def withdraw(patient: str, confirmed: bool) -> None:
-    with main_project() as (root, params), book.exclusive(root):
-        require_idle()
-        plan = _plan(root, params, patient)
-        _print("To be erased:", _listing(plan) or ["Nothing. They are kept out of later runs."])
-        _print("Beyond this command's reach:", _beyond_reach(root, plan, patient))
-        if not confirmed:
-            if not _confirmed(patient):
-                raise IoecogError("Nothing was erased. Answer yes, or add --yes.")
-            plan = _plan(root, params, patient)  # a run may have ended while the question stood
-        with opened_repo() as repo, repo.lock:  # which keeps a new run from starting
-            require_idle()
-            _erase(root, plan, patient)
-    print(f"{patient} is withdrawn. Commit {LISTS[0]}, and run dvc repro to train without them.")
-
-
-def _confirmed(patient: str) -> bool:
+def _user_confirms(patient: str) -> bool:
     try:
         return typer.confirm(f"Erase these, and keep {patient} out of later runs?")
     except typer.Abort:  # no terminal to answer on
         return False
+
+
+@mlflow_errors()
+def withdraw(patient: str, confirmed: bool) -> None:
+    with main_project() as (root, params), ledger.exclusive(root):
+        require_idle()
+        plan = _plan(root, params, patient)
+        lines = _to_be_erased(plan) or ["Nothing. They are kept out of later runs."]
+        _print_list("To be erased:", lines)
+        _print_list("Beyond this command's reach:", _beyond_reach(root, plan, patient))
+        if not confirmed:
+            if not _user_confirms(patient):
+                raise IoecogError("Nothing was erased. Answer yes, or add --yes.")
+            plan = _plan(root, params, patient)  # a run may have ended while the question stood
+        with opened_repo() as repo, repo.lock:  # the lock keeps a new run from starting
+            require_idle()
+            _erase(root, plan, patient)
+    print(f"{patient} is withdrawn. Commit {LISTS[0]}, and run dvc repro to train without them.")

@@ -18,13 +18,15 @@ MOVED = {
 
 
 class MovedModules(MetaPathFinder, Loader):
+    """Answers the import of an old name with the module under its new one."""
+
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
-        package, _dot, old = name.partition(".")
-        return ModuleSpec(name, self) if package == "ioecog" and old in MOVED else None
+        package, _dot, old_name = name.partition(".")
+        return ModuleSpec(name, self) if package == "ioecog" and old_name in MOVED else None
 
     def exec_module(self, module: ModuleType) -> None:
-        new = MOVED[module.__name__.partition(".")[2]]
-        sys.modules[module.__name__] = import_module(f"ioecog.{new}")
+        new_name = MOVED[module.__name__.removeprefix("ioecog.")]
+        sys.modules[module.__name__] = import_module(f"ioecog.{new_name}")
 
 
 def install() -> None:

@@ -10,7 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ioecog.compat.upgrade import COMMAND, Upgrade, remove_link, stand_in_for_sources
+from ioecog.compat.package_link import remove_link, stand_in_for_sources
+from ioecog.compat.upgrade import COMMAND, Upgrade
 from ioecog.system.code import code_digest
 from ioecog.system.storage import write_json
 
@@ -22,9 +23,13 @@ Runner = Callable[[list[str]], None]  # takes a stage's name and arguments
 
 def begin(upgrade: Upgrade) -> None:
     stand_in_for_sources(Path(), upgrade.old_sources)
-    if STATE.parents[1].is_dir():
+    if Path(".dvc").is_dir():
         STATE.parent.mkdir(exist_ok=True)
         write_json(STATE, {"added": upgrade.added, "code": code_digest(), "ran": []})
+
+
+def is_under_way() -> bool:
+    return STATE.is_file()
 
 
 def end() -> None:
@@ -32,16 +37,30 @@ def end() -> None:
     STATE.unlink(missing_ok=True)
 
 
-def _call(stage: Any) -> list[str]:
-    found = COMMAND.search(str(stage.cmd))
-    return [found[2], *found[3].split()] if found else []
+def _call_of(stage: Any) -> list[str]:
+    """Return the name and arguments that a DVC stage gives to `ioecog stage`, if it calls that."""
+    command = COMMAND.search(str(stage.cmd))
+    return [command["stage"], *command["arguments"].split()] if command else []
+
+
+def _calls_needed_by(call: list[str]) -> list[list[str]]:
+    """Return the calls of the stages that this one depends on in the new `dvc.yaml`."""
+    from dvc.repo import Repo
+
+    with Repo() as repo:
+        graph = repo.index.graph  # an edge leads from a stage to one that it needs
+        stages = [stage for stage in graph if _call_of(stage) == call]
+        return [_call_of(needed) for stage in stages for needed in graph.successors(stage)]
 
 
 def _changed_since_it_ran(stage: Any) -> bool:
     """Compare what `dvc.lock` knows of; a dependency or key that is new there does not count."""
     for entry in (*stage.deps, *stage.outs):
-        status = entry.hash_info and entry.workspace_status().get(str(entry))
-        if status and not (isinstance(status, dict) and set(status.values()) == {"new"}):
+        if not entry.hash_info:
+            continue
+        status = entry.workspace_status().get(str(entry))
+        has_only_new_keys = isinstance(status, dict) and set(status.values()) == {"new"}
+        if status and not has_only_new_keys:
             return True
     return False
 
@@ -58,25 +77,24 @@ def _enter_in_lock(stages: list[Any]) -> None:
 
 
 def run_old_stage(call: list[str], run: Runner) -> None:
+    """Run a stage of the old `dvc.yaml`, after any new stage that it now needs."""
     from dvc.repo import Repo
 
     state = json.loads(STATE.read_text())
 
-    def run_and_note(own: list[str]) -> None:
-        run(own)
-        state["ran"].append(own)
+    def run_and_note(stage_call: list[str]) -> None:
+        run(stage_call)
+        state["ran"].append(stage_call)
         write_json(STATE, state)
 
-    with Repo() as repo:
-        graph = repo.index.graph
-        needed = [up for stage in graph if _call(stage) == call for up in graph.successors(stage)]
-    for earlier in map(_call, needed):
-        if earlier and earlier[0] in state["added"] and earlier not in state["ran"]:
-            run_and_note(earlier)
+    for needed in _calls_needed_by(call):
+        if needed and needed[0] in state["added"] and needed not in state["ran"]:
+            run_and_note(needed)
     if call[0] != LAST_STAGE:
-        return run_and_note(call)
+        run_and_note(call)
+        return
     run(call)
     if state["code"] == code_digest():
         with Repo() as repo:
-            _enter_in_lock([stage for stage in repo.index.stages if _call(stage) in state["ran"]])
-    return None
+            stages = [stage for stage in repo.index.stages if _call_of(stage) in state["ran"]]
+            _enter_in_lock(stages)

@@ -2,36 +2,36 @@
 
 import io
 import re
-import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ioecog import __version__, studies
 from ioecog.cli.project import git, pipeline_template
+from ioecog.compat.package_link import replace_sources
 from ioecog.params.files import read_params, with_all_keys
-from ioecog.stages import CODE, FINGERPRINT, WHOLE_PACKAGE
-from ioecog.system.code import code_digest
+from ioecog.stages import FINGERPRINT, WHOLE_PACKAGE
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic
 from ioecog.system.text import read_text
 
-COMMAND = re.compile(r"ioecog stage(?: --study[ =](\w+))? (\w+)([^;&|>]*)")
-# In projects of release 0.1, stages name source files behind this link to the package.
-LINK = "src/ioecog"
-STAND_IN = "stand-in.txt"
+COMMAND = re.compile(
+    r"ioecog stage(?: --study[ =](?P<study>\w+))? (?P<stage>\w+)(?P<arguments>[^;&|>]*)"
+)
 SIGNS_OF_A_RUN = ("mlflow.db", "data/participation")
-SOURCE = "${data.source}"
+RELEASE_KEY = "max_epsilon"  # in params.yaml since projects can release generators
+DATA_SOURCE = "${data.source}"
+UNLIMITED_WIDTH = 10**6  # of a line of YAML
 
 
 class Upgrade(NamedTuple):
     added: list[str]  # stages
-    old_sources: list[str]  # paths behind the link, which the old dvc.yaml names
+    old_sources: list[str]  # paths behind the link to the package, which the old dvc.yaml names
 
     def __str__(self) -> str:
+        new_stages = f" and stages ({', '.join(self.added)})" if self.added else ""
         return (
             f"Upgraded this project to ioecog {__version__}: dvc.yaml has new dependencies"
-            + f" and stages ({', '.join(self.added)})" * bool(self.added)
-            + ", and params.yaml has every key. Your values and stages are kept."
+            f"{new_stages}, and params.yaml has every key. Your values and stages are kept."
         )
 
 
@@ -40,134 +40,132 @@ def is_project(folder: Path) -> bool:
     return pipeline.is_file() and bool(COMMAND.search(read_text(pipeline)))
 
 
-def _swap_sources(stage: Any, known: Any) -> list[str]:
-    """Let a stage depend on a fingerprint in place of source files. Return those files."""
-    deps, up = stage.get("deps") or [], re.compile(rf"(\.\.?/)*{LINK}(/|$)")
-    sources = [dep for dep in deps if up.match(str(dep))]
-    for source in sources:
-        deps.remove(source)
-    if sources:
-        ours = COMMAND.search(str(stage.get("cmd")))
-        name = ours[2] if ours and ours[2] in known else WHOLE_PACKAGE
-        deps.append(f"{sources[0].partition(LINK)[0]}{CODE.as_posix()}/{name}")
-    return [source[source.index(LINK) :] for source in sources]
+def _path_of(entry: Any) -> str:
+    """In a stage's lists, an entry is a path, or a mapping from a path to its options."""
+    return next(iter(entry)) if isinstance(entry, dict) else entry
 
 
-def _extend(stage: Any, template: Any) -> list[str]:
+def _fingerprint_name(stage: Any, template_stages: Any) -> str:
+    """Return which hash of the code a stage depends on. The owner's stages may use any code."""
+    command = COMMAND.search(str(stage.get("cmd")))
+    if command and command["stage"] in template_stages:
+        return command["stage"]
+    return WHOLE_PACKAGE
+
+
+def _extend(stage: Any, template_stage: Any) -> list[str]:
     """Add the entries that a stage lacks. Return its new dependencies."""
-    before = list(stage.get("deps", []))
-    for key in set(template) & {"deps", "params", "outs", "metrics"}:
-        own = stage.setdefault(key, [])
-        paths = [next(iter(item)) if isinstance(item, dict) else item for item in own]
-        for item in template[key]:
-            if (next(iter(item)) if isinstance(item, dict) else item) not in paths:
-                own.append(item)
-    return [dep for dep in stage.get("deps", []) if dep not in before]
+    old_deps = list(stage.get("deps", []))
+    for key in set(template_stage) & {"deps", "params", "outs", "metrics"}:
+        entries = stage.setdefault(key, [])
+        paths = [_path_of(entry) for entry in entries]
+        for entry in template_stage[key]:
+            if _path_of(entry) not in paths:
+                entries.append(entry)
+    return [dep for dep in stage.get("deps", []) if dep not in old_deps]
 
 
-def _outputs(stage: Any) -> list[Path]:
-    return [
-        Path(next(iter(own)) if isinstance(own, dict) else own) for own in stage.get("outs", [])
-    ]
+def _add_stages(stages: Any, template_stages: Any, new_deps: list[str]) -> list[str]:
+    """Add the stages that make the new dependencies, and return their names.
+
+    Any other stage that the owner has removed stays out.
+    """
+    added = []
+    for position, (name, stage) in enumerate(template_stages.items()):
+        if name in stages:
+            continue
+        if name == FINGERPRINT or any(output in new_deps for output in stage["outs"]):
+            stages.insert(position, name, stage)
+            added.append(name)
+    return added
 
 
-def _untrack_source(stages: Any, source: Path) -> None:
-    """The stage `source` watches the recordings. DVC has to know only of those that it makes."""
-    if "source" not in stages or SOURCE not in (deps := stages.get("ingest", {}).get("deps", [])):
-        return
-    deps.remove(SOURCE)
-    theirs = [
-        own for name, stage in stages.items() if name != "demo_data" for own in _outputs(stage)
-    ]
-    if any(source.is_relative_to(own) or own.is_relative_to(source) for own in theirs):
-        stages["source"]["deps"].append(SOURCE)
-
-
-def _merge(pipeline: Any, template: Any) -> Upgrade:
-    """A stage that the owner removed stays out, unless a new dependency is its output."""
-    stages, ours = pipeline["stages"], template["stages"]
-    sources, needed = [], []
+def _merge(stages: Any, template_stages: Any) -> Upgrade:
+    """Change a project's stages in place, so that they have all that the template's have."""
+    old_sources = []
+    new_deps = []
     for name, stage in stages.items():
-        sources += _swap_sources(stage.get("do", stage), ours)
-        if name in ours and COMMAND.search(str(stage.get("cmd"))):
-            needed += _extend(stage, ours[name])
-    added = [
-        name
-        for name, stage in ours.items()
-        if name not in stages
-        and (name == FINGERPRINT or any(out in needed for out in stage["outs"]))
-    ]
-    for name in added:
-        stages.insert(list(ours).index(name), name, ours[name])
+        definition = stage.get("do", stage)  # a `foreach` stage has it under `do`
+        old_sources += replace_sources(definition, _fingerprint_name(definition, template_stages))
+        if name in template_stages and COMMAND.search(str(stage.get("cmd"))):
+            new_deps += _extend(stage, template_stages[name])
+    added = _add_stages(stages, template_stages, new_deps)
     for name in {FINGERPRINT, "source"} & set(stages):
         if "ioecog stage" not in str(stages[name].get("cmd")):
             raise IoecogError(f"ioecog needs the stage name {name}. Rename yours in dvc.yaml.")
-    stages[FINGERPRINT]["meta"] = ours[FINGERPRINT]["meta"]
-    return Upgrade(added, sorted(set(sources)))
+    stages[FINGERPRINT]["meta"] = template_stages[FINGERPRINT]["meta"]  # holds the template's mark
+    return Upgrade(added, sorted(set(old_sources)))
+
+
+def _untrack_source(stages: Any, source: Path) -> None:
+    """Drop the recordings from `ingest`'s dependencies, since the stage `source` watches them.
+
+    If a stage of the owner's makes them, `source` depends on them, so that it runs after that one.
+    """
+    ingest_deps = stages.get("ingest", {}).get("deps", [])
+    if "source" not in stages or DATA_SOURCE not in ingest_deps:
+        return
+    ingest_deps.remove(DATA_SOURCE)
+    outputs = [
+        Path(_path_of(entry))
+        for name, stage in stages.items()
+        if name != "demo_data"
+        for entry in stage.get("outs", [])
+    ]
+    if any(source.is_relative_to(output) or output.is_relative_to(source) for output in outputs):
+        stages["source"]["deps"].append(DATA_SOURCE)
 
 
 def _has_never_released(folder: Path) -> bool:
     """Tell whether a project has run here, and neither it nor any commit knows of releases."""
-    key = "max_epsilon"
     has_run = any((folder / path).exists() for path in SIGNS_OF_A_RUN)
-    commits = git(folder, "log", "--all", "--oneline", f"-S{key}", "--", "params.yaml").stdout
-    return has_run and not commits and key not in read_text(folder / "params.yaml")
+    log = git(folder, "log", "--all", "--oneline", f"-S{RELEASE_KEY}", "--", "params.yaml")
+    return has_run and not log.stdout and RELEASE_KEY not in read_text(folder / "params.yaml")
+
+
+def _round_trip_yaml() -> Any:
+    """Return a reader and writer that keeps comments and quotes, as DVC's does."""
+    from ruamel.yaml import YAML
+
+    yaml = YAML()
+    yaml.preserve_quotes = True
+    yaml.width = UNLIMITED_WIDTH
+    yaml.indent(mapping=2, sequence=4, offset=2)
+    return yaml
+
+
+def _write(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, "utf-8")
 
 
 def upgrade_project(folder: Path) -> Upgrade | None:
     """Rewrite the two files, unless they are of this version's template already."""
     if not is_project(folder):
         return None
-    text = read_text(folder / "dvc.yaml")
-    study = COMMAND.findall(text)[0][0] or None
-    kind = studies.params_of(study)
-    template, mark = pipeline_template(study)
-    if mark in text:
+    pipeline_path = folder / "dvc.yaml"
+    params_path = folder / "params.yaml"
+    old_text = read_text(pipeline_path)
+    study = next(COMMAND.finditer(old_text))["study"]
+    params_class = studies.params_of(study)
+    template = pipeline_template(study)
+    if template.mark in old_text:
         return None
-    from ruamel.yaml import YAML  # as DVC does, to keep comments
 
-    yaml, rewritten = YAML(), io.StringIO()
-    yaml.preserve_quotes, yaml.width = True, 10**6
-    yaml.indent(mapping=2, sequence=4, offset=2)
-    text = re.sub(r"\A# `ioecog init.*", template.partition("\n")[0], text)
-    upgrade = _merge(pipeline := yaml.load(text), yaml.load(template))
-    _untrack_source(pipeline["stages"], Path(read_params(folder / "params.yaml", kind).data.source))
-    yaml.dump(pipeline, rewritten)
+    yaml = _round_trip_yaml()
+    new_heading = template.text.partition("\n")[0]
+    pipeline = yaml.load(re.sub(r"\A# `ioecog init.*", new_heading, old_text))
+    upgrade = _merge(pipeline["stages"], yaml.load(template.text)["stages"])
+    params = read_params(params_path, params_class)
+    _untrack_source(pipeline["stages"], Path(params.data.source))
+    new_text = io.StringIO()
+    yaml.dump(pipeline, new_text)
+
     if study is None and _has_never_released(folder):
         from ioecog.privacy.ledger import start_ledger
 
         start_ledger(folder)
+    _write(params_path, with_all_keys(params_path, params_class))
     # dvc.yaml comes last, since it holds the mark: an upgrade that is killed starts again.
-    contents = {
-        "params.yaml": with_all_keys(folder / "params.yaml", kind),
-        "dvc.yaml": rewritten.getvalue(),
-    }
-    for name, content in contents.items():
-        with atomic(folder / name) as path:
-            path.write_text(content, "utf-8")
+    _write(pipeline_path, new_text.getvalue())
     return upgrade
-
-
-def remove_link(folder: Path) -> None:
-    """Remove the link to the package, or its stand-ins. Real source code stays."""
-    link, ignore = folder / LINK, (folder / LINK).with_name(".gitignore")
-    if link.is_symlink():
-        link.unlink()
-    elif (link / STAND_IN).is_file():
-        shutil.rmtree(link)
-    if not link.exists() and ignore.is_file() and ignore.read_text() == "/ioecog/**\n":
-        ignore.unlink()
-        if not any(link.parent.iterdir()):
-            link.parent.rmdir()
-
-
-def stand_in_for_sources(folder: Path, sources: list[str]) -> None:
-    """Put a small file at each old source path: DVC refuses a stage whose dependency is gone."""
-    if not sources or not (folder / LINK).is_symlink():
-        return
-    (folder / LINK).unlink()
-    for source in (LINK, *sources):
-        path = folder / source if Path(source).suffix else folder / source / STAND_IN
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # The hash keeps DVC's run cache from taking another version's outputs for this one's.
-        path.write_text(f"# The next dvc repro removes this folder. {code_digest()}\n")

@@ -1,0 +1,9 @@
+"""The Python interface."""
+
+from ioecog.api.evaluating import evaluate
+from ioecog.api.fitting import fit
+from ioecog.api.grids import fill_grid, sample_grid
+from ioecog.api.loading import load
+from ioecog.generators.generator import Generator
+
+__all__ = ["Generator", "evaluate", "fill_grid", "fit", "load", "sample_grid"]

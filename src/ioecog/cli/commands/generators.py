@@ -1,0 +1,150 @@
+"""Commands that sample from a generator, or score one."""
+
+import secrets
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ioecog.cli.commands.options import DEVICE_HELP, Out, Overwrite, Settings, single_path
+from ioecog.system.errors import IoecogError
+from ioecog.system.overwriting import claim_file, claim_files, require_apart
+
+Count = Annotated[int, typer.Option("-n", help="How many to make.")]
+Seconds = Annotated[float | None, typer.Option(help="Length; the trained one by default.")]
+Seed = Annotated[int | None, typer.Option(help="Random by default, and stored in the file.")]
+
+
+def _given_or_random(seed: int | None) -> int:
+    return secrets.randbelow(2**31) if seed is None else seed
+
+
+def sample(
+    model: Annotated[
+        str, typer.Argument(help="A cluster's id or name, a saved folder, or an MLflow URI.")
+    ],
+    n: Count,
+    out: Out,
+    seconds: Seconds = None,
+    seed: Seed = None,
+    label: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="One of the generator's labels; by default all, in their shares."
+        ),
+    ] = None,
+    device: Annotated[str, typer.Option(help=DEVICE_HELP)] = "cpu",
+    overwrite: Overwrite = False,
+) -> None:
+    """Write independent synthetic signals, in µV."""
+    from ioecog import api
+    from ioecog.recordings.export import writer_for
+
+    write = writer_for(out, n, overwrite)
+    generator = api.load(model).to(device)
+    export = generator.export(n, seconds, seed, label)
+    write(export)
+    print(f"Wrote {n} signals to {out}. {export.description}.")
+
+
+def sample_grid(
+    rows: Annotated[
+        list[str], typer.Argument(help="Per row, each contact's model: injured,healthy,healthy")
+    ],
+    out: Out,
+    seconds: Seconds = None,
+    seed: Seed = None,
+    label: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAMES",
+            help="One label for all contacts; or, once per row, each contact's: N2,N2,N3",
+        ),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write one strip or grid, row by row, whose neighbouring contacts depend on each other."""
+    from ioecog.cli.grid import write_grid
+
+    export = write_grid(
+        rows, out, seconds=seconds, seed=_given_or_random(seed), label=label, overwrite=overwrite
+    )
+    print(f"Wrote {len(export.signals)} contacts to {out}. {export.description}.")
+
+
+def fill_grid(
+    recording: Path,
+    model: Annotated[
+        str, typer.Argument(help="A cluster's id or name, a saved folder, or an MLflow URI.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .fif file.")],
+    bad: Annotated[
+        str, typer.Option(metavar="NAMES", help="Bad contacts besides the flat and marked ones.")
+    ] = "",
+    start: Annotated[float, typer.Option(help="Where to begin, in seconds.")] = 0.0,
+    seconds: Annotated[float | None, typer.Option(help="Length; to the end by default.")] = None,
+    seed: Seed = None,
+    label: Annotated[str | None, typer.Option(help="The generator's label to draw from.")] = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Generate a recording's bad contacts from their neighbours, and mark them as synthetic."""
+    from ioecog import api
+    from ioecog.cli.fill import FILE_MARK, SYNTHETIC_SUFFIX, fill_recording
+    from ioecog.params.data import ANY_SITUATION
+    from ioecog.params.files import override
+    from ioecog.params.pipeline import Params
+    from ioecog.recordings.export import save_fif
+    from ioecog.system.storage import atomic
+
+    if out.suffix != ".fif":
+        raise IoecogError(f"Cannot write {out}: choose a name that ends in .fif.")
+    require_apart(out, recording)
+    target = claim_file(out, FILE_MARK, overwrite)
+    ingest = override(Params(), [ANY_SITUATION, *(settings or [])]).ingest
+    raw = fill_recording(
+        recording,
+        api.load(model),
+        ingest,
+        bad=[name.strip() for name in bad.split(",") if name.strip()],
+        stretch=(start, seconds),
+        seed=_given_or_random(seed),
+        label=label,
+    )
+    with atomic(target) as partial:
+        save_fif(raw, partial)
+    generated = ", ".join(name for name in raw.ch_names if name.endswith(SYNTHETIC_SUFFIX))
+    print(
+        f"Wrote {len(raw.ch_names)} contacts to {out}. SYNTHETIC: {generated}. "
+        "The rest are recorded."
+    )
+
+
+def evaluate(
+    real: Annotated[
+        Path, typer.Argument(help="An .npz (signals, sfreq, optionally groups), or recordings.")
+    ],
+    synthetic: Annotated[
+        str, typer.Argument(help="A generator's folder or MLflow URI; or samples, in those forms.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets report.html and metrics.json.")],
+    train: Annotated[
+        list[Path] | None,
+        typer.Option(help="The generator's training data. Membership is measured only with it."),
+    ] = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Score a generator, or its samples, against real signals."""
+    from ioecog.params.files import override
+    from ioecog.params.pipeline import Params
+
+    # A mistyped setting is refused before the slow imports.
+    params = override(Params(), settings or [])
+    from ioecog.api.evaluating import evaluate_with
+    from ioecog.report.result import MARKS
+
+    claim_files(out, MARKS, overwrite)
+    evaluation = evaluate_with(params, real, synthetic, train=single_path("--train", train))
+    report = evaluation.save(out, overwrite=overwrite)
+    print(f"{evaluation}\n\nThe report is at {report}")

@@ -1,0 +1,122 @@
+"""Commands that fetch, inspect and analyse recordings."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ioecog.cli.commands.options import Out, Overwrite, Settings
+from ioecog.system.overwriting import require_apart
+
+
+def inspect(
+    path: Path,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="List every signal and skipped channel.")
+    ] = False,
+    settings: Settings = None,
+) -> None:
+    """Show what ingest would take from recordings, and what it would skip."""
+    from ioecog.params.files import override
+    from ioecog.params.pipeline import Params
+    from ioecog.recordings.windowing import summary
+    from ioecog.recordings.windowing.cohort import read_cohort, require_usable
+
+    ingest = override(Params(), settings or []).ingest
+    with redirect_stdout(sys.stderr):  # some readers print
+        cohort = read_cohort(path, ingest)
+    if as_json:
+        print(json.dumps(summary.as_json(cohort), indent=1))
+    else:
+        print(f"{summary.by_patient(cohort)}\n\n{summary.totals(cohort)}")
+    require_usable(cohort, ingest.strict)
+
+
+def classify(
+    recording: Path,
+    model: Annotated[
+        str | None,
+        typer.Option(help="A saved folder or MLflow URI; the project's champion by default."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Gets channels.csv and channels.png; <name>-classified by default."
+        ),
+    ] = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Rate each channel as healthy, injured or noisy. For research, not for clinical decisions."""
+    from ioecog.cli.classify import claim_outputs, classify_recording, load_classifier
+
+    out = out or Path(f"{recording.stem}-classified")
+    targets = claim_outputs(out, overwrite)
+    table, notice = classify_recording(recording, load_classifier(model), settings or [], targets)
+    print(table.to_string(index=False, na_rep=""))
+    print(f"\n{notice}\nThe table and the traces are in {out}")
+
+
+def detect(
+    recording: Path,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Gets events.tsv and events.png; <name>-events by default."
+        ),
+    ] = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find spikes and ripples in a whole recording. For research, not for clinical decisions."""
+    from ioecog.cli.detect import detect_in_recording
+
+    out = out or Path(f"{recording.stem}-events")
+    print(detect_in_recording(recording, settings or [], out, overwrite))
+
+
+def translate(
+    recording: Path,
+    out: Out,
+    model: Annotated[
+        str | None,
+        typer.Option(help="A saved folder or MLflow URI; the project's champion by default."),
+    ] = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Translate scalp EEG into synthetic depth EEG, with a model of the translation study."""
+    from ioecog.recordings.export import writer_for
+    from ioecog.studies.translation.applying import translate_recording
+
+    require_apart(out, recording)
+    write = writer_for(out, 1, overwrite)
+    export = translate_recording(recording, model, settings or [])
+    write(export)
+    print(f"Wrote {len(export.signals)} channels to {out}. {export.description}.")
+
+
+def fetch(
+    dataset: Annotated[str, typer.Argument(help="An OpenNeuro id, such as ds003844.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Named after the data set by default.")
+    ] = None,
+    subject: Annotated[
+        list[str] | None, typer.Option(help="Only this subject; may be repeated.")
+    ] = None,
+    session: Annotated[
+        list[str] | None, typer.Option(help="Only this session; may be repeated, or hold *.")
+    ] = None,
+    version: Annotated[
+        str | None, typer.Option(help="The data set's version, such as 1.0.1; else the latest.")
+    ] = None,
+) -> None:
+    """Download a public data set; run it again to resume. It needs the extra fetch (GPL-3)."""
+    from ioecog.recordings.sources.fetch import fetch_dataset
+
+    out = out or Path(dataset)
+    fetch_dataset(dataset, out, subject or [], session or [], version)
+    print(f"Next: ioecog inspect {out}")

@@ -34,7 +34,7 @@ def test_own_windows_are_added_only_where_validation_gains():
     assert mixing.choose_share(splits, blobs(400, 2, gap=-0.5), mixing.OWN_MARGIN, 0).share == 0
 
 
-def test_the_network_learns_the_polarity_of_spikes_and_nothing_from_labels_by_lot():
+def test_the_network_learns_the_polarity_of_spikes_and_nothing_from_shuffled_labels():
     classes = np.arange(160) % 2
     train, test = (spiky(160, 256, seed) * (1 - 2 * classes)[:, None] for seed in (0, 1))
 

@@ -30,7 +30,7 @@ def test_only_the_sets_that_a_trial_names_get_the_network_and_carry_signals(monk
 
     def guess(job):
         jobs.append(job)
-        return [np.zeros((len(test.classes), 2)) for test in job[2]]
+        return [np.zeros((len(test.classes), 2)) for test in job.tests]
 
     monkeypatch.setattr(gains, "fit_and_score", guess)
     first, second, test = (
@@ -39,8 +39,9 @@ def test_only_the_sets_that_a_trial_names_get_the_network_and_carry_signals(monk
     sets = {WEIGHTED: first, PARTNERED: second}
     trial = gains.Trial(sets, test, np.arange(20) // 4, network_sets={WEIGHTED})
     assert list(effects(gains.measure_gains([trial], 20, 0), gains.NETWORK)) == [WEIGHTED]
-    for name, train, (tested,), *_ in jobs:
-        assert (train.signals is None) == (tested.signals is None) == (name != gains.NETWORK)
+    for job in jobs:
+        for sent in (job.train, *job.tests):
+            assert (sent.signals is not None) == (job.classifier == gains.NETWORK)
     with pytest.raises(ValueError, match="needs the signals"):
         gains.measure_gains([trial._replace(test=test.without_signals())], 20, 0)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ioecog.evaluation import fidelity
 from ioecog.evaluation.diversity import diversity_scores, projections
-from ioecog.evaluation.events import measure_events
+from ioecog.evaluation.events import EventSummary, measure_events
 from ioecog.evaluation.realism import Realism, judge_realism
 from ioecog.evaluation.sets import REAL, SURROGATES, SYNTHETIC, TRAINING, phase_surrogates
 from ioecog.evaluation.tables import Comparison
@@ -32,110 +32,143 @@ MOST_AUDITED_SAMPLES = 2**27  # in all the windows that an audit draws
 
 
 class ComparedSets(NamedTuple):
-    """One comparison: real windows, the training data, and the sets that claim to be like them."""
+    """Real windows, the training data, and the sets that claim to be like them."""
 
     real: Windows
     train: Windows | None  # None: `real` itself is what the generator was trained on
     sets: dict[str, Windows]  # SYNTHETIC, and any rivals
-    copies: dict[str, dict[str, float]]  # by set; the search needs all training windows
+    # Each set's scores in the copy search. That needs all training windows, so the caller runs it.
+    copies: dict[str, dict[str, float]]
     generator: Generator | None = None  # behind SYNTHETIC, if it is at hand
 
 
 def copy_levels(search: CopySearch, sought: Windows, seed: int) -> dict[str, dict[str, float]]:
     """Return what the search finds by chance, in true copies, and in signals of like spectra."""
-    few = sought.at_most(COPY_REFERENCE_WINDOWS, seed)
-    surrogates = replace(few, signals=phase_surrogates(few.signals, seed))
+    true_copies = sought.at_most(COPY_REFERENCE_WINDOWS, seed)
     return {
         REAL: search.by_chance._asdict() | {"copy_threshold": search.threshold},
-        TRAINING: search.among(few)._asdict(),
-        SURROGATES: search.among(surrogates)._asdict(),
+        TRAINING: search.among(true_copies)._asdict(),
+        SURROGATES: search.among(_surrogates_of(true_copies, seed))._asdict(),
     }
-
-
-def _audited_samples(compared: ComparedSets, most: int, seed: int) -> Windows:
-    """Return the samples at hand. A generator that stores no mixture to attack gives more."""
-    at_hand = compared.sets[SYNTHETIC].at_most(most, seed)
-    samples = compared.real.signals.shape[1]
-    missing = min(most, MOST_AUDITED_SAMPLES // samples) - len(at_hand)
-    if compared.generator is None or level_model(compared.generator) or missing <= 0:
-        return at_hand
-    more = compared.generator.sample(missing, samples / compared.generator.sfreq, seed)
-    return Windows.of(np.concatenate([at_hand.signals, more]), at_hand.sfreq)
 
 
 def similarity(real: Windows, other: Windows, seed: int) -> Realism:
-    """Return what needs two sets, which should be of one size."""
+    """Return the measures that take two sets, which should be of one size."""
     scores, clues = judge_realism(real, other, seed)
-    scores |= diversity_scores(real, other) | {
-        "spectral_error_db": fidelity.spectral_error_db(real, other),
-        "amplitude_ratio": fidelity.amplitude_ratio(real, other),
-    }
+    scores |= diversity_scores(real, other)
+    scores["spectral_error_db"] = fidelity.spectral_error_db(real, other)
+    scores["amplitude_ratio"] = fidelity.amplitude_ratio(real, other)
     return Realism(scores, clues)
 
 
-def _gate_shares(sets: dict[str, Windows], settings: Qc) -> pd.Series:
-    table = pd.concat(
-        {name: measure(sample.signals, sample.sfreq) for name, sample in sets.items()}
+def _surrogates_of(windows: Windows, seed: int) -> Windows:
+    return replace(windows, signals=phase_surrogates(windows.signals, seed))
+
+
+def _sets_of_one_size(
+    compared: ComparedSets, most: int, seed: int
+) -> tuple[Windows, dict[str, Windows]]:
+    """Return the real windows, and every other set with the two references, equally many of each.
+
+    Coverage rises as sets shrink, and judges weaken. So only sets of one size compare.
+    """
+    train = compared.train or compared.real
+    size = min(most, len(compared.real), len(train), *map(len, compared.sets.values()))
+    sets = {name: windows.at_most(size, seed) for name, windows in compared.sets.items()}
+    train = train.at_most(size, seed)
+    if compared.train:
+        sets[TRAINING] = train
+    sets[SURROGATES] = _surrogates_of(train, seed)
+    return compared.real.at_most(size, seed), sets
+
+
+def _gate_pass_shares(sets: dict[str, Windows], gates: Qc) -> pd.Series:
+    quality = pd.concat(
+        {name: measure(windows.signals, windows.sfreq) for name, windows in sets.items()}
     )
-    passed = Gatekeeper(settings).passes(table.reset_index(drop=True)).all(axis=1)
-    return passed.groupby(table.index.get_level_values(0)).mean()
+    passed = Gatekeeper(gates).passes(quality.reset_index(drop=True)).all(axis=1)
+    set_names = quality.index.get_level_values(0)
+    return passed.groupby(set_names).mean()
+
+
+def _audited_samples(compared: ComparedSets, most: int, seed: int) -> Windows:
+    """Return the synthetic windows to attack.
+
+    A generator that stores no mixture can only be attacked through samples, so it draws more.
+    """
+    generator = compared.generator
+    at_hand = compared.sets[SYNTHETIC].at_most(most, seed)
+    window_samples = compared.real.signals.shape[1]
+    missing = min(most, MOST_AUDITED_SAMPLES // window_samples) - len(at_hand)
+    if generator is None or level_model(generator) or missing <= 0:
+        return at_hand
+    extra_signals = generator.sample(missing, seconds=window_samples / generator.sfreq, seed=seed)
+    return Windows.of(np.concatenate([at_hand.signals, extra_signals]), at_hand.sfreq)
+
+
+def _events_by_set(sets: dict[str, Windows], seed: int) -> dict[str, EventSummary]:
+    summaries = parallel_map(partial(measure_events, seed=seed), list(sets.values()))
+    return dict(zip(sets, summaries, strict=True))
+
+
+def _curves(curve_of: Callable[[Windows], pd.DataFrame], sets: dict[str, Windows]) -> pd.DataFrame:
+    return stack({name: curve_of(windows) for name, windows in sets.items()}, "set")
+
+
+def _score_table(scores: dict[str, dict[str, float]]) -> pd.DataFrame:
+    rows = [
+        (set_name, measure_name, score)
+        for set_name, by_measure in scores.items()
+        for measure_name, score in by_measure.items()
+    ]
+    return pd.DataFrame(rows, columns=["set", "measure", "value"])
 
 
 def compare(
     compared: ComparedSets, settings: Evaluate, gates: Qc, seed: int, announce: Announce = silently
 ) -> Comparison:
     """Return every measure for the compared sets and for the two references."""
-    # Coverage rises as sets shrink, and judges weaken. So only sets of one size compare.
-    source = compared.train or compared.real
-    size = min(settings.windows, *map(len, [compared.real, source, *compared.sets.values()]))
-    real, source = compared.real.at_most(size, seed), source.at_most(size, seed)
-    sets = {name: own.at_most(size, seed) for name, own in compared.sets.items()}
-    if compared.train:
-        sets[TRAINING] = source
-    sets[SURROGATES] = replace(source, signals=phase_surrogates(source.signals, seed))
-    scores, clues = {REAL: fidelity.mean_measures(real)}, {}
-    for name, own in sets.items():
+    real, sets = _sets_of_one_size(compared, settings.windows, seed)
+    scores = {REAL: fidelity.mean_measures(real)}
+    clues = {}
+    for name, windows in sets.items():
         announce(f"judging {name}")
-        found, clues[name] = similarity(real, own, seed)
-        scores[name] = found | fidelity.mean_measures(own) | {"scored_windows": size}
-    for name, share in _gate_shares({REAL: real, **sets}, gates).items():
-        scores[str(name)]["gate_pass_share"] = share
-    for name, values in compared.copies.items():
-        scores.get(name, {}).update(values)
-    attacks = exposure = pd.DataFrame()
+        realism = similarity(real, windows, seed)
+        scores[name] = realism.scores | fidelity.mean_measures(windows)
+        scores[name]["scored_windows"] = len(real)
+        clues[name] = realism.clues
+    for set_name, share in _gate_pass_shares({REAL: real, **sets}, gates).items():
+        scores[str(set_name)]["gate_pass_share"] = share
+    for name, copy_scores in compared.copies.items():
+        if name in scores:
+            scores[name] |= copy_scores
+
+    attacks = pd.DataFrame()
+    exposure = pd.DataFrame()
     if compared.train:
         announce("auditing membership")
         samples = _audited_samples(compared, settings.audit_samples, seed + 1)
         audited, exposure = audit(compared.train, compared.real, samples, compared.generator, seed)
         scores[SYNTHETIC] |= audited.scores()
         attacks = audited.table()
+
     announce("spikes, spectra and projections")
-    shown = {REAL: real} | {
-        name: sets[name] for name in (SYNTHETIC, TRAINING, SURROGATES) if name in sets
-    }
-    events = dict(
-        zip(
-            shown,
-            parallel_map(partial(measure_events, seed=seed), list(shown.values())),
-            strict=True,
-        )
-    )
-    for name, (rates, _) in events.items():
-        scores[name] |= rates
-    rows = [(name, key, value) for name, values in scores.items() for key, value in values.items()]
-
-    def curves(curve: Callable[[Windows], pd.DataFrame]) -> pd.DataFrame:
-        return stack({name: curve(sample) for name, sample in shown.items()}, "set")
-
+    plotted = {REAL: real}
+    plotted |= {name: sets[name] for name in (SYNTHETIC, TRAINING, SURROGATES) if name in sets}
+    events = _events_by_set(plotted, seed)
+    for name, summary in events.items():
+        scores[name] |= summary.rates
     return Comparison(
-        scores=pd.DataFrame(rows, columns=["set", "measure", "value"]),
+        scores=_score_table(scores),
         clues=clues[SYNTHETIC],
-        pairs=fidelity.pair_table(shown, REAL, settings.scalograms, settings.amplitude_bins, seed),
-        spike_shapes=stack({name: shape for name, (_, shape) in events.items()}, "set"),
+        pairs=fidelity.pair_table(
+            plotted, REAL, settings.scalograms, bins=settings.amplitude_bins, seed=seed
+        ),
+        spike_shapes=stack({name: summary.spike_shape for name, summary in events.items()}, "set"),
         projections=projections(real, sets[SYNTHETIC], seed),
-        spectra=curves(fidelity.spectrum_curve),
-        time_courses=curves(fidelity.time_curve),
-        quantiles=curves(fidelity.quantile_curve),
+        spectra=_curves(fidelity.spectrum_curve, plotted),
+        time_courses=_curves(fidelity.time_curve, plotted),
+        quantiles=_curves(fidelity.quantile_curve, plotted),
         attacks=attacks,
         membership=exposure,
     )

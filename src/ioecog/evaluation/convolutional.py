@@ -4,59 +4,81 @@ from itertools import pairwise
 
 import numpy as np
 import torch
+from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor, nn
 
 from ioecog.learning.devices import one_thread_per_task
 from ioecog.learning.labelled import Labelled
 from ioecog.learning.training import Losses, Trainer, apply, descend, seeded, set_rate, train
 
-WIDTHS, STRIDE = (2, 12, 24, 32), 4
-CROP, BATCH, STEPS, RATE = 1024, 32, 250, 1e-2
+WIDTHS = (2, 12, 24, 32)  # the signal and its slope, and then each layer's channels
+STRIDE = 4
+TAPS = 2 * STRIDE
+CROP_SAMPLES = 1024
+BATCH_SIZE = 32
+STEPS = 250
+WARMUP_STEPS = 10
+LEARNING_RATE = 1e-2
+SCALING_WINDOWS = 500  # from which the inputs' scales are taken
 
 
 class _Network(nn.Module):
-    def __init__(self, classes: int, scales: list[float]) -> None:
+    def __init__(self, class_count: int, signal_scale: float, slope_scale: float) -> None:
         super().__init__()
-        self.scales = scales  # of the training signals and their slopes, so that amplitude counts
-        self.layers = nn.ModuleList(nn.Linear(2 * STRIDE * a, b) for a, b in pairwise(WIDTHS))
+        # All windows are divided by the same scales, so that amplitude counts.
+        self.signal_scale = signal_scale
+        self.slope_scale = slope_scale
+        self.layers = nn.ModuleList(
+            nn.Linear(TAPS * inputs, outputs) for inputs, outputs in pairwise(WIDTHS)
+        )
+        pooled_width = sum(WIDTHS[1:])
         self.decide = nn.Sequential(
-            nn.BatchNorm1d(sum(WIDTHS[1:])), nn.Linear(sum(WIDTHS[1:]), classes)
+            nn.BatchNorm1d(pooled_width), nn.Linear(pooled_width, class_count)
         )
 
     def forward(self, signals: Tensor) -> Tensor:
-        views = [signals[:, 1:] / self.scales[0], signals.diff() / self.scales[1]]
-        hidden, pooled = torch.stack(views, 2), []
-        for layer in self.layers:  # each a convolution of 8 taps
-            hidden = nn.functional.pad(hidden, (0, 0, 0, max(0, 2 * STRIDE - hidden.shape[1])))
-            width = hidden.shape[2]
-            hidden = layer(hidden.flatten(1).unfold(1, 2 * STRIDE * width, STRIDE * width)).relu()
+        inputs = [signals[:, 1:] / self.signal_scale, signals.diff() / self.slope_scale]
+        hidden = torch.stack(inputs, dim=2)  # (n, time, channels)
+        pooled = []
+        for layer in self.layers:
+            missing_steps = max(0, TAPS - hidden.shape[1])
+            hidden = nn.functional.pad(hidden, (0, 0, 0, missing_steps))
+            # A linear layer on overlapping patches is a strided convolution.
+            channels = hidden.shape[2]
+            patches = hidden.flatten(1).unfold(1, size=TAPS * channels, step=STRIDE * channels)
+            hidden = layer(patches).relu()
             pooled.append((hidden.mean(1) + 0.01).log())
-        return self.decide(torch.cat(pooled, 1))
+        return self.decide(torch.cat(pooled, dim=1))
+
+
+def _typical_sd(series: np.ndarray) -> float:
+    return float(np.median(series.std(1))) + 1e-9
 
 
 def network_scores(
-    train_set: Labelled, tests: list[np.ndarray], classes: int, seed: int
+    train_set: Labelled, tests: list[np.ndarray], class_count: int, seed: int
 ) -> list[np.ndarray]:
     """Train on crops, with every class equally often. Return scores (n, classes) of each test."""
     signals = np.asarray(train_set.signals, "f4")
-    scales = [
-        float(np.median(series.std(1))) + 1e-9 for series in (signals[:500], np.diff(signals[:500]))
-    ]
+    signal_scale = _typical_sd(signals[:SCALING_WINDOWS])
+    slope_scale = _typical_sd(np.diff(signals[:SCALING_WINDOWS]))
     with seeded(seed):
-        network = _Network(classes, scales)
+        network = _Network(class_count, signal_scale, slope_scale)
     optimiser = torch.optim.Adam(network.parameters(), foreach=True)
     chances = np.asarray(train_set.weighted().weights) / len(signals)
-    crops = np.lib.stride_tricks.sliding_window_view(signals, min(CROP, signals.shape[1]), 1)
+    crops = sliding_window_view(signals, min(CROP_SAMPLES, signals.shape[1]), axis=1)
 
     def update(step: int, rng: np.random.Generator) -> Losses:
-        set_rate([optimiser], RATE * min((step + 1) / 10, 1 - step / STEPS))
-        rows = rng.choice(len(signals), BATCH, p=chances)
-        logits = network.train()(
-            torch.from_numpy(crops[rows, rng.integers(crops.shape[1], size=BATCH)])
-        )
-        loss = nn.functional.cross_entropy(logits, torch.from_numpy(train_set.classes[rows]).long())
-        return {"loss": descend(optimiser, loss)}
+        warmup = (step + 1) / WARMUP_STEPS
+        decay = 1 - step / STEPS
+        set_rate([optimiser], LEARNING_RATE * min(warmup, decay))
+        rows = rng.choice(len(signals), BATCH_SIZE, p=chances)
+        starts = rng.integers(crops.shape[1], size=BATCH_SIZE)
+        network.train()
+        logits = network(torch.from_numpy(crops[rows, starts]))
+        targets = torch.from_numpy(train_set.classes[rows]).long()
+        return {"loss": descend(optimiser, nn.functional.cross_entropy(logits, targets))}
 
     with one_thread_per_task(), torch.enable_grad():
         train(network, Trainer(STEPS, update, [optimiser]), seed)
-        return [apply(network, np.array(own), 32) for own in tests]
+        return [apply(network, np.array(test), BATCH_SIZE) for test in tests]

@@ -14,10 +14,12 @@ from ioecog.signals.windows import Windows, at_most
 from ioecog.stats.estimate import TAIL, Estimate
 
 NEIGHBOURS = 5
-MOST_PROJECTED = 200
+MOST_PROJECTED = 200  # windows of each set
+JEFFREYS_PRIOR = 0.5  # added to the counts on either side of a share
 
 
 def _radii(points: np.ndarray, neighbours: int) -> np.ndarray:
+    """Return each point's distance to the farthest of its nearest neighbours."""
     return np.sort(cdist(points, points), axis=1)[:, neighbours]
 
 
@@ -28,51 +30,58 @@ def manifold_scores(
     neighbours = min(neighbours, len(real) - 1, len(other) - 1)
     distances = cdist(real, other)
     near_real = distances < _radii(real, neighbours)[:, None]
+    near_other = distances < _radii(other, neighbours)
     return {
         "precision": near_real.any(0).mean(),
-        "recall": (distances < _radii(other, neighbours)).any(1).mean(),
+        "recall": near_other.any(1).mean(),
         "density": near_real.sum(0).mean() / neighbours,
         "coverage": near_real.any(1).mean(),
     }
 
 
 def coverage_estimate(covered: np.ndarray, patients: np.ndarray | None) -> Estimate:
-    """Return the share of real windows that are covered. Those of one patient count for less."""
-    share, size = float(covered.mean()), float(len(covered))
+    """Return the share of real windows that are covered.
+
+    A patient's windows are alike, so the interval is that of a smaller, effective number of them.
+    """
+    share = float(covered.mean())
+    size = float(len(covered))
     groups = np.arange(len(covered)) if patients is None else patients
-    surpluses = pd.Series(covered - share).groupby(groups)
-    count = surpluses.ngroups
-    if count > 1 and 0 < share < 1:
-        variance = np.square(surpluses.sum()).sum() / size**2 * count / (count - 1)
-        size = min(size, share * (1 - share) / max(variance, 1e-12))
-    low, high = stats.beta.ppf([TAIL, 1 - TAIL], share * size + 0.5, (1 - share) * size + 0.5)
-    return Estimate(share, min(low, share), max(high, share), count)
+    residuals = pd.Series(covered - share).groupby(groups).sum()
+    group_count = len(residuals)
+    effective_size = size
+    if group_count > 1 and 0 < share < 1:
+        variance = np.square(residuals).sum() / size**2 * group_count / (group_count - 1)
+        effective_size = min(size, share * (1 - share) / max(variance, 1e-12))
+    hits = share * effective_size
+    misses = (1 - share) * effective_size
+    low, high = stats.beta.ppf([TAIL, 1 - TAIL], hits + JEFFREYS_PRIOR, misses + JEFFREYS_PRIOR)
+    return Estimate(share, min(low, share), max(high, share), group_count)
 
 
 def diversity_scores(real: Windows, other: Windows) -> dict[str, float]:
     """Score two sets of one size: a larger set would cover more for nothing."""
     reference = descriptors_of(real)
-    first, second = (scale_like(reference, descriptors_of(own)) for own in (real, other))
-    neighbours = min(NEIGHBOURS, len(first) - 1, len(second) - 1)
-    covered = cdist(first, second).min(1) < _radii(first, neighbours)
+    real_points = scale_like(reference, reference)
+    other_points = scale_like(reference, descriptors_of(other))
+    neighbours = min(NEIGHBOURS, len(real) - 1, len(other) - 1)
+    covered = cdist(real_points, other_points).min(1) < _radii(real_points, neighbours)
     coverage = coverage_estimate(covered, real.groups)
-    return manifold_scores(first, second) | coverage.named("coverage")
+    return manifold_scores(real_points, other_points) | coverage.named("coverage")
 
 
 def projections(real: Windows, synthetic: Windows, seed: int) -> pd.DataFrame:
     """Return PCA and t-SNE coordinates of equally many real and synthetic windows."""
     size = min(len(real), len(synthetic), MOST_PROJECTED)
-    both = [
-        descriptors_of(sample)[at_most(size, len(sample), seed)] for sample in (real, synthetic)
+    descriptors = [
+        descriptors_of(windows)[at_most(size, len(windows), seed)] for windows in (real, synthetic)
     ]
-    points = scale_like(descriptors_of(real), np.concatenate(both))
+    points = scale_like(descriptors_of(real), np.concatenate(descriptors))
+    pca_of_real = PCA(2, random_state=seed).fit(points[:size])
     tsne = TSNE(perplexity=min(30, size / 2), max_iter=400, random_state=seed)
-    layouts = {
-        "PCA": PCA(2, random_state=seed).fit(points[:size]).transform(points),
-        "t-SNE": tsne.fit_transform(points),
-    }
-    sets = np.repeat([REAL, SYNTHETIC], size)
+    layouts = {"PCA": pca_of_real.transform(points), "t-SNE": tsne.fit_transform(points)}
+    set_names = np.repeat([REAL, SYNTHETIC], size)
     return pd.concat(
-        pd.DataFrame({"method": method, "set": sets, "x": xy[:, 0], "y": xy[:, 1]})
-        for method, xy in layouts.items()
+        pd.DataFrame({"method": method, "set": set_names, "x": layout[:, 0], "y": layout[:, 1]})
+        for method, layout in layouts.items()
     )

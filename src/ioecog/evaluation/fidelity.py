@@ -15,8 +15,10 @@ SHARE_BANDS = {"slow_delta": (0.5, 2.0), "fast_delta": (2.0, 4.0)} | measures.BA
 SCALOGRAM_HZ = np.linspace(1, 30, 30)
 SCALOGRAM_SFREQ = 128  # ample for 30 Hz
 MORLET = "cmor1.5-1.0"
-PHASE_HZ, AMPLITUDE_HZ = (0.5, 4.0), (30.0, 80.0)
+PHASE_HZ = (0.5, 4.0)
+AMPLITUDE_HZ = (30.0, 80.0)
 QUANTILES = np.r_[0.001, 0.003, np.linspace(0.01, 0.99, 50), 0.997, 0.999]
+QUANTILE_STEP = 3  # every third sample is enough
 TIME_POINTS = 400
 
 
@@ -24,137 +26,138 @@ def phase_amplitude_coupling(signals: np.ndarray, sfreq: float) -> np.ndarray:
     """Return how far gamma amplitude leans to one delta phase: the mean vector length, 0 to 1."""
     transform = fft.fft(signals * signal.windows.tukey(signals.shape[1], 0.1))
     freqs = fft.fftfreq(signals.shape[1], 1 / sfreq)
-    slow, fast = (
-        fft.ifft(transform * ((freqs >= low) & (freqs < high)))
-        for low, high in (PHASE_HZ, AMPLITUDE_HZ)
-    )
-    phase, amplitude = slow / (np.abs(slow) + TINY), np.abs(fast)
+
+    def analytic_signal(low_hz: float, high_hz: float) -> np.ndarray:
+        in_band = (freqs >= low_hz) & (freqs < high_hz)
+        return fft.ifft(transform * in_band)
+
+    slow = analytic_signal(*PHASE_HZ)
+    phase = slow / (np.abs(slow) + TINY)
     phase -= phase.mean(1, keepdims=True)  # a lopsided slow wave favours some phases by itself
+    amplitude = np.abs(analytic_signal(*AMPLITUDE_HZ))
     return np.abs((amplitude * phase).mean(1)) / (amplitude.mean(1) + TINY)
 
 
 def _window_measures(signals: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return (n, measures), in the order in which `mean_measures` names them."""
     freqs, power = measures.periodogram(signals, sfreq)
     shares = [measures.band_share(freqs, power, *band) for band in SHARE_BANDS.values()]
-    skew = np.abs(measures.skew_and_kurtosis(signals)[0])
-    return np.column_stack(
-        [signals.mean(1), signals.std(1), skew, phase_amplitude_coupling(signals, sfreq), *shares]
-    )
+    skew, _ = measures.skew_and_kurtosis(signals)
+    coupling = phase_amplitude_coupling(signals, sfreq)
+    return np.column_stack([signals.mean(1), signals.std(1), np.abs(skew), coupling, *shares])
 
 
-def mean_measures(sample: Windows) -> dict[str, float]:
-    """Return the means over windows of what needs no second set."""
-    names = [
-        "mean_uv",
-        "sd_uv",
-        "absolute_skew",
-        "phase_amplitude_coupling",
-        *(f"{b}_share" for b in SHARE_BANDS),
-    ]
-    values = by_chunks(lambda chunk: _window_measures(chunk, sample.sfreq), sample.signals)
-    return dict(zip(names, values.mean(0).tolist(), strict=True))
+def mean_measures(windows: Windows) -> dict[str, float]:
+    """Return the measures that need no second set, averaged over windows."""
+    names = ["mean_uv", "sd_uv", "absolute_skew", "phase_amplitude_coupling"]
+    names += [f"{band}_share" for band in SHARE_BANDS]
+    by_window = by_chunks(lambda chunk: _window_measures(chunk, windows.sfreq), windows.signals)
+    return dict(zip(names, by_window.mean(0).tolist(), strict=True))
 
 
-def _band_levels(signals: np.ndarray, sfreq: float) -> np.ndarray:
-    def levels(chunk: np.ndarray) -> np.ndarray:
-        return np.column_stack(
-            list(band_decibels(measures.standardise(chunk), sfreq, True).values())
-        )
+def _mean_band_decibels(signals: np.ndarray, sfreq: float) -> np.ndarray:
+    def decibels(chunk: np.ndarray) -> np.ndarray:
+        by_band = band_decibels(measures.standardise(chunk), sfreq, to_nyquist=True)
+        return np.column_stack(list(by_band.values()))
 
-    return by_chunks(levels, signals).mean(0)
+    return by_chunks(decibels, signals).mean(0)
 
 
 def spectral_error_db(real: Windows, other: Windows) -> float:
     """Return the mean gap between the sets' average spectra up to Nyquist, amplitude aside."""
-    return float(np.abs(real.measured(_band_levels) - other.measured(_band_levels)).mean())
+    gaps = real.measured(_mean_band_decibels) - other.measured(_mean_band_decibels)
+    return float(np.abs(gaps).mean())
 
 
 def amplitude_ratio(real: Windows, other: Windows) -> float:
     return float(np.median(other.signals.std(1)) / np.median(real.signals.std(1)))
 
 
-def wasserstein_pairs(a: np.ndarray, b: np.ndarray | None, bins: int) -> np.ndarray:
-    """Return the distances between amplitude histograms over [-1, 1], for all distinct pairs."""
+def wasserstein_pairs(first: np.ndarray, second: np.ndarray | None, bins: int) -> np.ndarray:
+    """Return the distances between amplitude histograms over [-1, 1], for all pairs of windows.
+
+    Without a second set, the pairs are the distinct ones within the first.
+    """
     from scipy.spatial.distance import cdist, pdist
 
-    def cumulative(signals: np.ndarray) -> np.ndarray:
-        return by_chunks(
-            lambda x: measures.histograms((peak_normalise(x) + 1) / 2, bins), signals
-        ).cumsum(1)
+    def histograms(signals: np.ndarray) -> np.ndarray:
+        return measures.histograms((peak_normalise(signals) + 1) / 2, bins)
 
-    gaps = (
-        pdist(cumulative(a), "cityblock")
-        if b is None
-        else cdist(cumulative(a), cumulative(b), "cityblock")
-    )
-    return gaps.ravel() * 2 / bins
+    first_cdfs = by_chunks(histograms, first).cumsum(1)
+    if second is None:
+        gaps = pdist(first_cdfs, "cityblock")
+    else:
+        second_cdfs = by_chunks(histograms, second).cumsum(1)
+        gaps = cdist(first_cdfs, second_cdfs, "cityblock")
+    return gaps.ravel() * 2 / bins  # times the width of a bin
 
 
 def scalograms(signals: np.ndarray, sfreq: float) -> np.ndarray:
     """Return Morlet magnitudes (n, frequencies, time) of the peak-normalised signals."""
-    rate = min(sfreq, SCALOGRAM_SFREQ)
-    slower = signal.resample(
-        peak_normalise(signals), round(signals.shape[1] * rate / sfreq), axis=1
-    )
-    scales = pywt.frequency2scale(MORLET, SCALOGRAM_HZ[rate / 2 > SCALOGRAM_HZ] / rate)
-    return np.abs(pywt.cwt(slower, scales, MORLET, method="fft")[0]).transpose(1, 0, 2)
+    new_sfreq = min(sfreq, SCALOGRAM_SFREQ)
+    samples = round(signals.shape[1] * new_sfreq / sfreq)
+    downsampled = signal.resample(peak_normalise(signals), samples, axis=1)
+    freqs = SCALOGRAM_HZ[new_sfreq / 2 > SCALOGRAM_HZ]
+    scales = pywt.frequency2scale(MORLET, freqs / new_sfreq)
+    coefficients, _ = pywt.cwt(downsampled, scales, MORLET, method="fft")
+    return np.abs(coefficients).transpose(1, 0, 2)
 
 
-def scalogram_similarity(a: np.ndarray, b: np.ndarray) -> dict[str, float]:
-    span = max(a.max(), b.max()) - min(a.min(), b.min()) + TINY
+def scalogram_similarity(first: np.ndarray, second: np.ndarray) -> dict[str, float]:
+    first_z = measures.standardise(first.reshape(1, -1))
+    second_z = measures.standardise(second.reshape(1, -1))
+    norms = np.linalg.norm(first) * np.linalg.norm(second) + TINY
+    span = max(first.max(), second.max()) - min(first.min(), second.min()) + TINY
     return {
-        "scalogram_pearson": float(
-            (measures.standardise(a.reshape(1, -1)) * measures.standardise(b.reshape(1, -1))).mean()
-        ),
-        "scalogram_cosine": float(np.vdot(a, b) / (np.linalg.norm(a) * np.linalg.norm(b) + TINY)),
-        "scalogram_ssim": float(structural_similarity(a, b, data_range=span)),
-        "scalogram_mse": float(np.square(a - b).mean()),
+        "scalogram_pearson": float((first_z * second_z).mean()),
+        "scalogram_cosine": float(np.vdot(first, second) / norms),
+        "scalogram_ssim": float(structural_similarity(first, second, data_range=span)),
+        "scalogram_mse": float(np.square(first - second).mean()),
     }
 
 
 def pair_table(
-    sets: dict[str, Windows], real: str, count: int, bins: int, seed: int
+    sets: dict[str, Windows], reference: str, scalogram_count: int, bins: int, seed: int
 ) -> pd.DataFrame:
-    """Return the mean and SD of each pairwise measure: every set against the real one and
-    itself.
-    """
+    """Return each pairwise measure's mean and SD, for every set with the reference and itself."""
     rng = np.random.default_rng(seed)
-    maps = {
-        n: scalograms(s.signals[rng.permutation(len(s))[:count]], s.sfreq) for n, s in sets.items()
-    }
+    scalograms_by_set = {}
+    for name, windows in sets.items():
+        picks = rng.permutation(len(windows))[:scalogram_count]
+        scalograms_by_set[name] = scalograms(windows.signals[picks], windows.sfreq)
+    pairs = [(reference, name) for name in sets]
+    pairs += [(name, name) for name in sets if name != reference]
     rows = []
-    for first, second in dict.fromkeys(
-        [(real, name) for name in sets] + [(name, name) for name in sets]
-    ):
-        others = np.roll(maps[second], 1, axis=0)  # so that no window meets itself
-        table = pd.DataFrame(map(scalogram_similarity, maps[first], others))
-        distances = wasserstein_pairs(
-            sets[first].signals, None if first == second else sets[second].signals, bins
-        )
-        for measure, values in {"wasserstein": distances, **dict(table.items())}.items():
-            rows.append((first, second, measure, np.mean(values), np.std(values)))
+    for first, second in pairs:
+        shifted = np.roll(scalograms_by_set[second], 1, axis=0)  # so that no window meets itself
+        similarities = pd.DataFrame(map(scalogram_similarity, scalograms_by_set[first], shifted))
+        second_signals = None if first == second else sets[second].signals
+        distances = wasserstein_pairs(sets[first].signals, second_signals, bins)
+        for measure, by_pair in [("wasserstein", distances), *similarities.items()]:
+            rows.append((first, second, measure, np.mean(by_pair), np.std(by_pair)))
     return pd.DataFrame(rows, columns=["first", "second", "measure", "mean", "sd"])
 
 
-def spectrum_curve(sample: Windows) -> pd.DataFrame:
-    freqs = welch(sample.signals[:1], sample.sfreq)[0]
-    decibels = by_chunks(
-        lambda chunk: 10 * np.log10(welch(chunk, sample.sfreq)[1] + TINY), sample.signals
-    )
-    return pd.DataFrame({"hz": freqs, "mean_db": decibels.mean(0), "sd_db": decibels.std(0)}).iloc[
-        1:-1
-    ]
+def spectrum_curve(windows: Windows) -> pd.DataFrame:
+    def decibels(chunk: np.ndarray) -> np.ndarray:
+        _, power = welch(chunk, windows.sfreq)
+        return 10 * np.log10(power + TINY)
+
+    freqs, _ = welch(windows.signals[:1], windows.sfreq)
+    spectra = by_chunks(decibels, windows.signals)
+    curve = pd.DataFrame({"hz": freqs, "mean_db": spectra.mean(0), "sd_db": spectra.std(0)})
+    return curve.iloc[1:-1]  # without 0 Hz and Nyquist
 
 
-def time_curve(sample: Windows) -> pd.DataFrame:
-    picks = np.arange(0, sample.signals.shape[1], max(1, sample.signals.shape[1] // TIME_POINTS))
-    values = peak_normalise(sample.signals)[:, picks]
+def time_curve(windows: Windows) -> pd.DataFrame:
+    samples = windows.signals.shape[1]
+    picks = np.arange(0, samples, max(1, samples // TIME_POINTS))
+    normalised = peak_normalise(windows.signals)[:, picks]
     return pd.DataFrame(
-        {"seconds": picks / sample.sfreq, "mean": values.mean(0), "sd": values.std(0)}
+        {"seconds": picks / windows.sfreq, "mean": normalised.mean(0), "sd": normalised.std(0)}
     )
 
 
-def quantile_curve(sample: Windows) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"quantile": QUANTILES, "uv": np.quantile(sample.signals[:, ::3], QUANTILES)}
-    )
+def quantile_curve(windows: Windows) -> pd.DataFrame:
+    microvolts = np.quantile(windows.signals[:, ::QUANTILE_STEP], QUANTILES)
+    return pd.DataFrame({"quantile": QUANTILES, "uv": microvolts})

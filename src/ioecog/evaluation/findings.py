@@ -22,7 +22,7 @@ class Likeness(NamedTuple):
 
     @classmethod
     def read(cls, scores: Mapping[str, float]) -> "Likeness | None":
-        if "scored_windows" not in scores:  # no scores, or the weaker ones of release 0.1
+        if "scored_windows" not in scores:  # none at all, or those of release 0.1's weaker judge
             return None
         return cls(
             auc=Estimate.read(scores, "detection_auc"),
@@ -34,7 +34,7 @@ class Likeness(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """None is what was not measured."""
+    """A field is None if it was not measured."""
 
     synthetic: Likeness | None = None
     training: Likeness | None = None  # the best that a generator could do
@@ -43,15 +43,18 @@ class Findings(NamedTuple):
     audit: Audit | None = None
 
     @classmethod
-    def read(cls, comparison: Comparison, trained: Mapping[Any, Any] | None = None) -> "Findings":
+    def read(cls, comparison: Comparison, candidate: Mapping[Any, Any] | None = None) -> "Findings":
         """Read a comparison's only generator, or the one in a row of the pipeline's selection."""
-        if trained is not None:
-            comparison = comparison.of_cluster(trained["cluster"])
-        scores, reference = comparison.scores_of(SYNTHETIC), comparison.scores_of(TRAINING)
+        if candidate is not None:
+            comparison = comparison.of_cluster(candidate["cluster"])
+        synthetic_scores = comparison.scores_of(SYNTHETIC)
+        training_scores = comparison.scores_of(TRAINING)
+        # The pipeline searches every candidate for copies, also one that has no test scores.
+        copy_scores = synthetic_scores if candidate is None else candidate
         return cls(
-            synthetic=Likeness.read(scores),
-            training=Likeness.read(reference),
-            copies=Copies.read(trained or scores),
-            knows_training=bool(trained or reference),
+            synthetic=Likeness.read(synthetic_scores),
+            training=Likeness.read(training_scores),
+            copies=Copies.read(copy_scores),
+            knows_training=candidate is not None or bool(training_scores),
             audit=None if comparison.attacks.empty else Audit.read(comparison.attacks),
         )

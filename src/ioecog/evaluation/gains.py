@@ -19,11 +19,12 @@ from ioecog.signals.tables import stack
 from ioecog.stats.estimate import TAIL, Estimate
 from ioecog.system.cores import parallel_map
 
-MEAN, NETWORK = "mean of six", "convolutional network"
+MEAN = "mean of six"
+NETWORK = "convolutional network"
 MOST_GROUPS = 300  # further patients share a group
 FEWEST_ROWS_FOR_PROCESSES = 300
 
-Key = tuple[str, str]  # a training set and a classifier
+Key = tuple[str, str]  # the names of a training set and of a classifier
 
 
 class Trial(NamedTuple):
@@ -37,53 +38,77 @@ class Trial(NamedTuple):
 
 
 class Scored(NamedTuple):
+    """What the classifiers of one trial say of its test windows."""
+
     scores: dict[Key, np.ndarray]  # (windows, classes)
     truth: np.ndarray
     patients: np.ndarray
 
 
-def fit_and_score(job: tuple[str, Labelled, list[Labelled], int, int]) -> list[np.ndarray]:
-    name, train, tests, classes, seed = job
-    if name == NETWORK:
+class FitJob(NamedTuple):
+    classifier: str
+    train: Labelled
+    tests: list[Labelled]
+    class_count: int
+    seed: int
+
+
+def fit_and_score(job: FitJob) -> list[np.ndarray]:
+    """Return the scores (windows, classes) of each test."""
+    if job.classifier == NETWORK:
         from ioecog.evaluation.convolutional import network_scores
 
-        return network_scores(train, [np.asarray(test.signals) for test in tests], classes, seed)
-    score = fit_classifier(name, train, classes, seed)
-    return [score(test.features) for test in tests]
+        test_signals = [np.asarray(test.signals) for test in job.tests]
+        return network_scores(job.train, test_signals, job.class_count, job.seed)
+    score = fit_classifier(job.classifier, job.train, job.class_count, job.seed)
+    return [score(test.features) for test in job.tests]
 
 
 def run_jobs(function: Callable[[Any], Any], jobs: dict[Any, Any]) -> dict[Any, Any]:
-    """Run jobs, whose second item is a training set, in processes if that repays their start."""
-    if max(len(job[1].classes) for job in jobs.values()) < FEWEST_ROWS_FOR_PROCESSES:
+    """Run jobs, each of which has a `train`, in processes if that repays their start."""
+    if max(len(job.train.classes) for job in jobs.values()) < FEWEST_ROWS_FOR_PROCESSES:
         return {key: function(job) for key, job in jobs.items()}
-    return dict(zip(jobs, parallel_map(function, list(jobs.values()), processes=True), strict=True))
+    outputs = parallel_map(function, list(jobs.values()), processes=True)
+    return dict(zip(jobs, outputs, strict=True))
 
 
-def _predict(trial: Trial, classes: int, seed: int) -> dict[str, Scored]:
+def _fit_jobs(
+    train: Labelled, tests: list[Labelled], with_network: bool, class_count: int, seed: int
+) -> list[FitJob]:
+    """Return a job for each classifier. Only the network's carries signals."""
+    bare_tests = [test.without_signals() for test in tests]
+    jobs = [
+        FitJob(classifier, train.without_signals(), bare_tests, class_count, seed)
+        for classifier in CLASSIFIERS
+    ]
+    if with_network:
+        if any(examples.signals is None for examples in (train, *tests)):
+            raise ValueError("The network needs the signals of its training set and of the tests.")
+        jobs.append(FitJob(NETWORK, train, tests, class_count, seed))
+    return jobs
+
+
+def _predict(trial: Trial, class_count: int, seed: int) -> dict[str, Scored]:
     """Train the six classifiers on every set, and the network on those that the trial names."""
     tests = {REAL: trial.test, **trial.other_tests}
-    bare_tests = [test.without_signals() for test in tests.values()]
     jobs = {}
     job_ids = {}
-    for source, train in trial.training_sets.items():
-        # A set to which nothing was added equals its baseline, and is trained only once.
-        with_network = source in trial.network_sets
+    for set_name, train in trial.training_sets.items():
+        with_network = set_name in trial.network_sets
+        # A set to which nothing was added equals its baseline, and is trained on only once.
         digest = joblib.hash(train if with_network else train.without_signals())
-        if with_network:
-            if any(examples.signals is None for examples in (train, *tests.values())):
-                raise ValueError(f"The network needs the signals of {source!r} and of the tests.")
-            jobs[digest, NETWORK] = (NETWORK, train, list(tests.values()), classes, seed)
-        for name in CLASSIFIERS:
-            jobs[digest, name] = (name, train.without_signals(), bare_tests, classes, seed)
-            job_ids[source, name] = (digest, name)
-        if with_network:
-            job_ids[source, NETWORK] = (digest, NETWORK)
-    found = run_jobs(fit_and_score, jobs)
+        for job in _fit_jobs(train, list(tests.values()), with_network, class_count, seed):
+            job_id = (digest, job.classifier)
+            jobs[job_id] = job
+            job_ids[set_name, job.classifier] = job_id
+    # The network takes longest, so its jobs start first.
+    longest_first = sorted(jobs, key=lambda job_id: jobs[job_id].classifier != NETWORK)
+    scores_by_job = run_jobs(fit_and_score, {job_id: jobs[job_id] for job_id in longest_first})
     scored = {}
-    for place, (tested, test) in enumerate(tests.items()):
-        scores = {key: found[job_id][place] for key, job_id in job_ids.items()}
-        patients = trial.patients if tested == REAL else np.zeros(len(test.classes))
-        scored[tested] = Scored(scores, test.classes, patients)
+    for test_index, (test_name, test) in enumerate(tests.items()):
+        scores = {key: scores_by_job[job_id][test_index] for key, job_id in job_ids.items()}
+        patients = trial.patients if test_name == REAL else np.zeros(len(test.classes))
+        scored[test_name] = Scored(scores, test.classes, patients)
     return scored
 
 
@@ -91,39 +116,46 @@ def _metrics(
     trials: Sequence[Scored], groups: Sequence[np.ndarray], weights: np.ndarray
 ) -> dict[Key, pd.DataFrame]:
     """Return the metrics under each row of group weights, with each set's mean of the six."""
-    truth, group = np.concatenate([trial.truth for trial in trials]), np.concatenate(groups)
-    keys = [key for key in trials[0].scores if all(key in trial.scores for trial in trials)]
+    truth = np.concatenate([trial.truth for trial in trials])
+    all_groups = np.concatenate(groups)
+    shared_keys = [key for key in trials[0].scores if all(key in trial.scores for trial in trials)]
     metrics = {}
-    for key in keys:
+    for key in shared_keys:
         scores = np.concatenate([trial.scores[key] for trial in trials])
+        metrics[key] = weighted_counts(truth, scores, all_groups, weights)
         # Trials are trained apart, so their scores are never ranked against each other.
         aucs = [
-            weighted_auc(trial.truth, trial.scores[key], own, weights)
-            for trial, own in zip(trials, groups, strict=True)
+            weighted_auc(trial.truth, trial.scores[key], trial_groups, weights)
+            for trial, trial_groups in zip(trials, groups, strict=True)
         ]
-        metrics[key] = weighted_counts(truth, scores, group, weights)
         metrics[key]["auc"] = pd.concat(aucs, axis=1).mean(axis=1)
-    for source in dict.fromkeys(source for source, name in keys if name in CLASSIFIERS):
-        six = pd.concat(metrics[source, name] for name in CLASSIFIERS)
-        metrics[source, MEAN] = six.groupby(level=0).mean()
+    set_names = [set_name for set_name, classifier in shared_keys if classifier in CLASSIFIERS]
+    for set_name in dict.fromkeys(set_names):
+        of_all_six = pd.concat(metrics[set_name, classifier] for classifier in CLASSIFIERS)
+        metrics[set_name, MEAN] = of_all_six.groupby(level=0).mean()
     return metrics
 
 
-def _patients_behind(metrics: pd.Index, classes: np.ndarray, groups: np.ndarray) -> list[int]:
-    """Count the patients that each metric rests on: its own class's, or the rarest class's."""
-    counts = pd.Series(groups).groupby(classes).nunique()
-    return [
-        counts.get(int(m.rpartition("_")[2]), 0) if "_class_" in m else counts.min()
-        for m in metrics
-    ]
+def _patients_behind(metric_names: pd.Index, truth: np.ndarray, groups: np.ndarray) -> list[int]:
+    """Count the patients that each metric rests on: its class's, or else the rarest class's."""
+    patients_by_class = pd.Series(groups).groupby(truth).nunique()
+    counts = []
+    for metric_name in metric_names:
+        _, _, class_index = metric_name.partition("_class_")  # as in f1_class_0
+        if class_index:
+            counts.append(patients_by_class.get(int(class_index), 0))
+        else:
+            counts.append(patients_by_class.min())
+    return counts
 
 
-def _widened(ends: pd.DataFrame, by_site: pd.DataFrame) -> pd.DataFrame:
-    """Add the doubt that comes of sites differing, given each site's value of every metric."""
+def _widened(estimates: pd.DataFrame, by_site: pd.DataFrame) -> pd.DataFrame:
+    """Widen intervals by the variation between sites, given each site's value of every metric."""
     margin = stats.t.isf(TAIL, len(by_site) - 1) * by_site.sem()
-    return ends.assign(
-        low=ends["value"] - np.hypot(ends["value"] - ends["low"], margin),
-        high=ends["value"] + np.hypot(ends["high"] - ends["value"], margin),
+    centre = estimates["value"]
+    return estimates.assign(
+        low=centre - np.hypot(centre - estimates["low"], margin),
+        high=centre + np.hypot(estimates["high"] - centre, margin),
     )
 
 
@@ -134,24 +166,28 @@ def gain_table(
 
     Where the trials are sites, the intervals also cover which sites they happen to be.
     """
-    everyone = np.unique(np.concatenate([trial.patients for trial in trials]))
-    groups = [np.searchsorted(everyone, trial.patients) % MOST_GROUPS for trial in trials]
-    weights = subset_weights(min(len(everyone), MOST_GROUPS), resamples, seed)
+    patients = np.unique(np.concatenate([trial.patients for trial in trials]))
+    groups = [np.searchsorted(patients, trial.patients) % MOST_GROUPS for trial in trials]
+    weights = subset_weights(min(len(patients), MOST_GROUPS), resamples, seed)
     metrics = _metrics(trials, groups, weights)
-    sites = []
+    site_metrics = []
     if are_sites:
-        sites = [_metrics([t], [g], weights[:1]) for t, g in zip(trials, groups, strict=True)]
-    truth, tables = np.concatenate([trial.truth for trial in trials]), {}
-    for (source, name), values in metrics.items():
-        level = intervals(values)
-        gain = intervals(values - metrics[baseline, name])
+        with_everyone = weights[:1]
+        for trial, trial_groups in zip(trials, groups, strict=True):
+            site_metrics.append(_metrics([trial], [trial_groups], with_everyone))
+    truth = np.concatenate([trial.truth for trial in trials])
+    tables = {}
+    for (set_name, classifier), resampled in metrics.items():
+        level = intervals(resampled)
+        gain = intervals(resampled - metrics[baseline, classifier])
         if are_sites:
-            by_site = pd.concat(site[source, name] for site in sites)
-            before = pd.concat(site[baseline, name] for site in sites)
-            level, gain = _widened(level, by_site), _widened(gain, by_site - before.to_numpy())
+            by_site = pd.concat(site[set_name, classifier] for site in site_metrics)
+            baseline_by_site = pd.concat(site[baseline, classifier] for site in site_metrics)
+            level = _widened(level, by_site)
+            gain = _widened(gain, by_site - baseline_by_site.to_numpy())
         table = level.join(gain.set_axis(["gain", "gain_low", "gain_high"], axis=1))
-        table["test_groups"] = _patients_behind(values.columns, truth, np.concatenate(groups))
-        tables[source, name] = table
+        table["test_groups"] = _patients_behind(resampled.columns, truth, np.concatenate(groups))
+        tables[set_name, classifier] = table
     return pd.concat(tables, names=["trained_on", "classifier", "metric"]).reset_index()
 
 
@@ -162,14 +198,17 @@ def measure_gains(
     baseline: str = WEIGHTED,
     are_sites: bool = False,
 ) -> pd.DataFrame:
-    """Run the trials, and return `gain_table` for each kind of test."""
-    every_set = [own for trial in trials for own in (trial.test, *trial.training_sets.values())]
-    classes = 1 + max(int(examples.classes.max()) for examples in every_set)
-    scored = [_predict(trial, classes, seed) for trial in trials]
-    tables = {
-        tested: gain_table([own[tested] for own in scored], baseline, resamples, seed, are_sites)
-        for tested in scored[0]
-    }
+    """Run the trials, and return `gain_table` for each of their tests."""
+    class_count = 1 + max(
+        int(examples.classes.max())
+        for trial in trials
+        for examples in (trial.test, *trial.training_sets.values())
+    )
+    predictions = [_predict(trial, class_count, seed) for trial in trials]
+    tables = {}
+    for test_name in predictions[0]:
+        scored = [by_test[test_name] for by_test in predictions]
+        tables[test_name] = gain_table(scored, baseline, resamples, seed, are_sites)
     return stack(tables, "tested_on")
 
 
@@ -186,5 +225,5 @@ def effects(table: pd.DataFrame, classifier: str = MEAN) -> dict[str, Effect]:
     return {
         row["trained_on"]: Effect(row["value"], Estimate.read(row, "gain", row["test_groups"]))
         for row in table.to_dict("records")
-        if wanted.items() <= row.items()
+        if all(row.get(column) == name for column, name in wanted.items())
     }

@@ -18,38 +18,43 @@ from ioecog.system.errors import IoecogError
 Synthesise = Callable[[Windows, int], Windows]
 
 
+def _featured(windows: Windows, labels: list[str], params: Params) -> Labelled:
+    features = thesis_features(windows.signals, windows.sfreq, params.features).to_numpy()
+    return Labelled(features, classes_among(labels, windows.rows["label"]))
+
+
 def learning_curve(
     real: Windows, features: pd.DataFrame, synthesise: Synthesise, params: Params
 ) -> pd.DataFrame:
     """Refit a generator on each subset of patients, so that it has not seen the others."""
-    rows, values = real.rows, features.to_numpy()
+    rows = real.rows
     labels = sorted(rows["label"].dropna().unique())
-    examples, groups = (
-        Labelled(values, classes_among(labels, rows["label"])),
-        rows["group"].to_numpy(str),
-    )
-    train, test = (
-        (rows["split"] == split).to_numpy(bool) & (examples.classes >= 0) for split in (TRAIN, TEST)
-    )
-    patients = np.unique(groups[train])
-    if (most := max(params.learning_curve.patients)) > len(patients):
+    examples = Labelled(features.to_numpy(), classes_among(labels, rows["label"]))
+    groups = rows["group"].to_numpy(str)
+    has_label = examples.classes >= 0
+    is_train = (rows["split"] == TRAIN).to_numpy(bool) & has_label
+    is_test = (rows["split"] == TEST).to_numpy(bool) & has_label
+    patients = np.unique(groups[is_train])
+    most_patients = max(params.learning_curve.patients)
+    if most_patients > len(patients):
         raise IoecogError(
-            f"learning_curve.patients asks for {most}, but training has {len(patients)}."
+            f"learning_curve.patients asks for {most_patients}, but training has {len(patients)}."
         )
+
+    def gains_with(patient_count: int, seed: int) -> pd.DataFrame:
+        chosen_patients = np.random.default_rng(seed).permutation(patients)[:patient_count]
+        in_subset = is_train & np.isin(groups, chosen_patients)
+        train = examples.take(in_subset)
+        synthetic = synthesise(real.where(in_subset), seed)
+        augmented = train.plus(_featured(synthetic, labels, params)) if len(synthetic) else train
+        sets = {WEIGHTED: train.weighted(), BOTH: augmented.weighted()}
+        trial = Trial(sets, examples.take(is_test), groups[is_test])
+        gains = measure_gains([trial], params.evaluate.bootstrap, seed)
+        return gains[(gains["classifier"] == MEAN) & (gains["metric"] == "balanced_accuracy")]
+
     tables = []
-    for count in params.learning_curve.patients:
+    for patient_count in params.learning_curve.patients:
         for repeat in range(params.learning_curve.repeats):
-            seed = params.seed + repeat
-            subset = train & np.isin(
-                groups, np.random.default_rng(seed).permutation(patients)[:count]
-            )
-            both = examples.take(subset)
-            if len(made := synthesise(real.where(subset), seed)):
-                extra = thesis_features(made.signals, real.sfreq, params.features).to_numpy()
-                both = both.plus(Labelled(extra, classes_among(labels, made.rows["label"])))
-            sets = {WEIGHTED: examples.take(subset).weighted(), BOTH: both.weighted()}
-            trial = Trial(sets, examples.take(test), groups[test])
-            table = measure_gains([trial], params.evaluate.bootstrap, seed)
-            table = table[(table["classifier"] == MEAN) & (table["metric"] == "balanced_accuracy")]
-            tables.append(table.assign(target="label", patients=count, repeat=repeat))
+            gains = gains_with(patient_count, seed=params.seed + repeat)
+            tables.append(gains.assign(target="label", patients=patient_count, repeat=repeat))
     return pd.concat(tables).drop(columns=["tested_on", "classifier"])

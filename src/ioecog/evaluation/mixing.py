@@ -1,5 +1,6 @@
 """Decide, without test patients, whether synthetic windows join a training set, and how many."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +13,16 @@ from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.windows import at_most
 
 SHARES = (0.0, 0.25, 1.0)  # of the synthetic windows at hand
-QUICK = ("logistic regression", "gradient boosting")
+QUICK_CLASSIFIERS = ("logistic regression", "gradient boosting")
 # A site's own windows seldom add anything, so they must show a gain. A partner's usually do, and
 # few patients measure that roughly, so they need only show no loss.
-OWN_MARGIN, PARTNER_MARGIN = 0.01, -0.01
+OWN_MARGIN = 0.01
+PARTNER_MARGIN = -0.01
 FOLDS = 3
-LEAST_AGREEMENT = 0.55  # AUC
-MOST_STRANGENESS = 3.0  # root mean square of the features, in the partner's deviations
+LEAST_AGREEMENT_AUC = 0.55
+MOST_DISTANCE_SD = 3.0  # root mean square of a site's features, in the partner's deviations
 
-Split = tuple[Labelled, Labelled]  # to fit on, and to judge on
+Split = tuple[Labelled, Labelled]  # to train on, and to validate on
 
 
 class Choice(NamedTuple):
@@ -28,58 +30,7 @@ class Choice(NamedTuple):
     gain: float  # in balanced accuracy on validation, of that share, or else of the whole pool
 
     def of(self, pool: Labelled) -> Labelled:
-        return pool.take(at_most(round(self.share * len(pool.classes)), len(pool.classes), 0))
-
-
-def patient_splits(own: Labelled, groups: np.ndarray, seed: int) -> list[Split]:
-    if len(set(groups)) < 2:
-        return []
-    folds, own = group_folds(groups, FOLDS, seed), own.without_signals()
-    return [(own.take(folds != fold), own.take(folds == fold)) for fold in np.unique(folds)]
-
-
-def _quick_metrics(splits: list[Split], seed: int) -> dict[str, float]:
-    """Return the quick classifiers' mean metrics over all judged rows."""
-    classes = 1 + max(int(own.classes.max()) for split in splits for own in split)
-    truth, found = np.concatenate([held.classes for _, held in splits]), []
-    for name in QUICK:
-        scores = [
-            fit_classifier(name, fit.weighted(), classes, seed)(held.features)
-            for fit, held in splits
-        ]
-        found.append(plain_metrics(truth, np.concatenate(scores)))
-    return {
-        key: float(np.mean([own[key] for own in found])) for key in ("balanced_accuracy", "auc")
-    }
-
-
-def choose_share(splits: list[Split], pool: Labelled, margin: float, seed: int) -> Choice:
-    """Choose the share of the pool that does best, where each larger one must gain by `margin`."""
-    splits, pool = [split for split in splits if len(split[1].classes)], pool.without_signals()
-    if not splits or not len(pool.classes):
-        return Choice(0.0, np.nan)
-    scores = {}
-    for share in SHARES:
-        mixed = [(fit.plus(Choice(share, 0).of(pool)), held) for fit, held in splits]
-        scores[share] = _quick_metrics(mixed, seed)["balanced_accuracy"]
-    best = max(SHARES, key=lambda share: scores[share] - margin * SHARES.index(share))
-    return Choice(best, scores[best or max(SHARES)] - scores[0.0])
-
-
-def partner_fault(own: Labelled, partner: Labelled, seed: int) -> str | None:
-    """Say why a partner's windows do not fit a site's labelled ones, if they do not."""
-    scores = scale_like(partner.features, own.features)
-    if (strangeness := np.median(np.sqrt(np.square(scores).mean(1)))) > MOST_STRANGENESS:
-        return f"it makes another kind of signal: ours lie {strangeness:.3g} of its deviations away"
-    shared = own.without_signals().take(np.isin(own.classes, partner.classes))
-    if len(set(shared.classes)) < 2:
-        return "our patients lack two of its labels, so it cannot be checked"
-    if (auc := _quick_metrics([(partner, shared)], seed)["auc"]) >= LEAST_AGREEMENT:
-        return None
-    cause = (
-        "its labels seem swapped" if auc < 1 - LEAST_AGREEMENT else "its labels say nothing of ours"
-    )
-    return f"{cause}: a classifier trained on it scores an AUC of {auc:.2f} on our windows"
+        return _share_of(pool, self.share)
 
 
 class Admission(NamedTuple):
@@ -87,16 +38,77 @@ class Admission(NamedTuple):
     outcomes: dict[str, str]  # what became of each partner, in words
 
 
+def _share_of(pool: Labelled, share: float) -> Labelled:
+    size = len(pool.classes)
+    return pool.take(at_most(round(share * size), size, seed=0))
+
+
+def _patient_splits(local: Labelled, groups: np.ndarray, seed: int) -> list[Split]:
+    if len(set(groups)) < 2:
+        return []
+    folds = group_folds(groups, FOLDS, seed)
+    local = local.without_signals()
+    return [(local.take(folds != fold), local.take(folds == fold)) for fold in np.unique(folds)]
+
+
+def _quick_score(splits: Sequence[Split], metric: str, seed: int) -> float:
+    """Return the quick classifiers' mean of a metric, over the validation rows of all splits."""
+    class_count = 1 + max(int(examples.classes.max()) for split in splits for examples in split)
+    truth = np.concatenate([validation.classes for _, validation in splits])
+    by_classifier = []
+    for classifier in QUICK_CLASSIFIERS:
+        scores = []
+        for train, validation in splits:
+            score = fit_classifier(classifier, train.weighted(), class_count, seed)
+            scores.append(score(validation.features))
+        by_classifier.append(plain_metrics(truth, np.concatenate(scores))[metric])
+    return float(np.mean(by_classifier))
+
+
+def choose_share(splits: list[Split], pool: Labelled, margin: float, seed: int) -> Choice:
+    """Choose the share of the pool that does best, where each larger one must gain by `margin`."""
+    splits = [(train, validation) for train, validation in splits if len(validation.classes)]
+    if not splits or not len(pool.classes):
+        return Choice(share=0.0, gain=np.nan)
+    accuracies = {}
+    for share in SHARES:
+        added = _share_of(pool.without_signals(), share)
+        mixed = [(train.plus(added), validation) for train, validation in splits]
+        accuracies[share] = _quick_score(mixed, "balanced_accuracy", seed)
+    best_share = max(SHARES, key=lambda share: accuracies[share] - margin * SHARES.index(share))
+    reported_share = best_share if best_share > 0 else max(SHARES)
+    return Choice(best_share, gain=accuracies[reported_share] - accuracies[0.0])
+
+
+def partner_fault(local: Labelled, partner: Labelled, seed: int) -> str | None:
+    """Say why a partner's windows do not fit a site's labelled ones, if they do not."""
+    z_scores = scale_like(partner.features, local.features)
+    distance = np.median(np.sqrt(np.square(z_scores).mean(1)))
+    if distance > MOST_DISTANCE_SD:
+        return f"it makes another kind of signal: ours lie {distance:.3g} of its deviations away"
+    with_shared_labels = local.without_signals().take(np.isin(local.classes, partner.classes))
+    if len(set(with_shared_labels.classes)) < 2:
+        return "our patients lack two of its labels, so it cannot be checked"
+    auc = _quick_score([(partner, with_shared_labels)], "auc", seed)
+    if auc >= LEAST_AGREEMENT_AUC:
+        return None
+    is_reversed = auc < 1 - LEAST_AGREEMENT_AUC
+    cause = "its labels seem swapped" if is_reversed else "its labels say nothing of ours"
+    return f"{cause}: a classifier trained on it scores an AUC of {auc:.2f} on our windows"
+
+
 def with_partners(
-    own: Labelled, groups: np.ndarray, partners: dict[str, Labelled], seed: int
+    local: Labelled, groups: np.ndarray, partners: dict[str, Labelled], seed: int
 ) -> Admission:
-    faults = {name: partner_fault(own, pool, seed) for name, pool in partners.items()}
-    pool = own.take(np.zeros(0, int))
-    for name in (name for name, fault in faults.items() if not fault):
-        pool = pool.plus(partners[name])
+    """Pool the partners that have no fault, and let folds of local patients choose a share."""
+    faults = {name: partner_fault(local, partner, seed) for name, partner in partners.items()}
+    pool = local.take(np.zeros(0, int))  # empty
+    for name, partner in partners.items():
+        if not faults[name]:
+            pool = pool.plus(partner)
     # A loss counts only beyond two standard errors of an accuracy on this many windows.
     margin = min(PARTNER_MARGIN, -1 / np.sqrt(len(groups)))
-    choice = choose_share(patient_splits(own, groups, seed), pool, margin, seed)
+    choice = choose_share(_patient_splits(local, groups, seed), pool, margin, seed)
     outcome = f"Used, {choice.share:.0%} of its windows" if choice.share else "Left out"
     outcome += f": in validation it changes balanced accuracy by {choice.gain:+.3f}."
     outcomes = {name: f"Left out: {fault}." if fault else outcome for name, fault in faults.items()}

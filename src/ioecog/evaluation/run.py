@@ -18,14 +18,18 @@ from ioecog.signals.scope import BASE, NO_CLUSTER, Scope
 from ioecog.signals.windows import TEST, TRAIN, Windows
 from ioecog.system.steps import Announce
 
-CLUSTER, LABEL = "cluster", "label"
+CLUSTER = "cluster"
+LABEL = "label"
 MOST_AT_HAND = 5000  # windows of a split, from which each measure draws fewer
 
+# The headline scores: those that are averaged over clusters, and those of which the worst counts.
 AVERAGED = ["detection_auc", "coverage", "spectral_error_db", "amplitude_ratio", "gate_pass_share"]
 WORST = ["membership_auc", "membership_leak"]
 
 
 class Run(NamedTuple):
+    """What the earlier stages hand to the evaluation."""
+
     real: Windows  # its rows have split, group, label and cluster
     features: pd.DataFrame  # of the real windows
     cluster_features: list[str]
@@ -38,103 +42,121 @@ class Run(NamedTuple):
     generators: dict[Scope, Generator]  # the chosen ones
 
     @property
-    def of_base(self) -> Windows:
-        """The chosen base's windows, if there is a base."""
+    def base_windows(self) -> Windows:
+        """The chosen base's windows. There are none if the run has no base."""
         base = self.generators.get(BASE)
         return self.rivals.select(cluster=BASE.id, model=base.model if base else "")
 
 
+def _synthetic_sets(run: Run, scope: Scope, candidates: pd.DataFrame) -> dict[str, Windows]:
+    """Return the chosen generator's windows, and those of the rivals that are worth scoring."""
+    scored_rivals = {UNSCREENED}
+    if scope.is_base:
+        sets = {SYNTHETIC: run.base_windows}
+    else:
+        sets = {SYNTHETIC: run.synthetic.select(cluster=scope.id)}
+        # Scores of a model that has barely been trained would be taken for its design's.
+        scored_rivals |= set(candidates.query("trained_enough and not chosen")["model"])
+    rivals = run.rivals.select(cluster=scope.id)
+    for model in rivals.rows["model"].unique():
+        if model in scored_rivals:
+            sets[model] = rivals.select(model=model)
+    return sets
+
+
+def _copy_scores(references: pd.DataFrame, candidates: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """Return, by set, what the copy search found in the references and in the chosen candidate."""
+    chosen = candidates.query("chosen").assign(set=SYNTHETIC)
+    measures = references.columns.drop("set")
+    by_set = pd.concat([references, chosen]).set_index("set")[measures]
+    return {str(name): scores.dropna().to_dict() for name, scores in by_set.iterrows()}
+
+
 def _compared_sets(run: Run, scope: Scope, params: Params) -> ComparedSets:
     most = max(MOST_AT_HAND, params.evaluate.windows)
-    train, test = (
-        scope.select(run.real, split).at_most(most, params.seed) for split in (TRAIN, TEST)
+    candidates = run.selection[run.selection[CLUSTER] == scope.id]
+    return ComparedSets(
+        train=scope.select(run.real, TRAIN).at_most(most, params.seed),
+        real=scope.select(run.real, TEST).at_most(most, params.seed),
+        sets=_synthetic_sets(run, scope, candidates),
+        copies=_copy_scores(run.copy_references, candidates),
+        generator=run.generators[scope],
     )
-    rivals = run.rivals.select(cluster=scope.id)
-    models = run.selection[run.selection[CLUSTER] == scope.id]
-    # Scores of a model that has barely been trained would be taken for its design's.
-    named = {UNSCREENED}
-    if not scope.is_base:
-        named |= set(models.query("trained_enough and not chosen")["model"])
-    sets = {SYNTHETIC: run.of_base if scope.is_base else run.synthetic.select(cluster=scope.id)}
-    sets |= {
-        name: rivals.select(model=name) for name in rivals.rows["model"].unique() if name in named
-    }
-    levels = pd.concat([run.copy_references, models.query("chosen").assign(set=SYNTHETIC)])
-    copies = {
-        str(name): own.dropna().to_dict()
-        for name, own in levels.set_index("set")[run.copy_references.columns[1:]].iterrows()
-    }
-    return ComparedSets(test, train, sets, copies, run.generators[scope])
+
+
+def _compare_scope(run: Run, scope: Scope, params: Params, announce: Announce) -> Comparison:
+    title = "base" if scope.is_base else f"cluster {scope.cluster}"
+    return compare(
+        _compared_sets(run, scope, params),
+        settings=params.evaluate,
+        gates=params.qc,
+        seed=params.seed,
+        announce=lambda step: announce(f"{title}, {step}"),
+    )
 
 
 def compare_clusters(run: Run, params: Params, announce: Announce) -> Comparison:
-    """Compare each cluster that has enough test windows."""
-
-    def compare_scope(scope: Scope) -> Comparison:
-        title = "base" if scope.is_base else f"cluster {scope.cluster}"
-        compared = _compared_sets(run, scope, params)
-        settings = params.evaluate, params.qc, params.seed
-        return compare(compared, *settings, lambda step: announce(f"{title}, {step}"))
-
-    tested = [
-        scope for scope in run.generators if len(scope.positions(run.real, TEST)) >= FEWEST_WINDOWS
-    ]
-    return Comparison.stacked({scope.id: compare_scope(scope) for scope in tested})
+    """Compare the base and each cluster, if it has enough test windows."""
+    comparisons = {}
+    for scope in run.generators:
+        if len(scope.positions(run.real, TEST)) >= FEWEST_WINDOWS:
+            comparisons[scope.id] = _compare_scope(run, scope, params, announce)
+    return Comparison.stacked(comparisons)
 
 
-def classes_of(rows: pd.DataFrame, target: str) -> np.ndarray:
-    """Number the rows' clusters or labels from 0. A row without one gets -1."""
-    if target == CLUSTER:
-        return rows[CLUSTER].to_numpy()
-    return pd.factorize(rows[LABEL], sort=True)[0]
+def _has_two_classes(rows: pd.DataFrame, classes: np.ndarray) -> bool:
+    """Tell whether training and test each have two classes. A row without one has -1."""
+    for split in (TRAIN, TEST):
+        in_split = (rows["split"] == split).to_numpy(bool)
+        if len(set(classes[in_split & (classes >= 0)])) < 2:
+            return False
+    return True
 
 
 def usable_targets(rows: pd.DataFrame) -> list[str]:
     """Return the targets that have at least two classes in both training and test."""
-
-    def usable(target: str) -> bool:
-        classes = classes_of(rows, target)
-        seen = [
-            len(set(classes[(rows["split"] == split).to_numpy(bool)]) - {-1})
-            for split in (TRAIN, TEST)
-        ]
-        return min(seen) > 1 and (target == CLUSTER or classes.max() < MOST_LABELS)
-
-    return [target for target in (LABEL, CLUSTER) if usable(target)]
+    targets = []
+    label_classes, labels = pd.factorize(rows[LABEL], sort=True)
+    if _has_two_classes(rows, label_classes) and len(labels) <= MOST_LABELS:
+        targets.append(LABEL)
+    if _has_two_classes(rows, rows[CLUSTER].to_numpy()):
+        targets.append(CLUSTER)
+    return targets
 
 
 def classifier_accuracy(run: Run, classifier: ChannelClassifier) -> dict[str, float]:
-    """Return the channel classifier's balanced accuracy on test windows, where there are
-    two classes.
-    """
-    if CLUSTER not in usable_targets(rows := run.real.rows):
+    """Return the channel classifier's balanced accuracy on test windows of two clusters or more."""
+    rows = run.real.rows
+    if CLUSTER not in usable_targets(rows):
         return {}
-    test = ((rows["split"] == TEST) & (rows[CLUSTER] != NO_CLUSTER)).to_numpy(bool)
-    metrics = plain_metrics(
-        rows[CLUSTER].to_numpy()[test], classifier.probabilities(run.features[test])
-    )
+    is_test = ((rows["split"] == TEST) & (rows[CLUSTER] != NO_CLUSTER)).to_numpy(bool)
+    probabilities = classifier.probabilities(run.features[is_test])
+    metrics = plain_metrics(rows[CLUSTER].to_numpy()[is_test], probabilities)
     return {"classifier_accuracy": metrics["balanced_accuracy"]}
 
 
 def of_clusters(table: pd.DataFrame) -> pd.DataFrame:
     """Leave the base's rows out of a mean over clusters, unless there are no others."""
-    return table if (base := table[CLUSTER] == BASE.id).all() else table[~base]
+    is_base = table[CLUSTER] == BASE.id
+    return table if is_base.all() else table[~is_base]
 
 
 def headline(comparison: Comparison, utility: Utility, selection: pd.DataFrame) -> dict[str, float]:
     """Return the few numbers of `metrics.json`: means over clusters, but the worst for privacy."""
     metrics: dict[str, float] = {}
     if not comparison.scores.empty:
-        scores = comparison.scores.query("set == @SYNTHETIC")
-        metrics |= of_clusters(scores).groupby("measure")["value"].mean()[AVERAGED].to_dict()
-        metrics |= scores.groupby("measure")["value"].max().filter(WORST).dropna().to_dict()
+        scores = comparison.scores[comparison.scores["set"] == SYNTHETIC]
+        means = of_clusters(scores).groupby("measure")["value"].mean()
+        maxima = scores.groupby("measure")["value"].max()
+        metrics |= means[AVERAGED].to_dict()
+        metrics |= maxima.filter(WORST).dropna().to_dict()
     # `generate` has checked every cluster for copies, also one that test patients lack.
     metrics["copy_rate"] = selection.query("chosen")["copy_rate"].max()
-    found = effects(utility.utility_held_out)
-    for name, source in {"utility_real": WEIGHTED, "utility_synthetic": SYNTHETIC}.items():
-        if source in found:
-            metrics[name] = found[source].accuracy
-    for name, source in {"utility_gain": BOTH, "utility_partner_gain": PARTNERED}.items():
-        if source in found:
-            metrics[name] = found[source].gain.value
+    effect_by_set = effects(utility.utility_held_out)
+    for metric, set_name in {"utility_real": WEIGHTED, "utility_synthetic": SYNTHETIC}.items():
+        if set_name in effect_by_set:
+            metrics[metric] = effect_by_set[set_name].accuracy
+    for metric, set_name in {"utility_gain": BOTH, "utility_partner_gain": PARTNERED}.items():
+        if set_name in effect_by_set:
+            metrics[metric] = effect_by_set[set_name].gain.value
     return metrics

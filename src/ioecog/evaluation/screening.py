@@ -8,14 +8,15 @@ from sklearn.svm import OneClassSVM
 from ioecog.signals.windows import at_most
 
 MOST_FITTED = 3000
+# The default kernel is so narrow that it rejects most unseen real windows of a small cluster.
+SHARE_OF_DEFAULT_GAMMA = 0.1
 
 
 def inliers(
     real: np.ndarray, generated: np.ndarray, rejected_share: float, seed: int
 ) -> np.ndarray:
     """Return which generated feature rows lie where all but a share of the real ones do."""
-    # The default kernel is so narrow that it rejects most unseen real windows of a small cluster.
-    screen = make_pipeline(
-        StandardScaler(), OneClassSVM(nu=rejected_share, gamma=0.1 / real.shape[1])
-    )
-    return screen.fit(real[at_most(MOST_FITTED, len(real), seed)]).predict(generated) == 1
+    svm = OneClassSVM(nu=rejected_share, gamma=SHARE_OF_DEFAULT_GAMMA / real.shape[1])
+    screen = make_pipeline(StandardScaler(), svm)
+    screen.fit(real[at_most(MOST_FITTED, len(real), seed)])
+    return screen.predict(generated) == 1

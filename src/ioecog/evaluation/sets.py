@@ -6,7 +6,7 @@ from scipy import fft
 REAL = "real"  # of test patients
 SYNTHETIC = "synthetic"
 TRAINING = "training data"  # the best that a generator could score
-SURROGATES = "phase surrogates"  # what needs no learning
+SURROGATES = "phase surrogates"  # what can be scored with no learning at all
 UNSCREENED = "unscreened"
 
 # What classifiers are trained on. Gains count from the first, or a generator would get the credit

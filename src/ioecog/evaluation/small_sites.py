@@ -25,15 +25,15 @@ def site_trial(
     """Set up one site: alone, with the partner if its checks agree, and with each addition."""
     if not network_sets:
         real = real.without_signals()
-    inside = np.isin(patients, site)
-    outside = np.isin(patients, tested) & ~inside
-    local = real.take(inside)
-    accepted = with_partners(local, patients[inside], {"partner": generated}, seed).added
-    sets = {WEIGHTED: local, PARTNERED: local.plus(accepted)}
+    is_local = np.isin(patients, site)
+    is_test = np.isin(patients, tested) & ~is_local
+    local = real.take(is_local)
+    admission = with_partners(local, patients[is_local], {"partner": generated}, seed)
+    sets = {WEIGHTED: local, PARTNERED: local.plus(admission.added)}
     for name, addition in additions.items():
         sets[name] = local.plus(addition if name in network_sets else addition.without_signals())
     weighted = {name: examples.weighted() for name, examples in sets.items()}
-    return Trial(weighted, real.take(outside), patients[outside], network_sets=network_sets)
+    return Trial(weighted, real.take(is_test), patients[is_test], network_sets=network_sets)
 
 
 def small_site_gains(
@@ -50,10 +50,10 @@ def small_site_gains(
 ) -> pd.DataFrame:
     """Let each site take a partner by its own checks, and test it on patients whom it lacks.
 
-    `real` are windows that the partner never saw, and `patients` (n,) says whose. Each site is a
-    few of them, as `tested` is. `generated` are the partner's synthetic windows, and `recorded`
-    its real ones, of which only means and SDs are used. `rivals` are added without any check.
-    The network is trained too on the training sets that `network_sets` names.
+    `real` are windows that the partner never saw, and `patients` (n,) says whose they are. Each of
+    `sites` lists a few of those patients, and `tested` lists the ones to test on. `generated` are
+    the partner's synthetic windows, and `recorded` its real ones, of which only means and SDs are
+    used. `rivals` are added without any check. `network_sets` is as in a `Trial`.
     """
     additions = {
         SUMMARISED: summary_rows(recorded, len(generated.classes), seed),

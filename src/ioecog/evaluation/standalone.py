@@ -1,13 +1,14 @@
 """Evaluate any generator's output, outside the pipeline."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ioecog.evaluation.comparison import FEWEST_WINDOWS, ComparedSets, compare, copy_levels
-from ioecog.evaluation.sets import SYNTHETIC
+from ioecog.evaluation.sets import REAL, SYNTHETIC
 from ioecog.evaluation.tables import Comparison
 from ioecog.generators.generator import Generator
 from ioecog.params.data import Ingest
@@ -19,9 +20,15 @@ from ioecog.signals.windows import SIGNAL, Windows
 from ioecog.system.errors import IoecogError
 from ioecog.system.steps import Announce, silently
 
-FORMS = ("npz", "array", "mne", "recordings")  # of signals, in the order that they are read
+TRAIN = "training"  # as messages call that set
+# Sets are read in the order of their forms. Recordings come last, since they are brought to the
+# others' rate and length.
+FORMS = ("npz", "array", "mne", "recordings")
+FORMS_WITH_RATE = ("npz", "mne")
 LONG_SECONDS = 15.0  # a copy that crosses the end of such a window leaves enough on one side
-MOST_SECONDS = 600.0  # per channel of training recordings, since a copy may come from anywhere
+SEARCHED_SECONDS = 600.0  # per channel of training recordings, since a copy may come from anywhere
+LARGEST_GAP_SAMPLES = 0.75  # between windows that count as adjacent
+SFREQ_TOLERANCE = 1e-4  # relative
 
 
 def read_given(
@@ -34,34 +41,51 @@ def read_given(
     seconds: Any = None,
     train_groups: Any = None,
 ) -> tuple[Windows, Windows, Windows | None]:
-    """Return the three as windows. What carries a rate lends it to the others."""
+    """Return the three as windows. A set that states no rate takes that of another."""
     if train is None and train_groups is not None:
         raise IoecogError("train_groups names the patients of train, which is not given.")
-    given = {"real": real, SYNTHETIC: synthetic} | ({} if train is None else {"training": train})
-    carried = [own.info["sfreq"] for signals in given.values() for own in mne_objects(signals)]
-    sfreq, found = next(iter(carried), None) if sfreq is None else sfreq, dict[str, Windows]()
-    forms = {what: _form(signals) for what, signals in given.items()}
-    searched = "real" if train is None else "training"
-    # Recordings come last, since they are brought to the others' rate and length.
-    for what in sorted(given, key=lambda key: FORMS.index(forms[key])):
-        trim = max(settings.trim_seconds, MOST_SECONDS if what == searched else 0)
-        own = settings.model_copy(update={"trim_seconds": trim})
-        patients = {"real": groups, "training": train_groups}.get(what)
-        rate = None if found and forms[what] in ("npz", "mne") else sfreq  # those have their own
-        windows = found[what] = as_windows(given[what], rate, what, own, seconds, {}, patients)
-        if "channel" in windows.rows and patients is None:  # one patient's channels then stand in
-            rows = windows.rows
-            nameless = "subject" in rows and rows["subject"].isna().all()
-            named = rows if nameless else rows.assign(subject=rows["group"])
-            rows["group"], unit = independent_groups(named)
-            windows.about["split_by"] = unit
-            windows.about["names_patients"] = forms[what] != "mne"  # those are only numbered
-        sfreq, length = sfreq or windows.sfreq, windows.signals.shape[1] / windows.sfreq
-        if length < settings.window_seconds:
-            settings = settings.model_copy(update={"window_seconds": max(1.0, length)})
-    if seconds is not None and not any("channel" in own.rows for own in found.values()):
+    given = {REAL: real, SYNTHETIC: synthetic}
+    if train is not None:
+        given[TRAIN] = train
+    mne_sfreq = _first_mne_sfreq(given.values())
+    if sfreq is None:
+        sfreq = mne_sfreq
+    forms = {name: _form(signals) for name, signals in given.items()}
+    patients = {REAL: groups, SYNTHETIC: None, TRAIN: train_groups}
+    searched_for_copies = REAL if train is None else TRAIN
+
+    sets: dict[str, Windows] = {}
+    for name in sorted(given, key=lambda name: FORMS.index(forms[name])):
+        least_seconds = SEARCHED_SECONDS if name == searched_for_copies else 0
+        trim_seconds = max(settings.trim_seconds, least_seconds)
+        keeps_its_rate = bool(sets) and forms[name] in FORMS_WITH_RATE
+        windows = as_windows(
+            given[name],
+            None if keeps_its_rate else sfreq,
+            name,
+            settings.model_copy(update={"trim_seconds": trim_seconds}),
+            seconds=seconds,
+            labels={},
+            groups=patients[name],
+        )
+        if _is_from_recordings(windows) and patients[name] is None:
+            _assign_independent_groups(windows, forms[name])
+        sets[name] = windows
+
+        # The sets that follow take this one's rate, and are cut no longer than it.
+        if not sfreq:
+            sfreq = windows.sfreq
+        window_seconds = windows.signals.shape[1] / windows.sfreq
+        if window_seconds < settings.window_seconds:
+            settings = settings.model_copy(update={"window_seconds": max(1.0, window_seconds)})
+    if seconds is not None and not any(map(_is_from_recordings, sets.values())):
         raise IoecogError("window_seconds is for recordings. An array's rows are windows already.")
-    return found["real"], found[SYNTHETIC], found.get("training")
+    return sets[REAL], sets[SYNTHETIC], sets.get(TRAIN)
+
+
+def _first_mne_sfreq(given: Iterable[Any]) -> float | None:
+    rates = [recording.info["sfreq"] for signals in given for recording in mne_objects(signals)]
+    return rates[0] if rates else None
 
 
 def _form(signals: Any) -> str:
@@ -70,30 +94,52 @@ def _form(signals: Any) -> str:
     return "mne" if mne_objects(signals) else "array"
 
 
-def _side_by_side(windows: Windows, samples: int, what: str) -> Windows:
-    """Cut longer signals into windows. Pieces of one signal stay in one group."""
+def _is_from_recordings(windows: Windows) -> bool:
+    return "channel" in windows.rows
+
+
+def _assign_independent_groups(windows: Windows, form: str) -> None:
+    """Group the windows, in place, by patient or, with too few, by recording or channel."""
+    rows = windows.rows
+    names_nobody = "subject" in rows and rows["subject"].isna().all()
+    with_subjects = rows if names_nobody else rows.assign(subject=rows["group"])
+    groups, unit = independent_groups(with_subjects)
+    rows["group"] = groups
+    windows.about["split_by"] = unit
+    windows.about["names_patients"] = form != "mne"  # MNE objects are only numbered
+
+
+def _cut_to(windows: Windows, samples: int, set_name: str) -> Windows:
+    """Cut longer signals into adjacent windows. Pieces of one signal stay in one group."""
     if windows.groups is None:
         rows = windows.rows.assign(group=np.arange(len(windows)))
         windows = replace(windows, rows=rows, about=windows.about | {"split_by": "signal"})
-    cut = windows.cut(samples, range(0, windows.signals.shape[1] - samples + 1, samples))
-    if len(cut) < FEWEST_WINDOWS:
+    starts = range(0, windows.signals.shape[1] - samples + 1, samples)
+    pieces = windows.cut(samples, starts)
+    if len(pieces) < FEWEST_WINDOWS:
         raise IoecogError(
-            f"{len(cut)} {what} windows are too few to evaluate; it takes {FEWEST_WINDOWS}."
+            f"{len(pieces)} {set_name} windows are too few to evaluate; it takes {FEWEST_WINDOWS}."
         )
-    return cut
+    return pieces
 
 
-def _across_cuts(windows: Windows) -> Windows:
-    """Lengthen short windows by what follows them in their recording, or else by their mirror."""
-    rows, signals, seconds = windows.rows, windows.signals, windows.signals.shape[1] / windows.sfreq
+def _with_continuations(windows: Windows) -> Windows:
+    """Lengthen short windows by what follows them in their recording, or else by their mirror.
+
+    A copy may cross the end of a window, and would otherwise be too short to find on either side.
+    """
+    rows = windows.rows
+    signals = windows.signals
+    seconds = signals.shape[1] / windows.sfreq
     if "start_seconds" not in rows or seconds >= LONG_SECONDS:
         return windows
-    ordered = rows.assign(place=range(len(rows))).sort_values("start_seconds").groupby(SIGNAL)
-    following = ordered[["start_seconds", "place"]].shift(-1).sort_index()
-    gaps = (following["start_seconds"] - rows["start_seconds"] - seconds).abs() * windows.sfreq
-    more, touching = signals[:, ::-1].copy(), (gaps < 0.75).to_numpy()
-    more[touching] = signals[following["place"][touching].to_numpy(int)]
-    return replace(windows, signals=np.hstack([signals, more]))
+    in_time_order = rows.assign(position=range(len(rows))).sort_values("start_seconds")
+    following = in_time_order.groupby(SIGNAL)[["start_seconds", "position"]].shift(-1).sort_index()
+    gap_seconds = (following["start_seconds"] - rows["start_seconds"] - seconds).abs()
+    is_continued = (gap_seconds * windows.sfreq < LARGEST_GAP_SAMPLES).to_numpy()
+    continuations = signals[:, ::-1].copy()
+    continuations[is_continued] = signals[following["position"][is_continued].to_numpy(int)]
+    return replace(windows, signals=np.hstack([signals, continuations]))
 
 
 def compare_given(
@@ -105,26 +151,33 @@ def compare_given(
     announce: Announce = silently,
 ) -> tuple[Comparison, ComparedSets]:
     """Return the pipeline's comparison for one set, as cluster 0, and the windows behind it."""
-    given = {"real": real, SYNTHETIC: synthetic} | ({"training": train} if train else {})
-    for what, windows in given.items():
-        if abs(windows.sfreq / real.sfreq - 1) > 1e-4:
+    given = {REAL: real, SYNTHETIC: synthetic}
+    if train:
+        given[TRAIN] = train
+    for name, windows in given.items():
+        if abs(windows.sfreq / real.sfreq - 1) > SFREQ_TOLERANCE:
             raise IoecogError(
-                f"The {what} signals have {windows.sfreq:g} Hz and the real ones "
+                f"The {name} signals have {windows.sfreq:g} Hz and the real ones "
                 f"{real.sfreq:g} Hz. Resample one."
             )
+    given = {name: replace(windows, sfreq=real.sfreq) for name, windows in given.items()}
     shortest = min(windows.signals.shape[1] for windows in given.values())
-    cut = {
-        what: _side_by_side(replace(windows, sfreq=real.sfreq), shortest, what)
-        for what, windows in given.items()
-    }
+    cut = {name: _cut_to(windows, shortest, name) for name, windows in given.items()}
+
     announce("searching for copies")
-    # Signals are searched whole: a copy may come from anywhere in them.
-    sought = _across_cuts(replace(train or real, sfreq=real.sfreq))
-    search = CopySearch(sought, cut["real"] if train else None, params.seed)
+    # Signals are searched uncut: a copy may come from anywhere in them.
+    sought = _with_continuations(given[TRAIN if train else REAL])
+    unseen = cut[REAL] if train else None
+    search = CopySearch(sought, unseen, params.seed)
     copies = copy_levels(search, sought, params.seed)
     copies[SYNTHETIC] = search.among(cut[SYNTHETIC])._asdict()
+
     compared = ComparedSets(
-        cut["real"], cut.get("training"), {SYNTHETIC: cut[SYNTHETIC]}, copies, generator
+        real=cut[REAL],
+        train=cut.get(TRAIN),
+        sets={SYNTHETIC: cut[SYNTHETIC]},
+        copies=copies,
+        generator=generator,
     )
     comparison = compare(compared, params.evaluate, params.qc, params.seed, announce)
     return Comparison.stacked({0: comparison}), compared

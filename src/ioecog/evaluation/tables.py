@@ -12,7 +12,8 @@ from ioecog.signals.tables import Tables, stack
 class _Stored:
     @classmethod
     def read(cls, tables: Tables) -> Self:
-        return cls(**{own.name: tables[own.name] for own in fields(cls) if own.name in tables})
+        names = [table_field.name for table_field in fields(cls)]
+        return cls(**{name: tables[name] for name in names if name in tables})
 
     def tables(self) -> Tables:
         return {name: table for name, table in vars(self).items() if not table.empty}
@@ -35,22 +36,26 @@ class Comparison(_Stored):
 
     @classmethod
     def stacked(cls, by_cluster: dict[int, "Comparison"]) -> "Comparison":
-        parts = {cluster: own.tables() for cluster, own in by_cluster.items()}
-        names = next(iter(parts.values()), {})
-        return cls(
-            **{name: stack({c: own[name] for c, own in parts.items()}, "cluster") for name in names}
-        )
+        """Join the comparisons of several clusters, which all have the same tables."""
+        if not by_cluster:
+            return cls()
+        first = next(iter(by_cluster.values()))
+        stacked_tables = {}
+        for name in first.tables():
+            parts = {cluster: part.tables()[name] for cluster, part in by_cluster.items()}
+            stacked_tables[name] = stack(parts, "cluster")
+        return cls(**stacked_tables)
 
     def of_cluster(self, cluster: int) -> "Comparison":
         return Comparison(
             **{name: table[table["cluster"] == cluster] for name, table in self.tables().items()}
         )
 
-    def scores_of(self, name: str) -> dict[str, float]:
+    def scores_of(self, set_name: str) -> dict[str, float]:
         """Return one set's scores by measure, from a comparison of one cluster."""
         if self.scores.empty:
             return {}
-        rows = self.scores[self.scores["set"] == name]
+        rows = self.scores[self.scores["set"] == set_name]
         return dict(zip(rows["measure"], rows["value"], strict=True))
 
 

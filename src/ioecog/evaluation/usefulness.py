@@ -34,159 +34,208 @@ from ioecog.signals.windows import TEST, TRAIN, VALIDATION, Windows, at_most
 from ioecog.system.steps import Announce
 
 CROSS_VALIDATED = "real, cross-validated"  # with class weights; the baseline of partners' folds
-PARTNER_FOLDS, MOST_SMALL_SITES, SMALL_SITE_PATIENTS = 5, 6, 2
+PARTNER_FOLDS = 5
+MOST_SMALL_SITES = 6
+SMALL_SITE_PATIENTS = 2
 MOST_SURROGATES = 600
 
 
+class _Subset(NamedTuple):
+    examples: Labelled
+    patients: np.ndarray  # of each example
+
+
 class _Site(NamedTuple):
-    real: Labelled  # all real windows; -1 is the class of one without a label
+    """A run's real windows, as classifiers take them."""
+
+    real: Labelled  # all of them; one without a label has the class -1
     rows: pd.DataFrame
     labels: list[str]
     params: Params
 
-    def part(self, wanted: pd.Series | np.ndarray) -> tuple[Labelled, np.ndarray]:
-        """Return the labelled windows among these, up to a limit, and their patients."""
-        rows = np.flatnonzero(np.asarray(wanted, bool) & (self.real.classes >= 0))
+    @property
+    def patients(self) -> np.ndarray:
+        return self.rows["group"].to_numpy(str)
+
+    @property
+    def has_label(self) -> np.ndarray:
+        return self.real.classes >= 0
+
+    def in_split(self, split: str) -> np.ndarray:
+        return (self.rows["split"] == split).to_numpy(bool)
+
+    def subset(self, is_wanted: np.ndarray) -> _Subset:
+        """Return the labelled windows among these, up to `evaluate.classifier_windows`."""
+        rows = np.flatnonzero(is_wanted & self.has_label)
         rows = rows[at_most(self.params.evaluate.classifier_windows, len(rows), self.params.seed)]
-        return self.real.take(rows), self.rows["group"].to_numpy(str)[rows]
+        return _Subset(self.real.take(rows), self.patients[rows])
 
-    def featured(self, windows: Windows) -> Labelled:
-        classes = classes_among(self.labels, windows.rows[LABEL])
-        signals = np.asarray(windows.signals[classes >= 0])
-        features = self.real.features[:0]
+    def of_split(self, split: str) -> _Subset:
+        return self.subset(self.in_split(split))
+
+    def as_examples(self, synthetic: Windows) -> Labelled:
+        """Compute the features of those synthetic windows whose label the site has too."""
+        classes = classes_among(self.labels, synthetic.rows[LABEL])
+        has_label = classes >= 0
+        signals = np.asarray(synthetic.signals[has_label])
         if len(signals):
-            features = thesis_features(signals, windows.sfreq, self.params.features).to_numpy()
-        return Labelled(features, classes[classes >= 0], None, signals)
+            features = thesis_features(signals, synthetic.sfreq, self.params.features).to_numpy()
+        else:
+            features = self.real.features[:0]
+        return Labelled(features, classes[has_label], signals=signals)
 
 
-def _own_generators(site: _Site, pool: Labelled, sfreq: float) -> Utility:
-    settings, seed = site.params.evaluate, site.params.seed
-    (train, groups), (validation, _), (test, test_groups) = (
-        site.part(site.rows["split"] == split) for split in (TRAIN, VALIDATION, TEST)
-    )
-    few = train.take(at_most(MOST_SURROGATES, len(groups), seed))
-    shuffled = phase_surrogates(np.asarray(few.signals), seed)
-    surrogates = Labelled(
-        thesis_features(shuffled, sfreq, site.params.features).to_numpy(), few.classes
-    )
+def _surrogate_examples(train: Labelled, sfreq: float, params: Params) -> Labelled:
+    originals = train.take(at_most(MOST_SURROGATES, len(train.classes), params.seed))
+    surrogates = phase_surrogates(np.asarray(originals.signals), params.seed)
+    features = thesis_features(surrogates, sfreq, params.features).to_numpy()
+    return Labelled(features, originals.classes)
+
+
+def _local_generator_utility(site: _Site, pool: Labelled, sfreq: float) -> Utility:
+    """Set the pool of the site's synthetic windows against cheap rivals, on test patients."""
+    settings = site.params.evaluate
+    seed = site.params.seed
+    train, train_patients = site.of_split(TRAIN)
+    validation = site.of_split(VALIDATION).examples
+    test, test_patients = site.of_split(TEST)
+    surrogates = _surrogate_examples(train, sfreq, site.params)
     sets = {
         REAL: train,
         **utility.cheap_alternatives(train, seed),
         f"real + {SURROGATES}": train.plus(surrogates).weighted(),
     }
-    other_tests, amounts = {}, []
+    other_tests = {}
+    amounts = []
     if len(set(pool.classes)) > 1:
         # The generators have seen every training patient, so only validation patients can judge.
         choice = mixing.choose_share([(train, validation)], pool, mixing.OWN_MARGIN, seed)
-        for_training, for_testing = utility.stratified_split(
+        added = choice.of(pool)
+        train_rows, test_rows = utility.stratified_split(
             pool.classes, settings.thesis_test_share, seed
         )
-        added = choice.of(pool)
-        sets[SYNTHETIC] = pool.take(for_training).weighted()
+        sets[SYNTHETIC] = pool.take(train_rows).weighted()
         sets[BOTH] = train.plus(added).weighted()
-        other_tests[SYNTHETIC] = pool.take(for_testing)
-        counts = {"real": len(groups), "at_hand": len(pool.classes), "added": len(added.classes)}
-        amounts.append(counts | {"validation_gain": choice.gain})
-    validated = utility.patient_cross_validation(train, groups, settings.folds, seed)
-    trial = Trial(sets, test, test_groups, other_tests, network_sets={WEIGHTED, SYNTHETIC, BOTH})
+        other_tests[SYNTHETIC] = pool.take(test_rows)
+        amounts.append(
+            {
+                "real": len(train.classes),
+                "at_hand": len(pool.classes),
+                "added": len(added.classes),
+                "validation_gain": choice.gain,
+            }
+        )
+    cross_validation = utility.patient_cross_validation(train, train_patients, settings.folds, seed)
+    trial = Trial(sets, test, test_patients, other_tests, network_sets={WEIGHTED, SYNTHETIC, BOTH})
     return Utility(
         utility_held_out=measure_gains([trial], settings.bootstrap, seed),
         utility_amount=pd.DataFrame(amounts),
-        utility_cross_validation=stack({LABEL: validated}, "target"),
+        utility_cross_validation=stack({LABEL: cross_validation}, "target"),
     )
 
 
-def _partners(site: _Site, partners: dict[str, Labelled]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _patient_folds(site: _Site) -> list[np.ndarray]:
+    """Return a mask of each fold's windows. Those without a label are in none."""
+    folds = np.full(len(site.rows), -1)
+    labelled_patients = site.patients[site.has_label]
+    folds[site.has_label] = group_folds(labelled_patients, PARTNER_FOLDS, site.params.seed)
+    return [folds == fold for fold in np.unique(folds[site.has_label])]
+
+
+def _partner_gains(site: _Site, partners: dict[str, Labelled]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the partners' gains, and what became of each partner.
 
     Test patients are tested or, where those are few, every patient in turn. A partner has seen none
     of them, so any fold is fair, and each fold decides on it anew.
     """
-    seed, labelled = site.params.seed, site.real.classes >= 0
-    groups, tests = site.rows["group"].to_numpy(str), [(site.rows["split"] == TEST).to_numpy(bool)]
-    baseline = WEIGHTED
-    if len(set(groups[tests[0] & labelled])) < FEWEST_TEST_GROUPS:
-        folds, baseline = np.full(len(groups), -1), CROSS_VALIDATED
-        folds[labelled] = group_folds(groups[labelled], PARTNER_FOLDS, seed)
-        tests = [folds == fold for fold in np.unique(folds[labelled])]
+    seed = site.params.seed
+    test_patients = set(site.patients[site.in_split(TEST) & site.has_label])
+    cross_validates = len(test_patients) < FEWEST_TEST_GROUPS
+    baseline = CROSS_VALIDATED if cross_validates else WEIGHTED
+    test_masks = _patient_folds(site) if cross_validates else [site.in_split(TEST)]
     summaries = [utility.summary_rows(pool, len(pool.classes), seed) for pool in partners.values()]
-    trials, outcomes = [], []
-    for number, test in enumerate(tests, 1):
+    trials = []
+    outcomes = []
+    for number, is_test in enumerate(test_masks, start=1):
         # With the fixed split, validation patients help to decide and are not trained on.
-        train = site.part(~test if baseline == CROSS_VALIDATED else site.rows["split"] == TRAIN)[0]
-        added, said = mixing.with_partners(*site.part(~test), partners, seed)
+        is_train = ~is_test if cross_validates else site.in_split(TRAIN)
+        train = site.subset(is_train).examples
+        admission = mixing.with_partners(*site.subset(~is_test), partners, seed)
         sets = {
             baseline: train.weighted(),
-            PARTNERED: train.plus(added).weighted(),
+            PARTNERED: train.plus(admission.added).weighted(),
             SUMMARISED: reduce(Labelled.plus, summaries, train).weighted(),
         }
-        trials.append(Trial(sets, *site.part(test), network_sets={baseline, PARTNERED}))
-        fold = f"{number} of {len(tests)}"
-        outcomes += [(name, fold, text, len(added.classes)) for name, text in said.items()]
+        test = site.subset(is_test)
+        trials.append(Trial(sets, test.examples, test.patients, network_sets={baseline, PARTNERED}))
+        fold = f"{number} of {len(test_masks)}"
+        for partner, outcome in admission.outcomes.items():
+            outcomes.append((partner, fold, outcome, len(admission.added.classes)))
     return (
         measure_gains(trials, site.params.evaluate.bootstrap, seed, baseline),
         pd.DataFrame(outcomes, columns=["partner", "fold", "outcome", "windows_added"]),
     )
 
 
-def _small_sites(site: _Site, base: Windows) -> pd.DataFrame:
+def _small_sites(site: _Site, base_windows: Windows) -> pd.DataFrame:
     """Let pairs of validation patients, whom the base never trained on, take it as a partner."""
-    split = site.rows["split"]
-    local, local_patients = site.part(split == VALIDATION)
-    sites = sites_of(np.unique(local_patients), SMALL_SITE_PATIENTS, MOST_SMALL_SITES)
-    if not sites or base.rows[LABEL].nunique() < 2:
+    validation = site.of_split(VALIDATION)
+    sites = sites_of(np.unique(validation.patients), SMALL_SITE_PATIENTS, MOST_SMALL_SITES)
+    if not sites or base_windows.rows[LABEL].nunique() < 2:
         return pd.DataFrame()
-    test, test_patients = site.part(split == TEST)
+    test = site.of_split(TEST)
     return small_site_gains(
-        real=local.without_signals().plus(test),
-        patients=np.r_[local_patients, test_patients],
+        real=validation.examples.without_signals().plus(test.examples),
+        patients=np.r_[validation.patients, test.patients],
         sites=sites,
-        tested=test_patients,
-        generated=site.featured(base).without_signals(),
-        recorded=site.part(split == TRAIN)[0],
+        tested=test.patients,
+        generated=site.as_examples(base_windows).without_signals(),
+        recorded=site.of_split(TRAIN).examples,
         resamples=site.params.evaluate.bootstrap,
         seed=site.params.seed,
     )
 
 
-def _thesis(run: Run, params: Params) -> pd.DataFrame:
-    """It fits on part of whatever it is given, so test patients stay out of it."""
-    clusters, columns = run.real.rows[CLUSTER].to_numpy(), run.cluster_features
-    train = (run.real.rows["split"] == TRAIN).to_numpy(bool) & (clusters != NO_CLUSTER)
-    made = thesis_features(run.synthetic.signals, run.real.sfreq, params.features)
-    return utility.thesis_protocol(
-        Labelled(run.features[columns].to_numpy(), clusters).take(train),
-        Labelled(made[columns].to_numpy(), run.synthetic.rows[CLUSTER].to_numpy()),
-        params.evaluate,
-        params.seed,
-    )
+def _thesis_utility(run: Run, params: Params) -> pd.DataFrame:
+    """Run the thesis's protocol, without test patients, since it splits its input at random."""
+    columns = run.cluster_features
+    clusters = run.real.rows[CLUSTER].to_numpy()
+    is_train = (run.real.rows["split"] == TRAIN).to_numpy(bool) & (clusters != NO_CLUSTER)
+    real = Labelled(run.features[columns].to_numpy(), clusters).take(is_train)
+    features = thesis_features(run.synthetic.signals, run.real.sfreq, params.features)
+    synthetic = Labelled(features[columns].to_numpy(), run.synthetic.rows[CLUSTER].to_numpy())
+    return utility.thesis_protocol(real, synthetic, params.evaluate, params.seed)
 
 
 def measure_utility(run: Run, params: Params, announce: Announce) -> Utility:
     """Measure the held-out protocol on the label, and the thesis's on the cluster."""
-    rows, targets = run.real.rows, usable_targets(run.real.rows)
+    rows = run.real.rows
+    targets = usable_targets(rows)
     labels = sorted(rows[LABEL].dropna().unique())
-    real = Labelled(
-        run.features.to_numpy(), classes_among(labels, rows[LABEL]), None, run.real.signals
-    )
-    site, found = _Site(real, rows, labels, params), Utility()
+    classes = classes_among(labels, rows[LABEL])
+    real = Labelled(run.features.to_numpy(), classes, signals=run.real.signals)
+    site = _Site(real, rows, labels, params)
+
+    tables = Utility()
     if LABEL in targets:
         announce("classifiers with synthetic windows")
-        found = _own_generators(site, site.featured(run.pool), run.real.sfreq)
+        tables = _local_generator_utility(site, site.as_examples(run.pool), run.real.sfreq)
         announce("small sites")
-        found = replace(found, utility_small_sites=_small_sites(site, run.of_base))
-    held_out = found.utility_held_out
+        tables = replace(tables, utility_small_sites=_small_sites(site, run.base_windows))
+    held_out = tables.utility_held_out
     if len(run.partners) and rows.dropna(subset=LABEL)["group"].nunique() > 1:
         announce("partners")
         names = run.partners.rows["partner"].unique()
-        partners = {name: site.featured(run.partners.select(partner=name)) for name in names}
-        gains, outcomes = _partners(site, partners)
+        partners = {name: site.as_examples(run.partners.select(partner=name)) for name in names}
+        gains, outcomes = _partner_gains(site, partners)
+        # With the fixed split, both tables have the baseline.
         keys = ["trained_on", "tested_on", "classifier", "metric"]
         held_out = pd.concat([held_out, gains], ignore_index=True).drop_duplicates(keys)
-        found = replace(found, partner_outcomes=outcomes)
+        tables = replace(tables, partner_outcomes=outcomes)
     if not held_out.empty:
-        found = replace(found, utility_held_out=held_out.assign(target=LABEL, classes=len(labels)))
+        held_out = held_out.assign(target=LABEL, classes=len(labels))
+        tables = replace(tables, utility_held_out=held_out)
     if CLUSTER in targets:
         announce("the thesis's protocol")
-        found = replace(found, utility_thesis=_thesis(run, params))
-    return found
+        tables = replace(tables, utility_thesis=_thesis_utility(run, params))
+    return tables

@@ -1,7 +1,7 @@
 """What stands beside a measured gain: cheap rivals, cross-validation and the thesis's protocol."""
 
 import warnings
-from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from sklearn.model_selection import StratifiedKFold
 from sklearn.preprocessing import StandardScaler
 
 from ioecog.evaluation.bootstrap import plain_metrics
-from ioecog.evaluation.gains import fit_and_score, run_jobs
+from ioecog.evaluation.gains import FitJob, fit_and_score, run_jobs
 from ioecog.evaluation.learners import CLASSIFIERS, fit_classifier
 from ioecog.evaluation.sets import BOTH, REAL, SYNTHETIC, WEIGHTED
 from ioecog.learning.labelled import Labelled
@@ -18,8 +18,17 @@ from ioecog.params.pipeline import Evaluate
 from ioecog.recordings.windowing.splits import group_folds
 
 MOST_THESIS_ROWS = 1000  # per source; the protocol fits 198 classifiers
+OVERSAMPLING_NEIGHBOURS = 5
 
-Folds = Iterable[tuple[np.ndarray, np.ndarray]]
+Folds = list[tuple[np.ndarray, np.ndarray]]  # the training and the held-out rows of each
+
+
+class _CrossValidationJob(NamedTuple):
+    classifier: str
+    train: Labelled
+    folds: Folds
+    class_count: int
+    seed: int
 
 
 def stratified_split(
@@ -27,56 +36,65 @@ def stratified_split(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return training and test rows with the same class shares. A class of one row trains."""
     order = np.random.default_rng(seed).permutation(len(classes))
-    place = (
-        pd.Series(classes[order]).groupby(classes[order]).rank(method="first", pct=True).to_numpy()
-    )
-    held = place <= test_share + 1e-9
-    return order[~held], order[held]
+    shuffled = classes[order]
+    rank_share_in_class = pd.Series(shuffled).groupby(shuffled).rank(method="first", pct=True)
+    is_test = rank_share_in_class.to_numpy() <= test_share + 1e-9  # for rounding errors
+    return order[~is_test], order[is_test]
 
 
-def _cross_validate(job: tuple[str, Labelled, Folds, int, int]) -> np.ndarray:
-    name, examples, folds, classes, seed = job
+def _fold_accuracies(job: _CrossValidationJob) -> np.ndarray:
     accuracies = []
-    for fit, held in folds:
-        scores = fit_classifier(name, examples.take(fit), classes, seed)(examples.features[held])
-        accuracies.append((scores.argmax(1) == examples.classes[held]).mean())
+    for train_rows, held_out in job.folds:
+        train = job.train.take(train_rows)
+        score = fit_classifier(job.classifier, train, job.class_count, job.seed)
+        predicted = score(job.train.features[held_out]).argmax(1)
+        accuracies.append((predicted == job.train.classes[held_out]).mean())
     return np.array(accuracies)
+
+
+def _stratified_folds(train: Labelled, most_folds: int, seed: int) -> Folds:
+    largest_class = int(np.bincount(train.classes).max())
+    splitter = StratifiedKFold(min(most_folds, largest_class), shuffle=True, random_state=seed)
+    with warnings.catch_warnings(action="ignore"):  # a rare class may miss some folds
+        return list(splitter.split(train.features, train.classes))
+
+
+def _thesis_sources(real: Labelled, synthetic: Labelled, seed: int) -> dict[str, Labelled]:
+    """Draw equally many of each, so that the mixture is half and half, as published."""
+    size = min(len(real.classes), len(synthetic.classes), MOST_THESIS_ROWS)
+    rng = np.random.default_rng(seed)
+    real = real.take(rng.permutation(len(real.classes))[:size])
+    synthetic = synthetic.take(rng.permutation(len(synthetic.classes))[:size])
+    return {REAL: real, SYNTHETIC: synthetic, BOTH: real.plus(synthetic)}
 
 
 def thesis_protocol(
     real: Labelled, synthetic: Labelled, settings: Evaluate, seed: int
 ) -> pd.DataFrame:
     """Return tables 5.1 to 5.4: each source is split at random, and tested on its own kind."""
-    classes, rng = int(real.plus(synthetic).classes.max()) + 1, np.random.default_rng(seed)
-    size = min(
-        len(real.classes), len(synthetic.classes), MOST_THESIS_ROWS
-    )  # half and half, as published
-    real, synthetic = (e.take(rng.permutation(len(e.classes))[:size]) for e in (real, synthetic))
-    fits, validations = {}, {}
-    for source, examples in {REAL: real, SYNTHETIC: synthetic, BOTH: real.plus(synthetic)}.items():
-        train, test = map(
-            examples.take, stratified_split(examples.classes, settings.thesis_test_share, seed)
-        )
-        count = min(settings.folds, int(np.bincount(train.classes).max()))
-        with warnings.catch_warnings(action="ignore"):  # a rare class may miss some folds
-            folds = list(
-                StratifiedKFold(count, shuffle=True, random_state=seed).split(
-                    train.features, train.classes
-                )
-            )
-        for name in CLASSIFIERS:
-            fits[source, name] = (name, train, [train, test], classes, seed)
-            validations[source, name] = (name, train, folds, classes, seed)
-    rows, accuracies = [], run_jobs(_cross_validate, validations)
-    for key, both_scores in run_jobs(fit_and_score, fits).items():
-        for part, examples, scores in zip(
-            ("train", "test"), fits[key][2], both_scores, strict=True
-        ):
-            metrics = plain_metrics(examples.classes, scores).filter(regex="^(?!f1_class)")
-            rows += [(*key, part, metric, value, np.nan) for metric, value in metrics.items()]
-        rows.append(
-            (*key, "cross-validation", "accuracy", accuracies[key].mean(), accuracies[key].std())
-        )
+    class_count = int(real.plus(synthetic).classes.max()) + 1
+    fits = {}
+    validations = {}
+    for source, examples in _thesis_sources(real, synthetic, seed).items():
+        train_rows, test_rows = stratified_split(examples.classes, settings.thesis_test_share, seed)
+        train = examples.take(train_rows)
+        test = examples.take(test_rows)
+        folds = _stratified_folds(train, settings.folds, seed)
+        for classifier in CLASSIFIERS:
+            key = (source, classifier)
+            fits[key] = FitJob(classifier, train, [train, test], class_count, seed)
+            validations[key] = _CrossValidationJob(classifier, train, folds, class_count, seed)
+    accuracies_by_job = run_jobs(_fold_accuracies, validations)
+    scores_by_job = run_jobs(fit_and_score, fits)
+    rows = []
+    for key, job in fits.items():
+        parts = zip(("train", "test"), job.tests, scores_by_job[key], strict=True)
+        for part, examples, scores in parts:
+            for metric, score in plain_metrics(examples.classes, scores).items():
+                if not str(metric).startswith("f1_class"):
+                    rows.append((*key, part, metric, score, np.nan))
+        accuracies = accuracies_by_job[key]
+        rows.append((*key, "cross-validation", "accuracy", accuracies.mean(), accuracies.std()))
     return pd.DataFrame(rows, columns=["source", "classifier", "part", "metric", "value", "sd"])
 
 
@@ -84,45 +102,54 @@ def cheap_alternatives(train: Labelled, seed: int) -> dict[str, Labelled]:
     """Return the training set rebalanced without a generator, by each method that applies."""
     sets = {WEIGHTED: train.weighted()}
     scaler = StandardScaler().fit(train.features)
-    rarest = np.unique(train.classes, return_counts=True)[1].min()
-    neighbours = int(min(5, rarest - 1))
-    for name, sampler in {
-        "SMOTE": SMOTE(k_neighbors=neighbours),
-        "ADASYN": ADASYN(n_neighbors=neighbours),
-    }.items():
+    smallest_class = np.unique_counts(train.classes).counts.min()
+    neighbours = int(min(OVERSAMPLING_NEIGHBOURS, smallest_class - 1))
+    samplers = {
+        "SMOTE": SMOTE(k_neighbors=neighbours, random_state=seed),
+        "ADASYN": ADASYN(n_neighbors=neighbours, random_state=seed),
+    }
+    for name, sampler in samplers.items():
         try:
-            features, classes = sampler.set_params(random_state=seed).fit_resample(
-                scaler.transform(train.features), train.classes
-            )
+            scaled, classes = sampler.fit_resample(scaler.transform(train.features), train.classes)
         except (ValueError, RuntimeError):
             continue  # too few rows; or, for ADASYN, classes that are balanced or never neighbours
-        sets[f"real + {name}"] = Labelled(scaler.inverse_transform(features), classes)
+        sets[f"real + {name}"] = Labelled(scaler.inverse_transform(scaled), classes)
     return sets
 
 
 def summary_rows(examples: Labelled, count: int, seed: int) -> Labelled:
     """Draw feature rows from nothing but each label's means and SDs, equally many of each."""
-    rng = np.random.default_rng(seed)
     classes = np.resize(np.unique(examples.classes), count)
     by_class = pd.DataFrame(examples.features).groupby(examples.classes)
-    means, spreads = by_class.mean().loc[classes], by_class.std(ddof=0).loc[classes]
-    return Labelled(rng.normal(means.to_numpy(), spreads.to_numpy()), classes)
+    means = by_class.mean().loc[classes].to_numpy()
+    deviations = by_class.std(ddof=0).loc[classes].to_numpy()
+    return Labelled(np.random.default_rng(seed).normal(means, deviations), classes)
 
 
 def patient_cross_validation(
-    train: Labelled, groups: np.ndarray, folds: int, seed: int
+    train: Labelled, groups: np.ndarray, most_folds: int, seed: int
 ) -> pd.DataFrame:
     """Return the accuracy over folds of training patients, on real data alone.
 
     A generator has seen every training patient, so its samples would leak into any such fold.
     """
-    if (count := min(folds, len(np.unique(groups)))) < 2:
-        return pd.DataFrame(columns=["classifier", "folds", "value", "sd"])
-    fold, classes = group_folds(groups, count, seed), int(train.classes.max()) + 1
-    splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(count)]
-    accuracies = run_jobs(
-        _cross_validate,
-        {name: (name, train.without_signals(), splits, classes, seed) for name in CLASSIFIERS},
-    )
-    rows = [(name, count, values.mean(), values.std()) for name, values in accuracies.items()]
-    return pd.DataFrame(rows, columns=["classifier", "folds", "value", "sd"])
+    columns = ["classifier", "folds", "value", "sd"]
+    fold_count = min(most_folds, len(np.unique(groups)))
+    if fold_count < 2:
+        return pd.DataFrame(columns=columns)
+    fold_of_row = group_folds(groups, fold_count, seed)
+    folds = [
+        (np.flatnonzero(fold_of_row != fold), np.flatnonzero(fold_of_row == fold))
+        for fold in range(fold_count)
+    ]
+    class_count = int(train.classes.max()) + 1
+    train = train.without_signals()
+    jobs = {
+        classifier: _CrossValidationJob(classifier, train, folds, class_count, seed)
+        for classifier in CLASSIFIERS
+    }
+    rows = [
+        (classifier, fold_count, accuracies.mean(), accuracies.std())
+        for classifier, accuracies in run_jobs(_fold_accuracies, jobs).items()
+    ]
+    return pd.DataFrame(rows, columns=columns)

@@ -15,11 +15,22 @@ from ioecog.stats.estimate import Estimate
 
 FEWEST_TEST_GROUPS = 6  # five patients all gain by chance once in 32 times, which is over 2.5%
 FEWEST_FOR_VERDICT = 20  # windows, for the judges to learn from
-IDEAL_AUC, IDEAL_COVERAGE = Estimate(CHANCE_AUC, CHANCE_AUC, CHANCE_AUC), 0.95
-AMPLITUDE_LIMITS = (0.7, 1.4)
-MOST_EXCESS_AUC, CEILING_AUC, PLAIN_AUC = 0.15, 0.75, 0.9
-# Shares of the reference's coverage.
-POOR_COVERAGE, SURE_COVERAGE, FULL_COVERAGE = 0.6, 0.8, 0.9
+
+# These stand in for the training data's scores, if it is not given.
+IDEAL_AUC = Estimate(CHANCE_AUC, CHANCE_AUC, CHANCE_AUC)
+IDEAL_COVERAGE = 0.95
+
+LOWEST_AMPLITUDE_RATIO = 0.7
+HIGHEST_AMPLITUDE_RATIO = 1.4
+MOST_EXCESS_AUC = 0.15  # over the training data's, for a realistic set
+HIGHEST_REALISTIC_AUC = 0.75
+OBVIOUS_AUC = 0.9
+
+# Shares of the training data's coverage.
+POOR_COVERAGE = 0.6
+FULL_COVERAGE = 0.9
+LOWEST_END_OF_FULL_COVERAGE = 0.8  # for the lower end of its interval
+
 SMALL_LEAK = Generate().max_leak  # a site may accept more, but that changes no finding
 
 
@@ -48,7 +59,8 @@ class Answer(Enum):
     NOT_MEASURED = "Not measured", "unknown"
 
     def __init__(self, words: str, tone: str) -> None:
-        self.words, self.tone = words, tone
+        self.words = words
+        self.tone = tone
 
 
 class Verdict(NamedTuple):
@@ -62,6 +74,14 @@ class Verdict(NamedTuple):
 TOO_FEW_WINDOWS = Verdict(Answer.NOT_MEASURED, "Test patients had too few windows.")
 
 
+def _has_plausible_amplitude(synthetic: Likeness, training: Likeness | None) -> bool:
+    """Tell whether it is near that of the real windows, or else of the training data."""
+    ratios = [synthetic.amplitude_ratio]
+    if training:
+        ratios.append(synthetic.amplitude_ratio / training.amplitude_ratio)
+    return any(LOWEST_AMPLITUDE_RATIO <= ratio <= HIGHEST_AMPLITUDE_RATIO for ratio in ratios)
+
+
 def realistic(synthetic: Likeness | None, training: Likeness | None) -> Verdict:
     if synthetic is None:
         return TOO_FEW_WINDOWS
@@ -70,17 +90,16 @@ def realistic(synthetic: Likeness | None, training: Likeness | None) -> Verdict:
     excess = auc.minus(best)
     reason = f"The judge of {synthetic.judge} tells it from real with AUC {auc:.2f}; "
     reason += f"training data scores {best.value:.2f}." if training else "the ideal is 0.50."
-    amplitude = synthetic.amplitude_ratio
-    ratios = amplitude, amplitude / (training.amplitude_ratio if training else 1)
-    if not any(AMPLITUDE_LIMITS[0] <= ratio <= AMPLITUDE_LIMITS[1] for ratio in ratios):
+    if not _has_plausible_amplitude(synthetic, training):
+        amplitude = synthetic.amplitude_ratio
         return Verdict(Answer.NO, f"The amplitude is {amplitude:.2g} times the real one. {reason}")
     if synthetic.windows < FEWEST_FOR_VERDICT:
         return Verdict(Answer.UNCLEAR, f"{reason} The windows are too few to tell.")
-    if excess.high <= MOST_EXCESS_AUC and auc.high <= CEILING_AUC:
+    if excess.high <= MOST_EXCESS_AUC and auc.high <= HIGHEST_REALISTIC_AUC:
         return Verdict(Answer.YES, reason)
     if excess.low > 0:
-        return Verdict(Answer.NO if auc.value > PLAIN_AUC else Answer.PARTLY, reason)
-    if best.value > CEILING_AUC:
+        return Verdict(Answer.NO if auc.value > OBVIOUS_AUC else Answer.PARTLY, reason)
+    if best.value > HIGHEST_REALISTIC_AUC:
         return Verdict(Answer.UNCLEAR, f"{reason} Test and training patients differ too much.")
     return Verdict(Answer.UNCLEAR, f"{reason} The gap may be up to {excess.high:.2f}.")
 
@@ -88,7 +107,8 @@ def realistic(synthetic: Likeness | None, training: Likeness | None) -> Verdict:
 def varied(synthetic: Likeness | None, training: Likeness | None) -> Verdict:
     if synthetic is None:
         return TOO_FEW_WINDOWS
-    coverage, best = synthetic.coverage, training.coverage.value if training else IDEAL_COVERAGE
+    coverage = synthetic.coverage
+    best = training.coverage.value if training else IDEAL_COVERAGE
     reason = f"Covers {coverage:.0%} of real windows; "
     reason += f"training data covers {best:.0%}." if training else f"the ideal is {best:.0%}."
     if coverage.value < POOR_COVERAGE * best:
@@ -97,7 +117,8 @@ def varied(synthetic: Likeness | None, training: Likeness | None) -> Verdict:
         return Verdict(Answer.UNCLEAR, f"{reason} Test and training patients differ too much.")
     if coverage.value < FULL_COVERAGE * best:
         return Verdict(Answer.PARTLY, reason)
-    if coverage.low >= SURE_COVERAGE * best and synthetic.windows >= FEWEST_FOR_VERDICT:
+    is_precise = coverage.low >= LOWEST_END_OF_FULL_COVERAGE * best
+    if is_precise and synthetic.windows >= FEWEST_FOR_VERDICT:
         return Verdict(Answer.YES, reason)
     return Verdict(Answer.UNCLEAR, f"{reason} The interval is too wide to tell.")
 
@@ -140,31 +161,34 @@ def leak_bound(audit: Audit | None) -> float:
 def leaking(audit: Audit | None, max_leak: float) -> Verdict:
     if audit is None:
         return Verdict(Answer.UNCLEAR, "No audit was run, for lack of windows of unseen patients.")
-    attack, scope, leak = audit.strongest, audit.scope, audit.leak
-    limit, blind_spot = min(max_leak, SMALL_LEAK), _blind_spot(audit)
+    attack = audit.strongest
+    scope = audit.scope
+    leak = audit.leak
     unit = "patients" if scope.of_patients else "groups of windows"
     reason = (
         f"An attack tells {scope.members} training {unit} from {scope.outsiders} others with AUC "
         f"{attack.auc:.2f}, and names {attack.named} with no false alarm. Its control scores "
         f"{attack.control_auc:.2f}, so the leak is {leak:.2f}."
     )
-    if blind_spot and not (leak.low > limit and scope.of_generator):
-        reason += f" {blind_spot}"
+    limit = min(max_leak, SMALL_LEAK)
+    blind_spot = _blind_spot(audit)
     if leak.low > limit:
+        if not scope.of_generator:  # no other blind spot matters once a leak is found
+            reason += f" {blind_spot}"
         return Verdict(Answer.FOUND, reason)
-    if leak_bound(audit) > limit:
-        return Verdict(
-            Answer.UNCLEAR, reason if blind_spot else f"{reason} The limit is {limit:g}."
-        )
+    if blind_spot:
+        return Verdict(Answer.UNCLEAR, f"{reason} {blind_spot}")
+    if leak.high > limit:
+        return Verdict(Answer.UNCLEAR, f"{reason} The limit is {limit:g}.")
     return Verdict(Answer.SLIGHT if leak.low > 0 else Answer.NONE_FOUND, reason)
 
 
-def useful(gain: Estimate | None, what: str) -> Verdict:
-    """Judge a gain in balanced accuracy."""
+def useful(gain: Estimate | None, subject: str) -> Verdict:
+    """Judge a gain in balanced accuracy. `subject` opens the reason, and says what changes."""
     if gain is None:
         reason = "It takes two labels among both training and test patients."
         return Verdict(Answer.NOT_MEASURED, reason)
-    reason = f"{what} changes by {gain.value:+.3f}"
+    reason = f"{subject} changes by {gain.value:+.3f}"
     if gain.patients < FEWEST_TEST_GROUPS:
         reason += f", but the rarest label has only {gain.patients:.0f} test patients."
         return Verdict(Answer.UNCLEAR, reason)
@@ -178,8 +202,9 @@ def useful(gain: Estimate | None, what: str) -> Verdict:
 
 def judge(findings: Findings, limits: Generate) -> dict[Question, Verdict]:
     """Answer the questions on one generator."""
-    membership = leaking(findings.audit, limits.max_leak)
-    if not findings.knows_training:
+    if findings.knows_training:
+        membership = leaking(findings.audit, limits.max_leak)
+    else:
         reason = "It takes the training data, so the generator itself was not audited."
         membership = Verdict(Answer.NOT_MEASURED, reason)
     return {

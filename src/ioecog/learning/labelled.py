@@ -12,15 +12,17 @@ class Labelled(NamedTuple):
     signals: np.ndarray | None = None  # the windows behind the features, for a network
 
     def take(self, rows: np.ndarray) -> "Labelled":
+        """Return these rows, unweighted."""
         signals = None if self.signals is None else self.signals[rows]
-        return Labelled(self.features[rows], self.classes[rows], None, signals)
+        return Labelled(self.features[rows], self.classes[rows], signals=signals)
 
     def plus(self, other: "Labelled") -> "Labelled":
-        both = self.signals is not None and other.signals is not None
+        """Return the rows of both, unweighted. Signals are kept only if both have them."""
+        both_have_signals = self.signals is not None and other.signals is not None
         return Labelled(
             np.r_[self.features, other.features],
             np.r_[self.classes, other.classes],
-            signals=np.r_[self.signals, other.signals] if both else None,
+            signals=np.r_[self.signals, other.signals] if both_have_signals else None,
         )
 
     def without_signals(self) -> "Labelled":
@@ -28,10 +30,11 @@ class Labelled(NamedTuple):
         return self._replace(signals=None)
 
     def shuffled(self, seed: int) -> "Labelled":
-        """Deal the classes out by lot, as a control."""
+        """Shuffle the classes among the rows, as a control."""
         return self._replace(classes=np.random.default_rng(seed).permutation(self.classes))
 
     def weighted(self) -> "Labelled":
         """Let every class weigh the same, at a mean weight of one."""
-        counts = np.bincount(self.classes)
-        return self._replace(weights=len(self.classes) / (counts > 0).sum() / counts[self.classes])
+        class_sizes = np.bincount(self.classes)
+        weight_per_class = len(self.classes) / (class_sizes > 0).sum()
+        return self._replace(weights=weight_per_class / class_sizes[self.classes])

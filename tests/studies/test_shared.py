@@ -1,7 +1,10 @@
 """What holds for every study."""
 
+import inspect
 import re
 import sys
+from importlib import import_module
+from importlib.resources import files
 
 import numpy as np
 import pandas as pd
@@ -42,6 +45,31 @@ def test_presets_read_back_and_every_parameter_is_described_and_reruns_a_stage(s
         key.partition(".")[0] for stage in stages.values() for key in stage.get("params", [])
     }
     assert set(kind.model_fields) - watched == {"checkpoint_seconds"}  # which changes no result
+
+
+@pytest.mark.parametrize("study", studies.STUDIES)
+def test_the_declared_stages_are_those_of_the_code_and_of_the_pipeline(study):
+    package = import_module(f"ioecog.studies.{study}")
+    module = import_module(f"{package.__name__}.stages")
+    public_functions = {
+        name
+        for name, function in inspect.getmembers(module, inspect.isfunction)
+        if function.__module__ == module.__name__ and not name.startswith("_")
+    }
+    assert set(package.STAGES) == public_functions
+    pipeline = yaml.safe_load(files(package).joinpath("pipeline.yaml").read_text())["stages"]
+    assert list(package.STAGES) == ["demo_data", *pipeline]  # head.yaml has the first
+    for name, stage in pipeline.items():
+        assert stage["cmd"] == f"ioecog stage --study {study} {name}"
+
+
+def test_listing_the_stages_imports_no_code_of_a_study():
+    script = (
+        "import sys; from ioecog import studies; [studies.stage_homes(s) for s in studies.STUDIES];"
+        "print(*[m for m in sys.modules if m.startswith(('ioecog.studies.', 'torch', 'pandas'))])"
+    )
+    imported = run(sys.executable, "-c", script).split()
+    assert imported == [f"ioecog.studies.{study}" for study in studies.STUDIES]
 
 
 def test_the_main_pipeline_holds_and_imports_nothing_of_a_study():

@@ -1,16 +1,15 @@
 """The companion studies: each is a project template and a few stages over the library.
 
-A study's code and dependencies are imported only when it is named.
+A study's package declares its `STAGES`, each of which is a function of its `stages.py`. Its code
+and dependencies are imported only when it is named.
 """
 
-import re
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 
 from ioecog.params.pipeline import Params, Project
-from ioecog.stages import STAGES
-from ioecog.system.code import source_file
+from ioecog.stages import STAGES as MAIN_STAGES
 from ioecog.system.errors import IoecogError, extra_needed
 
 # With the modules that each cannot run without. The extra of the study's name installs them.
@@ -20,39 +19,48 @@ STUDIES = {
     "prediction": [],
     "translation": ["dtaidistance"],
 }
+COMMON_STAGES = ("check_params", "source")  # which every study takes from the main pipeline
+
+
+def _package_of(study: str) -> str:
+    if study not in STUDIES:
+        raise IoecogError(f"There is no study {study!r}; there are {', '.join(STUDIES)}.")
+    return f"{__name__}.{study}"
 
 
 def params_of(study: str | None) -> type[Project]:
+    """Return the class of a study's `params.yaml`. None is the main pipeline."""
     if study is None:
         return Params
-    if study not in STUDIES:
-        raise IoecogError(f"There is no study {study!r}; there are {', '.join(STUDIES)}.")
-    kind: type[Project] = import_module(f"{__name__}.{study}.params").Params
-    return kind
+    params_class: type[Project] = import_module(f"{_package_of(study)}.params").Params
+    return params_class
 
 
 def missing_extra(study: str | None) -> str | None:
-    lacking = study and not all(map(find_spec, STUDIES[study]))
-    return f"The study {extra_needed(str(study))}." if lacking else None
+    """Say what to install, if the study needs a module that is missing."""
+    if not study or all(find_spec(module) for module in STUDIES[study]):
+        return None
+    return f"The study {extra_needed(study)}."
 
 
 def stage_homes(study: str | None) -> dict[str, str]:
     """Return the module of each stage, without importing any."""
     if study is None:
-        return {name: f"ioecog.stages.{name}" for name in STAGES}
-    params_of(study)
-    home = f"{__name__}.{study}.stages"
-    functions = re.findall(r"(?m)^def ([a-z]\w*)\(", source_file(home).read_text("utf-8"))
-    shared = {name: f"ioecog.stages.{name}" for name in ("check_params", "source")}
-    return shared | dict.fromkeys(functions, home)
+        return {name: f"ioecog.stages.{name}" for name in MAIN_STAGES}
+    package = _package_of(study)
+    common = {name: f"ioecog.stages.{name}" for name in COMMON_STAGES}
+    return common | dict.fromkeys(import_module(package).STAGES, f"{package}.stages")
 
 
 def find_stage(study: str | None, name: str) -> Callable[..., None]:
-    """A study's stages are the public functions of its `stages.py`; others are a module's `run`."""
-    if problem := missing_extra(study):
+    """Import a stage: a study's function of that name, or the `run` of a main stage's module."""
+    problem = missing_extra(study)
+    if problem:
         raise IoecogError(problem)
-    if name not in (homes := stage_homes(study)):
+    homes = stage_homes(study)
+    if name not in homes:
         raise IoecogError(f"There is no stage {name!r}; there are {', '.join(homes)}.")
-    module = import_module(homes[name])
-    stage: Callable[..., None] = getattr(module, "run", None) or getattr(module, name)
+    is_main_stage = study is None or name in COMMON_STAGES
+    function_name = "run" if is_main_stage else name
+    stage: Callable[..., None] = getattr(import_module(homes[name]), function_name)
     return stage

@@ -12,12 +12,13 @@ from ioecog.learning.supervised import fit_binary
 from ioecog.params.files import override
 from ioecog.params.training import Supervised
 from ioecog.recordings.formats.marks import Span
-from ioecog.signals.windows import Windows
 from ioecog.studies.detection import folds
 from ioecog.studies.detection.classifiers import LstmDetector
-from ioecog.studies.detection.dataset import _features, _groups, _spread, plan_windows, read_dataset
+from ioecog.studies.detection.dataset import _capped, _features, _groups, plan_windows, read_dataset
 from ioecog.studies.detection.gans import fit_gan
 from ioecog.studies.detection.params import Folds, Gan, Lstm, Params
+from ioecog.studies.shared.derived import WindowFeatures
+from ioecog.studies.shared.seizures import Plan
 
 pytestmark = pytest.mark.xdist_group("detection")  # antropy compiles once per process
 
@@ -122,7 +123,7 @@ def test_windows_lie_within_a_seizure_or_clear_of_it():
 
 def test_a_cap_on_windows_spreads_them_and_says_what_it_does_to_the_classes():
     plan = pd.DataFrame({"start_seconds": range(10), "truth": [0] * 8 + [1] * 2})
-    ((_, kept),), (note,) = _spread([(None, plan)], 2)
+    ((_, kept),), (note,) = _capped([Plan(None, plan)], 2)
     assert kept["start_seconds"].tolist() == [0, 4, 8, 9] and "20.0% to 50.0%" in note
 
 
@@ -142,8 +143,10 @@ def test_nothing_is_fitted_on_test_patients():
 
     def first_test_row():
         rows = pd.DataFrame({"truth": truth, "waves": [{"a": own[0]} for own in windows]})
-        data = Windows(_features(windows, 128), 128, rows, {"channels": ["a"]})
-        return folds.run_fold((0, split), data, {}, params)["predictions"].query("row == 48")
+        data = WindowFeatures(_features(windows, 128), 128, rows, {"channels": ["a"]})
+        return folds.run_fold(folds.Fold(0, split), data, {}, params)["predictions"].query(
+            "row == 48"
+        )
 
     before = first_test_row()
     windows[49:], truth[49:] = 20 * windows[49:], 1 - truth[49:]
@@ -182,7 +185,8 @@ def test_a_study_of_shuffled_labels_scores_at_chance(separable):
     aucs = {}
     for shuffle in (False, True):
         params = override(Params(), [*separable, f"labels.shuffle={shuffle}"])
-        jobs = folds.plan(data := read_dataset(params)[0], params)
+        data = read_dataset(params)[0]
+        jobs = folds.plan_folds(data.rows, params)
         predictions = pd.concat(
             folds.run_fold(job, data, {}, params)["predictions"] for job in jobs
         )
@@ -195,11 +199,11 @@ def test_a_study_of_shuffled_labels_scores_at_chance(separable):
 
 def test_the_control_of_shuffled_labels_scores_at_chance_on_average(separable, monkeypatch):
     """One shuffle may score anything: by chance it favours a class, and so all of that class."""
-    monkeypatch.setattr(folds, "_samplers", lambda *_: ({}, {}))
-    monkeypatch.setattr(folds, "_augment", lambda train, *_: ({}, {"real": train.features}))
+    monkeypatch.setattr(folds, "fit_samplers", lambda *_, **__: ({}, {}))
+    monkeypatch.setattr(folds, "augment", lambda train, *_: ({}, {"real": train.features}))
     params = override(Params(), separable)
     data = read_dataset(params)[0]
-    jobs, accuracies = folds.plan(data, params), []
+    jobs, accuracies = folds.plan_folds(data.rows, params), []
     for seed in range(50):
         seeded = override(params, [f"seed={seed}"])
         predictions = folds.run_fold(jobs[seed % len(jobs)], data, {}, seeded)["predictions"]
@@ -228,8 +232,8 @@ def test_clips_match_channels_by_name_and_shorten_the_window(tmp_path):
     for name in ("copy", "other"):
         (tmp_path / f"{name}.edf").write_bytes((tmp_path / "0.edf").read_bytes())
     data, skipped = read_dataset(params)
-    assert data.signals.shape == (6, 2, 44) and data.rows["truth"].tolist() == [1, 0] * 3
-    assert (data.signals[:, 0, 1] > data.signals[:, 1, 1] + 1).all()  # C3 is the louder one
+    assert data.features.shape == (6, 2, 44) and data.rows["truth"].tolist() == [1, 0] * 3
+    assert (data.features[:, 0, 1] > data.features[:, 1, 1] + 1).all()  # C3 is the louder one
     assert "windows last 3 s" in data.about["notes"][0]
     assert {entry.recording: entry.reason[-20:] for entry in skipped} == {
         "copy.edf": "a duplicate of 0.edf",
@@ -239,7 +243,7 @@ def test_clips_match_channels_by_name_and_shorten_the_window(tmp_path):
 
 def test_patients_with_their_own_contacts_are_summarised_over_channels(tmp_path):
     data, _ = read_dataset(clip_list(tmp_path, [[f"A{n // 2}", f"B{n // 2}"] for n in range(6)]))
-    assert data.signals.shape == (6, 5, 44) and (np.diff(data.signals, axis=1) >= 0).all()
+    assert data.features.shape == (6, 5, 44) and (np.diff(data.features, axis=1) >= 0).all()
 
 
 def test_data_without_seizures_is_refused(tmp_path):

@@ -10,7 +10,6 @@ from ioecog import IoecogError
 from ioecog.learning.labelled import Labelled
 from ioecog.params.files import override
 from ioecog.recordings.sources.survey import survey
-from ioecog.signals.windows import Windows
 from ioecog.studies.prediction import alarms, dcgan, images, periods, training, transfer
 from ioecog.studies.prediction.cesp import build_cesp
 from ioecog.studies.prediction.dataset import read_dataset
@@ -18,6 +17,7 @@ from ioecog.studies.prediction.folds import fold_keys, make_fold, seizure_folds
 from ioecog.studies.prediction.params import Alarms, Gan, Images, Params, Periods, Transfer
 from ioecog.studies.prediction.planning import patient_timeline
 from ioecog.studies.prediction.scores import score
+from ioecog.studies.shared.derived import WindowImages
 
 MINUTE, HOUR = 60, 3600
 
@@ -29,7 +29,7 @@ def test_the_smoke_preset(tmp_path):
     assert {"auc_synthetic", "auc_waveforms", "auc_noise", "false_per_hour_real"} <= set(metrics)
     assert "random predictor" in page
     assert metrics["auc_real"] > 0.7  # the planted rise of beta is found
-    rows = Windows.load(tmp_path / "data/ingested").rows
+    rows = WindowImages.load(tmp_path / "data/ingested").rows
     assert rows.groupby(["fold", "truth"]).size().tolist() == [45, 30, 45, 30]
     # Five sources are tested on real images, and two of them on synthetic ones.
     assert len(pd.read_parquet(tmp_path / "reports/evaluation/scores.parquet")) == 7
@@ -167,7 +167,7 @@ def test_false_alarms_are_counted_per_hour_and_not_per_window():
         for source in ("real", "augmented")
     )
     scores = score(
-        predictions, Windows(minutes, 1, rows, {"timed": True, "window_seconds": 60}), Params()
+        predictions, WindowImages(minutes, 1, rows, {"timed": True, "window_seconds": 60}), Params()
     )["scores"].iloc[0]
     assert scores[["specificity", "false_per_hour", "seizure_sensitivity"]].tolist() == [
         0.75,
@@ -285,8 +285,8 @@ def clips(tmp_path_factory):
 def predict(data, key, params):
     fold = make_fold(data, *key)
     rows = training.synthesise_fold(fold, data.sfreq, params)["rows"]
-    made = Windows(np.array(list(rows.pop("image"))), data.sfreq, rows)
-    return made.signals, training.classify_fold((fold, made), params)["predictions"]
+    made = WindowImages(np.array(list(rows.pop("image"))), data.sfreq, rows)
+    return made.images, training.classify_fold((fold, made), params)["predictions"]
 
 
 @pytest.mark.parametrize(("shuffle", "auc"), [(False, 1), (True, 0.5)])
@@ -309,7 +309,7 @@ def test_test_windows_reach_no_gan_screen_or_classifier(clips, monkeypatch):
     data = read_dataset(params)[0]
     key, held = fold_keys(data.rows)[0], np.flatnonzero(data.rows["fold"] == 0)
     made, before = predict(data, key, params)
-    data.signals[held[1:]] += 50
+    data.images[held[1:]] += 50
     for waves in data.rows["waves"][held[1:]]:
         for trace in waves.values():
             trace[:] *= 9
@@ -327,7 +327,7 @@ def test_test_windows_reach_no_gan_screen_or_classifier(clips, monkeypatch):
     [("vgg16", 14.7), ("vgg19", 20.0), ("resnet50", 23.6), ("inception_v3", 21.8)],
 )
 def test_each_transferred_network_is_the_real_one_with_untrained_weights(name, millions):
-    network = transfer.Transferred(name, (16, 16), Transfer(weights="untrained"), 0)
+    network = transfer.FromKeras(name, (16, 16), Transfer(weights="untrained"), 0)
     assert sum(weight.numel() for weight in network.parameters()) / 1e6 == pytest.approx(
         millions, abs=0.05
     )
@@ -339,16 +339,16 @@ def test_each_transferred_network_is_the_real_one_with_untrained_weights(name, m
 def test_transfer_starts_from_a_file_and_trains_on_all_patients_then_on_each(tmp_path):
     settings = Transfer(networks=["vgg16"], weights=str(tmp_path), epochs=1, batch_size=4)
     with pytest.raises(IoecogError, match=r"there is no .*vgg16.weights.h5"):
-        transfer.Transferred("vgg16", (32, 32), settings, 0)
-    saved = transfer.Transferred("vgg16", (32, 32), Transfer(weights="untrained"), 5)
+        transfer.FromKeras("vgg16", (32, 32), settings, 0)
+    saved = transfer.FromKeras("vgg16", (32, 32), Transfer(weights="untrained"), 5)
     saved.body.save_weights(tmp_path / "vgg16.weights.h5")
-    loaded = transfer.Transferred("vgg16", (32, 32), settings, 0)
+    loaded = transfer.FromKeras("vgg16", (32, 32), settings, 0)
     np.testing.assert_array_equal(saved.body.get_weights()[2], loaded.body.get_weights()[2])
     rows = pd.DataFrame(
         {"patient": np.repeat(["a", "b"], [4, 6]), "fold": [0, 0, 1, 1, 0, 0, 1, 1, 2, 2]}
     ).assign(truth=np.arange(10) % 2)
-    data = Windows(np.random.default_rng(0).standard_normal((10, 32, 32)), 1, rows)
-    nothing = Labelled(data.signals[:0], np.empty(0, int))
+    data = WindowImages(np.random.default_rng(0).standard_normal((10, 32, 32)), 1, rows)
+    nothing = Labelled(data.images[:0], np.empty(0, int))
     jobs = [(make_fold(data, *key), nothing) for key in fold_keys(rows)]
     tables = transfer.transfer_round(jobs, 2, settings, 0)
     # Only b has a third fold. The first stage needs a second batch for a's images.

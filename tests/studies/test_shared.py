@@ -20,11 +20,13 @@ from ioecog.params.files import entries, override, read_params, render_params
 from ioecog.params.pipeline import Study
 from ioecog.params.section import Section
 from ioecog.signals.tables import join_tables
-from ioecog.signals.windows import Windows
-from ioecog.studies.shared.outputs import curve_table, ingested_with_waves, save_ingested
+from ioecog.signals.windows import Windows, fingerprint
+from ioecog.stages import layout
+from ioecog.studies.shared.derived import WindowFeatures, WindowImages
+from ioecog.studies.shared.outputs import curve_table, ingested_rows, save_ingested, with_waves
 from ioecog.studies.shared.params import Waveforms
 from ioecog.studies.shared.trainings import trainings
-from ioecog.studies.shared.waveforms import imitate
+from ioecog.studies.shared.waveforms import fit_waveforms
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -95,6 +97,23 @@ def test_init_names_the_studies_and_their_keys(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("container", "field"), [(WindowFeatures, "features"), (WindowImages, "images")]
+)
+def test_features_and_images_are_stored_in_the_files_of_windows(
+    container, field, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    array = np.arange(24, dtype="f4").reshape(2, 3, 4)
+    rows = pd.DataFrame({"truth": [0, 1]})
+    save_ingested(container(array, 128, rows), [])
+    loaded = container.load(layout.INGESTED)
+    np.testing.assert_array_equal(getattr(loaded, field), array)
+    np.testing.assert_array_equal(np.load(layout.INGESTED / "signals.npy"), array)
+    assert loaded.rows.equals(rows) and not hasattr(loaded, "signals")
+    assert loaded.about["fingerprint"] == fingerprint(Windows(array, 128, rows))
+
+
 def test_a_studys_stage_goes_on_where_it_was_interrupted(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_ingested(Windows.of(spiky(4), 128), [])
@@ -135,8 +154,9 @@ def test_generated_windows_keep_each_channels_own_change_with_the_class(tmp_path
     windows[:, 2] /= 5
     waves = [dict(zip("abc", own, strict=True)) for own in windows[:-2]] + [None] * 2
     save_ingested(Windows(windows, 128, pd.DataFrame({"truth": truth, "waves": waves})), [])
-    rows, settings = ingested_with_waves().rows, Waveforms(steps=2)
-    sample, curve = imitate(rows, 128, settings, "cpu", 0)
-    heights = [np.median(np.std(sample(own, 15), 2), 0) for own in (0, 1)]
+    rows, settings = with_waves(ingested_rows()), Waveforms(steps=2)
+    sampler = fit_waveforms(rows, 128, settings, "cpu", 0)
+    heights = [np.median(np.std(sampler.sample(own, 15), 2), 0) for own in (0, 1)]
     np.testing.assert_allclose(heights, [[50, 50, 10], [50, 150, 10]], rtol=0.15)
-    assert curve[-1]["step"] == 2 and imitate(rows[:3], 128, settings, "cpu", 0) is None
+    assert sampler.curve[-1]["step"] == 2
+    assert fit_waveforms(rows[:3], 128, settings, "cpu", 0) is None

@@ -14,55 +14,123 @@ from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.sources.survey import Survey, survey
 from ioecog.recordings.windowing.clips import tile
 from ioecog.recordings.windowing.splits import FEWEST_GROUPS, independent_groups, stand_in_note
-from ioecog.signals.windows import Windows
-from ioecog.studies.detection.params import Ingest, Params
+from ioecog.studies.detection.params import CLASSES, Ingest, Labels, Params
 from ioecog.studies.shared import seizures
-from ioecog.studies.shared.seizures import Plan
+from ioecog.studies.shared.derived import WindowFeatures
+from ioecog.studies.shared.seizures import Part, Plan
 from ioecog.system.errors import IoecogError
 
 QUANTILES = (0, 0.25, 0.5, 0.75, 1)
 QUANTILE_NAMES = [f"quantile {quantile:g}" for quantile in QUANTILES]
+QUANTILES_NOTE = (
+    "Recordings have different channels, so five quantiles over channels stand in for them."
+)
 FEWEST_WINDOWS_FOR_PROCESSES = 300  # each process takes seconds to compile antropy
 
 
-def plan_windows(marked: list[Span], seconds: float, settings: Ingest) -> list[np.ndarray]:
+def plan_windows(
+    seizure_spans: list[Span], seconds: float, settings: Ingest
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the starts of interictal windows, and of those that lie wholly within a seizure."""
-    length, margin = settings.window_seconds, settings.margin_seconds
-    free = tile(0, seconds, length)
-    for start, stop, _ in marked:
-        free = free[(free + length <= start - margin) | (free >= stop + margin)]
-    ictal = [tile(max(0, start), min(stop, seconds), length) for start, stop, _ in marked]
-    return [free, np.concatenate([[], *ictal])]
+    length = settings.window_seconds
+    margin = settings.margin_seconds
+    interictal = tile(0, seconds, length)
+    ictal = np.empty(0)
+    for seizure in seizure_spans:
+        ends_before = interictal + length <= seizure.start - margin
+        starts_after = interictal >= seizure.stop + margin
+        interictal = interictal[ends_before | starts_after]
+        ictal = np.append(ictal, tile(max(0, seizure.start), min(seizure.stop, seconds), length))
+    return interictal, ictal
 
 
-def _plan_marked(recording: Recording, found: Survey, settings: Ingest) -> list[Plan]:
+def _plan_by_events(recording: Recording, source: Survey, settings: Ingest) -> list[Plan]:
     try:
-        starts = plan_windows(context.seizures(recording), found.seconds[recording.name], settings)
+        seizure_spans = context.seizures(recording)
     except IoecogError as error:
-        found.skipped.append(Skipped(recording.name, None, str(error), fault=True))
+        source.skipped.append(Skipped(recording.name, None, str(error), fault=True))
         return []
-    if not (rows := [(start, truth) for truth, own in enumerate(starts) for start in own]):
+    interictal, ictal = plan_windows(seizure_spans, source.seconds[recording.name], settings)
+    rows = [(start, 0) for start in interictal] + [(start, 1) for start in ictal]
+    if not rows:
         reason = "has no stretch of one class as long as ingest.window_seconds"
-        found.skipped.append(Skipped(recording.name, None, reason))
+        source.skipped.append(Skipped(recording.name, None, reason))
         return []
-    return [(recording, pd.DataFrame(rows, columns=["start_seconds", "truth"]))]
+    return [Plan(recording, pd.DataFrame(rows, columns=["start_seconds", "truth"]))]
 
 
-def _spread(plans: list[Plan], most: int) -> tuple[list[Plan], list[str]]:
+def _plan_recordings(source: Survey, settings: Ingest, labels: Labels) -> list[Plan]:
+    classes = dict(zip(CLASSES, (labels.interictal, labels.ictal), strict=True))
+    plans = []
+    for recording in source.usable:
+        if seizures.has_timeline(recording):
+            plans += _plan_by_events(recording, source, settings)
+        else:
+            plans += seizures.plan_clip(recording, source, settings, classes)
+    return plans
+
+
+def _window_count(plans: list[Plan]) -> int:
+    return sum(len(plan.rows) for plan in plans)
+
+
+def _ictal_share(plans: list[Plan]) -> float:
+    return pd.concat([plan.rows for plan in plans])["truth"].mean()
+
+
+def _capped(plans: list[Plan], most: int) -> tuple[list[Plan], list[str]]:
     """Keep so many evenly spread windows per recording and class, and return a note of that."""
-    kept = [(recording, plan[seizures.evenly(plan, most)]) for recording, plan in plans]
-    if all(len(a[1]) == len(b[1]) for a, b in zip(plans, kept, strict=True)):
+    kept = [Plan(recording, rows[seizures.evenly_spread(rows, most)]) for recording, rows in plans]
+    if _window_count(kept) == _window_count(plans):
         return plans, []
-    before, after = (pd.concat([p for _, p in side])["truth"].mean() for side in (plans, kept))
     note = (
-        f"ingest.most_windows takes the share of ictal windows from {before:.1%} to {after:.1%}, "
-        "in test patients too. Precision, F1, accuracy and loss hold for the latter share."
+        f"ingest.most_windows takes the share of ictal windows from {_ictal_share(plans):.1%} to "
+        f"{_ictal_share(kept):.1%}, in test patients too. Precision, F1, accuracy and loss hold "
+        "for the latter share."
     )
     return kept, [note]
 
 
+def _features(windows: np.ndarray, sfreq: float) -> np.ndarray:
+    from ioecog.studies.detection.features import channel_features  # slow, so only where it runs
+
+    return channel_features(windows, sfreq)
+
+
+def _read_features(
+    plans: list[Plan], settings: Ingest, source: Survey, params: Params
+) -> list[Part]:
+    in_processes = _window_count(plans) >= FEWEST_WINDOWS_FOR_PROCESSES
+    if not in_processes:  # several threads must not import it at the same time
+        import_module("ioecog.studies.detection.features")
+    return seizures.read_plans(
+        plans, settings, source, _features, params.waveforms, processes=in_processes
+    )
+
+
+def _channel_quantiles(features: np.ndarray) -> np.ndarray:
+    """Map (windows, channels, features) to (windows, quantiles, features)."""
+    return np.quantile(features, QUANTILES, axis=1).swapaxes(0, 1)
+
+
+def _typical_channel_count(parts: list[Part]) -> float:
+    return float(np.median([len(part.channels) for part in parts]))
+
+
+def _comparable(parts: list[Part], skipped: list[Skipped]) -> tuple[list[Part], list[str]]:
+    """Keep the shared channels or, if under half are shared, quantiles. Return their names too."""
+    montage = shared_channels([part.channels for part in parts])
+    if len(montage) >= _typical_channel_count(parts) / 2:
+        return seizures.on_montage(parts, montage, skipped), montage
+    summaries = [part._replace(transformed=_channel_quantiles(part.transformed)) for part in parts]
+    return summaries, QUANTILE_NAMES
+
+
 def _groups(rows: pd.DataFrame) -> tuple[pd.Series, str]:
-    """With too few patients, a session's clips stay together: they may be of one seizure."""
+    """Return each row's group, and what a group is: a patient, a session or a recording.
+
+    With too few patients, a session's clips stay together: they may be of one seizure.
+    """
     groups, unit = independent_groups(rows.assign(channel=""))
     if unit == "patient":
         return groups, unit
@@ -72,63 +140,45 @@ def _groups(rows: pd.DataFrame) -> tuple[pd.Series, str]:
     return groups, "recording"
 
 
-def read_dataset(params: Params) -> tuple[Windows, list[Skipped]]:
+def read_dataset(params: Params) -> tuple[WindowFeatures, list[Skipped]]:
     """Return features (n, channels, 44) whose rows have `truth` and `group`, and the skipped."""
-    found = survey(Path(params.data.source), params.ingest)
-    settings, notes = seizures.fit_to_clips(params.ingest, found)
-    classes, plans = {"interictal": params.labels.interictal, "ictal": params.labels.ictal}, []
-    for recording in found.usable:
-        if recording.root and not recording.default.label:
-            plans += _plan_marked(recording, found, settings)
-        else:
-            plans += seizures.plan_clip(recording, found, settings, classes)
-    plans, capped = _spread(plans, settings.most_windows)
-    notes += capped
-    many = sum(len(plan) for _, plan in plans) >= FEWEST_WINDOWS_FOR_PROCESSES
-    if not many:  # threads must not import it at once
-        import_module("ioecog.studies.detection.features")
-    parts = seizures.read_plans(plans, settings, found, _features, params.waveforms, many)
-    montage = shared_channels([part.names for part in parts])
-    if len(montage) >= np.median([len(part.names) for part in parts]) / 2:
-        parts = seizures.on_montage(parts, montage, found.skipped)
-    else:
-        notes.append(
-            "Recordings have different channels, so five quantiles over channels stand in for them."
-        )
-        montage = QUANTILE_NAMES
-        parts = [part._replace(values=_quantiles(part.values)) for part in parts]
-    rows = seizures.join_rows(parts, list(classes))
+    source = survey(Path(params.data.source), params.ingest)
+    settings, notes = seizures.fit_to_clips(params.ingest, source)
+    plans = _plan_recordings(source, settings, params.labels)
+    plans, cap_notes = _capped(plans, settings.most_windows)
+    notes += cap_notes
+
+    parts = _read_features(plans, settings, source, params)
+    parts, channels = _comparable(parts, source.skipped)
+    if channels == QUANTILE_NAMES:
+        notes.append(QUANTILES_NOTE)
+
+    rows = seizures.join_rows([part.rows for part in parts], CLASSES)
     rows["group"], unit = _groups(rows)
     if unit != "patient":
         notes.append(stand_in_note(unit))
     if params.labels.shuffle:
         rows["truth"] = np.random.default_rng(params.seed).permutation(rows["truth"])
-        notes.append(seizures.SHUFFLED)
-    processing = settings.model_dump(include={"reference", "highpass_hz", "lowpass_hz"})
+        notes.append(seizures.SHUFFLED_NOTE)
+
     about = {
-        "simulated": found.simulated,
-        "channels": montage,
+        "simulated": source.simulated,
+        "channels": channels,
         "notes": notes,
-        "processing": processing,
-        "samples": round(settings.window_seconds * found.sfreq),
-        "channel_count": int(np.median([len(part.names) for part in parts])),
+        "processing": settings.model_dump(include={"reference", "highpass_hz", "lowpass_hz"}),
+        "samples": round(settings.window_seconds * source.sfreq),
+        "channel_count": int(_typical_channel_count(parts)),
     }
-    values = np.concatenate([part.values for part in parts])
-    return Windows(values, found.sfreq, rows, about), found.skipped
+    features = np.concatenate([part.transformed for part in parts])
+    return WindowFeatures(features, source.sfreq, rows, about), source.skipped
 
 
-def features_like(data: Windows, windows: Iterable[np.ndarray]) -> np.ndarray:
-    """Map windows (channels, samples) in µV to rows of the features that the data has."""
-    values = [_features(window[None], data.sfreq) for window in windows]
-    summed_up = data.about["channels"] == QUANTILE_NAMES
-    return np.array([(_quantiles(own) if summed_up else own).ravel() for own in values])
-
-
-def _quantiles(values: np.ndarray) -> np.ndarray:
-    return np.quantile(values, QUANTILES, axis=1).swapaxes(0, 1)
-
-
-def _features(windows: np.ndarray, sfreq: float) -> np.ndarray:
-    from ioecog.studies.detection.features import channel_features  # slow, so only where it runs
-
-    return channel_features(windows, sfreq)
+def features_like(dataset: WindowFeatures, windows: Iterable[np.ndarray]) -> np.ndarray:
+    """Map windows (channels, samples) in µV to flat rows of the features that the data set has."""
+    rows = []
+    for window in windows:
+        features = _features(window[None], dataset.sfreq)
+        if dataset.about["channels"] == QUANTILE_NAMES:
+            features = _channel_quantiles(features)
+        rows.append(features.ravel())
+    return np.array(rows)

@@ -1,4 +1,7 @@
-"""Four GANs on feature vectors. They share their networks, and differ in objective and input."""
+"""Four GANs on feature vectors. They share their networks, and differ in objective and input.
+
+Both networks get the class as a last column of -1 or 1, which only the conditional GAN sees vary.
+"""
 
 import copy
 from collections.abc import Callable
@@ -21,9 +24,9 @@ OBJECTIVES: dict[str, Objective] = {
     "wgan_gp": "wgan_gp",
 }
 CRAMER_EMBEDDING = 32
-BETAS = (0.5, 0.9)
+ADAM_BETAS = (0.5, 0.9)
 
-Sampler = Callable[[int], np.ndarray]
+Sampler = Callable[[int], np.ndarray]  # from a count to so many rows of features
 
 
 def _perceptron(inputs: int, width: int, outputs: int) -> nn.Module:
@@ -36,53 +39,70 @@ def _perceptron(inputs: int, width: int, outputs: int) -> nn.Module:
     )
 
 
-def fit_gan(
-    name: GanName, examples: Labelled, wanted: int, settings: Gan, seed: int
-) -> tuple[Sampler, Curve]:
-    """Return a sampler of the wanted class. Only the conditional GAN sees the other one."""
-    objective, conditional = OBJECTIVES[name], name == "conditional"
-    own = examples if conditional else examples.take(examples.classes == wanted)
-    size, rarity = own.features.shape[1], 1 / np.bincount(own.classes)[own.classes]
-    centre, device = own.features.mean(0), pick_device(settings.device)
-    with training.seeded(seed):
-        generator = _perceptron(settings.latent + 1, settings.width, size).to(device)
-        critic = _perceptron(
-            size + 1, settings.width, CRAMER_EMBEDDING if name == "cramer" else 1
-        ).to(device)
-    average = copy.deepcopy(generator)  # the two networks circle their target; the mean lies on it
-    for_generator, for_critic = optimisers = [
-        torch.optim.Adam(network.parameters(), betas=BETAS, fused=True)
-        for network in (generator, critic)
-    ]
-    # The class is a last column, which is constant where there is one class.
-    signs = 2.0 * own.classes[:, None] - 1
-    rows = tensor(np.hstack([own.features - centre, signs]), generator)
+def _with_class(rows: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    return np.column_stack([rows, 2.0 * classes - 1])
 
-    def draw(rng: np.random.Generator) -> tuple[Tensor, Tensor]:
-        chosen = rng.choice(len(rows), settings.batch_size, p=rarity / rarity.sum())
-        real = rows[send(chosen, device)]
-        noise = tensor(rng.standard_normal((len(real), settings.latent), "f4"), generator)
-        return real, torch.cat([generator(torch.cat([noise, real[:, -1:]], 1)), real[:, -1:]], 1)
+
+def _train(
+    examples: Labelled, objective: Objective, settings: Gan, seed: int
+) -> tuple[nn.Module, Curve]:
+    """Return the running average of the generator's weights, and the curve.
+
+    A GAN's two networks circle their target, and the average lies nearer to it.
+    """
+    device = pick_device(settings.device)
+    feature_count = examples.features.shape[1]
+    critic_outputs = CRAMER_EMBEDDING if objective == "cramer" else 1
+    with training.seeded(seed):
+        generator = _perceptron(settings.latent + 1, settings.width, feature_count).to(device)
+        critic = _perceptron(feature_count + 1, settings.width, critic_outputs).to(device)
+    average = copy.deepcopy(generator)
+    generator_optimiser = torch.optim.Adam(generator.parameters(), betas=ADAM_BETAS, fused=True)
+    critic_optimiser = torch.optim.Adam(critic.parameters(), betas=ADAM_BETAS, fused=True)
+    optimisers = [generator_optimiser, critic_optimiser]
+    critic_steps = 1 if objective == "vanilla" else settings.critic_steps
+
+    rows = tensor(_with_class(examples.features, examples.classes), generator)
+    rarity = 1 / np.bincount(examples.classes)[examples.classes]
+    draw_chances = rarity / rarity.sum()  # every class is drawn equally often
+
+    def real_and_fake(rng: np.random.Generator) -> tuple[Tensor, Tensor]:
+        batch = rng.choice(len(rows), settings.batch_size, p=draw_chances)
+        real = rows[send(batch, device)]
+        class_column = real[:, -1:]
+        latent = tensor(rng.standard_normal((len(real), settings.latent), "f4"), generator)
+        fake = generator(torch.cat([latent, class_column], 1))
+        return real, torch.cat([fake, class_column], 1)
 
     def update(step: int, rng: np.random.Generator) -> Losses:
         training.set_rate(optimisers, settings.learning_rate * (1 - step / settings.steps))
-        for _ in range(1 if objective == "vanilla" else settings.critic_steps):
+        for _ in range(critic_steps):
             with torch.no_grad():
-                real, fake = draw(rng)
-            metrics = update_critic(
-                critic, for_critic, real, fake, settings.penalty, rng, objective
+                real, fake = real_and_fake(rng)
+            losses = update_critic(
+                critic, critic_optimiser, real, fake, settings.penalty, rng, objective=objective
             )
-        real, fake = draw(rng)
-        metrics |= update_generator(critic, for_generator, fake, objective, real)
+        real, fake = real_and_fake(rng)
+        losses |= update_generator(critic, generator_optimiser, fake, objective, real=real)
         training.follow(average, generator, step)
-        return metrics
+        return losses
 
-    curve = training.train(
-        average, Trainer(settings.steps, update, [generator, critic, *optimisers]), seed
-    )
+    trainer = Trainer(settings.steps, update, [generator, critic, *optimisers])
+    return average, training.train(average, trainer, seed)
+
+
+def fit_gan(
+    name: GanName, examples: Labelled, wanted_class: int, settings: Gan, seed: int
+) -> tuple[Sampler, Curve]:
+    """Return a sampler of the wanted class. Only the conditional GAN sees the other one."""
+    if name != "conditional":
+        examples = examples.take(examples.classes == wanted_class)
+    centre = examples.features.mean(0)
+    centred = Labelled(examples.features - centre, examples.classes)
+    generator, curve = _train(centred, OBJECTIVES[name], settings, seed)
 
     def sample(count: int) -> np.ndarray:
-        noise = np.random.default_rng(seed).standard_normal((count, settings.latent))
-        return centre + training.apply(average, np.c_[noise, np.full(count, 2.0 * wanted - 1)])
+        latent = np.random.default_rng(seed).standard_normal((count, settings.latent))
+        return centre + training.apply(generator, _with_class(latent, np.full(count, wanted_class)))
 
     return sample, curve

@@ -20,8 +20,16 @@ from ioecog.params.training import Supervised
 from ioecog.studies.shared.params import Clips, Waveforms
 
 GanName = Literal["vanilla", "conditional", "cramer", "wgan_gp"]
-NOTHING, CLASS_WEIGHTS, REAL = "nothing", "class weights", "real"
-NOISE, SHUFFLED = "noise", "shuffled labels"  # the controls
+CLASSES = ("interictal", "ictal")
+
+# The classifiers.
+FOREST = "random forest"
+LSTM = "LSTM"
+
+# The augmenters that add no rows. The last is a control.
+NOTHING = "nothing"
+CLASS_WEIGHTS = "class weights"
+SHUFFLED = "shuffled labels"
 
 
 class DemoData(Section):

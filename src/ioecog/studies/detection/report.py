@@ -1,8 +1,6 @@
-"""The study's scores, report and headline metrics."""
+"""The study's report."""
 
 import warnings
-from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +9,6 @@ from sklearn.decomposition import FastICA, KernelPCA, TruncatedSVD
 from sklearn.manifold import TSNE
 
 from ioecog.evaluation import verdicts
-from ioecog.evaluation.binary import metrics_by, paired_gain
 from ioecog.evaluation.diversity import manifold_scores
 from ioecog.report.drawing import (
     curves_figure,
@@ -24,10 +21,10 @@ from ioecog.report.drawing import (
 from ioecog.report.page import Page, mean_and_spread
 from ioecog.signals.tables import Tables
 from ioecog.stats.estimate import Estimate
-from ioecog.studies.detection.params import CLASS_WEIGHTS, NOTHING, REAL, SHUFFLED
+from ioecog.studies.detection.params import NOTHING
+from ioecog.studies.shared.sources import REAL
 
-GAIN_KEYS = ["classifier", "augmenter", "against"]
-TITLES = {
+METRIC_TITLES = {
     "precision": "Precision",
     "recall": "Recall",
     "specificity": "Specificity",
@@ -37,93 +34,58 @@ TITLES = {
     "auc": "AUC",
     "loss": "Loss",
 }
+QUANTILE_LEVELS = np.linspace(0.02, 0.98, 25)
 
 
-def score(tables: Tables, groups: pd.Series, seed: int) -> Tables:
-    """Return the metrics per fold, and each augmenter's paired gains over adding no rows."""
-    predictions, gains, plain = tables["predictions"], {}, [NOTHING, CLASS_WEIGHTS]
-    for classifier, own in predictions.groupby("classifier", sort=False):
-        wide = own.pivot(index=["row", "truth"], columns="augmenter", values="probability")
-        for name, against in product(own["augmenter"].unique(), plain):
-            if name not in (*plain, SHUFFLED):
-                # SMOTE and ADASYN decline a fold that is balanced already, or has too few rows.
-                both = wide[[name, against]].dropna()
-                rows, truth = (both.index.get_level_values(level) for level in (0, 1))
-                gains[classifier, name, against] = paired_gain(
-                    truth, both[name], both[against], groups[rows], seed
-                )
-    rows = [dict(zip(GAIN_KEYS, key, strict=True)) | gain.to_dict() for key, gain in gains.items()]
-    return {
-        "scores": metrics_by(predictions, ["classifier", "augmenter", "fold"]),
-        "gains": pd.DataFrame(
-            rows, columns=[*GAIN_KEYS, "gain", "gain_low", "gain_high", "test_groups"]
-        ),
-    }
+def _quantile_figure(real: np.ndarray, synthetic: dict[str, np.ndarray]) -> Figure:
+    mean = real.mean(0)
+    sd = real.std(0) + 1e-9
 
+    def quantiles(rows: np.ndarray) -> np.ndarray:
+        """Return (levels, features), in SDs of the real rows."""
+        return np.quantile((rows - mean) / sd, QUANTILE_LEVELS, axis=0)
 
-def headline(tables: Tables) -> dict[str, float]:
-    """A gain is the smaller of the two, in balanced accuracy."""
-    means = tables["scores"].groupby(["classifier", "augmenter"])[list(TITLES)].mean()
-    gains, metrics = tables["gains"].groupby(["classifier", "augmenter"])["gain"].min(), {}
-    for classifier, short in (("random forest", "forest"), ("LSTM", "lstm")):
-        for name in (NOTHING, CLASS_WEIGHTS, "SMOTE", "wgan_gp"):
-            metrics[f"{short}_accuracy_{name.lower().split()[-1]}"] = means["accuracy"].get(
-                (classifier, name), np.nan
-            )
-        metrics[f"{short}_auc"] = means["auc"][classifier, NOTHING]
-        for name in ("wgan_gp", "waveforms"):
-            metrics[f"{short}_gain_{name}"] = gains.get((classifier, name), np.nan)
-    return metrics
-
-
-def _quantile_figure(samples: dict[str, np.ndarray]) -> Figure:
-    real, names = samples[REAL], list(samples)[1:]
-    figure, grid = panels(1, len(names), 2, sharex=True, sharey=True)
-    levels, spread = np.linspace(0.02, 0.98, 25), real.std(0) + 1e-9
-    quantiles = {
-        name: np.quantile((rows - real.mean(0)) / spread, levels, axis=0)
-        for name, rows in samples.items()
-    }
-    for axes, name in zip(grid[0], names, strict=True):
-        low, middle, high = np.quantile(quantiles[name], [0.1, 0.5, 0.9], axis=1)
-        along = np.median(quantiles[REAL], axis=1)
+    real_quantiles = np.median(quantiles(real), axis=1)
+    figure, grid = panels(1, len(synthetic), 2, sharex=True, sharey=True)
+    for axes, (name, rows) in zip(grid[0], synthetic.items(), strict=True):
+        low, median, high = np.quantile(quantiles(rows), [0.1, 0.5, 0.9], axis=1)
         axes.axline((0, 0), slope=1, color="black", linewidth=0.6)
-        axes.fill_between(along, low, high, color=style(1)["color"], alpha=0.2, linewidth=0)
-        axes.plot(along, middle, markersize=2.5, **style(1))
+        axes.fill_between(
+            real_quantiles, low, high, color=style(1)["color"], alpha=0.2, linewidth=0
+        )
+        axes.plot(real_quantiles, median, markersize=2.5, **style(1))
         axes.set(title=name, xlabel="Real quantile (SD)")
     grid[0, 0].set(ylabel="Synthetic quantile (SD)")
     return figure
 
 
-def _projection_figure(samples: dict[str, np.ndarray], seed: int) -> Figure:
-    real, names = samples[REAL], list(samples)[1:]
+def _projection_figure(real: np.ndarray, synthetic: dict[str, np.ndarray], seed: int) -> Figure:
     methods = {
         "FastICA": FastICA(2, random_state=seed),
         "Kernel PCA": KernelPCA(2, kernel="rbf", random_state=seed),
         "Truncated SVD": TruncatedSVD(2, random_state=seed),
         "t-SNE": TSNE(perplexity=min(30, len(real) / 2), max_iter=400, random_state=seed),
     }
-    figure, grid = panels(len(names), len(methods), 2)
-    for row, name in zip(grid, names, strict=True):
-        for axes, (title, method) in zip(row, methods.items(), strict=True):
-            with warnings.catch_warnings(
-                action="ignore"
-            ):  # FastICA need not converge for a picture
-                points = method.fit_transform(np.r_[real, samples[name]])
-            draw_points(axes, points, np.repeat([REAL, "synthetic"], len(real)), f"{name}: {title}")
+    origins = np.repeat([REAL, "synthetic"], len(real))
+    figure, grid = panels(len(synthetic), len(methods), 2)
+    for panel_row, (name, rows) in zip(grid, synthetic.items(), strict=True):
+        for axes, (title, method) in zip(panel_row, methods.items(), strict=True):
+            # FastICA warns if it does not converge, which a picture does not need.
+            with warnings.catch_warnings(action="ignore"):
+                points = method.fit_transform(np.r_[real, rows])
+            draw_points(axes, points, origins, f"{name}: {title}")
     legend_below(figure, grid[0, 0])
     return figure
 
 
-def _add_samples(page: Page, table: pd.DataFrame, seed: int) -> None:
-    samples = {
-        str(name): own.drop(columns="source").to_numpy()
-        for name, own in table.groupby("source", sort=False)
+def _add_samples(page: Page, samples: pd.DataFrame, seed: int) -> None:
+    synthetic = {
+        str(source): rows.drop(columns="source").to_numpy()
+        for source, rows in samples.groupby("source", sort=False)
     }
+    real = synthetic.pop(REAL)
     page.section("Synthetic features")
-    manifold = pd.DataFrame(
-        {name: manifold_scores(samples[REAL], rows) for name, rows in list(samples.items())[1:]}
-    )
+    manifold = pd.DataFrame({name: manifold_scores(real, rows) for name, rows in synthetic.items()})
     page.table(
         manifold.T.rename(columns=str.capitalize).reset_index(names="Augmenter"),
         "Against the rarer class's training rows in the first fold; all four are near 1 at best. "
@@ -131,64 +93,86 @@ def _add_samples(page: Page, table: pd.DataFrame, seed: int) -> None:
     )
     page.figure(
         "quantiles",
-        _quantile_figure(samples),
+        _quantile_figure(real, synthetic),
         "Q-Q plots: the median over features, with the 10th to 90th percentile.",
     )
-    page.figure("projections", _projection_figure(samples, seed), "The two clouds should coincide.")
+    page.figure(
+        "projections", _projection_figure(real, synthetic, seed), "The two clouds should coincide."
+    )
 
 
 def _rows_added(sizes: pd.DataFrame) -> dict[str, str]:
+    """Describe what each augmenter added to a fold on average, if it added anything."""
     counts = sizes.set_index(["augmenter", "fold"])
-    added = counts.sub(counts.loc[NOTHING], level="fold").groupby("augmenter")
+    added = counts.sub(counts.loc[NOTHING], level="fold")
     return {
-        str(name): f"{own['ictal'].mean():.0f} ictal, {own['interictal'].mean():.0f} interictal, "
-        f"in {len(own)} folds"
-        for name, own in added
-        if own.to_numpy().any()
+        str(augmenter): f"{folds['ictal'].mean():.0f} ictal, "
+        f"{folds['interictal'].mean():.0f} interictal, in {len(folds)} folds"
+        for augmenter, folds in added.groupby("augmenter")
+        if folds.to_numpy().any()
     }
 
 
-def _add_verdicts(page: Page, tables: Tables) -> None:
-    added, rows = _rows_added(tables["sizes"]), dict[str, dict[str, Any]]()
-    for _, gain in tables["gains"].iterrows():
-        if (name := gain["augmenter"]) in added:
-            row = rows.setdefault(name, {"Augmenter": name, "Rows added": added[name]})
-            change = Estimate.read(gain.to_dict(), "gain", gain["test_groups"])
-            row[f"{gain['classifier']}, against {gain['against']}"] = verdicts.useful(change, "It")
+def _verdicts(gains: pd.DataFrame) -> dict[str, verdicts.Verdict]:
+    """Return the verdict on one augmenter for each classifier and baseline."""
+    cells = {}
+    for row in gains.to_dict("records"):
+        gain = Estimate.read(row, "gain", row["test_groups"])
+        cells[f"{row['classifier']}, against {row['against']}"] = verdicts.useful(gain, "It")
+    return cells
+
+
+def _add_verdicts(page: Page, gains: pd.DataFrame, sizes: pd.DataFrame) -> None:
+    added = _rows_added(sizes)
     page.section("Did augmentation help?")
-    if idle := [
-        name
-        for name in ("SMOTE", "ADASYN", *tables["gains"]["augmenter"].unique())
-        if name not in added
-    ]:
-        page.text(f"Not measured, as they added no rows: {', '.join(dict.fromkeys(idle))}.")
+    # SMOTE and ADASYN have no gains if they declined every fold.
+    augmenters = dict.fromkeys(["SMOTE", "ADASYN", *gains["augmenter"]])
+    idle = [name for name in augmenters if name not in added]
+    if idle:
+        page.text(f"Not measured, as they added no rows: {', '.join(idle)}.")
+    rows = [
+        {"Augmenter": name, "Rows added": added[name], **_verdicts(augmenter_gains)}
+        for name, augmenter_gains in gains.groupby("augmenter", sort=False)
+        if name in added
+    ]
     if rows:
         page.table(
-            pd.DataFrame(rows.values()),
+            pd.DataFrame(rows),
             "Balanced accuracy on all folds' test patients. An augmenter has to beat both ways "
             "that add no rows; if the AUC below stays the same, it only moved the threshold. "
             "Intervals are over patients, uncorrected for the many comparisons.",
         )
 
 
-def fill(page: Page, tables: Tables, seed: int) -> None:
-    scores = tables["scores"]
-    _add_verdicts(page, tables)
+def _add_scores(page: Page, scores: pd.DataFrame) -> None:
     page.section("Scores")
-    for classifier, own in scores.groupby("classifier", sort=False):
+    for classifier, rows in scores.groupby("classifier", sort=False):
         page.table(
-            mean_and_spread(own, ["augmenter"], TITLES),
-            f"{classifier}: mean and SD over the {own['fold'].nunique()} folds of patients. SMOTE "
+            mean_and_spread(rows, ["augmenter"], METRIC_TITLES),
+            f"{classifier}: mean and SD over the {rows['fold'].nunique()} folds of patients. SMOTE "
             "and ADASYN skip a fold that gives them nothing to do. Two rows are controls: noise "
             "has each feature's real mean and SD, and shuffled labels should score at chance.",
         )
-    wide = scores.pivot_table("balanced_accuracy", ["augmenter", "fold"], "classifier", sort=False)
-    figure = strips_figure(wide, "augmenter", {name: f"Balanced accuracy: {name}" for name in wide})
+    accuracies = scores.pivot_table(
+        "balanced_accuracy", index=["augmenter", "fold"], columns="classifier", sort=False
+    )
+    titles = {classifier: f"Balanced accuracy: {classifier}" for classifier in accuracies}
+    figure = strips_figure(accuracies, "augmenter", titles)
     page.figure("scores", figure, "A dot per fold, and their mean.")
-    _add_samples(page, tables["samples"], seed)
+
+
+def _add_training(page: Page, curves: pd.DataFrame) -> None:
     page.section("Training")
-    curves = tables["curves"][tables["curves"]["run"].str.fullmatch("lstm-.*-0")]
-    curves = curves.assign(run=curves["run"].str.slice(len("lstm-"), -len("-0")))
-    figure = curves_figure(curves, {"loss": "Training loss", "validation_score": "Validation loss"})
+    # A run is named after its network, its augmenter and its fold.
+    augmenters = curves["run"].str.extract("^lstm-(.*)-0$", expand=False)
+    first_fold = curves.assign(run=augmenters).dropna(subset="run")
+    titles = {"loss": "Training loss", "validation_score": "Validation loss"}
     caption = "The LSTM in the first fold. The epoch of the lowest validation loss is kept."
-    page.figure("training", figure, caption)
+    page.figure("training", curves_figure(first_fold, titles), caption)
+
+
+def fill(page: Page, tables: Tables, seed: int) -> None:
+    _add_verdicts(page, tables["gains"], tables["sizes"])
+    _add_scores(page, tables["scores"])
+    _add_samples(page, tables["samples"], seed)
+    _add_training(page, tables["curves"])

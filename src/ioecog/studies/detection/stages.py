@@ -1,12 +1,15 @@
 """The study's DVC stages. Each imports only what it uses."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from ioecog.signals.tables import read_tables, save_tables
+from ioecog.stages import layout
 from ioecog.stages.demo_data import simulate_if_used
 from ioecog.studies.detection.params import Params
 from ioecog.studies.shared import outputs
+from ioecog.studies.shared.derived import WindowFeatures
 
 RESULTS = Path("data/results")
 
@@ -15,35 +18,40 @@ def demo_data(params: Params) -> None:
     from ioecog.studies.detection.simulation import write_cohort
 
     size = params.demo_data
-    simulate_if_used(
-        params, lambda root: write_cohort(root, size.patients, size.seconds, params.seed)
-    )
+    write = partial(write_cohort, patients=size.patients, seconds=size.seconds, seed=params.seed)
+    simulate_if_used(params, write)
 
 
 def ingest(params: Params) -> None:
     from ioecog.studies.detection.dataset import read_dataset
 
-    outputs.save_ingested(*read_dataset(params))
+    dataset, skipped = read_dataset(params)
+    outputs.save_ingested(dataset, skipped)
 
 
 def cross_validate(params: Params) -> None:
-    from ioecog.studies.detection.folds import partner_rows, plan, run_fold
+    from ioecog.studies.detection.augmenters import partner_examples
+    from ioecog.studies.detection.folds import plan_folds, run_fold
     from ioecog.studies.shared.trainings import trainings
 
-    jobs = plan(data := outputs.ingested_with_waves(), params)
-    work = partial(run_fold, data=data, partners=partner_rows(data, params), params=params)
+    dataset = WindowFeatures.load(layout.INGESTED)
+    dataset = replace(dataset, rows=outputs.with_waves(dataset.rows))
+    folds = plan_folds(dataset.rows, params)
+    partners = partner_examples(dataset, params)
+    work = partial(run_fold, dataset=dataset, partners=partners, params=params)
     with trainings("cross_validate", params, params.gan.device) as run:
-        save_tables(RESULTS, run.map(work, jobs))
+        save_tables(RESULTS, run.map(work, folds))
 
 
 def report(params: Params) -> None:
-    from ioecog.studies.detection.report import fill, headline, score
+    from ioecog.studies.detection.report import fill
+    from ioecog.studies.detection.scores import headline, score
     from ioecog.studies.shared.publishing import publish
 
     results = read_tables(RESULTS)
-    tables = score(results, outputs.ingested().rows["group"], params.seed)
-    page = partial(fill, tables=results | tables, seed=params.seed)
-    publish(params, "Seizure detection", page, tables, headline(tables))
+    scores = score(results["predictions"], outputs.ingested_rows()["group"], params.seed)
+    fill_page = partial(fill, tables=results | scores, seed=params.seed)
+    publish(params, "Seizure detection", fill_page, scores, headline(scores))
 
 
 def register(params: Params) -> None:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from torch import nn
 
-HIDDEN = 32
+HIDDEN_UNITS = 32
 
 
 def build_cesp(shape: tuple[int, ...], widths: list[int]) -> nn.Module:
@@ -12,7 +12,8 @@ def build_cesp(shape: tuple[int, ...], widths: list[int]) -> nn.Module:
     layers: list[nn.Module] = [nn.Unflatten(1, (1, -1))]
     for inputs, outputs in pairwise([1, *widths]):
         layers += [nn.Conv2d(inputs, outputs, 3, padding=1), nn.ReLU(), nn.MaxPool2d(2)]
-    cells = widths[-1] * (shape[0] // 8) * (shape[1] // 8)
-    return nn.Sequential(
-        *layers, nn.Flatten(), nn.Linear(cells, HIDDEN), nn.Sigmoid(), nn.Linear(HIDDEN, 1)
-    )
+    height, width = shape
+    pooling = 2 ** len(widths)
+    cells = widths[-1] * (height // pooling) * (width // pooling)
+    head = [nn.Flatten(), nn.Linear(cells, HIDDEN_UNITS), nn.Sigmoid(), nn.Linear(HIDDEN_UNITS, 1)]
+    return nn.Sequential(*layers, *head)

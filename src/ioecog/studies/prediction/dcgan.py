@@ -1,6 +1,7 @@
 """The 2-D DCGAN, on images (n, height, width) in [-1, 1]."""
 
 import copy
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -14,9 +15,11 @@ from ioecog.learning.devices import pick_device
 from ioecog.learning.training import Curve, Losses, Trainer, tensor
 from ioecog.studies.prediction.params import Gan
 
-STATISTICS_BATCH = 128
+STATISTICS_BATCH = 128  # images from which batch norm's statistics are taken
 ROW_UNITS = 64
-SCALE, LEAST_SD = 0.25, 0.01  # the SD of a fold's images, and of a row that counts as flat
+IMAGE_SD = 0.25  # of a fold's scaled images
+LEAST_SD = 0.01  # of a row; below it, the row counts as flat
+ADAM_BETAS = (0.5, 0.999)
 
 
 def _perceptron(inputs: int, outputs: int) -> nn.Module:
@@ -25,52 +28,66 @@ def _perceptron(inputs: int, outputs: int) -> nn.Module:
     )
 
 
+def _halved(shape: tuple[int, ...], times: int) -> list[int]:
+    return [math.ceil(side / 2**times) for side in shape]
+
+
 class ImageGenerator(nn.Module):
     def __init__(self, shape: tuple[int, ...], settings: Gan) -> None:
         super().__init__()
-        widths, self.shape = settings.generator_widths, shape
-        start = (widths[0], *(-(-side // 2 ** len(widths)) for side in shape))
+        self.shape = shape
+        widths = settings.generator_widths
+        first_shape = (widths[0], *_halved(shape, len(widths)))
         layers: list[nn.Module] = [
-            nn.Linear(settings.latent, int(np.prod(start))),
-            nn.Unflatten(1, start),
+            nn.Linear(settings.latent, math.prod(first_shape)),
+            nn.Unflatten(1, first_shape),
         ]
         for inputs, outputs in pairwise([*widths, 1]):
             layers += [
                 nn.BatchNorm2d(inputs),
                 nn.ReLU(),
-                nn.ConvTranspose2d(inputs, outputs, 5, 2, 2, 1),
+                nn.ConvTranspose2d(inputs, outputs, 5, stride=2, padding=2, output_padding=1),
             ]
         self.layers = nn.Sequential(*layers)
         # Convolutions treat all rows alike, though each is a band with a level of its own.
         self.rows = _perceptron(settings.latent, 2 * shape[0])
 
     def forward(self, latent: Tensor) -> Tensor:
-        texture = self.layers(latent)[:, 0, : self.shape[0], : self.shape[1]]
-        level, gain = self.rows(latent)[..., None].chunk(2, 1)
-        return torch.tanh(SCALE * (level + gain.exp() * texture))
+        height, width = self.shape
+        texture = self.layers(latent)[:, 0, :height, :width]
+        level, log_gain = self.rows(latent)[..., None].chunk(2, 1)
+        return torch.tanh(IMAGE_SD * (level + log_gain.exp() * texture))
 
 
 class Discriminator(nn.Module):
     def __init__(self, shape: tuple[int, ...], widths: list[int]) -> None:
         super().__init__()
         layers: list[nn.Module] = [nn.Unflatten(1, (1, -1))]
-        for inputs, outputs in pairwise([1, *widths]):
+        for depth, (inputs, outputs) in enumerate(pairwise([1, *widths])):
+            convolution = nn.Conv2d(inputs, outputs, 5, stride=2, padding=2)
             # A batch's statistics also give away a generator that repeats one image.
-            norm = nn.BatchNorm2d(outputs) if len(layers) > 1 else nn.Identity()
-            layers += [nn.Conv2d(inputs, outputs, 5, 2, 2), norm, nn.LeakyReLU(0.2)]
-        cells = int(np.prod([-(-side // 2 ** len(widths)) for side in shape]))
+            norm = nn.BatchNorm2d(outputs) if depth > 0 else nn.Identity()
+            layers += [convolution, norm, nn.LeakyReLU(0.2)]
+        cells = math.prod(_halved(shape, len(widths)))
         self.layers = nn.Sequential(*layers, nn.Flatten(), nn.Linear(widths[-1] * cells, 1))
         self.rows = _perceptron(2 * shape[0], 1)
 
     def forward(self, images: Tensor) -> Tensor:
-        """Return two logits (n, 2). Batch norm hides the rows' means and SDs from the first."""
-        spread = ((images.var(2) + LEAST_SD**2).sqrt() / SCALE).log()
-        moments = torch.cat([images.mean(2) / SCALE, spread], 1)
+        """Return two logits (n, 2): of the texture, and of the rows' means and SDs.
+
+        Batch norm hides the latter from the convolutions.
+        """
+        row_sds = (images.var(2) + LEAST_SD**2).sqrt()
+        log_sds = (row_sds / IMAGE_SD).log()
+        moments = torch.cat([images.mean(2) / IMAGE_SD, log_sds], 1)
         return torch.cat([self.layers(images), self.rows(moments)], 1)
 
 
 class StoppingRule(nn.Module):
-    """Stop once the discriminator's loss has been the larger for `patience` batches in a row."""
+    """Stop once the discriminator's loss has been the larger for `patience` batches in a row.
+
+    It is a module so that checkpoints hold its state, which stays on the device.
+    """
 
     streak: Tensor
     met: Tensor
@@ -81,11 +98,11 @@ class StoppingRule(nn.Module):
         self.register_buffer("streak", torch.tensor(0))
         self.register_buffer("met", torch.tensor(False))
 
-    def note(self, step: int, losses: Losses) -> Losses:
-        self.streak = (self.streak + 1) * (losses["critic_loss"] > losses["generator_loss"])
+    def note(self, step: int, losses: Losses) -> None:
+        is_behind = torch.as_tensor(losses["critic_loss"] > losses["generator_loss"])
+        self.streak = torch.where(is_behind, self.streak + 1, 0)
         if step + 1 >= self.settings.least_steps:
             self.met |= self.streak >= self.settings.patience
-        return losses
 
     def forward(self) -> bool:
         return bool(self.met)
@@ -97,29 +114,41 @@ def _shifted(images: Tensor, rng: np.random.Generator) -> Tensor:
     return torch.stack([image.roll(shift, 1) for image, shift in zip(images, shifts, strict=True)])
 
 
+def _adam(network: nn.Module, settings: Gan) -> torch.optim.Adam:
+    return torch.optim.Adam(network.parameters(), settings.learning_rate, ADAM_BETAS, fused=True)
+
+
 def _fit(images: np.ndarray, settings: Gan, seed: int) -> tuple[ImageGenerator, Curve]:
-    device, rule = pick_device(settings.device), StoppingRule(settings)
+    """Return the running average of the generator's weights, and the curve."""
+    device = pick_device(settings.device)
     with training.seeded(seed):
         generator = ImageGenerator(images.shape[1:], settings).to(device)
         critic = Discriminator(images.shape[1:], settings.discriminator_widths).to(device)
     average = copy.deepcopy(generator)
-    for_generator, for_critic = optimisers = [
-        torch.optim.Adam(network.parameters(), settings.learning_rate, (0.5, 0.999), fused=True)
-        for network in (generator, critic)
-    ]
+    generator_optimiser = _adam(generator, settings)
+    critic_optimiser = _adam(critic, settings)
+    stopping_rule = StoppingRule(settings).to(device)
 
     def update(step: int, rng: np.random.Generator) -> Losses:
-        real = tensor(images[rng.integers(len(images), size=settings.batch_size)], generator)
-        fake = generator(tensor(rng.standard_normal((len(real), settings.latent)), generator))
-        real, fake = _shifted(real, rng), _shifted(fake, rng)
-        metrics = update_critic(critic, for_critic, real, fake.detach(), 0, rng, "vanilla")
-        metrics |= update_generator(critic, for_generator, fake, "vanilla")
+        batch = rng.integers(len(images), size=settings.batch_size)
+        latent = rng.standard_normal((settings.batch_size, settings.latent))
+        real = _shifted(tensor(images[batch], generator), rng)
+        fake = _shifted(generator(tensor(latent, generator)), rng)
+        losses = update_critic(
+            critic, critic_optimiser, real, fake.detach(), penalty=0, rng=rng, objective="vanilla"
+        )
+        losses |= update_generator(critic, generator_optimiser, fake, objective="vanilla")
         training.follow(average, generator, step)
-        return rule.note(step, metrics)
+        stopping_rule.note(step, losses)
+        return losses
 
-    per_epoch = training.epoch_steps(len(images), settings.batch_size)
-    steps = settings.epochs * per_epoch if settings.epochs else settings.steps
-    trainer = Trainer(steps, update, [generator, critic, rule.to(device), *optimisers], rule)
+    steps_per_epoch = training.epoch_steps(len(images), settings.batch_size)
+    trainer = Trainer(
+        steps=settings.epochs * steps_per_epoch if settings.epochs else settings.steps,
+        update=update,
+        parts=[generator, critic, stopping_rule, generator_optimiser, critic_optimiser],
+        finished=stopping_rule,
+    )
     return average, training.train(average, trainer, seed)
 
 
@@ -130,6 +159,7 @@ def synthesise(
     generator, curve = _fit(images, settings, seed)
     rng = np.random.default_rng(seed)
     latent = rng.standard_normal((max(count, STATISTICS_BATCH), settings.latent))
-    update_bn([tensor(latent[:STATISTICS_BATCH], generator)], generator)  # of the averaged weights
-    made = _shifted(torch.from_numpy(training.apply(generator, latent, settings.batch_size)), rng)
-    return made.numpy()[:count], curve
+    # The averaged weights never ran in training, so batch norm has no statistics for them yet.
+    update_bn([tensor(latent[:STATISTICS_BATCH], generator)], generator)
+    synthetic = torch.from_numpy(training.apply(generator, latent, settings.batch_size))
+    return _shifted(synthetic, rng).numpy()[:count], curve

@@ -1,20 +1,39 @@
 """One patient's fold. Scaling, GANs, screens and classifiers see only its training part."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ioecog.learning.labelled import Labelled
 from ioecog.recordings.windowing.splits import group_folds
-from ioecog.signals.windows import Windows
+from ioecog.studies.prediction.images import padded_to
+from ioecog.studies.shared.derived import WindowImages
+from ioecog.studies.shared.sources import NOISE, REAL, WAVEFORMS
 
-DEVIATIONS = 4.0  # that the range from 0 to 1 spans
-REAL, SYNTHETIC, AUGMENTED = "real", "synthetic", "augmented"
-WAVEFORMS, NOISE = "waveforms", "noise"
+DEVIATIONS = 4.0  # the SDs that a scaled image spans from 0 to 1
+NO_ROW = -1  # of a synthetic test image
+
+CESP = "CESP"  # the model that every source trains
+SYNTHETIC = "synthetic"  # the DCGAN's images
+AUGMENTED = "augmented"  # the real images, and the DCGAN's pre-ictal ones
 SOURCES = (REAL, SYNTHETIC, AUGMENTED, WAVEFORMS, NOISE)
+
+
+class Scaler(NamedTuple):
+    """From dB to [-1, 1]. It centres each row, or the spectrum's slope would fill the range."""
+
+    centre: np.ndarray  # (1, height, 1)
+    span: float
+
+    @classmethod
+    def fit(cls, images: np.ndarray) -> "Scaler":
+        centre = images.mean((0, 2), keepdims=True)
+        return cls(centre, DEVIATIONS * (images - centre).std())
+
+    def scale(self, images: np.ndarray) -> np.ndarray:
+        padded = padded_to(images, height=self.centre.shape[1])
+        return ((padded - self.centre) / self.span).clip(-1, 1)
 
 
 class Fold(NamedTuple):
@@ -22,74 +41,89 @@ class Fold(NamedTuple):
     number: int
     train: Labelled  # images in [-1, 1]
     test: Labelled
-    test_rows: np.ndarray
+    test_positions: np.ndarray  # among the data set's rows
     train_rows: pd.DataFrame
-    scaled: Callable[[np.ndarray], np.ndarray]  # from dB
+    scaler: Scaler
 
     @property
     def name(self) -> str:
         return f"{self.patient}-{self.number}"
 
-    def synthetic(self, made: Windows, source: str = SYNTHETIC) -> Labelled:
-        own = made.select(patient=self.patient, fold=self.number, source=source)
-        return Labelled(np.array(own.signals), own.rows["truth"].to_numpy(int))
+    def examples_from(self, generated: WindowImages, source: str = SYNTHETIC) -> Labelled:
+        """Return the images that a source generated for this fold."""
+        selected = generated.select(patient=self.patient, fold=self.number, source=source)
+        return Labelled(np.array(selected.images), selected.rows["truth"].to_numpy(int))
 
-    def augmented(self, made: Labelled) -> Labelled:
+    def augmented(self, synthetic: Labelled) -> Labelled:
         """Add the synthetic pre-ictal images, as the paper does."""
-        return self.train.plus(made.take(made.classes == 1))
+        return self.train.plus(synthetic.take(synthetic.classes == 1))
 
     def predictions(
-        self, model: str, trained_on: str, probability: np.ndarray, made: Labelled | None = None
+        self,
+        model: str,
+        trained_on: str,
+        probability: np.ndarray,
+        synthetic_test: Labelled | None = None,
     ) -> pd.DataFrame:
-        """Tabulate probabilities for the real test images, or for `made`."""
-        keys = {
+        """Tabulate probabilities for the real test images, or for synthetic ones."""
+        training = {
             "patient": self.patient,
             "fold": self.number,
             "model": model,
             "trained_on": trained_on,
         }
-        test = (
-            {"tested_on": SYNTHETIC, "row": -1, "truth": made.classes}
-            if made
-            else {"tested_on": REAL, "row": self.test_rows, "truth": self.test.classes}
-        )
-        return pd.DataFrame(keys | test | {"probability": probability})
+        test: dict[str, Any]
+        if synthetic_test is None:
+            test = {"tested_on": REAL, "row": self.test_positions, "truth": self.test.classes}
+        else:
+            test = {"tested_on": SYNTHETIC, "row": NO_ROW, "truth": synthetic_test.classes}
+        return pd.DataFrame(training | test | {"probability": probability})
 
 
 def seizure_folds(rows: pd.DataFrame) -> np.ndarray:
     """Give each leading seizure a fold, with its share of interictal time in one block."""
-    folds = pd.factorize(rows["onset"], sort=True)[0]
-    place = rows["time"][folds < 0].rank(method="first").to_numpy() - 1
-    folds[folds < 0] = place * (folds.max() + 1) // len(place)
+    folds, onsets = pd.factorize(rows["onset"], sort=True)
+    is_interictal = folds < 0  # those windows have no onset
+    time_order = rows["time"][is_interictal].rank(method="first").to_numpy() - 1
+    folds[is_interictal] = time_order * len(onsets) // len(time_order)
     return folds
 
 
 def clip_folds(rows: pd.DataFrame, count: int, seed: int) -> np.ndarray | None:
     """Deal out sessions, or else clips, evenly over the classes. None if a class has only one."""
-    for groups in (rows["session"].fillna(rows["recording"]), rows["recording"]):
-        fewest = groups.groupby(rows["truth"]).nunique().reindex([0, 1], fill_value=0).min()
+    sessions = rows["session"].fillna(rows["recording"])
+    for groups in (sessions, rows["recording"]):
+        groups_per_class = groups.groupby(rows["truth"]).nunique().reindex([0, 1], fill_value=0)
+        fewest = groups_per_class.min()
         if fewest > 1:
             return group_folds(groups, min(count, fewest), seed, rows["truth"])
     return None
 
 
 def fold_keys(rows: pd.DataFrame) -> list[tuple[str, int]]:
+    """Return the patient and the number of every fold."""
     return sorted(
         {(str(patient), int(fold)) for patient, fold in rows[["patient", "fold"]].to_numpy()}
     )
 
 
-def _scaled(centre: np.ndarray, span: float, images: np.ndarray) -> np.ndarray:
-    padded = np.pad(images, ((0, 0), (0, centre.shape[1] - images.shape[1]), (0, 0)))
-    return ((padded - centre) / span).clip(-1, 1)
+def make_fold(dataset: WindowImages, patient: str, number: int) -> Fold:
+    positions = np.flatnonzero(dataset.rows["patient"] == patient)
+    rows = dataset.rows.iloc[positions]
+    images = np.array(dataset.images[positions])
+    is_test = rows["fold"].to_numpy() == number
+    scaler = Scaler.fit(images[~is_test])
+    examples = Labelled(scaler.scale(images), rows["truth"].to_numpy(int))
+    return Fold(
+        patient=patient,
+        number=number,
+        train=examples.take(~is_test),
+        test=examples.take(is_test),
+        test_positions=positions[is_test],
+        train_rows=rows[~is_test],
+        scaler=scaler,
+    )
 
 
-def make_fold(data: Windows, patient: str, number: int) -> Fold:
-    own = np.flatnonzero(data.rows["patient"] == patient)
-    images, held = np.array(data.signals[own]), data.rows["fold"].to_numpy()[own] == number
-    # Without each row's mean, the slope of the spectrum would take up the whole range.
-    centre = images[~held].mean((0, 2), keepdims=True)
-    scaled = partial(_scaled, centre, DEVIATIONS * (images[~held] - centre).std())
-    examples = Labelled(scaled(images), data.rows["truth"].to_numpy(int)[own])
-    train, test = examples.take(~held), examples.take(held)
-    return Fold(patient, number, train, test, own[held], data.rows.iloc[own[~held]], scaled)
+def all_folds(dataset: WindowImages) -> list[Fold]:
+    return [make_fold(dataset, patient, number) for patient, number in fold_keys(dataset.rows)]

@@ -26,10 +26,18 @@ from ioecog.params.section import (
 from ioecog.params.training import Supervised
 from ioecog.studies.shared.params import Clips, Waveforms
 
+CLASSES = ("interictal", "preictal")
+SIDE_MULTIPLE = 16  # so that the networks can halve an image four times
+
+# In seconds.
+MINUTE = 60
+HOUR = 3600
+DAY = 86_400
+
 NetworkName = (
     Literal["vgg16", "vgg19", "resnet50", "inception_v3"] | Annotated[str, Field(pattern=r".*/.+")]
 )
-Side = Annotated[int, Field(ge=16, multiple_of=16)]
+Side = Annotated[int, Field(ge=SIDE_MULTIPLE, multiple_of=SIDE_MULTIPLE)]
 
 
 class DemoData(Section):
@@ -80,7 +88,7 @@ class Periods(Section):
     max_seizures_per_day: PositiveFloat = setting(10.0, "And no more seizures than this")
 
     @model_validator(mode="after")
-    def _apart(self) -> Self:
+    def _classes_do_not_overlap(self) -> Self:
         if 60 * self.distance_hours < self.horizon_minutes + self.occurrence_minutes:
             raise ValueError("distance_hours must cover horizon_minutes and occurrence_minutes")
         return self
@@ -145,7 +153,7 @@ class Alarms(Section):
     windows: PositiveInt = setting(10, "Among the last so many")
 
     @model_validator(mode="after")
-    def _possible(self) -> Self:
+    def _votes_fit_into_windows(self) -> Self:
         if self.votes > self.windows:
             raise ValueError("votes must be at most windows")
         return self

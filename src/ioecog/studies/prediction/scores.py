@@ -3,64 +3,95 @@
 import numpy as np
 import pandas as pd
 
-from ioecog.evaluation.binary import compare_aucs, metrics_by
+from ioecog.evaluation.binary import THRESHOLD, compare_aucs, metrics_by, scored_folds
+from ioecog.evaluation.gains import Key
 from ioecog.signals.tables import Tables
-from ioecog.signals.windows import Windows
 from ioecog.studies.prediction import alarms
-from ioecog.studies.prediction.folds import AUGMENTED, NOISE, REAL, SYNTHETIC, WAVEFORMS
-from ioecog.studies.prediction.params import Params
+from ioecog.studies.prediction.folds import AUGMENTED, CESP, SYNTHETIC
+from ioecog.studies.prediction.params import HOUR, Params
+from ioecog.studies.shared.derived import WindowImages
+from ioecog.studies.shared.sources import NOISE, REAL, WAVEFORMS
 
-KEYS = ["model", "trained_on", "tested_on", "patient"]
+SCORE_KEYS = ["model", "trained_on", "tested_on", "patient"]
 ALARM_COLUMNS = [*alarms.Outcome._fields, "seizure_sensitivity", "false_per_hour", "chance_p"]
+# Columns of the scores, with how the names of headline metrics spell them.
+HEADLINE_METRICS = {
+    "auc": "auc",
+    "recall": "sensitivity",
+    "specificity": "specificity",
+    "seizure_sensitivity": "seizure_sensitivity",
+    "false_per_hour": "false_per_hour",
+}
 
 
-def _alarm_row(own: pd.DataFrame, data: Windows, params: Params) -> list[float]:
-    rows, seconds = data.rows.iloc[own["row"]], data.about["window_seconds"]
-    positives = rows["time"].to_numpy()[own["probability"] > 0.5]
-    times = alarms.raise_alarms(positives, seconds, params.alarms, params.periods)
-    hours = (rows["truth"] == 0).sum() * seconds / 3600
-    outcome = alarms.score_alarms(times, rows["onset"].dropna().unique(), hours, params.periods)
-    return [
-        *outcome,
-        outcome.predicted / outcome.seizures,
-        outcome.per_hour,
-        alarms.chance_of(outcome, params.periods),
-    ]
+def cesp_on_real(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the rows of CESP's tests on real windows."""
+    return table[(table["model"] == CESP) & (table["tested_on"] == REAL)]
 
 
-def _comparisons(real: pd.DataFrame) -> pd.DataFrame:
-    """Compare augmented CESP with its rivals, and each generator with the control."""
+def _alarm_scores(predictions: pd.DataFrame, dataset: WindowImages, params: Params) -> list[float]:
+    """Return `ALARM_COLUMNS` for one predictor on one patient."""
+    rows = dataset.rows.iloc[predictions["row"]]
+    window_seconds = dataset.about["window_seconds"]
+    vote_times = rows["time"].to_numpy()[predictions["probability"] > THRESHOLD]
+    alarm_times = alarms.raise_alarms(vote_times, window_seconds, params.alarms, params.periods)
+    onsets = rows["onset"].dropna().unique()
+    interictal_hours = (rows["truth"] == 0).sum() * window_seconds / HOUR
+    outcome = alarms.score_alarms(alarm_times, onsets, interictal_hours, params.periods)
+    sensitivity = outcome.predicted / outcome.seizures
+    return [*outcome, sensitivity, outcome.per_hour, alarms.chance_of(outcome, params.periods)]
+
+
+def _rivals(predictors: list[Key]) -> list[tuple[Key, Key]]:
+    """Pair augmented CESP with plain CESP and each other model, and each generator with noise."""
+    other_models = [(source, model) for source, model in predictors if model != CESP]
+    pairs = [((AUGMENTED, CESP), rival) for rival in [(REAL, CESP), *other_models]]
+    pairs += [((source, CESP), (NOISE, CESP)) for source in (SYNTHETIC, WAVEFORMS)]
+    return [(first, second) for first, second in pairs if {first, second} <= set(predictors)]
+
+
+def _comparisons(on_real: pd.DataFrame) -> pd.DataFrame:
     rows = []
-    for patient, own in real.groupby("patient", sort=False):
-        wide = own.pivot(
-            index=["row", "truth", "fold"], columns=["model", "trained_on"], values="probability"
-        )
-        pairs = [(AUGMENTED, key) for key in wide if key == ("CESP", REAL) or key[0] != "CESP"]
-        pairs += [(source, ("CESP", NOISE)) for source in (SYNTHETIC, WAVEFORMS)]
-        for source, rival in pairs:
-            if {("CESP", source), rival} <= set(wide):
-                both = wide[[("CESP", source), rival]].dropna()
-                truth, folds = (both.index.get_level_values(name) for name in ("truth", "fold"))
-                first, second = both.to_numpy().T
-                test = compare_aucs(truth, first, second, folds)
-                keys = {"patient": patient, "trained_on": source, "against": ", ".join(rival)}
-                rows.append(keys | test)
+    for patient, predictions in on_real.groupby("patient", sort=False):
+        trials = scored_folds(predictions, training_set="trained_on", classifier="model")
+        predictors = list(dict.fromkeys(key for trial in trials for key in trial.scores))
+        for candidate, rival in _rivals(predictors):
+            source, _ = candidate
+            rival_source, rival_model = rival
+            against = f"{rival_model}, {rival_source}"
+            test = compare_aucs(trials, candidate, rival)
+            rows.append({"patient": patient, "trained_on": source, "against": against, **test})
     return pd.DataFrame(rows)
 
 
-def score(predictions: pd.DataFrame, data: Windows, params: Params) -> Tables:
+def score(predictions: pd.DataFrame, dataset: WindowImages, params: Params) -> Tables:
     """Alarms need times: elsewhere, and on synthetic images, their columns are NaN."""
-    real, scores = predictions[predictions["tested_on"] == REAL], metrics_by(predictions, KEYS)
+    scores = metrics_by(predictions, SCORE_KEYS)
     # Each fold has a classifier of its own, whose scores rank only against each other.
-    by_fold = metrics_by(predictions, [*KEYS, "fold"]).groupby(KEYS, sort=False)
-    for ranked in ("auc", "average_precision"):
-        scores[ranked] = by_fold[ranked].mean().to_numpy()
-    if data.about["timed"]:
+    by_fold = metrics_by(predictions, [*SCORE_KEYS, "fold"]).groupby(SCORE_KEYS, sort=False)
+    for ranking_metric in ("auc", "average_precision"):
+        scores[ranking_metric] = by_fold[ranking_metric].mean().to_numpy()
+
+    on_real = predictions[predictions["tested_on"] == REAL]
+    if dataset.about["timed"]:
         rows = [
-            (*key, *_alarm_row(own, data, params)) for key, own in real.groupby(KEYS, sort=False)
+            (*key, *_alarm_scores(group, dataset, params))
+            for key, group in on_real.groupby(SCORE_KEYS, sort=False)
         ]
-        scores = scores.merge(pd.DataFrame(rows, columns=KEYS + ALARM_COLUMNS), how="left")
+        scores = scores.merge(pd.DataFrame(rows, columns=SCORE_KEYS + ALARM_COLUMNS), how="left")
     else:
         scores[ALARM_COLUMNS] = np.nan
-    folds = predictions.groupby(KEYS, sort=False)["fold"].nunique().rename("folds").reset_index()
-    return {"scores": scores.merge(folds), "comparisons": _comparisons(real)}
+    scores["folds"] = by_fold.size().to_numpy()
+    return {"scores": scores, "comparisons": _comparisons(on_real)}
+
+
+def headline(tables: Tables) -> dict[str, float]:
+    """Return CESP's means over patients, on real windows, for each source of training images."""
+    means = cesp_on_real(tables["scores"]).groupby("trained_on")[list(HEADLINE_METRICS)].mean()
+    metrics = {}
+    for column, name in HEADLINE_METRICS.items():
+        for source in (REAL, SYNTHETIC, AUGMENTED):
+            metrics[f"{name}_{source}"] = means[column].get(source, np.nan)
+    for source in (WAVEFORMS, NOISE):
+        metrics[f"auc_{source}"] = means["auc"].get(source, np.nan)
+    return metrics

@@ -1,5 +1,6 @@
 """The study's DVC stages. Each imports only what it uses."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -7,25 +8,30 @@ import numpy as np
 import pandas as pd
 
 from ioecog.signals.tables import join_tables, read_tables, save_tables, write_tables
-from ioecog.signals.windows import Windows
 from ioecog.stages import layout
 from ioecog.stages.demo_data import simulate_if_used
-from ioecog.studies.prediction.folds import Fold, fold_keys, make_fold
+from ioecog.studies.prediction.folds import all_folds
 from ioecog.studies.prediction.params import Params
 from ioecog.studies.shared import outputs
+from ioecog.studies.shared.derived import WindowImages
 from ioecog.system.storage import atomic_folder
 
-PREDICTIONS, TRANSFER = Path("data/predictions"), Path("data/transfer")
+PREDICTIONS = Path("data/predictions")
+TRANSFER = Path("data/transfer")
 
 
 def demo_data(params: Params) -> None:
     from ioecog.studies.prediction.simulation import write_cohort
 
     size = params.demo_data
-    simulate_if_used(
-        params,
-        lambda root: write_cohort(root, size.patients, size.seizures, size.minutes, params.seed),
+    write = partial(
+        write_cohort,
+        patients=size.patients,
+        seizures=size.seizures,
+        minutes=size.minutes,
+        seed=params.seed,
     )
+    simulate_if_used(params, write)
 
 
 def ingest(params: Params) -> None:
@@ -35,28 +41,22 @@ def ingest(params: Params) -> None:
     outputs.save_ingested(images, skipped, patients=patients)
 
 
-def _folds(data: Windows) -> list[Fold]:
-    return [make_fold(data, *key) for key in fold_keys(data.rows)]
-
-
-def _with_synthetic() -> list[tuple[Fold, Windows]]:
-    made = Windows.load(layout.SYNTHETIC)
-    return [(f, made.select(patient=f.patient, fold=f.number)) for f in _folds(outputs.ingested())]
-
-
 def synthesise(params: Params) -> None:
     from ioecog.studies.prediction.training import synthesise_fold
     from ioecog.studies.shared.trainings import trainings
 
-    real = outputs.ingested_with_waves()
+    real = WindowImages.load(layout.INGESTED)
+    real = replace(real, rows=outputs.with_waves(real.rows))
     work = partial(synthesise_fold, sfreq=real.sfreq, params=params)
     with (
         trainings("synthesise", params, params.gan.device) as run,
         atomic_folder(layout.SYNTHETIC) as folder,
     ):
-        rows = (tables := run.map(work, _folds(real))).pop("rows")
+        tables = run.map(work, all_folds(real))
+        rows = tables.pop("rows")
+        images = np.array(list(rows.pop("image")))
         about = {"simulated": real.about["simulated"], "synthetic": True}
-        Windows(np.array(list(rows.pop("image"))), real.sfreq, rows, about).save(folder)
+        WindowImages(images, real.sfreq, rows, about).as_stored().save(folder)
         write_tables(folder, tables)
 
 
@@ -64,39 +64,51 @@ def classify(params: Params) -> None:
     from ioecog.studies.prediction.training import classify_fold
     from ioecog.studies.shared.trainings import trainings
 
-    work = partial(classify_fold, params=params)
+    generated = WindowImages.load(layout.SYNTHETIC)
+    jobs = [
+        (fold, generated.select(patient=fold.patient, fold=fold.number))
+        for fold in all_folds(WindowImages.load(layout.INGESTED))
+    ]
     with trainings("classify", params, params.cesp.device) as run:
-        save_tables(PREDICTIONS, run.map(work, _with_synthetic()))
+        save_tables(PREDICTIONS, run.map(partial(classify_fold, params=params), jobs))
 
 
 def transfer(params: Params) -> None:
-    if not (settings := params.transfer).networks:
-        return save_tables(TRANSFER, {"curves": outputs.curve_table({})})
+    settings = params.transfer
+    if not settings.networks:
+        save_tables(TRANSFER, {"curves": outputs.curve_table({})})
+        return
     from ioecog.studies.prediction.transfer import transfer_round
     from ioecog.studies.shared.trainings import trainings
 
-    jobs = [(fold, fold.synthetic(made)) for fold, made in _with_synthetic()]
-    numbers = sorted({fold.number for fold, _ in jobs})
+    generated = WindowImages.load(layout.SYNTHETIC)
+    folds = all_folds(WindowImages.load(layout.INGESTED))
+    jobs = [(fold, fold.examples_from(generated)) for fold in folds]
+    numbers = sorted({fold.number for fold in folds})
     with trainings("transfer", params, settings.device) as run:
-        parts = [transfer_round(jobs, number, settings, params.seed) for number in numbers]
-        return save_tables(TRANSFER, run.tagged(join_tables(parts)))
+        rounds = [transfer_round(jobs, number, settings, params.seed) for number in numbers]
+        save_tables(TRANSFER, run.tagged(join_tables(rounds)))
 
 
 def report(params: Params) -> None:
-    from ioecog.studies.prediction.report import fill, headline
-    from ioecog.studies.prediction.scores import score
+    from ioecog.studies.prediction.report import fill
+    from ioecog.studies.prediction.scores import headline, score
     from ioecog.studies.shared.publishing import publish
 
-    data, made = outputs.ingested(), Windows.load(layout.SYNTHETIC)
+    real = WindowImages.load(layout.INGESTED)
     predictions = pd.concat(
         [read_tables(folder).get("predictions") for folder in (PREDICTIONS, TRANSFER)]
     )
-    tables = score(predictions, data, params) | {
-        "patients": read_tables(layout.INGESTED)["patients"]
-    }
-    shown = tables | read_tables(layout.SYNTHETIC) | {"predictions": predictions}
-    page = partial(fill, tables=shown, data=data, made=made, params=params)
-    publish(params, "Seizure prediction", page, tables, headline(tables))
+    scores = score(predictions, real, params)
+    scores["patients"] = read_tables(layout.INGESTED)["patients"]
+    fill_page = partial(
+        fill,
+        tables=scores | read_tables(layout.SYNTHETIC) | {"predictions": predictions},
+        real=real,
+        generated=WindowImages.load(layout.SYNTHETIC),
+        params=params,
+    )
+    publish(params, "Seizure prediction", fill_page, scores, headline(scores))
 
 
 def register(params: Params) -> None:

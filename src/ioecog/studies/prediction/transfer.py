@@ -4,7 +4,7 @@ import copy
 import os
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import torch
@@ -20,20 +20,33 @@ from ioecog.studies.prediction.params import Transfer
 from ioecog.studies.shared.outputs import curve_table
 from ioecog.system.errors import IoecogError, extra_needed
 
-# By the name of its module in keras.applications: its class, and the least side that it takes.
-NETWORKS = {
-    "vgg16": ("VGG16", 32),
-    "vgg19": ("VGG19", 32),
-    "resnet50": ("ResNet50", 32),
-    "inception_v3": ("InceptionV3", 75),
+IMAGENET = "imagenet"
+UNTRAINED = "untrained"
+LEAST_SIDE = 32  # in pixels; smaller images are enlarged
+MID_GREY = 127.5  # of pixels from 0 to 255
+
+
+class KerasNetwork(NamedTuple):
+    class_name: str
+    least_side: int = LEAST_SIDE
+
+
+# By the name of their module in keras.applications.
+KERAS_NETWORKS = {
+    "vgg16": KerasNetwork("VGG16"),
+    "vgg19": KerasNetwork("VGG19"),
+    "resnet50": KerasNetwork("ResNet50"),
+    "inception_v3": KerasNetwork("InceptionV3", least_side=75),
 }
-UNTRAINED, LEAST_SIDE = "untrained", 32
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).splitlines()[0][:150]
 
 
 def _keras(device: str) -> Any:
-    os.environ.update(
-        KERAS_BACKEND="torch", KERAS_TORCH_DEVICE=str(pick_device(device))
-    )  # read on import
+    # Keras reads these when it is imported.
+    os.environ.update(KERAS_BACKEND="torch", KERAS_TORCH_DEVICE=str(pick_device(device)))
     try:
         import keras
     except ImportError:
@@ -41,33 +54,36 @@ def _keras(device: str) -> Any:
     return keras
 
 
-def _weights(name: str, source: str) -> str | None:
-    if source.lower() in ("imagenet", UNTRAINED):
-        return None if source.lower() == UNTRAINED else "imagenet"
-    if not (path := Path(source, f"{name}.weights.h5").expanduser()).is_file():
+def _keras_weights(name: str, source: str) -> str | None:
+    """Turn `transfer.weights` into the argument `weights` of a Keras network."""
+    if source.lower() == UNTRAINED:
+        return None
+    if source.lower() == IMAGENET:
+        return IMAGENET
+    path = Path(source, f"{name}.weights.h5").expanduser()
+    if not path.is_file():
         raise IoecogError(f"transfer.weights is not imagenet or untrained, and there is no {path}.")
     return str(path)
 
 
-class Transferred(nn.Module):
+class FromKeras(nn.Module):
     """An image network without its top, and a new layer that gives the logit of being pre-ictal."""
 
     def __init__(self, name: str, shape: tuple[int, ...], settings: Transfer, seed: int) -> None:
         super().__init__()
         keras = _keras(settings.device)
-        kind, least = NETWORKS[name]
-        weights = _weights(name, settings.weights)
-        self.shape = [max(least, side) for side in shape]
+        network = KERAS_NETWORKS[name]
+        weights = _keras_weights(name, settings.weights)
+        self.shape = [max(network.least_side, side) for side in shape]
         self.preprocess = getattr(keras.applications, name).preprocess_input
         keras.utils.set_random_seed(seed)
         try:
-            self.body = getattr(keras.applications, kind)(
+            self.body = getattr(keras.applications, network.class_name)(
                 include_top=False, weights=weights, input_shape=(*self.shape, 3), pooling="avg"
             )
         except Exception as error:  # Keras raises a bare Exception when a download fails
             raise IoecogError(
-                f"Could not load the weights of {name} from {weights}: "
-                f"{str(error).splitlines()[0][:150]}\n"
+                f"Could not load the weights of {name} from {weights}: {_first_line(error)}\n"
                 f"Set transfer.weights to a folder with {name}.weights.h5, saved without the "
                 "network's top."
             ) from None
@@ -76,7 +92,7 @@ class Transferred(nn.Module):
 
     def forward(self, images: Tensor) -> Tensor:
         grey = nn.functional.interpolate(images[:, None], self.shape, mode="bilinear")[:, 0]
-        colours = torch.stack([127.5 * (grey + 1)] * 3, -1)
+        colours = torch.stack([MID_GREY * (grey + 1)] * 3, -1)
         # Batch statistics stay those of the weights, as is usual when fine-tuning on few images.
         return self.head(self.body(self.preprocess(colours), training=False))
 
@@ -94,24 +110,29 @@ class FromHub(nn.Module):
         try:
             with seeded(seed):
                 config = AutoConfig.from_pretrained(source, trust_remote_code=False)
-                self.body = (
-                    AutoModel.from_config(config)
-                    if settings.weights.lower() == UNTRAINED
-                    else AutoModel.from_pretrained(source, config=config, use_safetensors=True)
-                )
-                self.shape = [getattr(config, "image_size", max(LEAST_SIDE, s)) for s in shape]
-                self.head = nn.Linear(self._pooled(torch.zeros(1, *shape)).shape[1], 1)
+                if settings.weights.lower() == UNTRAINED:
+                    self.body = AutoModel.from_config(config)
+                else:
+                    self.body = AutoModel.from_pretrained(
+                        source, config=config, use_safetensors=True
+                    )
+                self.shape = [
+                    getattr(config, "image_size", max(LEAST_SIDE, side)) for side in shape
+                ]
+                pooled_size = self._pooled(torch.zeros(1, *shape)).shape[1]
+                self.head = nn.Linear(pooled_size, 1)
         except (OSError, ValueError, TypeError) as error:
             raise IoecogError(
-                f"Could not load the image network {name}: {str(error).splitlines()[0][:150]}\n"
+                f"Could not load the image network {name}: {_first_line(error)}\n"
                 "Without a connection, name a folder with its config.json and model.safetensors."
             ) from None
         self.to(pick_device(settings.device))
 
     def _pooled(self, images: Tensor) -> Tensor:
-        # A fold's images span four SDs either way, and these networks expect one of 1.
+        # A fold's images span four SDs either way, and these networks expect an SD of 1.
         grey = nn.functional.interpolate(DEVIATIONS * images[:, None], self.shape, mode="bilinear")
-        return self.body.eval()(pixel_values=grey.expand(-1, 3, -1, -1)).pooler_output.flatten(1)
+        colours = grey.expand(-1, 3, -1, -1)
+        return self.body.eval()(pixel_values=colours).pooler_output.flatten(1)
 
     def forward(self, images: Tensor) -> Tensor:
         return self.head(self._pooled(images))
@@ -122,20 +143,26 @@ def transfer_round(
 ) -> Tables:
     """Train on every patient, then fine-tune and test on each one's fold of this number.
 
-    A patient with fewer folds lends the training part of its last, and is not tested.
+    A job is a fold with its synthetic images. A patient with fewer folds contributes the training
+    part of the last one, and is not tested.
     """
-    latest = {fold.patient: (fold, made) for fold, made in jobs if fold.number <= number}
-    sets = [(fold, fold.augmented(made)) for fold, made in latest.values()]
-    everyone = reduce(Labelled.plus, (examples for _, examples in sets))
-    predictions, curves = [], {}
+    latest_jobs = {
+        fold.patient: (fold, synthetic) for fold, synthetic in jobs if fold.number <= number
+    }
+    augmented = [(fold, fold.augmented(synthetic)) for fold, synthetic in latest_jobs.values()]
+    everyone = reduce(Labelled.plus, (examples for _, examples in augmented))
+    predictions = []
+    curves = {}
     for name in settings.networks:
-        kind = Transferred if name in NETWORKS else FromHub
-        network = kind(name, everyone.features.shape[1:], settings, seed)
+        network_class = FromKeras if name in KERAS_NETWORKS else FromHub
+        network = network_class(name, everyone.features.shape[1:], settings, seed)
         curves[f"{name}-all-{number}"] = fit_binary(network, everyone.weighted(), settings, seed)
-        shared = copy.deepcopy([weight.detach() for weight in network.parameters()])
-        for fold, examples in (own for own in sets if own[0].number == number):
-            for weight, value in zip(network.parameters(), shared, strict=True):
-                weight.data.copy_(value)
+        common_weights = copy.deepcopy([weight.detach() for weight in network.parameters()])
+        for fold, examples in augmented:
+            if fold.number != number:
+                continue
+            for weight, common_weight in zip(network.parameters(), common_weights, strict=True):
+                weight.data.copy_(common_weight)
             curves[f"{name}-{fold.name}"] = fit_binary(network, examples.weighted(), settings, seed)
             probability = probabilities(network, fold.test.features, settings.batch_size)
             predictions.append(fold.predictions(name, AUGMENTED, probability))

@@ -1,7 +1,11 @@
-"""What detection and prediction share: labelled clips, and reading all channels at once."""
+"""What detection and prediction share: labelled clips, and reading all channels at once.
+
+A window's `truth` is its class: 0 is interictal, and 1 is ictal or pre-ictal.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import islice
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -20,74 +24,101 @@ from ioecog.studies.shared.params import Waveforms
 from ioecog.system.errors import IoecogError
 from ioecog.system.remote import remote_map
 
-SHUFFLED = "The labels are shuffled (labels.shuffle), so every score should be at chance."
+SHUFFLED_NOTE = "The labels are shuffled (labels.shuffle), so every score should be at chance."
+SHORT_CLIP_QUANTILE = 0.1  # a window need not fit into clips that are shorter still
+SHORTEST_WINDOW_SECONDS = 1.0
 
 Settings = TypeVar("Settings", bound=Reading)
 # From windows (n, channels, samples) in µV and their rate, to (n, channels, ...).
 Transform = Callable[[np.ndarray, float], np.ndarray]
-Plan = tuple[Recording, pd.DataFrame]  # a row per window, with `start_seconds` and `truth`
+ClassLabels = dict[str, list[str]]  # the name of class 0 and of class 1, with its labels' patterns
+
+
+class Plan(NamedTuple):
+    """Which windows to read from a recording."""
+
+    recording: Recording
+    rows: pd.DataFrame  # one per window, with `start_seconds` and `truth`
 
 
 class Part(NamedTuple):
-    """One recording's windows."""
+    """The windows that were read from a recording."""
 
-    values: np.ndarray
-    names: list[str]  # of the channels
+    transformed: np.ndarray  # their features or spectrograms, (windows, channels, ...)
+    channels: list[str]
     rows: pd.DataFrame
 
+    @property
+    def recording(self) -> str:
+        return str(self.rows["recording"].iloc[0])
 
-def fit_to_clips(settings: Settings, found: Survey) -> tuple[Settings, list[str]]:
+
+def has_timeline(recording: Recording) -> bool:
+    """Whether BIDS events say when its seizures are. Otherwise it is a clip with one label."""
+    return bool(recording.root) and not recording.default.label
+
+
+def fit_to_clips(settings: Settings, source: Survey) -> tuple[Settings, list[str]]:
     """Shorten the window to labelled clips that cannot hold one, and return a note of that."""
-    lengths = [
-        found.seconds[recording.name] for recording in found.usable if recording.default.label
-    ]
-    if (
-        not lengths
-        or (typical := float(np.quantile(lengths, 0.1, method="lower"))) >= settings.window_seconds
-    ):
+    clips = [recording for recording in source.usable if recording.default.label]
+    if not clips:
         return settings, []
-    seconds = max(1.0, np.floor(typical * found.sfreq + 1e-6) / found.sfreq)
+    lengths = [source.seconds[clip.name] for clip in clips]
+    short_length = float(np.quantile(lengths, SHORT_CLIP_QUANTILE, method="lower"))
+    if short_length >= settings.window_seconds:
+        return settings, []
+    whole_samples = np.floor(short_length * source.sfreq + 1e-6)
+    seconds = max(SHORTEST_WINDOW_SECONDS, whole_samples / source.sfreq)
     note = f"The clips are shorter than ingest.window_seconds, so windows last {seconds:.4g} s."
     return settings.model_copy(update={"window_seconds": seconds}), [note]
 
 
-def _clip_class(
-    recording: Recording, settings: Reading, classes: dict[str, list[str]]
-) -> int | str:
-    """Return the position of a clip's class among the two, or why it is left out."""
-    if not (label := recording.default.label):
+def _classes_of(label: str, classes: ClassLabels) -> list[int]:
+    return [truth for truth, patterns in enumerate(classes.values()) if matches(label, patterns)]
+
+
+def _reason_to_skip(clip: Recording, settings: Reading, classes: ClassLabels) -> str | None:
+    label = clip.default.label
+    if not label:
         return "has no label, and no BIDS events"
-    if len({channel.label for channel in recording.channels or []}) > 1:
+    if len({channel.label for channel in clip.channels or []}) > 1:
         return "its channels have different labels"
-    own = [
-        position for position, patterns in enumerate(classes.values()) if matches(label, patterns)
-    ]
+    filter_reason = filtered_out({"label": label}, settings)
+    if filter_reason:
+        return filter_reason
+    matching = _classes_of(label, classes)
+    if len(matching) == 1:
+        return None
     keys = " and ".join(f"labels.{name}" for name in classes)
-    reason = f"label {label} is in {'both' if own else 'neither'} of {keys}"
-    return filtered_out({"label": label}, settings) or (own[0] if len(own) == 1 else reason)
+    return f"label {label} is in {'both' if matching else 'neither'} of {keys}"
 
 
 def plan_clip(
-    recording: Recording, found: Survey, settings: Reading, classes: dict[str, list[str]]
+    clip: Recording, source: Survey, settings: Reading, classes: ClassLabels
 ) -> list[Plan]:
-    """Plan all of a labelled clip. One of neither class joins `found.skipped` instead."""
-    if isinstance(truth := _clip_class(recording, settings, classes), str):
-        found.skipped.append(Skipped(recording.name, None, truth))
+    """Plan all of a labelled clip. One of neither class joins `source.skipped` instead."""
+    reason = _reason_to_skip(clip, settings, classes)
+    if reason:
+        source.skipped.append(Skipped(clip.name, None, reason))
         return []
+    (truth,) = _classes_of(str(clip.default.label), classes)
     # A clip that is too short is planned too, so that reading it gives the reason.
-    length = settings.window_seconds
-    starts = tile(0, max(found.seconds[recording.name], length), length)
-    return [(recording, pd.DataFrame({"start_seconds": starts, "truth": truth}))]
+    seconds = max(source.seconds[clip.name], settings.window_seconds)
+    starts = tile(0, seconds, settings.window_seconds)
+    return [Plan(clip, pd.DataFrame({"start_seconds": starts, "truth": truth}))]
 
 
-def evenly(rows: pd.DataFrame, most: int) -> pd.Series:
+def evenly_spread(rows: pd.DataFrame, most: int) -> pd.Series:
     """Mark up to so many evenly spread windows of each class."""
-    own = rows.groupby("truth")["truth"]
-    return own.cumcount() * most % own.transform("size") < most
+    by_class = rows.groupby("truth")["truth"]
+    position = by_class.cumcount()
+    class_size = by_class.transform("size")
+    # Going round the class in strides of `most` passes its start `most` times, at even intervals.
+    return position * most % class_size < most
 
 
 def _read_plan(
-    plan: Plan, settings: Reading, sfreq: float, transform: Transform, waves: int
+    plan: Plan, settings: Reading, sfreq: float, transform: Transform, most_waves: int
 ) -> tuple[Part | None, list[Skipped]]:
     recording, rows = plan
     clips = read_clips(recording, settings, sfreq, rows["start_seconds"].tolist())
@@ -95,73 +126,100 @@ def _read_plan(
         return None, clips.skipped
     rows = rows.iloc[clips.kept].assign(
         recording=recording.name,
-        **{key: recording.entities.get(key) for key in ("subject", "session")},
+        subject=recording.entities.get("subject"),
+        session=recording.entities.get("session"),
         shape=[b"".join(map(shape_key, window)) for window in clips.signals],
     )
+    channels = montage_names(clips.names)
     rows[WAVES] = [
-        dict(zip(montage_names(clips.names), window.copy(), strict=True)) if kept else None
-        for window, kept in zip(clips.signals, evenly(rows, waves), strict=True)
+        dict(zip(channels, window.copy(), strict=True)) if keeps_waves else None
+        for window, keeps_waves in zip(clips.signals, evenly_spread(rows, most_waves), strict=True)
     ]
     return Part(transform(clips.signals, sfreq), clips.names, rows), clips.skipped
+
+
+def _without_duplicates(parts: list[Part], skipped: list[Skipped]) -> list[Part]:
+    """Drop the windows that an earlier recording has too, and the column `shape` that tells."""
+    recordings = [name for part in parts for name in part.rows["recording"]]
+    shapes = [[shape] for part in parts for shape in part.rows.pop("shape")]
+
+    def in_different_recordings(first: tuple[int, int], second: tuple[int, int]) -> bool:
+        first_window, _ = first
+        second_window, _ = second
+        return recordings[first_window] != recordings[second_window]
+
+    all_twins = iter(find_twins(shapes, in_different_recordings))
+    kept = []
+    for part in parts:
+        twins = list(islice(all_twins, len(part.rows)))
+        is_new = np.array([twin is None for twin in twins])
+        if is_new.any():
+            kept.append(Part(part.transformed[is_new], part.channels, part.rows[is_new]))
+        originals = [recordings[twin] for twin in twins if twin is not None]
+        if originals:
+            reason = f"has windows that are a duplicate of {originals[0]}"
+            skipped.append(Skipped(part.recording, None, reason, fault=True))
+    return kept
 
 
 def read_plans(
     plans: Sequence[Plan],
     settings: Reading,
-    found: Survey,
+    source: Survey,
     transform: Transform,
     waveforms: Waveforms,
     processes: bool = False,
 ) -> list[Part]:
-    """Read the planned windows. What is left out, duplicates included, joins `found.skipped`."""
-    waves = waveforms.windows if waveforms.model else 0
+    """Read the planned windows. What is left out, duplicates included, joins `source.skipped`."""
     read = partial(
-        _read_plan, settings=settings, sfreq=found.sfreq, transform=transform, waves=waves
+        _read_plan,
+        settings=settings,
+        sfreq=source.sfreq,
+        transform=transform,
+        most_waves=waveforms.windows if waveforms.model else 0,
     )
     with quiet_readers():
-        results = remote_map(read, [plan for plan in plans if len(plan[1])], processes)
-    found.skipped.extend(entry for _, skipped in results for entry in skipped)
-    whole, parts = [part for part, _ in results if part], []
-    names = [name for part in whole for name in part.rows["recording"]]
-    keys = [[shape] for part in whole for shape in part.rows.pop("shape")]
-    twins = iter(find_twins(keys, lambda a, b: names[a[0]] != names[b[0]]))
-    for part in whole:
-        own = [next(twins) for _ in range(len(part.rows))]
-        if (new := np.array([twin is None for twin in own])).any():
-            parts.append(Part(part.values[new], part.names, part.rows[new]))
-        if originals := [names[twin] for twin in own if twin is not None]:
-            reason = f"has windows that are a duplicate of {originals[0]}"
-            found.skipped.append(Skipped(part.rows["recording"].iloc[0], None, reason, True))
-    require_some(len(parts), found.skipped, settings.strict)
+        readings = remote_map(read, [plan for plan in plans if len(plan.rows)], processes)
+    source.skipped.extend(entry for _, skipped in readings for entry in skipped)
+    parts = _without_duplicates([part for part, _ in readings if part], source.skipped)
+    require_some(len(parts), source.skipped, settings.strict)
     return parts
 
 
 def on_montage(parts: list[Part], montage: list[str], skipped: list[Skipped]) -> list[Part]:
-    """Bring recordings to the same channels. What that costs joins `skipped`."""
+    """Bring recordings to the same channels. What that leaves out joins `skipped`."""
     kept = []
     for part in parts:
-        name, own = part.rows["recording"].iloc[0], montage_names(part.names)
-        if lacking := set(montage) - set(own):
-            skipped.append(Skipped(name, None, f"lacks the channel {min(lacking)}"))
+        names = montage_names(part.channels)
+        lacking = set(montage) - set(names)
+        if lacking:
+            skipped.append(Skipped(part.recording, None, f"lacks the channel {min(lacking)}"))
             continue
-        values = part.values[:, [own.index(key) for key in montage]]
-        waves = [wave and {key: wave[key] for key in montage} for wave in part.rows[WAVES]]
-        kept.append(Part(values, montage, part.rows.assign(waves=waves)))
-        extra = [
-            channel for channel, key in zip(part.names, own, strict=True) if key not in montage
+        transformed = part.transformed[:, [names.index(name) for name in montage]]
+        waves = [
+            None if traces is None else {name: traces[name] for name in montage}
+            for traces in part.rows[WAVES]
         ]
-        skipped += [Skipped(name, channel, "most other recordings lack it") for channel in extra]
+        kept.append(Part(transformed, montage, part.rows.assign(waves=waves)))
+        skipped.extend(
+            Skipped(part.recording, channel, "most other recordings lack it")
+            for channel, name in zip(part.channels, names, strict=True)
+            if name not in montage
+        )
     return kept
 
 
-def join_rows(parts: list[Part], classes: list[str]) -> pd.DataFrame:
-    if not parts:
+def join_rows(row_tables: list[pd.DataFrame], class_names: Sequence[str]) -> pd.DataFrame:
+    """Join the rows of recordings or patients, and refuse them unless they have both classes."""
+    if not row_tables:
         raise IoecogError("The recordings share no channel. Give channels the same names in all.")
-    rows = pd.concat([part.rows for part in parts], ignore_index=True)
+    rows = pd.concat(row_tables, ignore_index=True)
     rows = rows.astype(dict.fromkeys(["recording", "subject", "session"], "string"))
-    for position in {0, 1} - set(rows["truth"]):
+    present = set(rows["truth"])
+    missing = [name for truth, name in enumerate(class_names) if truth not in present]
+    if missing:
         raise IoecogError(
-            f"The data has no {classes[position]} window. It needs seizures among the events of "
-            f"BIDS data, or clips whose label is in labels.{classes[position]}."
+            f"The data has no {missing[0]} window. It needs seizures among the events of "
+            f"BIDS data, or clips whose label is in labels.{missing[0]}."
         )
     return rows.assign(subject=one_spelling(rows["subject"]))

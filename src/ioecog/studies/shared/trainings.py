@@ -11,7 +11,7 @@ from ioecog.learning.runner import Runner
 from ioecog.params.pipeline import Study
 from ioecog.signals.tables import Tables, join_tables
 from ioecog.stages import layout
-from ioecog.studies.shared.outputs import ingested
+from ioecog.studies.shared.outputs import ingested_about, ingested_rows
 from ioecog.system.code import code_digest
 from ioecog.system.storage import partner_versions
 
@@ -33,11 +33,11 @@ class Trainings(NamedTuple):
 
 @contextmanager
 def trainings(stage: str, params: Study, device_name: str) -> Iterator[Trainings]:
-    """Give every training in the block a checkpoint. They go when it ends."""
+    """Give every training in the block a checkpoint. They are deleted when it succeeds."""
     device = pick_device(device_name)
-    dataset = ingested()
+    # A checkpoint counts only while the data, the settings and the code stay the same.
     inputs = [
-        (dataset.about["fingerprint"], dataset.rows.to_csv(), partner_versions()),
+        (ingested_about()["fingerprint"], ingested_rows().to_csv(), partner_versions()),
         (params.model_dump_json(exclude={"checkpoint_seconds"}), str(device), code_digest()),
     ]
     runner = Runner.of(layout.CHECKPOINTS, stage, inputs, params.checkpoint_seconds)

@@ -1,13 +1,17 @@
-"""The main pipeline's generator, as a source of windows of many channels."""
+"""The main pipeline's generator, as a source of windows of many channels.
 
-from collections.abc import Callable
+A generator makes single channels, and takes too few labels for one per channel and class. So
+channels with like spectra share a type, and a label is `2 * channel type + class`.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.cluster import KMeans
 
 from ioecog.generators.fitting import fit_generator
-from ioecog.generators.generator import MODELS
+from ioecog.generators.generator import MODELS, Generator
 from ioecog.generators.grids.field import fit_field, split_bands
 from ioecog.generators.grids.together import sample_together
 from ioecog.learning.training import Curve
@@ -19,68 +23,94 @@ from ioecog.studies.shared.outputs import WAVES, single_channels
 from ioecog.studies.shared.params import Waveforms
 
 MOST_SAMPLES = 2**22  # of a class, which bounds the time of a fold
-FEWEST_PER_KIND = 20  # windows
-
-# From a class and a count to windows (channels, samples) in µV.
-Sampler = Callable[[int, int], list[np.ndarray]]
+FEWEST_PER_CHANNEL_TYPE = 20  # windows
 
 
-def _kinds(own: Windows, seed: int) -> np.ndarray:
-    """Number each window's channel by its band powers, since a generator has too few labels."""
-    powers = pd.DataFrame(np.log(split_bands(own.signals, own.sfreq).var(2).T + TINY))
-    typical = powers.groupby(own.rows["channel"]).mean()
-    places = typical.index.get_indexer(own.rows["channel"])
-    for count in range(min(MOST_LABELS // 2, len(typical.drop_duplicates())), 1, -1):
-        kinds = KMeans(count, random_state=seed).fit_predict(typical)[places]
-        if np.bincount(kinds).min() >= FEWEST_PER_KIND:
-            return kinds
-    return np.zeros(len(own), int)
+class WaveformSampler(NamedTuple):
+    generator: Generator
+    montages: list[np.ndarray]  # for each real window, the labels of its channels
+    window_samples: int
+    seed: int
+    curve: Curve  # of the generator's training
+
+    def sample(self, truth: int, count: int) -> list[np.ndarray]:
+        """Return windows (channels, samples) in µV, with the channels of real ones of the class."""
+        montages = [labels for labels in self.montages if labels[0] % 2 == truth]
+        rng = np.random.default_rng([self.seed, truth])
+        picks = rng.integers(len(montages), size=count)
+        return [self._window(montages[pick], rng) for pick in picks]
+
+    def _window(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        channels = len(labels)
+        if channels == 1:
+            return self.generator.sample(1, seed=int(rng.integers(2**31)), label=labels)
+        contacts = [self.generator] * channels
+        return sample_together(contacts, list(labels), channels, self.window_samples, rng)
 
 
-def _training_windows(rows: pd.DataFrame, sfreq: float, seed: int) -> Windows | None:
-    """Return single channels, labelled by class and kind. None if a class has too few."""
+def _channel_types(traces: Windows, seed: int) -> np.ndarray:
+    """Cluster channels by band power, into as many types as can be learned. Return each trace's."""
+    band_powers = split_bands(traces.signals, traces.sfreq).var(2).T
+    log_powers = pd.DataFrame(np.log(band_powers + TINY))
+    channel_powers = log_powers.groupby(traces.rows["channel"]).mean()
+    channel_of_trace = channel_powers.index.get_indexer(traces.rows["channel"])
+    most_types = min(MOST_LABELS // 2, len(channel_powers.drop_duplicates()))
+    for count in range(most_types, 1, -1):
+        types = KMeans(count, random_state=seed).fit_predict(channel_powers)[channel_of_trace]
+        if np.bincount(types).min() >= FEWEST_PER_CHANNEL_TYPE:
+            return types
+    return np.zeros(len(traces), int)
+
+
+def _training_traces(rows: pd.DataFrame, sfreq: float, seed: int) -> Windows | None:
+    """Return single channels, labelled by class and channel type. None if a class has too few."""
     rows = rows[rows[WAVES].notna()].reset_index(drop=True)
     if rows["truth"].nunique() < 2:
         return None
-    most = max(FEWEST_PER_KIND, MOST_SAMPLES // sum(map(len, rows[WAVES][0].values())))
-    rows = pd.concat(own.iloc[at_most(most, len(own), seed)] for _, own in rows.groupby("truth"))
-    windows = single_channels(rows[WAVES], sfreq)
-    table = windows.rows.join(rows.filter(["truth", "group"]), "row")
-    if table["truth"].value_counts().min() < FEWEST_PER_LABEL:
+    samples_per_window = sum(len(trace) for trace in rows[WAVES][0].values())
+    most_windows = max(FEWEST_PER_CHANNEL_TYPE, MOST_SAMPLES // samples_per_window)
+    rows = pd.concat(
+        class_rows.iloc[at_most(most_windows, len(class_rows), seed)]
+        for _, class_rows in rows.groupby("truth")
+    )
+    traces = single_channels(rows[WAVES], sfreq)
+    trace_rows = traces.rows.join(rows.filter(["truth", "group"]), on="row")
+    classes = trace_rows["truth"]
+    if classes.value_counts().min() < FEWEST_PER_LABEL:
         return None
-    kinds = np.concatenate([_kinds(windows.where(table["truth"] == t), seed) for t in (0, 1)])
-    return Windows(windows.signals, sfreq, table.assign(label=2 * kinds + table["truth"]))
+    # The rows are sorted by class, so the joined types are in their order.
+    types = np.concatenate(
+        [_channel_types(traces.where(classes == truth), seed) for truth in (0, 1)]
+    )
+    return Windows(traces.signals, sfreq, trace_rows.assign(label=2 * types + classes))
 
 
-def imitate(
+def fit_waveforms(
     rows: pd.DataFrame, sfreq: float, settings: Waveforms, device: str, seed: int
-) -> tuple[Sampler, Curve] | None:
+) -> WaveformSampler | None:
     """Train on these rows' waves. None if it is turned off, or they are too few."""
-    if not settings.model or not (windows := _training_windows(rows, sfreq, seed)):
+    if not settings.model:
+        return None
+    traces = _training_traces(rows, sfreq, seed)
+    if traces is None:
         return None
     curve: Curve = []
     generator = fit_generator(
-        windows,
+        traces,
         settings.model,
         MODELS[settings.model].Settings.model_validate({"steps": settings.steps}),
-        seed,
-        device,
+        seed=seed,
+        device=device,
         observe=lambda step, _, losses: curve.append({"step": step, **losses}),
     )
     # A window's channels count as a strip, so that they vary together as the real ones do.
-    layouts = list(windows.rows.groupby("row").indices.values())
-    sheets = [Sheet(own, lattice(1, len(own))) for own in layouts if len(own) > 1]
-    generator = generator.with_facts(field=fit_field(windows.signals, sfreq, sheets))
-    labels, samples = windows.rows["label"].to_numpy(), windows.signals.shape[1]
-
-    def window(own: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        if len(own) == 1:
-            return generator.sample(1, seed=int(rng.integers(2**31)), label=own)
-        return sample_together([generator] * len(own), list(own), len(own), samples, rng)
-
-    def sample(truth: int, count: int) -> list[np.ndarray]:
-        fitting = [labels[own] for own in layouts if labels[own[0]] % 2 == truth]
-        rng = np.random.default_rng([seed, truth])
-        return [window(fitting[at], rng) for at in rng.integers(len(fitting), size=count)]
-
-    return sample, curve
+    strips = list(traces.rows.groupby("row").indices.values())
+    sheets = [Sheet(strip, lattice(1, len(strip))) for strip in strips if len(strip) > 1]
+    labels = traces.rows["label"].to_numpy()
+    return WaveformSampler(
+        generator=generator.with_facts(field=fit_field(traces.signals, sfreq, sheets)),
+        montages=[labels[strip] for strip in strips],
+        window_samples=traces.signals.shape[1],
+        seed=seed,
+        curve=curve,
+    )

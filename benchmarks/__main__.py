@@ -3,6 +3,8 @@
 import importlib
 import sys
 
+from benchmarks.common import print_table
+
 SPEED = ["sampling", "features", "ingest", "quality"]  # the default
 OTHERS = [
     "spikes",
@@ -29,4 +31,4 @@ for name in sys.argv[1:] or SPEED:
         sys.exit(f"There is no benchmark {name}; there are {', '.join(SPEED + OTHERS)}.")
     module = importlib.import_module(f"benchmarks.{name}")
     print(f"\n## {name}: {module.__doc__.splitlines()[0]}", flush=True)
-    print(module.measure().to_string(index=False, float_format="{:.3f}".format), flush=True)
+    print_table(module.measure())

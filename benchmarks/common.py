@@ -10,6 +10,9 @@ import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
 
 from ioecog.params.data import DemoData, Ingest
 from ioecog.recordings.demo import write_demo
@@ -17,23 +20,32 @@ from ioecog.recordings.windowing.cohort import read_cohort
 from ioecog.recordings.windowing.splits import independent_groups, split_groups
 from ioecog.signals.windows import TEST, TRAIN, Windows
 
+# Commands such as `dvc` are taken from beside this Python, even if its environment is not active.
 ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 }
+MEDIAN_OVER_SD = 0.6745  # the median magnitude of Gaussian noise, in SD
+
+
+class TrainAndTest(NamedTuple):
+    train: Windows
+    test: Windows
 
 
 def command(
     *words: object, cwd: Path | None = None, check: bool = True, **variables: str
 ) -> subprocess.CompletedProcess[str]:
-    done = subprocess.run(
+    """Run a command with more environment variables. With `check`, exit if it fails."""
+    process = subprocess.run(
         list(map(str, words)), cwd=cwd, env=ENVIRONMENT | variables, capture_output=True, text=True
     )
-    if check and done.returncode:
-        sys.exit(done.stderr[-2000:])
-    return done
+    if check and process.returncode:
+        sys.exit(process.stderr[-2000:])
+    return process
 
 
 def scratch() -> Path:
+    """Return a new folder, which is deleted when Python exits."""
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
@@ -41,33 +53,39 @@ def scratch() -> Path:
 
 @cache
 def demo() -> Path:
-    folder, size = scratch(), DemoData()
-    write_demo(folder, size.patients, size.seconds, seed=0)
+    """Write the simulated cohort at its default size, and return its folder."""
+    folder = scratch()
+    defaults = DemoData()
+    write_demo(folder, defaults.patients, defaults.seconds, seed=0)
     return folder
 
 
 def real_data(name: str) -> Path:
-    if not (root := os.environ.get("IOECOG_REAL_DATA")):
+    root = os.environ.get("IOECOG_REAL_DATA")
+    if not root:
         sys.exit(f"This benchmark needs IOECOG_REAL_DATA to name a folder that holds {name}.")
     return Path(root, name)
 
 
 def real_or_demo(name: str) -> Path:
-    found = "IOECOG_REAL_DATA" in os.environ
-    print(f"On {name}." if found else "On simulated data: IOECOG_REAL_DATA is not set.")
-    return real_data(name) if found else demo()
+    if "IOECOG_REAL_DATA" in os.environ:
+        print(f"On {name}.")
+        return real_data(name)
+    print("On simulated data: IOECOG_REAL_DATA is not set.")
+    return demo()
 
 
-def train_and_test(source: Path, settings: Ingest | None = None) -> tuple[Windows, Windows]:
+def train_and_test(source: Path, settings: Ingest | None = None) -> TrainAndTest:
     """Return the windows of the pipeline's training and test patients, before any gate."""
-    settings = settings or Ingest()
+    if settings is None:
+        settings = Ingest()
     windows = read_cohort(source, settings).windows
     rows = windows.rows
-    rows["group"] = independent_groups(rows)[0]
+    rows["group"], _ = independent_groups(rows)
     rows["split"] = split_groups(
-        rows["group"], rows["label"], settings.validation_share, settings.test_share, 0
+        rows["group"], rows["label"], settings.validation_share, settings.test_share, seed=0
     )
-    return windows.select(split=TRAIN), windows.select(split=TEST)
+    return TrainAndTest(windows.select(split=TRAIN), windows.select(split=TEST))
 
 
 def fastest(work: Callable[[], object], repeats: int = 3) -> float:
@@ -78,3 +96,7 @@ def fastest(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def print_table(table: pd.DataFrame) -> None:
+    print(table.to_string(index=False, float_format="{:.3f}".format), flush=True)

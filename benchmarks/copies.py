@@ -11,7 +11,11 @@ from ioecog.privacy.copies import THRESHOLD_LIMITS, CopySearch
 from ioecog.privacy.copy_index import CopyIndex
 from ioecog.signals.windows import Windows
 
-SIZES, QUERIES, SFREQ, SAMPLES = [1000, 10_000, 100_000], 100, 128, 2560
+INDEX_SIZES = [1000, 10_000, 100_000]  # windows
+QUERIES = 100
+SFREQ = 128
+SAMPLES = 2560
+LOWEST_THRESHOLD = min(THRESHOLD_LIMITS)
 
 
 def red_noise(count: int, seed: int) -> np.ndarray:
@@ -21,36 +25,53 @@ def red_noise(count: int, seed: int) -> np.ndarray:
 
 def hard_cases() -> dict[str, float]:
     """Return the share of each kind of window that is taken for a copy."""
-    (train, validation, test), rng = sleep(), np.random.default_rng(0)
-    copied, others = (own.at_most(2 * QUERIES, 0).signals for own in (train, test))
-    planted, piece = others.copy(), slice(round(5 * train.sfreq), round(7 * train.sfreq))
-    planted[:, piece] = (copied * (others.std(1) / copied.std(1))[:, None])[:, piece]
+    train, validation, test = sleep()
+    originals = train.at_most(2 * QUERIES, seed=0).signals
+    unseen = test.at_most(2 * QUERIES, seed=0).signals
+
+    piece = slice(round(5 * train.sfreq), round(7 * train.sfreq))
+    rescaled = originals * (unseen.std(1) / originals.std(1))[:, None]
+    with_copied_piece = unseen.copy()
+    with_copied_piece[:, piece] = rescaled[:, piece]
+
+    noise = originals.std(1)[:, None] * np.random.default_rng(0).normal(size=originals.shape)
     cases = {
-        "other patients": others,
-        "a lone 2 s piece": planted,
-        "under noise as strong": copied + copied.std(1)[:, None] * rng.normal(size=copied.shape),
+        "other patients": unseen,
+        "a lone 2 s piece": with_copied_piece,
+        "under noise as strong": originals + noise,
     }
-    search = CopySearch(train, validation, 0)
-    return {name: search.among(Windows.of(x, train.sfreq)).copy_rate for name, x in cases.items()}
+    search = CopySearch(train, validation, seed=0)
+    return {
+        name: search.among(Windows.of(signals, train.sfreq)).copy_rate
+        for name, signals in cases.items()
+    }
+
+
+def _query_sets(originals: np.ndarray) -> dict[str, np.ndarray]:
+    """Return new windows, copies that are 6% slower, and copies of 3 s each from six windows."""
+    pieces = originals[:, 500 : 500 + 3 * SFREQ]
+    return {
+        "unseen": red_noise(QUERIES, seed=1),
+        "slowed": signal.resample_poly(originals, up=106, down=100, axis=1)[:, :SAMPLES],
+        "stitched": np.hstack([np.roll(pieces, shift, axis=0) for shift in range(6)]),
+    }
 
 
 def measure() -> pd.DataFrame:
     print(hard_cases())
-    bank, unseen, rows = red_noise(max(SIZES), 0), red_noise(QUERIES, 1), []
-    slowed = signal.resample_poly(bank[:QUERIES], 106, 100, axis=1)[:, :SAMPLES]
-    stitched = np.hstack(
-        [np.roll(bank[:QUERIES], k, 0)[:, 500 : 500 + 3 * SFREQ] for k in range(6)]
-    )
-    for size in SIZES:
+    originals = red_noise(max(INDEX_SIZES), seed=0)
+    query_sets = _query_sets(originals[:QUERIES])
+    rows = []
+    for size in INDEX_SIZES:
         start = time.perf_counter()
-        index = CopyIndex(Windows.of(bank[:size], SFREQ))
-        built = time.perf_counter()
-        sets = {"unseen": unseen, "slowed": slowed, "stitched": stitched}
-        rates = {k: (index.likeness(x) > THRESHOLD_LIMITS[0]).mean() for k, x in sets.items()}
-        rows.append(
-            {"windows": size, "indexing": built - start, "searching": time.perf_counter() - built}
-            | rates
-        )
+        index = CopyIndex(Windows.of(originals[:size], SFREQ))
+        indexed_at = time.perf_counter()
+        copy_rates = {
+            name: (index.likeness(queries) > LOWEST_THRESHOLD).mean()
+            for name, queries in query_sets.items()
+        }
+        seconds = {"indexing": indexed_at - start, "searching": time.perf_counter() - indexed_at}
+        rows.append({"windows": size, **seconds, **copy_rates})
     table = pd.DataFrame(rows)
     table[["indexing", "searching"]] /= table[["indexing", "searching"]].iloc[0]
     return table

@@ -5,6 +5,7 @@ Those are timed where they import: `pip install --no-deps epycom mne-hfo`.
 
 import sys
 import tracemalloc
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import edfio
@@ -16,25 +17,31 @@ import ioecog
 from benchmarks import planted
 from benchmarks.common import fastest, scratch
 
-CHANNELS, SFREQ = 64, planted.SFREQ
-COMPARED_CHANNELS, COMPARED_MINUTES = 8, 2
+CHANNELS = 64
+SFREQ = planted.SFREQ
+COMPARED_CHANNELS = 8
+COMPARED_MINUTES = 2
+OUR_DETECTORS = {"spikes": ioecog.detect_spikes, "ripples": ioecog.detect_ripples}
 
 
 def _recording(minutes: int) -> mne.io.BaseRaw:
-    traces = planted.with_spikes(CHANNELS, 8)[0].clip(-3000, 3000)
+    """Write an EDF file that repeats one window with spikes, and open it without loading it."""
+    traces = planted.with_spikes(CHANNELS, height=8).signals.clip(-3000, 3000)
+    repeats = 60 * minutes // planted.SECONDS
     signals = [
-        edfio.EdfSignal(np.tile(own, 6 * minutes), SFREQ, label=f"G{n}", physical_dimension="uV")
-        for n, own in enumerate(traces)
+        edfio.EdfSignal(np.tile(trace, repeats), SFREQ, label=f"G{number}", physical_dimension="uV")
+        for number, trace in enumerate(traces)
     ]
-    edfio.Edf(signals).write(path := scratch() / "long.edf")
+    path = scratch() / "long.edf"
+    edfio.Edf(signals).write(path)
     return mne.io.read_raw(path, verbose="error")
 
 
-def _epycom(kind: str, raw: mne.io.BaseRaw) -> None:
+def _epycom(events: str, raw: mne.io.BaseRaw) -> None:
     from epycom.event_detection.hfo.cs_detector import detect_hfo_cs_beta
     from epycom.event_detection.spike.barkmeier_detector import detect_spikes_barkmeier
 
-    detect = detect_spikes_barkmeier if kind == "spikes" else detect_hfo_cs_beta
+    detect = detect_spikes_barkmeier if events == "spikes" else detect_hfo_cs_beta
     for piece in raw.get_data(units="uV").reshape(-1, 10 * SFREQ):  # as its authors cut them
         detect(piece, SFREQ)
 
@@ -45,31 +52,41 @@ def _mne_hfo(raw: mne.io.BaseRaw) -> None:
     RMSDetector(filter_band=(80, 250), sfreq=SFREQ, verbose=False).fit(raw)
 
 
-def measure() -> pd.DataFrame:
-    ours = {"spikes": ioecog.detect_spikes, "ripples": ioecog.detect_ripples}
-    short, hour, rows = _recording(COMPARED_MINUTES), _recording(60), []
-    some = short.copy().pick(range(COMPARED_CHANNELS)).load_data(verbose="error")
-    rivals = [(kind, "epycom", partial(_epycom, kind)) for kind in ours]
-    for kind, name, detect in [*rivals, ("ripples", "mne-hfo", _mne_hfo)]:
+def _rivals_times(raw: mne.io.BaseRaw) -> Iterator[tuple[str, float]]:
+    """Yield the time of each other tool that runs here, over ours."""
+    rivals: dict[tuple[str, str], Callable[[mne.io.BaseRaw], None]] = {
+        ("spikes", "epycom"): partial(_epycom, "spikes"),
+        ("ripples", "epycom"): partial(_epycom, "ripples"),
+        ("ripples", "mne-hfo"): _mne_hfo,
+    }
+    for (events, tool), detect in rivals.items():
         try:
-            detect(some.copy().crop(0, 10, include_tmax=False))  # imports and compiles
+            detect(raw.copy().crop(0, 10, include_tmax=False))  # imports and compiles
         except Exception as error:
-            print(f"{name} does not run: {error!r}", file=sys.stderr)
+            print(f"{tool} does not run: {error!r}", file=sys.stderr)
             continue
-        times = [fastest(partial(own, some), 1) for own in (detect, ours[kind])]
-        rows.append((f"{kind}: {name}'s time over ours", times[0] / times[1]))
-    for kind, detect in ours.items():
-        rows.append(
-            (
-                f"{kind}: an hour, as a multiple of real time",
-                3600 / fastest(partial(detect, hour), 1),
-            )
-        )
-    peaks = []
-    for raw in (short, hour):
-        tracemalloc.start()
-        ioecog.detect_ripples(raw.copy().pick(range(COMPARED_CHANNELS // 2)))
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    rows.append(("ripples: peak memory of an hour, over two minutes'", peaks[1] / peaks[0]))
+        rival_seconds = fastest(partial(detect, raw), repeats=1)
+        our_seconds = fastest(partial(OUR_DETECTORS[events], raw), repeats=1)
+        yield f"{events}: {tool}'s time over ours", rival_seconds / our_seconds
+
+
+def _peak_bytes(raw: mne.io.BaseRaw) -> int:
+    tracemalloc.start()
+    ioecog.detect_ripples(raw.copy().pick(range(COMPARED_CHANNELS // 2)))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak
+
+
+def measure() -> pd.DataFrame:
+    short = _recording(COMPARED_MINUTES)
+    hour = _recording(minutes=60)
+    compared = short.copy().pick(range(COMPARED_CHANNELS)).load_data(verbose="error")
+    rows = list(_rivals_times(compared))
+    for events, detect in OUR_DETECTORS.items():
+        seconds = fastest(partial(detect, hour), repeats=1)
+        rows.append((f"{events}: an hour, as a multiple of real time", 3600 / seconds))
+    short_bytes = _peak_bytes(short)
+    hour_bytes = _peak_bytes(hour)
+    rows.append(("ripples: peak memory of an hour, over two minutes'", hour_bytes / short_bytes))
     return pd.DataFrame(rows, columns=["measure", "ratio"])

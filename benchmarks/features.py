@@ -18,17 +18,17 @@ IN_FREQUENCY = (
 )
 
 
-def plain(signals: np.ndarray, sfreq: float) -> list[list[float]]:
+def tsfel_features(signals: np.ndarray, sfreq: float) -> list[list[float]]:
     return [
-        [getattr(tsfel, name)(x) for name in IN_TIME.split()]
-        + [getattr(tsfel, name)(x, sfreq) for name in IN_FREQUENCY.split()]
-        for x in signals
+        [getattr(tsfel, name)(trace) for name in IN_TIME.split()]
+        + [getattr(tsfel, name)(trace, sfreq) for name in IN_FREQUENCY.split()]
+        for trace in signals
     ]
 
 
 def measure() -> pd.DataFrame:
-    train = train_and_test(demo())[0]
+    train = train_and_test(demo()).train
     signals = train.signals[:50]
-    ours = fastest(lambda: thesis_features(signals, train.sfreq, Features()))
-    theirs = fastest(lambda: plain(signals, train.sfreq), 1)
-    return pd.DataFrame([{"times faster": theirs / ours, "target": 20}])
+    our_seconds = fastest(lambda: thesis_features(signals, train.sfreq, Features()))
+    tsfel_seconds = fastest(lambda: tsfel_features(signals, train.sfreq), repeats=1)
+    return pd.DataFrame([{"times faster": tsfel_seconds / our_seconds, "target": 20}])

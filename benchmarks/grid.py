@@ -7,14 +7,17 @@ import pandas as pd
 from scipy import signal
 
 import ioecog
-from benchmarks.common import real_data
+from benchmarks.common import MEDIAN_OVER_SD, print_table, real_data
 from ioecog.evaluation.grids import grid_scores
 from ioecog.params.data import Ingest
 from ioecog.recordings.channels import sheets_of
 from ioecog.recordings.windowing.cohort import read_cohort
 from ioecog.signals.sheets import by_offset, correlation, lattice
 
-SIDE, STEPS, TRAINING_SEIZURES = 8, 800, ("1", "2", "3")
+SIDE = 8  # contacts
+STEPS = 800
+TRAINING_SEIZURES = ("1", "2", "3")
+SYNTHETIC_GRIDS = 40
 OFFSETS = {
     "row": (0, 1),
     "column": (1, 0),
@@ -22,77 +25,103 @@ OFFSETS = {
     "2 apart": (0, 2),
     "4 apart": (0, 4),
 }
-PLACES = lattice(SIDE, SIDE)
+POSITIONS = lattice(SIDE, SIDE)
+CONTACTS = len(POSITIONS)
 
 
 def read_grids() -> tuple[np.ndarray, np.ndarray, float]:
     """Return training and test grids (n, rows, columns, samples), and their rate."""
     settings = Ingest(window_seconds=4.5, grids={"G": f"{SIDE}x{SIDE}"})
     windows = read_cohort(real_data("kramer-grid"), settings).windows
-    whole = [own for own in sheets_of(windows.rows) if len(own.windows) == len(PLACES)]
-    rows = np.array([own.windows[np.lexsort(own.places.T[::-1])] for own in whole])
-    trained = windows.rows["session"].iloc[rows[:, 0]].isin(TRAINING_SEIZURES).to_numpy(bool)
-    grids = windows.signals[rows.reshape(-1, SIDE, SIDE)]
-    return grids[trained], grids[~trained], windows.sfreq
+    complete = [sheet for sheet in sheets_of(windows.rows) if len(sheet.windows) == CONTACTS]
+    # Each grid's windows, with its contacts sorted by row and then by column.
+    indices = np.array([sheet.windows[np.lexsort(sheet.places.T[::-1])] for sheet in complete])
+    seizures = windows.rows["session"].iloc[indices[:, 0]]
+    is_training = seizures.isin(TRAINING_SEIZURES).to_numpy(bool)
+    grids = windows.signals[indices.reshape(-1, SIDE, SIDE)]
+    return grids[is_training], grids[~is_training], windows.sfreq
 
 
-def _contacts(grids: np.ndarray) -> np.ndarray:
-    return grids.reshape(*grids.shape[:-3], len(PLACES), -1)
+def _by_contact(grids: np.ndarray) -> np.ndarray:
+    """Reshape (..., rows, columns, samples) to (..., contacts, samples)."""
+    return grids.reshape(*grids.shape[:-3], CONTACTS, -1)
+
+
+def _correlation_by_offset(grids: np.ndarray) -> dict[str, float]:
+    correlations = correlation(_by_contact(grids)).mean(0)
+    from_corner = by_offset(correlations, POSITIONS)[0].reshape(SIDE, SIDE)
+    return {name: from_corner[offset] for name, offset in OFFSETS.items()}
 
 
 def _shared_spikes(grids: np.ndarray, sfreq: float) -> float:
     """Return the share of peaks beyond 5 SD at 10-60 Hz that the next contact shows, beyond 3."""
-    design = signal.butter(2, [10, 60], "bandpass", fs=sfreq, output="sos")
-    sharp = np.abs(signal.sosfiltfilt(design, grids))
-    sharp *= 0.6745 / np.median(sharp, axis=3, keepdims=True)
-    return (sharp[:, 1:][sharp[:, :-1] > 5] > 3).mean()
+    sos = signal.butter(2, [10, 60], "bandpass", fs=sfreq, output="sos")
+    heights = np.abs(signal.sosfiltfilt(sos, grids))
+    heights *= MEDIAN_OVER_SD / np.median(heights, axis=3, keepdims=True)
+    is_peak = heights[:, :-1] > 5
+    in_next_row = heights[:, 1:][is_peak]
+    return (in_next_row > 3).mean()
 
 
 def whole_grids(generator: ioecog.Generator, train: np.ndarray, test: np.ndarray) -> pd.DataFrame:
-    made = ioecog.sample_grid([[generator] * SIDE] * SIDE, 40, seed=0)
-    alone = generator.sample(40 * len(PLACES), seed=0).reshape(made.shape)
-    rows, sfreq = [], generator.sfreq
-    for name, own in {"test": test, "training": train, "made": made, "independent": alone}.items():
-        means = by_offset(correlation(_contacts(own)).mean(0), PLACES)[0].reshape(SIDE, SIDE)
-        row = {"set": name, **{key: means[offset] for key, offset in OFFSETS.items()}}
-        row["shared spikes"] = _shared_spikes(own, sfreq)
-        if own is not test:
-            row |= grid_scores(test, own[: len(train)], sfreq, None, 0)
-            row["error to training"] = grid_scores(train, own, sfreq, None, 0)[
-                "grid_correlation_error"
-            ]
+    """Compare real grids, synthetic ones, and ones whose contacts were sampled independently."""
+    sfreq = generator.sfreq
+    synthetic = ioecog.sample_grid([[generator] * SIDE] * SIDE, SYNTHETIC_GRIDS, seed=0)
+    independent = generator.sample(SYNTHETIC_GRIDS * CONTACTS, seed=0).reshape(synthetic.shape)
+    sets = {"test": test, "training": train, "made": synthetic, "independent": independent}
+    rows = []
+    for name, grids in sets.items():
+        row = {"set": name, **_correlation_by_offset(grids)}
+        row["shared spikes"] = _shared_spikes(grids, sfreq)
+        if grids is not test:
+            row |= grid_scores(test, grids[: len(train)], sfreq, groups=None, seed=0)
+            against_training = grid_scores(train, grids, sfreq, groups=None, seed=0)
+            row["error to training"] = against_training["grid_correlation_error"]
         rows.append(row)
     return pd.DataFrame(rows)
 
 
+def _filling_errors(
+    hidden: np.ndarray, fillings: dict[str, np.ndarray], nearby: np.ndarray, sfreq: float
+) -> list[dict]:
+    """Compare each filling with the hidden trace: in spectrum, and in correlation with `nearby`."""
+    traces = np.array([hidden, *fillings.values()])
+    _, power = signal.welch(traces, sfreq, nperseg=round(sfreq))
+    decibels = 10 * np.log10(power[:, 1:101])  # 1 to 100 Hz
+    with_nearby = correlation(np.r_[traces, nearby])[: len(traces), len(traces) :]
+    with_hidden = correlation(traces)[0]
+    return [
+        {
+            "way": name,
+            "spectrum error, dB": np.abs(decibels[row] - decibels[0]).mean(),
+            "correlation error": np.abs(with_nearby[row] - with_nearby[0]).mean(),
+            "correlation with the hidden": with_hidden[row],
+        }
+        for row, name in enumerate(fillings, start=1)
+    ]
+
+
 def filling(generator: ioecog.Generator, test: np.ndarray) -> pd.DataFrame:
     """Hide each third contact of each test grid in turn."""
-    rows, sfreq = [], generator.sfreq
-    for seed, (grid, at) in enumerate(product(test, range(0, len(PLACES), 3))):
-        distance, real = np.linalg.norm(PLACES - PLACES[at], axis=1), _contacts(grid)
-        hidden = (distance == 0).reshape(SIDE, SIDE)
-        ways = {
-            "filled in": ioecog.fill_grid(generator, grid, sfreq, hidden, seed).signals[hidden][0],
-            "mean of adjacent contacts": real[distance == 1].mean(0),
+    sfreq = generator.sfreq
+    rows = []
+    for seed, (grid, contact) in enumerate(product(test, range(0, CONTACTS, 3))):
+        traces = _by_contact(grid)
+        distance = np.linalg.norm(POSITIONS - POSITIONS[contact], axis=1)
+        is_hidden = (distance == 0).reshape(SIDE, SIDE)
+        filled = ioecog.fill_grid(generator, grid, sfreq, bad=is_hidden, seed=seed)
+        fillings = {
+            "filled in": filled.signals[is_hidden][0],
+            "mean of adjacent contacts": traces[distance == 1].mean(0),
             "generator alone": generator.sample(1, seed=seed)[0],
         }
-        traces = np.array([real[at], *ways.values()])
-        levels = 10 * np.log10(signal.welch(traces, sfreq, nperseg=round(sfreq))[1][:, 1:101])
-        near = correlation(np.r_[traces, real[(distance > 0) & (distance <= 2)]])[:4, 4:]
-        rows += [
-            {
-                "way": name,
-                "spectrum error, dB": np.abs(levels[place] - levels[0]).mean(),
-                "correlation error": np.abs(near[place] - near[0]).mean(),
-                "correlation with the hidden": correlation(traces)[0, place],
-            }
-            for place, name in enumerate(ways, 1)
-        ]
+        nearby = traces[(distance > 0) & (distance <= 2)]
+        rows += _filling_errors(traces[contact], fillings, nearby, sfreq)
     return pd.DataFrame(rows).groupby("way", sort=False).mean().reset_index()
 
 
 def measure() -> pd.DataFrame:
     train, test, sfreq = read_grids()
     generator = ioecog.fit(train, sfreq, steps=STEPS)
-    print(filling(generator, test).to_string(index=False, float_format="{:.3f}".format))
+    print_table(filling(generator, test))
     return whole_grids(generator, train, test)

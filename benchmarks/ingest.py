@@ -11,7 +11,7 @@ from ioecog.params.data import Ingest
 from ioecog.recordings.windowing.cohort import read_cohort
 
 
-def plain(root: Path) -> None:
+def ingest_with_mne(root: Path) -> None:
     for path in sorted(root.glob("sub-*/ses-SITUATION1*/ieeg/*.vhdr")):
         raw = mne.io.read_raw_brainvision(path).pick(range(20)).load_data()
         raw.filter(
@@ -25,5 +25,6 @@ def plain(root: Path) -> None:
 def measure() -> pd.DataFrame:
     root = demo()
     with mne.use_log_level("error"):
-        ratio = fastest(lambda: plain(root), 2) / fastest(lambda: read_cohort(root, Ingest()))
-    return pd.DataFrame([{"times faster": ratio, "target": 1.5}])
+        mne_seconds = fastest(lambda: ingest_with_mne(root), repeats=2)
+        our_seconds = fastest(lambda: read_cohort(root, Ingest()))
+    return pd.DataFrame([{"times faster": mne_seconds / our_seconds, "target": 1.5}])

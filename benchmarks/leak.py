@@ -12,10 +12,11 @@ SAMPLES = 10_000
 
 
 def attacked(generator: ioecog.Generator) -> pd.DataFrame:
+    """Audit a generator with the centre's patients as members, and return a row per attack."""
     centre, *others = sleep()
     samples = Windows.of(generator.sample(SAMPLES, seed=0), generator.sfreq)
-    table = audit(centre, joined(others), samples, generator, 0)[0].table()
-    return table.loc[:, :"named"]
+    attacks, _ = audit(centre, joined(others), samples, generator, seed=0)
+    return attacks.table().loc[:, :"named"]
 
 
 def measure() -> pd.DataFrame:

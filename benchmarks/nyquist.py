@@ -7,36 +7,40 @@ from scipy import ndimage, signal
 import ioecog
 from benchmarks.common import real_data, train_and_test
 
-RANGE_DB, STEPS = 80, 400
+RANGE_DB = 80
+STEPS = 400
 
 
-def _decibels(signals: np.ndarray, sfreq: float) -> pd.Series:
-    unit = signals.astype("f8") / signals.std(1, keepdims=True)
-    hertz, power = signal.welch(unit, sfreq, nperseg=round(sfreq))
+def _spectrum_db(signals: np.ndarray, sfreq: float) -> pd.Series:
+    """Return the mean spectrum by frequency, with each signal scaled to unit variance."""
+    standardised = signals.astype("f8") / signals.std(1, keepdims=True)
+    hertz, power = signal.welch(standardised, sfreq, nperseg=round(sfreq))
     return pd.Series(10 * np.log10(power).mean(0), hertz)
 
 
-def _peaks(decibels: pd.Series) -> pd.Series:
-    return (decibels - ndimage.median_filter(decibels, 15, mode="nearest")).clip(lower=0)
+def _peak_heights(decibels: pd.Series) -> pd.Series:
+    baseline = ndimage.median_filter(decibels, size=15, mode="nearest")
+    return (decibels - baseline).clip(lower=0)
 
 
 def measure() -> pd.DataFrame:
-    train, rows = train_and_test(real_data("bern-barcelona"))[0], []
-    real = _decibels(train.signals, train.sfreq)
-    shown = real > real.max() - RANGE_DB
-    print(
-        f"The real spectrum is within {RANGE_DB} dB of its peak up to {real[shown].index[-1]} Hz."
-    )
+    train = train_and_test(real_data("bern-barcelona")).train
+    real_db = _spectrum_db(train.signals, train.sfreq)
+    in_range = real_db > real_db.max() - RANGE_DB
+    highest_hz = real_db[in_range].index[-1]
+    print(f"The real spectrum is within {RANGE_DB} dB of its peak up to {highest_hz} Hz.")
+    rows = []
     for model in ("pulse_gan", "waveform_flow"):
-        made = ioecog.fit(train.signals, train.sfreq, model, steps=STEPS).sample(400, seed=0)
-        gap = _decibels(made, train.sfreq) - real
+        generator = ioecog.fit(train.signals, train.sfreq, model, steps=STEPS)
+        gap_db = _spectrum_db(generator.sample(400, seed=0), train.sfreq) - real_db
+        false_peaks = _peak_heights(real_db + gap_db) - _peak_heights(real_db)
         rows.append(
             {
                 "model": model,
-                "worst in range": gap[shown].abs().max(),
-                "at Hz": gap[shown].abs().idxmax(),
-                "mean beyond": gap[~shown].mean(),
-                "highest false peak": (_peaks(real + gap) - _peaks(real)).max(),
+                "worst in range": gap_db[in_range].abs().max(),
+                "at Hz": gap_db[in_range].abs().idxmax(),
+                "mean beyond": gap_db[~in_range].mean(),
+                "highest false peak": false_peaks.max(),
             }
         )
     return pd.DataFrame(rows)

@@ -15,19 +15,25 @@ ROOT = Path(__file__).parents[1]
 
 def measure() -> pd.DataFrame:
     with chdir(ROOT / "demo"):
-        real, made = layout.read_clustered().select(split=TEST), Windows.load(layout.SYNTHETIC)
-        names = layout.read_clustering()["names"]
-    pairs = {
-        f"{name.capitalize()} tissue": tuple(
-            own.select(cluster=names.index(name)).signals for own in (real, made)
+        real = layout.read_clustered().select(split=TEST)
+        synthetic = Windows.load(layout.SYNTHETIC)
+        cluster_names = layout.read_clustering()["names"]
+    examples = {}
+    for name in (INJURED, HEALTHY):
+        cluster = cluster_names.index(name)
+        examples[f"{name.capitalize()} tissue"] = (
+            real.select(cluster=cluster).signals,
+            synthetic.select(cluster=cluster).signals,
         )
-        for name in (INJURED, HEALTHY)
-    }
-    traces, spiky = trace_figure(pairs, real.sfreq), next(iter(pairs.values()))[0][:8]
+    traces = trace_figure(examples, real.sfreq)
     for axes in traces.axes:
         axes.set_title(axes.get_title("left").replace("real", "simulated patients"), loc="left")
-    found = [own(spiky, real.sfreq) for own in (ioecog.detect_spikes, ioecog.detect_ripples)]
-    figures = {"signals": traces, "events": ioecog.plot_events(pd.concat(found), spiky, real.sfreq)}
+
+    injured = real.select(cluster=cluster_names.index(INJURED)).signals[:8]
+    spikes = ioecog.detect_spikes(injured, real.sfreq)
+    ripples = ioecog.detect_ripples(injured, real.sfreq)
+    events = pd.concat([spikes, ripples])
+    figures = {"signals": traces, "events": ioecog.plot_events(events, injured, real.sfreq)}
     for name, figure in figures.items():
         figure.savefig(ROOT / f"docs/{name}.png", dpi=100)
     return pd.DataFrame({"drawn": list(figures)})

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 from scipy import signal
 
@@ -11,20 +12,36 @@ from ioecog.generators.generator import MODELS
 
 REQUESTS = [(120, 20), (1, 600), (1, 2400)]  # signals, seconds
 RATES = (256, 512, 2048)
+STEPS = 2  # the speed of sampling does not depend on training
+
+
+def _speeds(generator: ioecog.Generator) -> dict[str, float]:
+    """Return the speed on each request, as a multiple of real time."""
+    speeds = {}
+    for count, seconds in REQUESTS:
+        sampling_seconds = fastest(partial(generator.sample, count, seconds))
+        speeds[f"{count} x {seconds} s"] = count * seconds / sampling_seconds
+    return speeds
+
+
+def _relative_times(signals: np.ndarray, sfreq: float) -> dict[int, float]:
+    """Return the default model's time to sample at each rate, over that at 512 Hz."""
+    seconds = {}
+    for rate in RATES:
+        resampled = signal.resample_poly(signals, rate, round(sfreq), axis=1)
+        generator = ioecog.fit(resampled, rate, steps=STEPS)
+        seconds[rate] = fastest(partial(generator.sample, 120))
+    return {rate: round(seconds[rate] / seconds[512], 2) for rate in RATES}
 
 
 def measure() -> pd.DataFrame:
-    train = train_and_test(demo())[0]
-    signals, speeds, costs = train.signals[:12], {}, {}
+    train = train_and_test(demo()).train
+    signals = train.signals[:12]
+    speeds = {}
     for model in MODELS:
-        generator = ioecog.fit(signals, train.sfreq, model, steps=2)  # speed needs no more
-        speeds[model] = {
-            f"{n} x {s} s": n * s / fastest(partial(generator.sample, n, s)) for n, s in REQUESTS
-        }
-    for rate in RATES:
-        resampled = signal.resample_poly(signals, rate, round(train.sfreq), axis=1)
-        costs[rate] = fastest(partial(ioecog.fit(resampled, rate, steps=2).sample, 120))
-    print("Time over that at 512 Hz:", {rate: round(costs[rate] / costs[512], 2) for rate in RATES})
+        speeds[model] = _speeds(ioecog.fit(signals, train.sfreq, model, steps=STEPS))
+    print("Time over that at 512 Hz:", _relative_times(signals, train.sfreq))
     table = pd.DataFrame(speeds).T
-    print("waveform_flow, times real time:", table.loc["waveform_flow"].round().to_dict())
-    return (table / table.loc["waveform_flow"]).rename_axis("model").reset_index()
+    reference = table.loc["waveform_flow"]
+    print("waveform_flow, times real time:", reference.round().to_dict())
+    return (table / reference).rename_axis("model").reset_index()

@@ -16,6 +16,8 @@ from ioecog.stages import FINGERPRINT, STAGES
 PATIENTS = [100, 1000]
 # A training step costs the same for any amount of data, so a few show what grows.
 SETTINGS = ["train_gan.pulse_gan.steps=20"]
+# `ru_maxrss` is in bytes on macOS, and in kilobytes on Linux.
+MAXRSS_PER_GB = 1e9 if sys.platform == "darwin" else 1e6
 
 
 def run_stage(folder: os.PathLike[str], *arguments: object) -> tuple[float, float]:
@@ -29,29 +31,38 @@ def run_stage(folder: os.PathLike[str], *arguments: object) -> tuple[float, floa
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"The stage {arguments[0]} failed.")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    return time.perf_counter() - start, usage.ru_maxrss / MAXRSS_PER_GB
+
+
+def _params_for(patients: int) -> Params:
+    """Return settings that generate as many windows per patient as the defaults do."""
+    windows = Params().generate.windows * patients // DemoData().patients
+    sizes = [f"demo_data.patients={patients}", f"generate.windows={windows}"]
+    return override(Params(), [*SETTINGS, *sizes])
+
+
+def _jobs(stage: str, params: Params) -> list[tuple[object, ...]]:
+    """Return the arguments of each run of a stage."""
+    if stage == "base":
+        return [("pulse_gan",)]
+    if stage == "train_gan":
+        return [("pulse_gan", cluster) for cluster in params.cluster.ids]
+    return [()]
 
 
 def measure() -> pd.DataFrame:
     rows = []
     for patients in PATIENTS:
-        folder, windows = scratch(), Params().generate.windows * patients // DemoData().patients
-        params = override(
-            Params(), [*SETTINGS, f"demo_data.patients={patients}", f"generate.windows={windows}"]
-        )
+        folder = scratch()
+        params = _params_for(patients)
         (folder / "params.yaml").write_text(render_params(params))
         for stage in (FINGERPRINT, *STAGES):
-            models = {
-                "base": [("pulse_gan",)],
-                "train_gan": [("pulse_gan", c) for c in params.cluster.ids],
-            }
-            jobs = models.get(stage, [()])
-            rows += [(patients, stage, *run_stage(folder, stage, *job)) for job in jobs]
+            for arguments in _jobs(stage, params):
+                rows.append((patients, stage, *run_stage(folder, stage, *arguments)))
             print(*rows[-1], file=sys.stderr, flush=True)
     table = pd.DataFrame(rows, columns=["patients", "stage", "seconds", "gb"])
-    seconds, memory = (
-        table.pivot_table(column, "stage", "patients", how, sort=False)
-        for column, how in (("seconds", "sum"), ("gb", "max"))
-    )
-    ratios = seconds.div(seconds[PATIENTS[0]], axis=0)[PATIENTS[1:]].add_prefix("time at ")
+    seconds = table.pivot_table("seconds", "stage", "patients", aggfunc="sum", sort=False)
+    memory = table.pivot_table("gb", "stage", "patients", aggfunc="max", sort=False)
+    smallest, *larger = PATIENTS
+    ratios = seconds[larger].div(seconds[smallest], axis=0).add_prefix("time at ")
     return ratios.join(memory.add_prefix("GB at ")).reset_index()

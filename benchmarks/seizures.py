@@ -8,37 +8,53 @@ import ioecog
 from benchmarks.cohorts import bonn, kramer
 from ioecog.evaluation.sets import phase_surrogates
 
-STEPS, SECONDS, FUNDAMENTAL_HZ = 1000, 4, (2, 14)
+STEPS = 1000
+PIECE_SECONDS = 4
+LOWEST_FUNDAMENTAL_HZ = 2
+HIGHEST_FUNDAMENTAL_HZ = 14
 
 
 def rhythm_scores(signals: np.ndarray, sfreq: float) -> dict[str, float]:
     """Average over pieces of 4 s, each around its own strongest frequency."""
-    n = round(SECONDS * sfreq)
-    pieces = signals[:, : signals.shape[1] // n * n].reshape(-1, n)
-    transform = fft.fft(signal.detrend(pieces) * signal.windows.tukey(n, 0.1))
-    hertz = fft.fftfreq(n, 1 / sfreq)
-    allowed = (hertz >= FUNDAMENTAL_HZ[0]) & (hertz <= FUNDAMENTAL_HZ[1])
-    ratio = hertz / hertz[(np.abs(transform) * allowed).argmax(1), None]
-    first, second = (fft.ifft(transform * (np.abs(ratio - k) < 0.5)) for k in (1, 2))
-    locked = first**2 * second.conj()
+    samples = round(PIECE_SECONDS * sfreq)
+    pieces_each = signals.shape[1] // samples
+    pieces = signals[:, : pieces_each * samples].reshape(-1, samples)
+    spectra = fft.fft(signal.detrend(pieces) * signal.windows.tukey(samples, 0.1))
+    hertz = fft.fftfreq(samples, 1 / sfreq)
+    in_range = (hertz >= LOWEST_FUNDAMENTAL_HZ) & (hertz <= HIGHEST_FUNDAMENTAL_HZ)
+    fundamental_hz = hertz[(np.abs(spectra) * in_range).argmax(1)]
+    harmonic_number = hertz / fundamental_hz[:, None]
+
+    # Only positive frequencies are kept, so these are analytic signals.
+    fundamental = fft.ifft(spectra * (np.abs(harmonic_number - 1) < 0.5))
+    second_harmonic = fft.ifft(spectra * (np.abs(harmonic_number - 2) < 0.5))
+    envelope = np.abs(fundamental)
+    steadiness = envelope.mean(1) / np.sqrt((envelope**2).mean(1))
+    # The phase of this product is constant if the harmonic is locked to the fundamental.
+    coupling = fundamental**2 * second_harmonic.conj()
+    locking = np.abs(coupling.mean(1)) / np.abs(coupling).mean(1)
+
+    power = np.abs(spectra) ** 2
+    peak_power = (power * (np.abs(harmonic_number - 1) < 0.1)).sum(1)
+    total_power = (power * (hertz > 1)).sum(1)
     return {
-        "steadiness": (np.abs(first).mean(1) / np.sqrt((np.abs(first) ** 2).mean(1))).mean(),
-        "harmonic locking": (np.abs(locked.mean(1)) / np.abs(locked).mean(1)).mean(),
-        "power at the peak": (
-            (np.abs(transform) ** 2 * (np.abs(ratio - 1) < 0.1)).sum(1)
-            / (np.abs(transform) ** 2 * (hertz > 1)).sum(1)
-        ).mean(),
+        "steadiness": steadiness.mean(),
+        "harmonic locking": locking.mean(),
+        "power at the peak": (peak_power / total_power).mean(),
     }
 
 
 def measure() -> pd.DataFrame:
     rows = []
-    for name, split in (("bonn", bonn), ("kramer-grid", kramer)):
-        train, _, test = (own.select(label="ictal") for own in split())
+    for dataset, read_split in (("bonn", bonn), ("kramer-grid", kramer)):
+        split = read_split()
+        train = split.train.select(label="ictal")
+        test = split.test.select(label="ictal")
         sets = {"test": test.signals, "training": train.signals}
         for model in ("pulse_gan", "waveform_flow"):
             generator = ioecog.fit(train.signals, train.sfreq, model, steps=STEPS)
             sets[model] = generator.sample(300, seed=0)
-        sets["random phases"] = phase_surrogates(train.signals, 0)
-        rows += [{"data": name, "set": k, **rhythm_scores(x, train.sfreq)} for k, x in sets.items()]
+        sets["random phases"] = phase_surrogates(train.signals, seed=0)
+        for name, signals in sets.items():
+            rows.append({"data": dataset, "set": name, **rhythm_scores(signals, train.sfreq)})
     return pd.DataFrame(rows)

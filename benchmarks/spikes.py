@@ -18,7 +18,10 @@ from ioecog.privacy.copies import CopySearch
 from ioecog.signals.windows import INJURED, Windows
 
 STEPS = 800
-RIPPLE_SHARE = 0.7
+SPIKE_UV = 400
+RIPPLE_UV = 20
+RIPPLE_SHARE = 0.7  # of the simulated spikes
+
 Scores = dict[str, float]
 
 
@@ -32,44 +35,59 @@ def spike_scores(signals: np.ndarray, sfreq: float) -> Scores:
 
 
 def ripple_scores(detector: Detector, signals: np.ndarray, sfreq: float) -> Scores:
-    spikes, ripples = (found(own, signals, sfreq) for own in (SPIKES, detector))
-    both = agreement(ripples, spikes)
+    """Return the rate of spikes, and the share of them on which `detector` finds a ripple."""
+    spike_times = found(SPIKES, signals, sfreq)
+    ripple_times = found(detector, signals, sfreq)
+    counts = agreement(ripple_times, truth=spike_times)
     return {
-        "per minute": both["events"] / signals.size * sfreq * 60,
-        "with a ripple": both["hits"] / max(1, both["events"]),
+        "per minute": counts["events"] / signals.size * sfreq * 60,
+        "with a ripple": counts["hits"] / max(1, counts["events"]),
     }
 
 
 def zurich() -> Windows:
-    return Windows.of(zurich_ecog(512).astype("f4").reshape(-1, 5 * 512), 512)
+    """Return the real trace with spikes, in windows of 5 s."""
+    sfreq = 512
+    return Windows.of(zurich_ecog(sfreq).astype("f4").reshape(-1, 5 * sfreq), sfreq)
+
+
+def _gaussian(lag: np.ndarray, sd_seconds: float) -> np.ndarray:
+    return np.exp(-0.5 * (lag / sd_seconds) ** 2)
 
 
 def with_fast_ripples() -> Windows:
     """Red noise at 2048 Hz with two spikes in 4 s, most of them with a burst at 300-400 Hz."""
-    rng, time = np.random.default_rng(0), np.arange(4 * 2048) / 2048
-    signals = signal.lfilter([1], [1, -0.995], rng.normal(0, 4, (100, len(time))))
-    for trace in signals:
-        for lag in time - rng.uniform([[0.2], [2.2]], [[1.8], [3.8]]):
-            burst = np.cos(2 * np.pi * (rng.uniform(300, 400) * lag + rng.random()))
-            trace -= 400 * np.exp(-0.5 * (lag / 0.012) ** 2)
-            trace += 20 * (rng.random() < RIPPLE_SHARE) * burst * np.exp(-0.5 * (lag / 0.008) ** 2)
-    return Windows.of(signals.astype("f4"), 2048)
+    rng = np.random.default_rng(0)
+    sfreq = 2048
+    seconds = np.arange(4 * sfreq) / sfreq
+    signals = signal.lfilter([1], [1, -0.995], rng.normal(0, 4, (100, len(seconds))))
+    for row in range(len(signals)):
+        for peak_time in rng.uniform(low=[0.2, 2.2], high=[1.8, 3.8]):
+            lag = seconds - peak_time
+            hz = rng.uniform(300, 400)
+            phase_cycles = rng.random()
+            signals[row] -= SPIKE_UV * _gaussian(lag, sd_seconds=0.012)
+            if rng.random() < RIPPLE_SHARE:
+                oscillation = np.cos(2 * np.pi * (hz * lag + phase_cycles))
+                signals[row] += RIPPLE_UV * oscillation * _gaussian(lag, sd_seconds=0.008)
+    return Windows.of(signals.astype("f4"), sfreq)
 
 
-def _rows(name: str, train: Windows, score: Callable[[np.ndarray, float], Scores]) -> list[dict]:
-    rows = [{"data": name, "set": "training", **score(train.signals, train.sfreq)}]
+def _rows(dataset: str, train: Windows, score: Callable[[np.ndarray, float], Scores]) -> list[dict]:
+    """Score the training windows, a trained generator's, and an all but untrained one's."""
+    rows = [{"data": dataset, "set": "training", **score(train.signals, train.sfreq)}]
     for steps in (STEPS, 1):
-        made = ioecog.fit(train.signals, train.sfreq, steps=steps).sample(200, seed=0)
-        copies = CopySearch(train, None, 0).among(Windows.of(made[:50], train.sfreq)).copy_rate
-        rows.append(
-            {"data": name, "set": f"{steps} steps", **score(made, train.sfreq), "copies": copies}
-        )
+        synthetic = ioecog.fit(train.signals, train.sfreq, steps=steps).sample(200, seed=0)
+        search = CopySearch(train, unseen=None, seed=0)
+        copy_rate = search.among(Windows.of(synthetic[:50], train.sfreq)).copy_rate
+        scores = score(synthetic, train.sfreq)
+        rows.append({"data": dataset, "set": f"{steps} steps", **scores, "copies": copy_rate})
     return rows
 
 
 def measure() -> pd.DataFrame:
-    injured = train_and_test(demo())[0]
-    injured = injured.where(injured.rows["label"].isin([INJURED]))
+    train = train_and_test(demo()).train
+    injured = train.where(train.rows["label"].isin([INJURED]))
     return pd.DataFrame(
         _rows("zurich-ecog", zurich(), spike_scores)
         + _rows("simulated, 512 Hz", injured, partial(ripple_scores, RIPPLES))

@@ -15,21 +15,16 @@ WINDOWS = 600
 
 
 def measure() -> pd.DataFrame:
-    train, test = train_and_test(
-        real_or_demo("mni-sleep"), Ingest(sfreq=64, window_seconds=2, trim_seconds=10)
-    )
-    source, real = (w.at_most(WINDOWS, 0) for w in (train, test))
+    ingest = Ingest(sfreq=64, window_seconds=2, trim_seconds=10)
+    train, test = train_and_test(real_or_demo("mni-sleep"), ingest)
     sets = {}
     for steps in STEPS:
         settings = DcwganGp(steps=steps, batch_size=40, widths=[64, 64, 32, 32, 16, 16])
-        generator = fit_generator(
-            Windows.of(train.signals, train.sfreq), "dcwgan_gp", settings, seed=0
-        )
+        unlabelled = Windows.of(train.signals, train.sfreq)
+        generator = fit_generator(unlabelled, "dcwgan_gp", settings, seed=0)
         sets[f"{steps} steps"] = Windows.of(generator.sample(WINDOWS, seed=0), train.sfreq)
-    sets[TRAINING] = source
-    table = pd.DataFrame(
-        {name: similarity(real, sample, 0).scores for name, sample in sets.items()}
-    ).T
-    return (
-        table[["spectral_error_db", "coverage", "detection_auc"]].rename_axis("set").reset_index()
-    )
+    sets[TRAINING] = train.at_most(WINDOWS, seed=0)
+    real = test.at_most(WINDOWS, seed=0)
+    scores = {name: similarity(real, windows, seed=0).scores for name, windows in sets.items()}
+    table = pd.DataFrame(scores).T[["spectral_error_db", "coverage", "detection_auc"]]
+    return table.rename_axis("set").reset_index()

@@ -5,12 +5,14 @@ Gains and their intervals come from the code behind a project's report.
 
 import time
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import ioecog
 from benchmarks.cohorts import SPLITS, sleep
+from benchmarks.common import print_table
 from ioecog.evaluation import mixing, utility
 from ioecog.evaluation.comparison import similarity
 from ioecog.evaluation.gains import MEAN, NETWORK, Trial, effects, measure_gains
@@ -25,33 +27,47 @@ from ioecog.privacy.copies import CopySearch
 from ioecog.signals.labels import classes_among
 from ioecog.signals.windows import Windows, joined
 
-SITE_SIZES, MOST_SITES, RESAMPLES = (2, 4, 7), 10, 1000
-PARTNER_WINDOWS, MOST_OWN = 2000, 3000
+SITE_SIZES = (2, 4, 7)  # patients
+MOST_SITES = 10
+RESAMPLES = 1000
+PARTNER_WINDOWS = 2000
+MOST_SYNTHETIC_WINDOWS = 3000  # from a site's own generator
+MOST_JUDGED_WINDOWS = 400
 MODEL = "pulse_gan"
 THEIR_REAL = "real + partner's real windows"
 
 
+class SleepAtlas(NamedTuple):
+    centre: Labelled
+    others: Labelled  # the windows of the patients outside the centre
+    patients: np.ndarray  # of each window in `others`
+
+
 @cache
-def trained(name: str, model: str) -> ioecog.Generator:
-    train = SPLITS[name]()[0]
+def trained(dataset: str, model: str) -> ioecog.Generator:
+    """Return a generator fitted on a data set's training windows, with their labels."""
+    train = SPLITS[dataset]().train
     labels = train.rows["label"]
     return ioecog.fit(train.signals, train.sfreq, model, labels=labels, groups=train.groups)
 
 
-def featured(windows: Windows, name: str) -> Labelled:
+def _with_features(windows: Windows, dataset: str) -> Labelled:
     features = thesis_features(windows.signals, windows.sfreq, Features()).to_numpy()
-    classes = classes_among(sorted(set(SPLITS[name]()[0].rows["label"])), windows.rows["label"])
-    return Labelled(features, classes, None, np.asarray(windows.signals))
+    labels = sorted(set(SPLITS[dataset]().train.rows["label"]))
+    classes = classes_among(labels, windows.rows["label"])
+    return Labelled(features, classes, signals=np.asarray(windows.signals))
 
 
-def drawn(generator: ioecog.Generator, name: str, count: int) -> Labelled:
+def drawn(generator: ioecog.Generator, dataset: str, count: int) -> Labelled:
+    """Sample windows, and return them with their features and the data set's class numbers."""
     signals, labels = generator.sample_labelled(count, seed=1)
-    return featured(Windows.of(signals, generator.sfreq, label=labels), name)
+    return _with_features(Windows.of(signals, generator.sfreq, label=labels), dataset)
 
 
 def summary(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
+    """Reduce a table of gains to the classifiers' mean and the network, and add `columns`."""
     rows = [
-        (source, classifier, effect.accuracy, *effect.gain[:3])
+        (source, classifier, effect.accuracy, effect.gain.value, effect.gain.low, effect.gain.high)
         for classifier in (MEAN, NETWORK)
         for source, effect in effects(table, classifier).items()
     ]
@@ -59,107 +75,122 @@ def summary(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=titles).assign(**columns)
 
 
-def own_windows(name: str) -> pd.DataFrame:
+def gains_without_partner(dataset: str) -> pd.DataFrame:
     """Train on synthetic windows alone, and add as many as validation chooses."""
-    windows = SPLITS[name]()
-    train, validation, test = (featured(own, name) for own in windows)
-    made = drawn(trained(name, MODEL), name, min(MOST_OWN, 2 * len(train.classes)))
-    choice = mixing.choose_share([(train, validation)], made, mixing.OWN_MARGIN, 0)
-    chosen = f"real + synthetic, {choice.share:.0%} chosen"
-    sets = utility.cheap_alternatives(train, 0) | {
-        "synthetic": made.weighted(),
-        "synthetic, shuffled labels": made.shuffled(0).weighted(),
-        chosen: train.plus(choice.of(made)).weighted(),
-        "real + all synthetic": train.plus(made).weighted(),
+    split = SPLITS[dataset]()
+    train = _with_features(split.train, dataset)
+    validation = _with_features(split.validation, dataset)
+    test = _with_features(split.test, dataset)
+    count = min(MOST_SYNTHETIC_WINDOWS, 2 * len(train.classes))
+    synthetic = drawn(trained(dataset, MODEL), dataset, count)
+    choice = mixing.choose_share([(train, validation)], synthetic, mixing.OWN_MARGIN, seed=0)
+    chosen_name = f"real + synthetic, {choice.share:.0%} chosen"
+    sets = utility.cheap_alternatives(train, seed=0) | {
+        "synthetic": synthetic.weighted(),
+        "synthetic, shuffled labels": synthetic.shuffled(seed=0).weighted(),
+        chosen_name: train.plus(choice.of(synthetic)).weighted(),
+        "real + all synthetic": train.plus(synthetic).weighted(),
     }
     sets.pop("real + ADASYN", None)
-    network_sets = {WEIGHTED, "synthetic", chosen, "real + all synthetic"}
-    trial = Trial(sets, test, windows[2].groups, network_sets=network_sets)
-    return summary(measure_gains([trial], RESAMPLES, 0), test=name)
+    network_sets = {WEIGHTED, "synthetic", chosen_name, "real + all synthetic"}
+    trial = Trial(sets, test, split.test.groups, network_sets=network_sets)
+    return summary(measure_gains([trial], RESAMPLES, seed=0), test=dataset)
 
 
 @cache
-def centre_and_others() -> tuple[Labelled, Labelled, np.ndarray]:
-    """Return the centre's windows, the other patients', and whose those are."""
-    centre, *others = sleep()
-    outside = joined(others)
-    return featured(centre, "mni-sleep"), featured(outside, "mni-sleep"), outside.groups
+def centre_and_others() -> SleepAtlas:
+    centre, validation, test = sleep()
+    others = joined([validation, test])
+    return SleepAtlas(
+        centre=_with_features(centre, "mni-sleep"),
+        others=_with_features(others, "mni-sleep"),
+        patients=others.groups,
+    )
 
 
 def outside_sites(size: int) -> list[np.ndarray]:
-    patients = np.unique(centre_and_others()[2])
+    """Deal the patients outside the centre out to sites of this size."""
+    patients = np.unique(centre_and_others().patients)
     return sites_of(np.random.default_rng(size).permutation(patients), size, MOST_SITES)
 
 
 def site_gains(generated: Labelled, size: int, rivals: dict[str, Labelled]) -> pd.DataFrame:
     """Sites of a few of the patients outside the centre, each tested on the rest of those."""
-    centre, real, patients = centre_and_others()
-    sites = outside_sites(size)
-    network_sets = {WEIGHTED, PARTNERED, THEIR_REAL}
+    atlas = centre_and_others()
     table = small_site_gains(
-        real, patients, sites, patients, generated, centre, RESAMPLES, 0, rivals, network_sets
+        real=atlas.others,
+        patients=atlas.patients,
+        sites=outside_sites(size),
+        tested=atlas.patients,
+        generated=generated,
+        recorded=atlas.centre,
+        resamples=RESAMPLES,
+        seed=0,
+        rivals=rivals,
+        network_sets={WEIGHTED, PARTNERED, THEIR_REAL},
     )
     return summary(table, test=f"sites of {size}")
 
 
 def small_sites() -> pd.DataFrame:
-    generated, by_flow = (
-        drawn(trained("mni-sleep", model), "mni-sleep", PARTNER_WINDOWS)
-        for model in (MODEL, "waveform_flow")
-    )
-    rivals = {
-        THEIR_REAL: centre_and_others()[0],
-        "real + waveform_flow's windows": by_flow,
-    }
+    generated = drawn(trained("mni-sleep", MODEL), "mni-sleep", PARTNER_WINDOWS)
+    by_flow = drawn(trained("mni-sleep", "waveform_flow"), "mni-sleep", PARTNER_WINDOWS)
+    rivals = {THEIR_REAL: centre_and_others().centre, "real + waveform_flow's windows": by_flow}
     return pd.concat(site_gains(generated, size, rivals) for size in SITE_SIZES)
 
 
 def adapting() -> pd.DataFrame:
     """Two patients outside the centre, from its base and from scratch, against the other 13."""
-    test, rows = sleep()[2], []
-    inside = np.isin(test.groups, np.random.default_rng(0).permutation(np.unique(test.groups))[:2])
-    site, real = test.where(inside), test.where(~inside).at_most(400, 0)
-    ways = {
+    test = sleep().test
+    site_patients = np.random.default_rng(0).permutation(np.unique(test.groups))[:2]
+    in_site = np.isin(test.groups, site_patients)
+    site = test.where(in_site)
+    real = test.where(~in_site).at_most(MOST_JUDGED_WINDOWS, seed=0)
+    fit_options: dict[str, dict] = {
         "adapted": {"base": trained("mni-sleep", MODEL)},
         "from scratch": {},
         "untrained": {"steps": 1},
     }
-    for name, options in ways.items():
+    seconds = {}
+    rows = []
+    for name, options in fit_options.items():
         start = time.perf_counter()
         generator = ioecog.fit(
             site.signals, site.sfreq, labels=site.rows["label"], groups=site.groups, **options
         )
-        seconds = time.perf_counter() - start
-        made = Windows.of(generator.sample(len(real), seed=0), site.sfreq)
-        scores = similarity(real, made, 0).scores
-        shown = {key: scores[key] for key in ("detection_auc", "descriptors_auc", "coverage")}
-        rows.append(
-            {"generator": name, "time": seconds, "judges' mean": panel_auc(scores), **shown}
-        )
+        seconds[name] = time.perf_counter() - start
+        synthetic = Windows.of(generator.sample(len(real), seed=0), site.sfreq)
+        scores = similarity(real, synthetic, seed=0).scores
+        row = {"generator": name, "time": seconds[name], "judges' mean": panel_auc(scores)}
+        row |= {key: scores[key] for key in ("detection_auc", "descriptors_auc", "coverage")}
+        rows.append(row)
     table = pd.DataFrame(rows)
-    return table.assign(time=table["time"] / table["time"][1])
+    return table.assign(time=table["time"] / seconds["from scratch"])
+
+
+def _judged(real: Windows, windows: Windows) -> dict[str, float]:
+    scores = similarity(real, windows, seed=0).scores
+    aucs = {judge: scores[f"{judge}_auc"] for judge in JUDGES}
+    return {"windows": len(real), **aucs, "coverage": scores["coverage"]}
 
 
 def realism() -> pd.DataFrame:
     """The three generators before the judges, beside their training data."""
     rows = []
-    for name, split in SPLITS.items():
-        train, _, test = split()
-        real = test.at_most(min(400, len(train)), 0)
-        made = Windows.of(trained(name, MODEL).sample(len(real), seed=0), real.sfreq)
-        copies = CopySearch(train, None, 0).among(made).copy_rate
-        for source, own in {
-            "generator": made,
-            "training data": train.at_most(len(real), 0),
-        }.items():
-            scores = similarity(real, own, 0).scores
-            shown = {key: scores[f"{key}_auc"] for key in JUDGES} | {"coverage": scores["coverage"]}
-            rows.append({"data": name, "set": source, "windows": len(real), **shown})
-        rows[-2]["copy_rate"] = copies
+    for dataset, read_split in SPLITS.items():
+        train, _, test = read_split()
+        real = test.at_most(min(MOST_JUDGED_WINDOWS, len(train)), seed=0)
+        synthetic = Windows.of(trained(dataset, MODEL).sample(len(real), seed=0), real.sfreq)
+        copy_rate = CopySearch(train, unseen=None, seed=0).among(synthetic).copy_rate
+        generator_scores = _judged(real, synthetic) | {"copy_rate": copy_rate}
+        training_scores = _judged(real, train.at_most(len(real), seed=0))
+        rows.append({"data": dataset, "set": "generator", **generator_scores})
+        rows.append({"data": dataset, "set": "training data", **training_scores})
     return pd.DataFrame(rows)
 
 
 def measure() -> pd.DataFrame:
-    for table in (small_sites, realism, adapting):
-        print(table().to_string(index=False, float_format="{:.3f}".format), flush=True)
-    return pd.concat(map(own_windows, SPLITS))
+    print_table(small_sites())
+    print_table(realism())
+    print_table(adapting())
+    return pd.concat(gains_without_partner(dataset) for dataset in SPLITS)

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 from distributed import Client, LocalCluster
@@ -16,39 +17,53 @@ from ioecog.system.remote import ADDRESS
 SETTINGS = ["cluster.ids=[0,1,2,3]", "train_gan.pulse_gan.steps=250", "train_gan.adapt_share=1"]
 
 
-def _timed(project: Path, workers: int) -> tuple[float, list[bytes], int]:
-    """Return the seconds of the stages `train_gan`, their weights, and the scheduler's errors."""
+class Run(NamedTuple):
+    seconds: float
+    weights: list[bytes]  # of each generator
+    scheduler_errors: int
+
+
+def _start_worker(address: str, core: int) -> subprocess.Popen[bytes]:
+    """Start a Dask worker on a core of its own, as if on a separate machine."""
+    worker = ["dask", "worker", address, "--host=127.0.0.1", "--no-nanny", "--no-dashboard"]
+    return subprocess.Popen(
+        ["taskset", "-c", str(core), *worker], env=ENVIRONMENT, stderr=subprocess.DEVNULL
+    )
+
+
+def _train(project: Path, workers: int) -> Run:
+    """Run the stages `train_gan` on so many workers."""
     with (
         LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
         Client(cluster) as client,
     ):
         address = cluster.scheduler_address
-        # Each has a core of its own, as on separate machines.
-        start = ["dask", "worker", address, "--host=127.0.0.1", "--no-nanny", "--no-dashboard"]
-        started = [
-            subprocess.Popen(
-                ["taskset", "-c", str(core), *start], env=ENVIRONMENT, stderr=subprocess.DEVNULL
-            )
-            for core in sorted(os.sched_getaffinity(0))[:workers]
-        ]
+        cores = sorted(os.sched_getaffinity(0))[:workers]
+        processes = [_start_worker(address, core) for core in cores]
         try:
-            client.wait_for_workers(workers, 120)
-            began = time.perf_counter()
+            client.wait_for_workers(workers, timeout=120)
+            start = time.perf_counter()
             command("dvc", "repro", "--single-item", "train_gan", cwd=project, **{ADDRESS: address})
-            seconds = time.perf_counter() - began
+            seconds = time.perf_counter() - start
             errors = sum(level == "ERROR" for level, _ in client.get_scheduler_logs())
         finally:
-            for process in started:
+            for process in processes:
                 process.terminate()
-    weights = sorted(project.glob("models/pulse_gan/*/weights.safetensors"))
-    return seconds, [path.read_bytes() for path in weights], errors
+    weight_files = sorted(project.glob("models/pulse_gan/*/weights.safetensors"))
+    return Run(seconds, [path.read_bytes() for path in weight_files], errors)
 
 
 def measure() -> pd.DataFrame:
-    command("ioecog", "init", lab := scratch() / "lab", *(f"--set={own}" for own in SETTINGS))
-    command("dvc", "repro", "cluster", "base", cwd=lab)
-    runs = {count: _timed(shutil.copytree(lab, scratch() / "lab"), count) for count in (1, 2)}
-    return pd.DataFrame(
-        [(n, own[0] / runs[1][0], own[1] == runs[1][1], own[2]) for n, own in runs.items()],
-        columns=["workers", "time", "same weights", "scheduler errors"],
-    )
+    project = scratch() / "lab"
+    command("ioecog", "init", project, *(f"--set={setting}" for setting in SETTINGS))
+    command("dvc", "repro", "cluster", "base", cwd=project)
+    runs = {}
+    for workers in (1, 2):
+        project_copy = shutil.copytree(project, scratch() / "lab")
+        runs[workers] = _train(project_copy, workers)
+    alone = runs[1]
+    rows = [
+        (workers, run.seconds / alone.seconds, run.weights == alone.weights, run.scheduler_errors)
+        for workers, run in runs.items()
+    ]
+    return pd.DataFrame(rows, columns=["workers", "time", "same weights", "scheduler errors"])

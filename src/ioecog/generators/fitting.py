@@ -18,7 +18,10 @@ from ioecog.signals.windows import Windows, at_most
 from ioecog.system.errors import IoecogError
 
 # Fixed, so that scores on the same data compare between runs with any parameters.
-SCORED_WINDOWS, SCORING_SEED, MOST_REFERENCE_WINDOWS = 64, 0, 1000
+SCORED_WINDOWS = 64
+SCORING_SEED = 0
+MOST_REFERENCE_WINDOWS = 1000
+
 HIGHEST_SFREQ = 32_768
 
 
@@ -42,10 +45,12 @@ def validation_scorer(
     training: np.ndarray, validation: np.ndarray, sfreq: float
 ) -> Callable[[Generator], float]:
     """Return a score, lower for better: the energy distance from samples to validation windows."""
-    reference, target = (
-        describe(signals[at_most(MOST_REFERENCE_WINDOWS, len(signals), SCORING_SEED)], sfreq)
-        for signals in (training, validation)
-    )
+
+    def describe_some(signals: np.ndarray) -> np.ndarray:
+        return describe(signals[at_most(MOST_REFERENCE_WINDOWS, len(signals), SCORING_SEED)], sfreq)
+
+    reference = describe_some(training)
+    target = describe_some(validation)
 
     def score(generator: Generator) -> float:
         sampled = describe(generator.sample(SCORED_WINDOWS, seed=SCORING_SEED), sfreq)
@@ -67,7 +72,8 @@ def fit_generator(
     borrows: bool = True,
 ) -> Generator:
     """Train a model on windows that have been checked. With validation, keep its best state."""
-    signals, sfreq = windows.signals, windows.sfreq
+    signals = windows.signals
+    sfreq = windows.sfreq
     if len(signals) < FEWEST_TRAINING_WINDOWS:
         raise IoecogError(
             f"{len(signals)} windows are too few to train on; it takes {FEWEST_TRAINING_WINDOWS}."
@@ -77,15 +83,16 @@ def fit_generator(
     if (labels or base) and not MODELS[name].learns_labels:
         raise IoecogError(f"{name} takes no labels and no base. Choose another model.")
     start = base.as_start(name, sfreq, borrows) if base else None
-    with devices.claimed(place := devices.pick_device(device)):
+    torch_device = devices.pick_device(device)
+    with devices.claimed(torch_device):
         with seeded(seed):
-            model = MODELS[name](sfreq, signals.shape[1], settings, labels).to(place)
+            model = MODELS[name](sfreq, signals.shape[1], settings, labels).to(torch_device)
             trainer = model.trainer(windows, seed, start)
         classes = classes_among(labels, windows.rows.get("label", []))
         facts = Facts(
             seed=seed,
             steps=trainer.steps,
-            device=devices.describe(place),
+            device=devices.describe(torch_device),
             training_windows=len(signals),
             training_groups=None if windows.groups is None else len(set(windows.groups)),
             fewest_patients=model.fewest_patients,
@@ -95,17 +102,12 @@ def fit_generator(
             simulated=windows.about.get("simulated", False) or bool(base and base.facts.simulated),
         )
         generator = Generator(model, facts)
-        score = None if validation is None else validation_scorer(signals, validation, sfreq)
+        validate = None
+        if validation is not None:
+            validate = partial(validation_scorer(signals, validation, sfreq), generator)
         with torch.enable_grad(), devices.one_thread_per_task(model.side_by_side):
-            curve = train(
-                model,
-                trainer,
-                seed,
-                partial(score, generator) if score else None,
-                checks,
-                observe,
-            )
-        if score:
+            curve = train(model, trainer, seed, validate, checks, observe)
+        if validate:
             generator = generator.with_facts(validation_score=best_score(curve))
         model.cpu()  # where it is saved and loaded, so that it samples the same before and after
     generator.sample(1, seed=0)  # the last update may have been the one that diverged

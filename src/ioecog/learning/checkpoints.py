@@ -39,8 +39,8 @@ def _state(part: nn.Module | Optimizer) -> Tensors:
         return part.state_dict()
     return {
         f"{index}/{name}": value
-        for index, own in part.state_dict()["state"].items()
-        for name, value in own.items()
+        for index, weight_state in part.state_dict()["state"].items()
+        for name, value in weight_state.items()
     }
 
 
@@ -49,9 +49,8 @@ def _restore(part: nn.Module | Optimizer, tensors: Tensors) -> None:
         part.load_state_dict(tensors)
     else:
         indices = {int(key.partition("/")[0]) for key in tensors}
-        part.load_state_dict(
-            part.state_dict() | {"state": {index: _under(index, tensors) for index in indices}}
-        )
+        state = {index: _under(index, tensors) for index in indices}
+        part.load_state_dict(part.state_dict() | {"state": state})
 
 
 class Checkpoint(NamedTuple):
@@ -94,4 +93,6 @@ def resumable(folder: Path, every_seconds: float) -> Iterator[None]:
 
 
 def next_checkpoint() -> Checkpoint | None:
-    return next(series) if (series := _SERIES.get()) else None
+    """Return the checkpoint of the training that starts now. Outside `resumable` it has none."""
+    series = _SERIES.get()
+    return next(series) if series else None

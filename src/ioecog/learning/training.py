@@ -18,6 +18,7 @@ from ioecog.learning.devices import claimed, send
 from ioecog.system.errors import IoecogError
 
 CURVE_POINTS = 50
+SCORE = "validation_score"  # among the metrics of a point at which the model was checked
 
 Losses = dict[str, Tensor]  # of a step. They stay on the device, since fetching them would wait.
 Metrics = dict[str, float]
@@ -29,7 +30,7 @@ class Trainer(NamedTuple):
     steps: int
     update: Callable[[int, np.random.Generator], Losses]
     parts: Parts  # all that changes in training, besides the model
-    finished: Callable[[], bool] = bool  # asked at each point of the curve
+    finished: Callable[[], bool] = lambda: False  # asked at each point of the curve
 
 
 class DivergedError(IoecogError):
@@ -64,21 +65,19 @@ def apply(network: nn.Module, inputs: np.ndarray, batch: int = 256) -> np.ndarra
     """Return a network's outputs for any number of rows."""
     network.eval()
     with torch.no_grad():
-        starts = range(0, len(inputs), batch)
-        return np.concatenate(
-            [network(tensor(inputs[i : i + batch], network)).cpu() for i in starts]
-        )
+        batches = [inputs[start : start + batch] for start in range(0, len(inputs), batch)]
+        return np.concatenate([network(tensor(rows, network)).cpu() for rows in batches])
 
 
 def epoch_steps(rows: int, batch: int) -> int:
-    return -(-rows // batch)
+    return math.ceil(rows / batch)
 
 
 def epoch_batch(rows: int, batch: int, step: int, seed: int) -> np.ndarray:
     """Return the rows of a step, where each epoch passes over all rows in an order of its own."""
-    epoch, place = divmod(step, epoch_steps(rows, batch))
+    epoch, number = divmod(step, epoch_steps(rows, batch))
     order = np.random.default_rng([seed, epoch, 1]).permutation(rows)
-    return order[place * batch : (place + 1) * batch]
+    return order[number * batch : (number + 1) * batch]
 
 
 def descend(optimiser: Optimizer, loss: Tensor, max_gradient: float | None = None) -> Tensor:
@@ -105,26 +104,81 @@ def follow(average: nn.Module, live: nn.Module, step: int) -> None:
         mean.lerp_(weight, 10 / (step + 10))
 
 
-def _marks(steps: int, count: int) -> set[int]:
-    return {math.ceil(steps * (k + 1) / count) for k in range(count)}
+def _evenly_spaced(steps: int, count: int) -> set[int]:
+    """Return so many numbers of steps, of which the last is all of them."""
+    return {math.ceil(steps * (number + 1) / count) for number in range(count)}
 
 
-def _checks_since_best(curve: dict[str, Metrics]) -> int:
-    scores = [point["validation_score"] for point in curve.values() if "validation_score" in point]
-    return len(scores) - 1 - int(np.argmin(scores)) if scores else 0
+class _Progress:
+    """How far a training has come. With the state of its parts, that is all that a kill loses."""
+
+    def __init__(self, parts: Parts) -> None:
+        self.points: dict[str, Metrics] = {}  # of the curve, by their step as JSON writes it
+        self.best_weights: dict[str, Tensor] = {}
+        self._recent: list[Metrics] = []  # of each step since the last point
+        self._queued: list[Losses] = []  # of later steps, still on the device
+        self._parts = parts
+        self._checkpoint = next_checkpoint()
+        self._saved_at = time.monotonic()
+        resumed = self._checkpoint.resume(parts) if self._checkpoint else None
+        if resumed:
+            self.best_weights, stored = resumed
+            self.points = stored["points"]
+            self._recent = stored["recent"]
+
+    @property
+    def steps_done(self) -> int:
+        return max(map(int, self.points), default=0) + len(self._recent) + len(self._queued)
+
+    @property
+    def checks_since_best(self) -> int:
+        scores = [point[SCORE] for point in self.points.values() if SCORE in point]
+        return len(scores) - 1 - int(np.argmin(scores)) if scores else 0
+
+    def add_step(self, losses: Losses) -> None:
+        self._queued.append(losses)
+
+    def add_point(self) -> Metrics:
+        """Average the losses of the steps since the last point."""
+        self._fetch()
+        names = self._recent[0]
+        point = {name: float(np.mean([step[name] for step in self._recent])) for name in names}
+        self.points[str(self.steps_done)] = point
+        self._recent = []
+        return point
+
+    def save(self, at_once: bool = False) -> None:
+        """Write the checkpoint, if there is one and it is due."""
+        if not self._checkpoint:
+            return
+        if at_once or time.monotonic() - self._saved_at >= self._checkpoint.every_seconds:
+            self._fetch()
+            stored = {"points": self.points, "recent": self._recent}
+            self._checkpoint.save(self._parts, self.best_weights, stored)
+            self._saved_at = time.monotonic()
+
+    def _fetch(self) -> None:
+        """Bring the queued losses from the device, all at once."""
+        if not self._queued:
+            return
+        losses = torch.stack([loss for step in self._queued for loss in step.values()])
+        rows = losses.view(len(self._queued), -1).tolist()
+        is_finite = np.isfinite(rows).all(1)
+        if not is_finite.all():
+            step = self.steps_done - len(self._queued) + is_finite.argmin() + 1
+            raise DivergedError(f"Training diverged at step {step}. Lower its learning_rate.")
+        for names, row in zip(self._queued, rows, strict=True):
+            self._recent.append(dict(zip(names, row, strict=True)))
+        self._queued = []
 
 
-def _fetched(steps: list[Losses], first: int) -> list[Metrics]:
-    """Bring some steps' losses from the device, all at once."""
-    if not steps:
-        return []
-    values = torch.stack([loss for own in steps for loss in own.values()]).view(len(steps), -1)
-    rows = values.tolist()
-    for step in np.flatnonzero(~np.isfinite(rows).all(1)):
-        raise DivergedError(
-            f"Training diverged at step {first + step + 1}. Lower its learning_rate."
-        )
-    return [dict(zip(own, row, strict=True)) for own, row in zip(steps, rows, strict=True)]
+def _train_until(end: int, trainer: Trainer, progress: _Progress, seed: int) -> None:
+    for step in range(progress.steps_done, end):
+        # A step's randomness depends on its number alone, so nothing can disturb it.
+        rng = np.random.default_rng([seed, step + 1])
+        progress.add_step(trainer.update(step, rng))
+        if step + 1 < end:  # the last one is saved with its point
+            progress.save()
 
 
 def train(
@@ -136,54 +190,34 @@ def train(
     observe: Observer | None = None,
     patience: float = math.inf,
 ) -> Curve:
-    """Train in place.
+    """Train in place. Inside `Runner.resuming`, go on from the last checkpoint.
 
     With `validate`, end on the weights that score lowest, and stop after `patience` checks in a row
     without a lower score.
     """
-    validations, checkpoint = _marks(trainer.steps, checks), next_checkpoint()
-    parts, saved_at = [model, *trainer.parts], time.monotonic()
-    best, progress = (checkpoint and checkpoint.resume(parts)) or ({}, {"curve": {}, "since": []})
-    curve, since, done = progress["curve"], progress["since"], 0  # `since` the curve's last point
-    queued: list[Losses] = []
-
-    def fetch() -> None:
-        since.extend(_fetched(queued, done + len(since)))
-        queued.clear()
-
-    def save(at_once: bool = False) -> None:
-        nonlocal saved_at
-        if checkpoint and (at_once or time.monotonic() - saved_at >= checkpoint.every_seconds):
-            fetch()
-            checkpoint.save(parts, best, progress)
-            saved_at = time.monotonic()
-
+    checked_steps = _evenly_spaced(trainer.steps, checks)
+    progress = _Progress([model, *trainer.parts])
     with claimed(next(model.parameters()).device):
-        for mark in sorted(_marks(trainer.steps, CURVE_POINTS) | validations):
-            if str(mark) not in curve:  # else it is from before an interruption, and only replayed
-                if trainer.finished() or _checks_since_best(curve) >= patience:
+        for end in sorted(_evenly_spaced(trainer.steps, CURVE_POINTS) | checked_steps):
+            # A point from before an interruption is only shown again.
+            if str(end) not in progress.points:
+                if trainer.finished() or progress.checks_since_best >= patience:
                     break
-                for step in range(done + len(since), mark):
-                    # A step's randomness depends on its number alone, so nothing can disturb it.
-                    queued.append(trainer.update(step, np.random.default_rng([seed, step + 1])))
-                    if step + 1 < mark:
-                        save()
-                fetch()
-                curve[str(mark)] = {k: float(np.mean([own[k] for own in since])) for k in since[0]}
-                since.clear()
-                if validate and mark in validations:
-                    if (score := validate()) < best_score(list(curve.values())):
-                        best = copy.deepcopy(model.state_dict())
-                    curve[str(mark)]["validation_score"] = score
-                save()
-            done = mark
+                _train_until(end, trainer, progress, seed)
+                point = progress.add_point()
+                if validate and end in checked_steps:
+                    score = validate()
+                    if score < best_score(list(progress.points.values())):
+                        progress.best_weights = copy.deepcopy(model.state_dict())
+                    point[SCORE] = score
+                progress.save()
             if observe:
-                observe(done, trainer.steps, curve[str(mark)])
-        save(at_once=True)  # a stage with more trainings to go may still be killed
-    if best:
-        model.load_state_dict(best)
-    return [{"step": int(mark), **metrics} for mark, metrics in curve.items()]
+                observe(end, trainer.steps, progress.points[str(end)])
+        progress.save(at_once=True)  # a stage with more trainings to go may still be killed
+    if progress.best_weights:
+        model.load_state_dict(progress.best_weights)
+    return [{"step": int(step), **point} for step, point in progress.points.items()]
 
 
 def best_score(curve: Curve) -> float:
-    return min((point.get("validation_score", math.inf) for point in curve), default=math.inf)
+    return min((point.get(SCORE, math.inf) for point in curve), default=math.inf)

@@ -20,9 +20,15 @@ from ioecog.privacy.copy_index import CopyIndex
 from ioecog.privacy.suspects import Suspects
 from ioecog.signals.windows import Windows
 
-REFERENCE_COMPONENTS, MOST_COMPONENTS = 4, 48
-ROWS_PER_COMPONENT, POOLED_SHARE = 100, 0.2
-MOST_INDEXED, MOST_COMPARED = 600, 200  # windows, whose waveforms are slow to match
+REFERENCE_COMPONENTS = 4  # of a mixture of other patients
+MOST_COMPONENTS = 48  # of a mixture of the samples
+ROWS_PER_COMPONENT = 100
+POOLED_SHARE = 0.2
+# Waveforms are slow to match, so that attack takes few windows.
+MOST_INDEXED = 600
+MOST_COMPARED = 200
+ANALYSED_SAMPLES = 2**23  # at once, since the levels that come with codes are as big as the signals
+DISTANCE_FLOOR = 0.1  # keeps the logarithm of a copy's distance finite
 
 
 class Attack(StrEnum):
@@ -41,7 +47,14 @@ class Suspicion(NamedTuple):
     by_control: np.ndarray
 
 
-def _fitted(rows: np.ndarray, most_components: int, seed: int) -> Gaussians:
+class _View(NamedTuple):
+    """A mixture, with the suspects' windows as rows in its space."""
+
+    mixture: Gaussians
+    rows: np.ndarray
+
+
+def _fit_mixture(rows: np.ndarray, most_components: int, seed: int) -> Gaussians:
     size = min(most_components, len(rows) // ROWS_PER_COMPONENT)
     # Few rows cannot show how their columns go together.
     diagonal = (rows.shape[1] / sum(rows.shape)) ** 2
@@ -49,52 +62,59 @@ def _fitted(rows: np.ndarray, most_components: int, seed: int) -> Gaussians:
     return moments.shrunk(Shrinkage(POOLED_SHARE, diagonal))
 
 
-def _density_attacks(
-    views: list[tuple[Gaussians, np.ndarray]], suspects: Suspects, seed: int
-) -> tuple[Suspicion, Suspicion]:
-    """Ask whose windows a mixture favours: beyond its own outline, and beyond other patients.
+def _log_ratios(view: _View, suspects: Suspects, seed: int) -> list[np.ndarray]:
+    """Return how far a mixture favours each window over its own outline, and over all suspects.
 
-    A view is a mixture, with the suspects' windows as rows in its space. Each label has one.
+    Each of the two is followed by its control.
     """
-    everyone = np.ones(len(suspects.patient), bool)
+    mixture, rows = view
+    control_outline = np.zeros(len(rows))
 
-    def ratios(mixture: Gaussians, rows: np.ndarray) -> list[np.ndarray]:
-        def reference(known: np.ndarray, asked: np.ndarray) -> np.ndarray:
-            return _fitted(rows[known], REFERENCE_COMPONENTS, seed).log_density(rows[asked])
+    def reference(known: np.ndarray, asked: np.ndarray) -> np.ndarray:
+        return _fit_mixture(rows[known], REFERENCE_COMPONENTS, seed).log_density(rows[asked])
 
-        control_outline = np.zeros(len(rows))
+    def control(known: np.ndarray, asked: np.ndarray) -> np.ndarray:
+        control_mixture = _fit_mixture(rows[known], REFERENCE_COMPONENTS, seed)
+        control_outline[asked] = control_mixture.outline().log_density(rows[asked])
+        return control_mixture.log_density(rows[asked])
 
-        def control(known: np.ndarray, asked: np.ndarray) -> np.ndarray:
-            fitted = _fitted(rows[known], REFERENCE_COMPONENTS, seed)
-            control_outline[asked] = fitted.outline().log_density(rows[asked])
-            return fitted.log_density(rows[asked])
+    density = mixture.log_density(rows)
+    control_density = suspects.held_out(suspects.member_windows, control)
+    population_density = suspects.held_out(np.ones(len(rows), bool), reference)
+    return [
+        density - mixture.outline().log_density(rows),
+        control_density - control_outline,
+        density - population_density,
+        control_density - population_density,
+    ]
 
-        density = mixture.log_density(rows)
-        control_density = suspects.held_out(suspects.member_windows, control)
-        population = suspects.held_out(everyone, reference)
-        return [
-            density - mixture.outline().log_density(rows),
-            control_density - control_outline,
-            density - population,
-            control_density - population,
-        ]
 
-    # The attacker need not know a window's label: whichever mixture favours it counts.
-    combined = logsumexp([ratios(*view) for view in views], axis=0).round(6)
-    detail = Suspicion(*(suspects.per_patient(scores) for scores in combined[:2]))
-    population = Suspicion(*(suspects.per_patient(scores, "median") for scores in combined[2:]))
-    return detail, population
+def _density_attacks(
+    views: list[_View], suspects: Suspects, seed: int
+) -> tuple[Suspicion, Suspicion]:
+    """Ask whose windows a mixture favours: beyond its own outline, and beyond other patients."""
+    # Each label has a view. The attacker need not know a window's: whichever favours it counts.
+    ratios = logsumexp([_log_ratios(view, suspects, seed) for view in views], axis=0).round(6)
+    detail, detail_control, population, population_control = ratios
+    return (
+        Suspicion(suspects.per_patient(detail), suspects.per_patient(detail_control)),
+        Suspicion(
+            suspects.per_patient(population, "median"),
+            suspects.per_patient(population_control, "median"),
+        ),
+    )
 
 
 def on_stored(model: LevelModel, suspects: Suspects, seed: int) -> dict[Attack, Suspicion]:
     """Read the mixtures in the weights, which endless samples would reveal too."""
     codes = suspects.as_one_site(np.nan_to_num(model.encode(suspects.signals)))
-    views = [(mix.gaussians, mix.normal_scores(codes)) for mix in model.mixtures().values()]
+    mixtures = model.mixtures().values()
+    views = [_View(mixture.gaussians, mixture.normal_scores(codes)) for mixture in mixtures]
     detail, population = _density_attacks(views, suspects, seed)
     return {Attack.STORED_DETAIL: detail, Attack.STORED_POPULATION: population}
 
 
-def _against(
+def _nearness_attack(
     released: np.ndarray,
     rows: np.ndarray,
     suspects: Suspects,
@@ -110,8 +130,7 @@ def _against(
 def _codes(signals: np.ndarray, sfreq: float) -> np.ndarray:
     """Return the columns that all models' codes share. A flat window gets zeros."""
     with np.errstate(all="ignore"):
-        # In large pieces, since the levels that come with the codes are as big as the signals.
-        pieces = np.array_split(signals, 1 + signals.size // 2**23)
+        pieces = np.array_split(signals, 1 + signals.size // ANALYSED_SAMPLES)
         codes = np.concatenate([analyse(piece, sfreq).codes for piece in pieces])
     return np.nan_to_num(codes, posinf=0, neginf=0).astype("f8")
 
@@ -121,20 +140,21 @@ def on_samples(samples: Windows, suspects: Suspects, seed: int) -> dict[Attack, 
     real = suspects.as_one_site(_codes(suspects.signals, suspects.sfreq))
     released = scale_like(real, _codes(samples.signals, samples.sfreq))
     real = scale_like(real, real)
-    view = _fitted(released, MOST_COMPONENTS, seed), real
+    view = _View(_fit_mixture(released, MOST_COMPONENTS, seed), real)
     detail, population = _density_attacks([view], suspects, seed)
 
     def closeness(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-        return -np.log(pairwise_distances_argmin_min(rows, others)[1] + 0.1)
+        _, distances = pairwise_distances_argmin_min(rows, others)
+        return -np.log(distances + DISTANCE_FLOOR)
 
     def likeness(signals: np.ndarray, others: np.ndarray) -> np.ndarray:
         indexed = Windows.of(others, suspects.sfreq).at_most(MOST_INDEXED, seed)
         return CopyIndex(indexed).likeness(signals)
 
-    few = suspects.with_at_most(max(1, MOST_COMPARED // len(suspects.names)))
+    thinned = suspects.with_at_most(max(1, MOST_COMPARED // len(suspects.names)))
     return {
         Attack.SAMPLED_DETAIL: detail,
         Attack.SAMPLED_POPULATION: population,
-        Attack.NEAREST: _against(released, real, suspects, closeness),
-        Attack.WAVEFORM: _against(samples.signals, few.signals, few, likeness),
+        Attack.NEAREST: _nearness_attack(released, real, suspects, closeness),
+        Attack.WAVEFORM: _nearness_attack(samples.signals, thinned.signals, thinned, likeness),
     }

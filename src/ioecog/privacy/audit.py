@@ -59,9 +59,9 @@ class Audit(NamedTuple):
     @property
     def singles_out(self) -> bool:
         """Whether an attack names more patients than luck would, which a low AUC can hide."""
-        most = max(outcome.named for outcome in self.outcomes)
-        members, everyone = self.scope.members, self.scope.members + self.scope.outsiders
-        by_luck = stats.hypergeom.pmf(most, everyone, members, most)
+        named = max(outcome.named for outcome in self.outcomes)
+        everyone = self.scope.members + self.scope.outsiders
+        by_luck = stats.hypergeom.pmf(named, everyone, self.scope.members, named)
         return bool(by_luck < TAIL / len(self.outcomes))
 
     def scores(self) -> dict[str, float]:
@@ -101,6 +101,7 @@ class Audit(NamedTuple):
 
 
 def outcome_of(attack: str, suspicion: Suspicion, is_member: np.ndarray) -> Outcome:
+    """Score an attack. Its leak is its AUC less that of its control, or of chance if higher."""
     auc = auc_estimate(is_member, suspicion.by_generator)
     control = auc_estimate(is_member, suspicion.by_control)
     excess = auc_difference(is_member, *suspicion)
@@ -108,7 +109,9 @@ def outcome_of(attack: str, suspicion: Suspicion, is_member: np.ndarray) -> Outc
     value = auc.value - baseline
     low = min(excess.low, auc.low - CHANCE_AUC)
     # Above a high control a leak has little room to show, so it counts by its share of that room.
-    high = excess.high * LARGEST_LEAK / (1 - baseline) if baseline < BLIND_AUC else LARGEST_LEAK
+    high = LARGEST_LEAK
+    if baseline < BLIND_AUC:
+        high = excess.high * LARGEST_LEAK / (1 - baseline)
     if control.low <= CHANCE_AUC <= control.high:  # the two sides are alike
         high = min(high, auc.high - CHANCE_AUC)
     leak = Estimate(value, max(low, -1.0), min(max(high, value), LARGEST_LEAK), auc.patients)
@@ -122,13 +125,14 @@ def _are_distinct_patients(members: Windows, outsiders: Windows) -> bool:
         return False
     units = {side.about.get("split_by", "patient") for side in (members, outsiders)}
     named = all(side.about.get("names_patients", True) for side in (members, outsiders))
-    keys = [set(map(patient_key, side)) for side in (members.groups, outsiders.groups)]
-    return named and units == {"patient"} and keys[0].isdisjoint(keys[1])
+    on_both_sides = set(map(patient_key, members.groups)) & set(map(patient_key, outsiders.groups))
+    return named and units == {"patient"} and not on_both_sides
 
 
 def _exposure(suspicion: Suspicion, suspects: Suspects) -> pd.DataFrame:
     """Return, for each training patient, the share of outsiders whom they rank above."""
-    by_generator, by_control = (placements(suspects.is_member, own)[0] for own in suspicion)
+    by_generator, _ = placements(suspects.is_member, suspicion.by_generator)
+    by_control, _ = placements(suspects.is_member, suspicion.by_control)
     columns = {
         "patient": suspects.names[suspects.is_member],
         "membership_auc": by_generator,
@@ -148,7 +152,8 @@ def audit(
     """
     suspects = Suspects.of(members, outsiders, seed)
     suspicions: dict[Attack, Suspicion] = {}
-    if generator and (model := level_model(generator)):
+    model = level_model(generator) if generator else None
+    if model:
         suspicions |= attacks.on_stored(model, suspects, seed)
     suspicions |= attacks.on_samples(samples, suspects, seed)
     scope = Scope(
@@ -158,6 +163,9 @@ def audit(
         of_generator=generator is not None,
         of_patients=_are_distinct_patients(members, outsiders),
     )
-    outcomes = [outcome_of(*found, suspects.is_member) for found in suspicions.items()]
-    result = Audit(outcomes, scope)
-    return result, _exposure(suspicions[Attack(result.strongest.attack)], suspects)
+    outcomes = [
+        outcome_of(attack, suspicion, suspects.is_member)
+        for attack, suspicion in suspicions.items()
+    ]
+    audited = Audit(outcomes, scope)
+    return audited, _exposure(suspicions[Attack(audited.strongest.attack)], suspects)

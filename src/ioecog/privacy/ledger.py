@@ -16,7 +16,8 @@ from ioecog.privacy.withdrawn import mark_of
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic, read_versioned, write_versioned
 
-FOLDER, FILE = Path("data/ledger"), "ledger.json"
+FOLDER = Path("data/ledger")
+FILE = "ledger.json"
 UNKNOWN = (
     f"This copy of the project has no ledger in {FOLDER}, so the budget that its patients have "
     "spent is unknown. Work in the copy that has it, or move that folder here. If nothing was "
@@ -110,7 +111,8 @@ def kept_generator(root: Path, digest: str) -> Path:
 
 def forget(root: Path, patient: str) -> None:
     """Delete the kept generators that a patient is in, and replace their name by their mark."""
-    ledger, mark = read_ledger(root), mark_of(patient)
+    ledger = read_ledger(root)
+    mark = mark_of(patient)
     for entry in ledger.of(patient):
         entry.patients = [mark if mark_of(name) == mark else name for name in entry.patients]
         entry.inputs = None

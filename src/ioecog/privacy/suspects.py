@@ -9,7 +9,8 @@ import pandas as pd
 from ioecog.signals.windows import Windows, at_most
 
 MOST_PATIENTS = 500  # of each side
-MOST_WINDOWS, FEWEST_PER_PATIENT = 3000, 16  # the first is shared out, down to the second
+MOST_WINDOWS = 3000  # of all patients together, unless that leaves each too few
+FEWEST_PER_PATIENT = 16
 FOLDS = 4
 SITE_ERRORS = 3.0  # standard errors between the sides' means, beyond which they differ by site
 
@@ -25,19 +26,21 @@ class Suspects:
     @classmethod
     def of(cls, members: Windows, outsiders: Windows, seed: int) -> "Suspects":
         """Take a like number of windows of each patient. Without patients, each window is one."""
-        sides = [_rows_by_patient(side, seed) for side in (members, outsiders)]
-        each = max(FEWEST_PER_PATIENT, MOST_WINDOWS // sum(map(len, sides)))
-        taken = [
-            windows.signals[rows[at_most(each, len(rows), seed)]]
-            for windows, side in zip((members, outsiders), sides, strict=True)
-            for rows in side.values()
+        member_rows = _rows_by_patient(members, seed)
+        outsider_rows = _rows_by_patient(outsiders, seed)
+        names = np.array([*member_rows, *outsider_rows])
+        per_patient = max(FEWEST_PER_PATIENT, MOST_WINDOWS // len(names))
+        signals = [
+            windows.signals[rows[at_most(per_patient, len(rows), seed)]]
+            for windows, rows_by_patient in ((members, member_rows), (outsiders, outsider_rows))
+            for rows in rows_by_patient.values()
         ]
         return cls(
-            signals=np.concatenate(taken),
+            signals=np.concatenate(signals),
             sfreq=members.sfreq,
-            patient=np.repeat(np.arange(len(taken)), [len(part) for part in taken]),
-            names=np.array([*sides[0], *sides[1]]),
-            is_member=np.repeat([True, False], [len(side) for side in sides]),
+            patient=np.repeat(np.arange(len(names)), list(map(len, signals))),
+            names=names,
+            is_member=np.arange(len(names)) < len(member_rows),
         )
 
     def with_at_most(self, each: int) -> "Suspects":
@@ -75,12 +78,14 @@ class Suspects:
         Otherwise any model of the members' site would rank them all first, and hide a leak.
         """
         means = self.per_patient(rows)
-        sides = means[self.is_member], means[~self.is_member]
         if len(means) < FOLDS:
             return rows
-        gap = sides[0].mean(0) - sides[1].mean(0)
-        variance = sum(len(side) * side.var(0) for side in sides) / (len(means) - 2)
-        error = np.sqrt(variance * sum(1 / len(side) for side in sides))
+        members = means[self.is_member]
+        outsiders = means[~self.is_member]
+        gap = members.mean(0) - outsiders.mean(0)
+        squares = len(members) * members.var(0) + len(outsiders) * outsiders.var(0)
+        pooled_variance = squares / (len(means) - 2)
+        error = np.sqrt(pooled_variance * (1 / len(members) + 1 / len(outsiders)))
         shift = np.where(np.abs(gap) > SITE_ERRORS * error, gap, 0)
         return np.where(self.member_windows[:, None], rows, rows + shift)
 

@@ -13,21 +13,29 @@ import pandas as pd
 
 from ioecog.system.storage import read_versioned, write_versioned
 
-TRAIN, VALIDATION, TEST = "train", "validation", "test"
-HEALTHY, INJURED, NOISY = "healthy", "injured", "noisy"
+TRAIN = "train"
+VALIDATION = "validation"
+TEST = "test"
+
+HEALTHY = "healthy"
+INJURED = "injured"
+NOISY = "noisy"
 NO_LABEL = "unlabelled"
 
 # A signal is one channel of one recording.
 SIGNAL = ["recording", "channel"]
 
-CHUNK_SAMPLES, BLOCK_BYTES = 2**18, 2**26
+CHUNK_SAMPLES = 2**18  # which the processor's cache holds
+BLOCK_BYTES = 2**26  # of a mapped file that are in memory at once
 
 Measure = TypeVar("Measure")
 
 
 def _blocks(signals: np.ndarray, rows: int) -> Iterator[slice]:
     """Cut a pass over so many rows into blocks. After each, a mapped file's pages are let go."""
-    step, owner = max(1, BLOCK_BYTES // max(1, signals[:1].nbytes)), signals.base
+    row_bytes = max(1, signals[:1].nbytes)
+    step = max(1, BLOCK_BYTES // row_bytes)
+    owner = signals.base
     while isinstance(owner, np.ndarray):
         owner = owner.base
     for start in range(0, rows, step):
@@ -47,7 +55,7 @@ def _taken(signals: np.ndarray, keep: np.ndarray | slice) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Windows:
-    signals: np.ndarray  # (n, samples) in µV. Studies add axes, or keep what they derive from it.
+    signals: np.ndarray  # (n, samples) in µV. Studies may add an axis of channels.
     sfreq: float
     rows: pd.DataFrame  # one per window; docs/formats.md lists the columns
     about: dict[str, Any] = field(default_factory=dict)  # facts about the whole set
@@ -56,7 +64,7 @@ class Windows:
     @classmethod
     def of(cls, signals: np.ndarray, sfreq: float, **columns: Any) -> Self:
         """Wrap an array. Each column has a value per window, or is None to be left out."""
-        given = {name: np.asarray(own) for name, own in columns.items() if own is not None}
+        given = {name: np.asarray(column) for name, column in columns.items() if column is not None}
         return cls(signals, sfreq, pd.DataFrame(given, index=range(len(signals))))
 
     def __len__(self) -> int:
@@ -113,8 +121,10 @@ class Windows:
 
 
 def joined(sets: Sequence[Windows]) -> Windows:
-    rows = pd.concat([own.rows for own in sets], ignore_index=True)
-    return replace(sets[0], signals=np.concatenate([own.signals for own in sets]), rows=rows)
+    """Return the windows of all the sets, with the first one's rate and facts."""
+    rows = pd.concat([windows.rows for windows in sets], ignore_index=True)
+    signals = np.concatenate([windows.signals for windows in sets])
+    return replace(sets[0], signals=signals, rows=rows)
 
 
 def fingerprint(*sets: Windows, text: str = "") -> str:

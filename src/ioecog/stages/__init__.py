@@ -3,7 +3,9 @@
 from pathlib import Path
 
 # This stage runs first and always. It writes a hash per stage, and one of the whole package.
-FINGERPRINT, CODE, WHOLE_PACKAGE = "fingerprint", Path("data/code"), "ioecog"
+FINGERPRINT = "fingerprint"
+CODE = Path("data/code")
+WHOLE_PACKAGE = "ioecog"
 
 STAGES = (
     "check_params",

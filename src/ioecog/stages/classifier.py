@@ -17,6 +17,7 @@ from ioecog.params.data import Features, Ingest
 from ioecog.params.pipeline import Params
 from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.labels import classes_among
+from ioecog.signals.scope import NO_CLUSTER
 from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import TRAIN, VALIDATION, Windows, fingerprint
 from ioecog.stages import layout
@@ -34,70 +35,84 @@ PROCESSING = {
 }
 
 
-def _lent(
-    seen: pd.DataFrame, own: Labelled, params: Params, classifier: ChannelClassifier, **fields: Any
-) -> dict[str, Labelled]:
-    """Return the windows of each partner that helps, judged on training and validation patients."""
-    windows, labels, taken = (
-        Windows.load(layout.PARTNERS),
-        sorted(seen["label"].dropna().unique()),
-        {},
-    )
-    by_label = Labelled(own.features.to_numpy(), classes_among(labels, seen["label"]))
-    counts = np.zeros((len(labels) + 1, len(classifier.names)))  # the last row is of no label
-    np.add.at(counts, (by_label.classes, own.classes), 1)
-    fits = np.r_[counts[:-1] / counts.sum(0), 0 * counts[-1:]]
-    for name, version in read_tables(layout.PARTNERS)["partners"][
-        ["partner", "version"]
-    ].to_numpy():
-        from ioecog.evaluation.mixing import FOLDS, partner_fault
+def _label_shares(labels: np.ndarray, clusters: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Return each label's share of each cluster. A last row of zeros is for no label, or -1."""
+    label_count, cluster_count = shape
+    counts = np.zeros((label_count + 1, cluster_count))
+    np.add.at(counts, (labels, clusters), 1)
+    shares = counts / counts.sum(0)
+    shares[-1] = 0
+    return shares
 
-        theirs = windows.select(partner=name)
-        features = thesis_features(theirs.signals, theirs.sfreq, params.features)
-        classes = classes_among(labels, theirs.rows["label"])
-        fault = partner_fault(
-            by_label, Labelled(features.to_numpy(), classes).take(classes >= 0), params.seed
-        )
-        extra = likeliest_classes(classifier, features, fits[classes])
-        if not fault and lowers_loss(
-            own, group_folds(seen["group"].to_numpy(str), FOLDS, params.seed), extra, **fields
-        ):
-            taken[version] = extra
-        outcome = "used" if version in taken else f"left out: {fault or 'it shows no gain'}"
+
+def _helpful_partners(
+    rows: pd.DataFrame, real: Labelled, params: Params, classifier: ChannelClassifier, **fields: Any
+) -> dict[str, Labelled]:
+    """Return the windows of each partner that helps, by its version.
+
+    `real` are the windows of training and validation patients, and `rows` their rows.
+    """
+    partners = read_tables(layout.PARTNERS)["partners"]
+    if partners.empty:
+        return {}
+    from ioecog.evaluation.mixing import FOLDS, partner_fault
+
+    all_windows = Windows.load(layout.PARTNERS)
+    labels = sorted(rows["label"].dropna().unique())
+    by_label = Labelled(real.features.to_numpy(), classes_among(labels, rows["label"]))
+    shares = _label_shares(by_label.classes, real.classes, (len(labels), len(classifier.names)))
+    helpful = {}
+    for name, version in zip(partners["partner"], partners["version"], strict=True):
+        windows = all_windows.select(partner=name)
+        features = thesis_features(windows.signals, windows.sfreq, params.features)
+        classes = classes_among(labels, windows.rows["label"])
+        labelled = Labelled(features.to_numpy(), classes).take(classes >= 0)
+        fault = partner_fault(by_label, labelled, params.seed)
+        if not fault:
+            by_cluster = likeliest_classes(classifier, features, shares[classes])
+            folds = group_folds(rows["group"].to_numpy(str), FOLDS, params.seed)
+            if lowers_loss(real, folds, by_cluster, **fields):
+                helpful[version] = by_cluster
+            else:
+                fault = "it shows no gain"
+        outcome = f"left out: {fault}" if fault else "used"
         print(f"Partner {name} is {outcome}.")
-    return taken
+    return helpful
+
+
+def _fields(names: list[str], sfreq: float, params: Params) -> dict[str, Any]:
+    """Return what a classifier stores, so that it reads a new recording as it did these."""
+    # Another recording may have other mains, so only the choice of no notches carries over.
+    kept = PROCESSING | ({"line_hz"} if params.ingest.line_hz is None else set())
+    return {
+        "names": names,
+        "ingest": Ingest(sfreq=sfreq, **params.ingest.model_dump(include=kept)),
+        "features": Features(**params.features.model_dump(include=set(Features.model_fields))),
+    }
 
 
 def run(params: Params) -> None:
-    real, features, names = (
-        layout.read_clustered(),
-        layout.read_features(),
-        layout.read_clustering()["names"],
-    )
-    synthetic, everything = (
-        Windows.load(layout.SYNTHETIC),
-        Labelled(features, real.rows["cluster"].to_numpy()),
-    )
-    train, validation = (
-        (real.rows["split"] == split).to_numpy(bool) & (everything.classes >= 0)
-        for split in (TRAIN, VALIDATION)
-    )
-    made = thesis_features(synthetic.signals, real.sfreq, params.features)
+    real = layout.read_clustered()
+    names = layout.read_clustering()["names"]
+    examples = Labelled(layout.read_features(), real.rows["cluster"].to_numpy())
+    has_cluster = examples.classes != NO_CLUSTER
+    train = (real.rows["split"] == TRAIN).to_numpy(bool) & has_cluster
+    validation = (real.rows["split"] == VALIDATION).to_numpy(bool) & has_cluster
+    synthetic = Windows.load(layout.SYNTHETIC)
+    synthetic_features = thesis_features(synthetic.signals, real.sfreq, params.features)
     parts = (
-        everything.take(train),
-        Labelled(made, synthetic.rows["cluster"].to_numpy()),
-        everything.take(validation),
+        examples.take(train),
+        Labelled(synthetic_features, synthetic.rows["cluster"].to_numpy()),
+        examples.take(validation),
     )
-    # Another recording may have other mains, so only the choice of no notches carries over.
-    kept = PROCESSING | ({"line_hz"} if params.ingest.line_hz is None else set())
-    fields: dict[str, Any] = {
-        "names": names,
-        "ingest": Ingest(sfreq=real.sfreq, **params.ingest.model_dump(include=kept)),
-        "features": Features(**params.features.model_dump(include=set(Features.model_fields))),
-    }
-    classifier, seen = fit_channel_classifier(*parts, **fields), train | validation
-    if lent := _lent(real.rows[seen], everything.take(seen), params, classifier, **fields):
-        classifier = fit_channel_classifier(*parts, list(lent.values()), **fields)
+
+    fields = _fields(names, real.sfreq, params)
+    classifier = fit_channel_classifier(*parts, **fields)
+    seen = train | validation
+    partners = _helpful_partners(real.rows[seen], examples.take(seen), params, classifier, **fields)
+    if partners:
+        classifier = fit_channel_classifier(*parts, list(partners.values()), **fields)
+
     sets = [
         real.select(split=split, cluster=cluster)
         for split in (TRAIN, VALIDATION)
@@ -108,7 +123,7 @@ def run(params: Params) -> None:
         # A version under other names is no rival: its names may not hold any more.
         fingerprint=fingerprint(*sets, text=",".join(names)),
         training_windows=int(train.sum()),
-        partners=list(lent),
+        partners=list(partners),
     )
     with atomic_folder(layout.CLASSIFIER) as folder:
         classifier.save(folder)

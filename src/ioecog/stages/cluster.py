@@ -16,16 +16,13 @@ def run(params: Params) -> None:
     sets: dict[str, pd.DataFrame] = {
         name: tables["features" if name == "thesis" else name] for name in params.features.set
     }
-    result = cluster_windows(tables["features"], rows, params.cluster, params.seed, sets)
+    clustering = cluster_windows(tables["features"], rows, params.cluster, params.seed, sets)
     with atomic_folder(layout.CLUSTERS) as folder:
-        write_tables(
-            folder, {"clusters": pd.DataFrame({"cluster": result.clusters}), **result.tables}
-        )
+        clusters = pd.DataFrame({"cluster": clustering.clusters})
+        write_tables(folder, {"clusters": clusters, **clustering.tables})
     with atomic_folder(layout.CLUSTERING) as folder:
-        write_versioned(folder / "clustering.json", result.model)
-    for cluster, name in enumerate(result.model["names"]):
-        counts = rows["split"][result.clusters == cluster].value_counts().sort_index()
-        print(
-            f"Cluster {cluster} ({name}), windows: "
-            + ", ".join(f"{n} {split}" for split, n in counts.items())
-        )
+        write_versioned(folder / "clustering.json", clustering.model)
+    for cluster, name in enumerate(clustering.model["names"]):
+        counts = rows["split"][clustering.clusters == cluster].value_counts().sort_index()
+        sizes = ", ".join(f"{count} {split}" for split, count in counts.items())
+        print(f"Cluster {cluster} ({name}), windows: {sizes}")

@@ -20,7 +20,8 @@ def _plot_tables(comparison: Comparison) -> Tables:
     """Return the tables that `dvc plots` draws."""
     if comparison.scores.empty:
         return {}
-    scores, spectra = of_clusters(comparison.scores), of_clusters(comparison.spectra)
+    scores = of_clusters(comparison.scores)
+    spectra = of_clusters(comparison.spectra)
     detection = scores.query("measure == 'detection_auc'").groupby("set")["value"].mean()
     return {
         "plot_detection": detection.rename("detection_auc").reset_index(),
@@ -28,30 +29,32 @@ def _plot_tables(comparison: Comparison) -> Tables:
     }
 
 
-def run(params: Params) -> None:
-    real = layout.read_clustered()
-    synthetic = Windows.load(layout.SYNTHETIC)
-    rivals = Windows.load(layout.SYNTHETIC / "candidates")
-    features, clustering = layout.read_features(), layout.read_clustering()
+def _read_run() -> Run:
+    features = layout.read_features()
+    clustering = layout.read_clustering()
     # Only the thesis's features are computed for synthetic windows, so all of them stand in.
-    telling = clustering["features"] if clustering["sets"] == ["thesis"] else list(features)
-    made = read_tables(layout.SYNTHETIC)
+    is_by_thesis = clustering["sets"] == ["thesis"]
+    tables = read_tables(layout.SYNTHETIC)
     generators = {}
-    for chosen in made["selection"].query("chosen").to_dict("records"):
+    for chosen in tables["selection"].query("chosen").to_dict("records"):
         scope = Scope.from_id(chosen["cluster"])
         generators[scope] = open_generator(layout.generator_folder(chosen["model"], scope))
-    evaluated = Run(
-        real,
-        features,
-        telling,
-        synthetic,
-        rivals,
-        made["selection"],
-        made["copy_references"],
-        Windows.load(layout.SYNTHETIC / "pool"),
-        Windows.load(layout.PARTNERS),
-        generators,
+    return Run(
+        real=layout.read_clustered(),
+        features=features,
+        cluster_features=clustering["features"] if is_by_thesis else list(features),
+        synthetic=Windows.load(layout.SYNTHETIC),
+        rivals=Windows.load(layout.SYNTHETIC / "candidates"),
+        selection=tables["selection"],
+        copy_references=tables["copy_references"],
+        pool=Windows.load(layout.SYNTHETIC / "pool"),
+        partners=Windows.load(layout.PARTNERS),
+        generators=generators,
     )
+
+
+def run(params: Params) -> None:
+    evaluated = _read_run()
     with step_line("Evaluating") as announce:
         comparison = compare_clusters(evaluated, params, announce)
         utility = measure_utility(evaluated, params, announce)
@@ -62,4 +65,4 @@ def run(params: Params) -> None:
             write_csv(table, folder / f"{name}.csv")
     metrics = headline(comparison, utility, evaluated.selection)
     metrics |= classifier_accuracy(evaluated, open_classifier(layout.CLASSIFIER))
-    print(write_metrics(layout.METRICS, metrics, real.about["simulated"]))
+    print(write_metrics(layout.METRICS, metrics, evaluated.real.about["simulated"]))

@@ -17,7 +17,7 @@ from ioecog.system.storage import atomic_folder
 MOST_TRAINING_WINDOWS = 3000
 
 
-def _learned(windows: Windows, params: Params, folder: Path) -> pd.DataFrame:
+def _learned_features(windows: Windows, params: Params, folder: Path) -> pd.DataFrame:
     from ioecog.features.autoencoder import fit_autoencoder, spectrograms
     from ioecog.learning.devices import describe, pick_device
 
@@ -28,10 +28,11 @@ def _learned(windows: Windows, params: Params, folder: Path) -> pd.DataFrame:
         images = spectrograms(signals, windows.sfreq)
         network, _ = fit_autoencoder(images, params.features.autoencoder, params.seed, observe)
     network.save(folder)
-    means = by_chunks(
-        lambda x: network.encode(spectrograms(x, windows.sfreq)).mean(1), windows.signals
-    )
-    return pd.DataFrame(means).add_prefix("learned_")
+
+    def mean_encoding(chunk: np.ndarray) -> np.ndarray:
+        return network.encode(spectrograms(chunk, windows.sfreq)).mean(1)
+
+    return pd.DataFrame(by_chunks(mean_encoding, windows.signals)).add_prefix("learned_")
 
 
 def run(params: Params) -> None:
@@ -43,10 +44,11 @@ def run(params: Params) -> None:
         from ioecog.features.biomarkers import BIOMARKERS, biomarkers
 
         tables["biomarkers"] = biomarkers(windows, remote_map)
-        if absent := [name for name in BIOMARKERS if name not in tables["biomarkers"]]:
+        absent = [name for name in BIOMARKERS if name not in tables["biomarkers"]]
+        if absent:
             print(f"Unavailable at {windows.sfreq:g} Hz: {', '.join(absent)}.")
     with atomic_folder(layout.FEATURES) as folder:
         if "autoencoder" in params.features.set:
-            tables["autoencoder"] = _learned(windows, params, folder)
+            tables["autoencoder"] = _learned_features(windows, params, folder)
         write_tables(folder, tables)
     print(f"{sum(table.shape[1] for table in tables.values())} features of {len(windows)} windows.")

@@ -25,18 +25,12 @@ def run(params: Params) -> None:
     split = split_groups(
         groups, windows.rows["label"], settings.validation_share, settings.test_share, params.seed
     )
-    windows = replace(
-        windows,
-        rows=windows.rows.assign(group=groups, split=split),
-        about=windows.about
-        | {"split_by": unit, "processing": processing_of(settings, windows.rows)},
-    )
+    about = windows.about | {"split_by": unit, "processing": processing_of(settings, windows.rows)}
+    windows = replace(windows, rows=windows.rows.assign(group=groups, split=split), about=about)
     with atomic_folder(layout.INGESTED) as folder:
         windows.save(folder)
         write_tables(folder, {"skipped": pd.DataFrame(cohort.skipped, columns=Skipped._fields)})
-    print(
-        f"Split by {unit}: "
-        + ", ".join(f"{n} {name}" for name, n in groups.groupby(split).nunique().items())
-        + "."
-    )
+    counts = groups.groupby(split).nunique()
+    sizes = ", ".join(f"{count} {name}" for name, count in counts.items())
+    print(f"Split by {unit}: {sizes}.")
     print(totals(cohort))

@@ -11,15 +11,22 @@ from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import Windows
 from ioecog.system.storage import read_versioned
 
-INGESTED, CLEAN = Path("data/ingested"), Path("data/clean")
-FEATURES, CLUSTERS, SYNTHETIC = Path("data/features"), Path("data/clusters"), Path("data/synthetic")
+INGESTED = Path("data/ingested")
+CLEAN = Path("data/clean")
+FEATURES = Path("data/features")
+CLUSTERS = Path("data/clusters")
+SYNTHETIC = Path("data/synthetic")
 CLUSTERING = Path("models/clustering")
 # Not under models/, on all of which `generate` depends.
 CLASSIFIER = Path("classifier")
-QUALITY, EVALUATION = Path("reports/quality"), Path("reports/evaluation")
-LEARNING_CURVE, FIGURES = Path("reports/learning_curve"), Path("reports/figures")
-METRICS, REPORT = Path("reports/metrics.json"), Path("reports/report.html")
-RECEIPT, HANDOFF = Path("reports/registry.json"), Path("reports/handoff")
+QUALITY = Path("reports/quality")
+EVALUATION = Path("reports/evaluation")
+LEARNING_CURVE = Path("reports/learning_curve")
+FIGURES = Path("reports/figures")
+METRICS = Path("reports/metrics.json")
+REPORT = Path("reports/report.html")
+RECEIPT = Path("reports/registry.json")
+HANDOFF = Path("reports/handoff")
 PARTNERS = Path("data/partners")
 # No stage's output, since DVC deletes those before every run.
 CHECKPOINTS = Path(".checkpoints")

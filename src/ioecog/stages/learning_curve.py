@@ -1,9 +1,9 @@
 """Optional: the held-out score against the number of training patients."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from ioecog.params.pipeline import Params
 from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS
@@ -13,47 +13,52 @@ from ioecog.signals.windows import Windows
 from ioecog.stages import layout
 
 
-def _measure(real: Windows, params: Params) -> pd.DataFrame:
-    from ioecog.evaluation.learning_curve import learning_curve
+def _synthesise(real: Windows, seed: int, params: Params) -> Windows:
+    """Train on these windows, and return `generate.windows` synthetic ones of each label."""
     from ioecog.generators.fitting import fit_generator
     from ioecog.generators.generator import MODELS
     from ioecog.learning.devices import describe, pick_device
     from ioecog.system.progress import progress_bar
 
-    model, options = params.learning_curve.model, params.train_gan
-    device = describe(pick_device(options.device))
+    model = params.learning_curve.model
+    settings = getattr(params.train_gan, model)
+    device = params.train_gan.device
+    real_labels, _ = learnable(real.rows)
+    real = replace(real, rows=real.rows.assign(label=real_labels))
+    names = list(real.rows["label"].dropna().unique())
+    # A model that takes no labels is trained once for each.
+    label_sets = [names] if MODELS[model].learns_labels else [[name] for name in names]
 
-    def synthesise(windows: Windows, seed: int) -> Windows:
-        rows = windows.rows.assign(label=learnable(windows.rows)[0])
-        windows, signals, labels = replace(windows, rows=rows), [windows.signals[:0]], []
-        names = list(rows["label"].dropna().unique())
-        # A model that takes no labels is trained once for each.
-        for own in [names] if MODELS[model].learns_labels else [[name] for name in names]:
-            part = windows.where(rows["label"].isin(own))
-            if len(part) < FEWEST_TRAINING_WINDOWS:
-                continue
-            part = part if len(own) > 1 else Windows.of(part.signals, part.sfreq)
-            with progress_bar(f"{model}, {len(part)} windows, on {device}") as observe:
-                settings = getattr(options, model)
-                generator = fit_generator(
-                    part, model, settings, seed, options.device, observe=observe
-                )
-            labels += (wanted := own * params.generate.windows)
-            signals.append(
-                generator.sample(len(wanted), seed=seed, label=wanted if generator.labels else None)
-            )
-        return Windows.of(np.concatenate(signals), windows.sfreq, label=labels)
-
-    return learning_curve(real, layout.read_features(), synthesise, params)
+    signals = [real.signals[:0]]
+    labels = []
+    for label_set in label_sets:
+        train = real.where(real.rows["label"].isin(label_set))
+        if len(train) < FEWEST_TRAINING_WINDOWS:
+            continue
+        if len(label_set) == 1:
+            train = Windows.of(train.signals, train.sfreq)
+        title = f"{model}, {len(train)} windows, on {describe(pick_device(device))}"
+        with progress_bar(title) as observe:
+            generator = fit_generator(train, model, settings, seed, device, observe=observe)
+        wanted = label_set * params.generate.windows
+        labels += wanted
+        signals.append(
+            generator.sample(len(wanted), seed=seed, label=wanted if generator.labels else None)
+        )
+    return Windows.of(np.concatenate(signals), real.sfreq, label=labels)
 
 
 def run(params: Params) -> None:
     tables = {}
     if params.learning_curve.patients:
+        from ioecog.evaluation.learning_curve import learning_curve
         from ioecog.evaluation.run import LABEL, usable_targets
 
-        if LABEL in usable_targets((real := layout.read_clustered()).rows):
-            tables["learning_curve"] = _measure(real, params)
+        real = layout.read_clustered()
+        if LABEL in usable_targets(real.rows):
+            synthesise = partial(_synthesise, params=params)
+            features = layout.read_features()
+            tables["learning_curve"] = learning_curve(real, features, synthesise, params)
         else:
             print("No learning curve: it takes two labels among training and test patients.")
     save_tables(layout.LEARNING_CURVE, tables)

@@ -28,7 +28,8 @@ def _draw(
     site = Site(real.sfreq, real.signals.shape[1], Processing(**real.about["processing"]), labels)
     with saved_model(partner["source"], "generator") as (folder, source):
         generator = open_generator(folder, source)
-    name, facts = partner["name"], generator.facts
+    name = partner["name"]
+    facts = generator.facts
     try:
         windows, notes = partner_windows(generator, site, settings.labels, settings.windows, seed)
     except IoecogError as error:
@@ -47,8 +48,11 @@ def draw_partners(real: Windows, settings: Partners, seed: int) -> list[tuple[Wi
 def run(params: Params) -> None:
     real = Windows.load(layout.CLEAN)
     drawn = draw_partners(real, params.partners, params.seed)
-    none = Windows.of(np.asarray(real.signals[:0]), real.sfreq, label=[], partner=[])
-    windows = joined([own for own, _ in drawn] or [none])
+    if drawn:
+        windows = joined([partner_windows for partner_windows, _ in drawn])
+    else:
+        windows = Windows.of(np.asarray(real.signals[:0]), real.sfreq, label=[], partner=[])
+    table = pd.DataFrame([row for _, row in drawn], columns=COLUMNS)
     with atomic_folder(layout.PARTNERS) as folder:
         replace(windows, about={"synthetic": True}).save(folder)
-        write_tables(folder, {"partners": pd.DataFrame([row for _, row in drawn], columns=COLUMNS)})
+        write_tables(folder, {"partners": table})

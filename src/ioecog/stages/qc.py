@@ -25,7 +25,7 @@ def run(params: Params) -> None:
     if problem:
         raise IoecogError(problem)
     signals["failed"] = [", ".join(passed.columns[~row]) for row in passed.to_numpy()]
-    keep = windows.rows.merge(signals[[*SIGNAL, "failed"]], how="left", on=SIGNAL)["failed"] == ""
+    by_window = windows.rows.merge(signals[[*SIGNAL, "failed"]], how="left", on=SIGNAL)
     with atomic_folder(layout.CLEAN) as folder:
-        windows.where(keep).save(folder)
+        windows.where(by_window["failed"] == "").save(folder)
         write_tables(folder, {"gates": signals, "pass_rates": rates})

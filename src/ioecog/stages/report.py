@@ -20,7 +20,8 @@ from ioecog.system.storage import atomic, atomic_folder
 
 
 def _hand_on(folder: Path, selection: pd.DataFrame, comparison: Comparison, params: Params) -> None:
-    base, limits = chosen_base(selection), params.generate
+    base = chosen_base(selection)
+    limits = params.generate
     note = handoff_note(base, comparison, limits)
     print(note)
     if base is None or why_withheld(base, comparison, limits):
@@ -41,7 +42,8 @@ def run(params: Params) -> None:
         layout.LEARNING_CURVE,
     ):
         tables |= read_tables(folder)
-    real, clustering = layout.read_clustered(), layout.read_clustering()
+    real = layout.read_clustered()
+    clustering = layout.read_clustering()
     tables["channels"] = channel_table(
         tables["skipped"], tables["gates"], real.rows, clustering["names"]
     )
@@ -49,10 +51,14 @@ def run(params: Params) -> None:
         (model, cluster): pd.read_csv(layout.history_file(model, Scope.from_id(cluster)))
         for model, cluster in tables["selection"][["model", "cluster"]].to_numpy()
     }
-    evaluation, synthetic = read_tables(layout.EVALUATION), Windows.load(layout.SYNTHETIC)
-    comparison, utility = Comparison.read(evaluation), Utility.read(evaluation)
+    synthetic = Windows.load(layout.SYNTHETIC)
+    evaluation = read_tables(layout.EVALUATION)
+    comparison = Comparison.read(evaluation)
+    utility = Utility.read(evaluation)
     results = Results(params, real, synthetic, clustering, comparison, utility, tables, histories)
-    page, pairs = pipeline_page(results), list(shown_pairs(results).values())
+    page = pipeline_page(results)
+    pairs = list(shown_pairs(results).values())
+
     with atomic(layout.REPORT.with_name(BLIND_TEST)) as path:
         path.write_text(blind_test(pairs, real.about["simulated"], params.seed), "utf-8")
     with atomic_folder(layout.FIGURES) as folder:

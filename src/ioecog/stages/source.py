@@ -26,7 +26,8 @@ def _hashed(line: str) -> str:
 
 
 def listing(params: Project) -> bytes:
-    source, lines = located(params.data.source), [params.data.source]
+    source = located(params.data.source)
+    lines = [params.data.source]
     # Here, and not in ingest, before which DVC would delete the windows.
     if not source.exists():
         raise IoecogError(f"The data source {source} does not exist.")

@@ -18,15 +18,19 @@ from ioecog.evaluation.tables import Comparison
 from ioecog.evaluation.verdicts import Answer
 from ioecog.params.pipeline import Params
 from ioecog.report.card import classifier_card, save_with_card
+from ioecog.report.handoff import Trained
 from ioecog.signals.scope import BASE, Scope
 from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import Windows, fingerprint
 from ioecog.stages import layout
 from ioecog.system.errors import warn
 from ioecog.system.storage import atomic, write_json
-from ioecog.tracking import registry
+from ioecog.tracking.entry import Entry, Scores
+from ioecog.tracking.kinds import CLASSIFIER, GENERATOR
 from ioecog.tracking.location import trial_name
-from ioecog.tracking.participation import roles
+from ioecog.tracking.names import LEAK_BOUND, LEAKS, SURE_COPIES, UNCLEAR, model_name
+from ioecog.tracking.participation import Roles, roles
+from ioecog.tracking.registry import Registration, register
 from ioecog.tracking.retirement import Lineup, retire_dropped
 from ioecog.tracking.store import Store, mlflow_errors
 
@@ -34,7 +38,7 @@ from ioecog.tracking.store import Store, mlflow_errors
 LEAK_TAGS = {Answer.FOUND: "True", Answer.SLIGHT: "True", Answer.NONE_FOUND: "False"}
 
 
-def _training_run(store: Store, parent: str, params: Params, trained: dict[str, Any]) -> str:
+def _training_run(store: Store, parent: str, params: Params, trained: Trained) -> str:
     """Return a training's run. Log it if the store missed it, as after `dvc pull`."""
     earlier = store.find_runs("digest", trained["digest"])
     if earlier:
@@ -49,7 +53,7 @@ def _training_run(store: Store, parent: str, params: Params, trained: dict[str, 
     return run
 
 
-def _scores(trained: dict[str, Any], comparison: Comparison) -> dict[str, float]:
+def _scores(trained: Trained, comparison: Comparison) -> dict[str, float]:
     """Return one generator's values of the measures that `metrics.json` pools."""
     measured = comparison.of_cluster(trained["cluster"]).scores_of(SYNTHETIC)
     scores = {name: measured.get(name) for name in [*AVERAGED, *WORST]}
@@ -57,90 +61,101 @@ def _scores(trained: dict[str, Any], comparison: Comparison) -> dict[str, float]
     return {name: value for name, value in scores.items() if value is not None and isfinite(value)}
 
 
-def _entry(
-    params: Params, trained: dict[str, Any], comparison: Comparison, folder: Path
-) -> registry.Entry:
+def _generator_entry(
+    params: Params, trained: Trained, comparison: Comparison, folder: Path
+) -> Entry:
     scope = Scope.from_id(trained["cluster"])
     saved = layout.generator_folder(trained["model"], scope)
     audit = Findings.read(comparison, trained).audit
     tags = {key: str(trained[key]) for key in ("cluster_name", "model", "simulated")}
     answer = verdicts.leaking(audit, params.generate.max_leak).answer
-    tags[registry.LEAKS] = LEAK_TAGS.get(answer, registry.UNCLEAR)
-    tags[registry.LEAK_BOUND] = f"{verdicts.leak_bound(audit):.3f}"
-    tags[registry.SURE_COPIES] = str(trained.get("sure_copies", 0))
+    tags[LEAKS] = LEAK_TAGS.get(answer, UNCLEAR)
+    tags[LEAK_BOUND] = f"{verdicts.leak_bound(audit):.3f}"
+    tags[SURE_COPIES] = str(trained.get("sure_copies", 0))
     # Outputs of release 0.1 keep the kind of score that they were made with.
     judged = "panel_score" in trained
-    return registry.Entry(
-        registry.model_name(params.project, scope),
-        registry.GENERATOR,
-        folder,
-        trained["digest"],
-        trained["fingerprint"],
-        trained["panel_score" if judged else "validation_score"],
-        tags,
-        save_with_card(saved, folder, trained, comparison, params.generate),
-        trained["copy_rate"],
-        params.generate.max_copy_rate,
-        SCORE_KIND if judged else "",
+    return Entry(
+        name=model_name(params.project, scope),
+        kind=GENERATOR,
+        folder=folder,
+        digest=trained["digest"],
+        fingerprint=trained["fingerprint"],
+        validation_score=trained["panel_score" if judged else "validation_score"],
+        tags=tags,
+        card=save_with_card(saved, folder, trained, comparison, params.generate),
+        copy_rate=trained["copy_rate"],
+        max_copy_rate=params.generate.max_copy_rate,
+        score_kind=SCORE_KIND if judged else "",
     )
+
+
+def _classifier_entry(params: Params, metrics: dict[str, Any], parent: str) -> Entry:
+    classifier = open_classifier(layout.CLASSIFIER)
+    accuracy = metrics.get("classifier_accuracy")
+    return Entry(
+        name=f"{params.project}-classifier",
+        kind=CLASSIFIER,
+        folder=layout.CLASSIFIER,
+        digest=classifier.digest,
+        fingerprint=classifier.facts["fingerprint"],
+        validation_score=classifier.facts["validation_score"],
+        tags={"simulated": str(classifier.facts["simulated"])},
+        card=classifier_card(classifier, accuracy),
+        scores=Scores(parent, {"classifier_accuracy": accuracy} if accuracy is not None else {}),
+    )
+
+
+def _log_results(store: Store, parent: str, metrics: dict[str, Any]) -> None:
+    store.log(parent, {name: value for name, value in metrics.items() if name != "simulated"})
+    if layout.PARTNERS.is_dir():  # outputs of release 0.1 have no partners
+        partners = read_tables(layout.PARTNERS)["partners"]
+        for number, row in enumerate(partners.itertuples(), 1):
+            store.client.set_tag(parent, f"partner.{number}", f"{row.partner}: {row.version}")
+    store.client.log_artifacts(parent, str(layout.FIGURES), "figures")
+
+
+def _register_generators(
+    store: Store, parent: str, params: Params, patients: Roles
+) -> dict[str, Registration]:
+    """Log every training, register the chosen generators, and retire those that were dropped."""
+    comparison = Comparison.read(read_tables(layout.EVALUATION))
+    selection = read_tables(layout.SYNTHETIC)["selection"]
+    registrations = {}
+    for trained in selection.to_dict("records"):
+        training_run = _training_run(store, parent, params, trained)
+        if not trained["chosen"]:
+            continue
+        with tempfile.TemporaryDirectory() as scratch:
+            entry = _generator_entry(params, trained, comparison, Path(scratch))
+            scores = Scores(training_run, _scores(trained, comparison))
+            registration = register(store, parent, entry._replace(patients=patients, scores=scores))
+        registrations[entry.name] = registration
+        print(
+            f"{entry.name} ({trained['cluster_name']}): version {registration.version} is "
+            f"{trained['model']}; copy rate: {entry.copy_rate:.1%}; "
+            f"leaks: {entry.tags[LEAKS]}; champion: {registration.champion or 'none'}"
+        )
+    if not trial_name():
+        clusters = set(selection["cluster"]) - {BASE.id}
+        lineup = Lineup(params.project, clusters, set(selection["model"]))
+        for line in retire_dropped(store, lineup):
+            warn(line)
+    return registrations
 
 
 @mlflow_errors()
 def run(params: Params) -> None:
-    store, clean = Store(params.project), Windows.load(layout.CLEAN)
+    store = Store(params.project)
+    clean = Windows.load(layout.CLEAN)
     parent = store.pipeline_run(params, fingerprint(clean), clean.about["simulated"])
     metrics = json.loads(layout.METRICS.read_text())
-    store.log(parent, {name: value for name, value in metrics.items() if name != "simulated"})
-    # Outputs of release 0.1 have no partners.
-    partners = (
-        read_tables(layout.PARTNERS)["partners"] if layout.PARTNERS.is_dir() else pd.DataFrame()
-    )
-    for number, partner in enumerate(partners.itertuples(), 1):
-        store.client.set_tag(parent, f"partner.{number}", f"{partner.partner}: {partner.version}")
-    store.client.log_artifacts(parent, str(layout.FIGURES), "figures")
-    comparison, receipt = Comparison.read(read_tables(layout.EVALUATION)), {}
+    _log_results(store, parent, metrics)
+
     # Every model rests on all patients, through the clustering and the base.
     patients = roles(clean.rows)
-    selection = read_tables(layout.SYNTHETIC)["selection"]
-    for row in selection.to_dict("records"):
-        trained = {str(key): value for key, value in row.items()}
-        training = _training_run(store, parent, params, trained)
-        if trained["chosen"]:
-            with tempfile.TemporaryDirectory() as scratch:
-                entry = _entry(params, trained, comparison, Path(scratch))
-                scores = registry.Scores(training, _scores(trained, comparison))
-                entry = entry._replace(patients=patients, scores=scores)
-                version, champion = registry.register(store, parent, entry)
-            receipt[entry.name] = {"version": version, "champion": champion}
-            print(
-                f"{entry.name} ({trained['cluster_name']}): version {version} is "
-                f"{trained['model']}; copy rate: {entry.copy_rate:.1%}; "
-                f"leaks: {entry.tags[registry.LEAKS]}; champion: {champion or 'none'}"
-            )
-    if not trial_name():
-        lineup = Lineup(
-            params.project, set(selection["cluster"]) - {BASE.id}, set(selection["model"])
-        )
-        for line in retire_dropped(store, lineup):
-            warn(line)
-    classifier = open_classifier(layout.CLASSIFIER)
-    accuracy = {name: value for name, value in metrics.items() if name == "classifier_accuracy"}
-    facts, tags = classifier.facts, {"simulated": str(classifier.facts["simulated"])}
-    entry = registry.Entry(
-        f"{params.project}-classifier",
-        registry.CLASSIFIER,
-        layout.CLASSIFIER,
-        classifier.digest,
-        facts["fingerprint"],
-        facts["validation_score"],
-        tags,
-        classifier_card(classifier, metrics.get("classifier_accuracy")),
-        patients=patients,
-        scores=registry.Scores(parent, accuracy),
-    )
-    receipt[entry.name] = dict(
-        zip(("version", "champion"), registry.register(store, parent, entry), strict=True)
-    )
+    registrations = _register_generators(store, parent, params, patients)
+    classifier = _classifier_entry(params, metrics, parent)._replace(patients=patients)
+    registrations[classifier.name] = register(store, parent, classifier)
     store.client.set_terminated(parent)
     with atomic(layout.RECEIPT) as path:
-        write_json(path, receipt)
+        write_json(path, {name: numbers._asdict() for name, numbers in registrations.items()})

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.utility import THEIR_REAL
+from benchmarks.utility import PARTNER_REAL
 from ioecog.evaluation.gains import MEAN
 from ioecog.evaluation.sets import PARTNERED, SUMMARISED
 from ioecog.report.drawing import PALETTE, panels, style
@@ -23,7 +23,7 @@ def draw_gains(faithful: pd.DataFrame, private: pd.DataFrame, path: Path) -> Non
         "Private generator, ε = 8": (by_epsilon.loc[8], PALETTE[0]),
         "Features' means and SDs": (_rows(faithful, SUMMARISED).iloc[0], PALETTE[7]),
         "Faithful generator": (_rows(faithful, PARTNERED).iloc[0], PALETTE[7]),
-        "The recordings": (_rows(faithful, THEIR_REAL).iloc[0], PALETTE[7]),
+        "The recordings": (_rows(faithful, PARTNER_REAL).iloc[0], PALETTE[7]),
     }
     figure, grid = panels(1, 1, 2.0)
     axes = grid[0, 0]
@@ -40,10 +40,10 @@ def draw_gains(faithful: pd.DataFrame, private: pd.DataFrame, path: Path) -> Non
 def draw_curves(faithful: pd.DataFrame, private: pd.DataFrame, path: Path) -> None:
     figure, grid = panels(1, 1, 2.8)
     axes = grid[0, 0]
-    for index, (patients, rows) in enumerate(_rows(private, PARTNERED).groupby("patients")):
-        rows = rows.sort_values("epsilon")
+    by_epsilon = _rows(private, PARTNERED).sort_values("epsilon")
+    for index, (patients, rows) in enumerate(by_epsilon.groupby("patients")):
         axes.plot(rows["epsilon"], rows["gain"], label=f"{patients} patients", **style(index))
-    recordings = _rows(faithful, THEIR_REAL)["gain"].item()
+    recordings = _rows(faithful, PARTNER_REAL)["gain"].item()
     axes.axhline(recordings, color="0.4", linestyle="--", label="The recordings of 40")
     axes.axhline(0, color="0.6", linewidth=0.6)
     axes.set(xlabel="ε", ylabel=GAIN, title="A private generator's gain for a site of 2 patients")

@@ -24,7 +24,7 @@ from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.data import Features
 from ioecog.privacy.copies import CopySearch
-from ioecog.signals.labels import classes_among
+from ioecog.signals.labels import class_numbers
 from ioecog.signals.windows import Windows, joined
 
 SITE_SIZES = (2, 4, 7)  # patients
@@ -34,7 +34,7 @@ PARTNER_WINDOWS = 2000
 MOST_SYNTHETIC_WINDOWS = 3000  # from a site's own generator
 MOST_JUDGED_WINDOWS = 400
 MODEL = "pulse_gan"
-THEIR_REAL = "real + partner's real windows"
+PARTNER_REAL = "real + partner's real windows"
 
 
 class SleepAtlas(NamedTuple):
@@ -54,11 +54,11 @@ def trained(dataset: str, model: str) -> ioecog.Generator:
 def _with_features(windows: Windows, dataset: str) -> Labelled:
     features = thesis_features(windows.signals, windows.sfreq, Features()).to_numpy()
     labels = sorted(set(SPLITS[dataset]().train.rows["label"]))
-    classes = classes_among(labels, windows.rows["label"])
+    classes = class_numbers(labels, windows.rows["label"])
     return Labelled(features, classes, signals=np.asarray(windows.signals))
 
 
-def drawn(generator: ioecog.Generator, dataset: str, count: int) -> Labelled:
+def sampled_with_features(generator: ioecog.Generator, dataset: str, count: int) -> Labelled:
     """Sample windows, and return them with their features and the data set's class numbers."""
     signals, labels = generator.sample_labelled(count, seed=1)
     return _with_features(Windows.of(signals, generator.sfreq, label=labels), dataset)
@@ -82,8 +82,8 @@ def gains_without_partner(dataset: str) -> pd.DataFrame:
     validation = _with_features(split.validation, dataset)
     test = _with_features(split.test, dataset)
     count = min(MOST_SYNTHETIC_WINDOWS, 2 * len(train.classes))
-    synthetic = drawn(trained(dataset, MODEL), dataset, count)
-    choice = mixing.choose_share([(train, validation)], synthetic, mixing.OWN_MARGIN, seed=0)
+    synthetic = sampled_with_features(trained(dataset, MODEL), dataset, count)
+    choice = mixing.choose_share([(train, validation)], synthetic, mixing.LOCAL_MARGIN, seed=0)
     chosen_name = f"real + synthetic, {choice.share:.0%} chosen"
     sets = utility.cheap_alternatives(train, seed=0) | {
         "synthetic": synthetic.weighted(),
@@ -127,15 +127,17 @@ def site_gains(generated: Labelled, size: int, rivals: dict[str, Labelled]) -> p
         resamples=RESAMPLES,
         seed=0,
         rivals=rivals,
-        network_sets={WEIGHTED, PARTNERED, THEIR_REAL},
+        network_sets={WEIGHTED, PARTNERED, PARTNER_REAL},
     )
     return summary(table, test=f"sites of {size}")
 
 
 def small_sites() -> pd.DataFrame:
-    generated = drawn(trained("mni-sleep", MODEL), "mni-sleep", PARTNER_WINDOWS)
-    by_flow = drawn(trained("mni-sleep", "waveform_flow"), "mni-sleep", PARTNER_WINDOWS)
-    rivals = {THEIR_REAL: centre_and_others().centre, "real + waveform_flow's windows": by_flow}
+    generated = sampled_with_features(trained("mni-sleep", MODEL), "mni-sleep", PARTNER_WINDOWS)
+    by_flow = sampled_with_features(
+        trained("mni-sleep", "waveform_flow"), "mni-sleep", PARTNER_WINDOWS
+    )
+    rivals = {PARTNER_REAL: centre_and_others().centre, "real + waveform_flow's windows": by_flow}
     return pd.concat(site_gains(generated, size, rivals) for size in SITE_SIZES)
 
 

@@ -22,7 +22,7 @@ from ioecog.params.pipeline import Params
 from ioecog.params.section import Section
 from ioecog.recordings.windowing.cohort import read_cohort
 from ioecog.recordings.windowing.summary import as_json
-from ioecog.studies import params_of
+from ioecog.studies import params_class_of
 from ioecog.system.errors import warn
 
 ROOT = Path(__file__).parents[1]
@@ -223,7 +223,7 @@ def run_study(name, folder, *assignments, idle=()):
     (watch / "sitecustomize.py").write_text(NOTE_READS)
     run("dvc", "repro", cwd=folder, PYTHONPATH=on_path(watch))
     assert [
-        key for key in sorted(unread(params_of(name)(), watch)) if not key.startswith(idle)
+        key for key in sorted(unread(params_class_of(name)(), watch)) if not key.startswith(idle)
     ] == []
     assert stale(folder) == set()
     metrics = json.loads((folder / "reports/metrics.json").read_text())

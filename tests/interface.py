@@ -34,7 +34,7 @@ def describe():
             for name, command in commands.items()
         },
         "keys": {
-            str(study): list(_keys(studies.params_of(study)().model_dump()))
+            str(study): list(_keys(studies.params_class_of(study)().model_dump()))
             for study in (None, *studies.STUDIES)
         },
     }

@@ -17,7 +17,7 @@ from ioecog.params.files import override
 from ioecog.params.pipeline import Params
 from ioecog.recordings.given.sources import (
     MNE_OBJECTS,
-    MNE_UNITS,
+    MNE_UNITS_ADVICE,
     Source,
     of_array,
     of_file,
@@ -25,7 +25,7 @@ from ioecog.recordings.given.sources import (
     with_checked_units,
 )
 from ioecog.recordings.windowing.summary import reason_lines
-from ioecog.signals.checks import ARRAY_UNITS, as_array, check_signals
+from ioecog.signals.checks import ARRAY_UNITS_ADVICE, as_array, check_signals
 from ioecog.system.errors import IoecogError, warn
 from ioecog.system.overwriting import claim_file
 from ioecog.system.storage import atomic
@@ -66,7 +66,7 @@ def _sources(signals: Any, sfreq: float | None) -> list[Source]:
     source = of_mne(signals, sfreq) if is_mne else _array_source(signals, sfreq)
     if (source.epoch_samples or source.samples) < round(SHORTEST_SECONDS * source.sfreq):
         raise IoecogError(f"The signals last under {SHORTEST_SECONDS:g} s, which is too short.")
-    return [with_checked_units(source, MNE_UNITS if is_mne else ARRAY_UNITS)]
+    return [with_checked_units(source, MNE_UNITS_ADVICE if is_mne else ARRAY_UNITS_ADVICE)]
 
 
 def _detect(detector: Detector, signals: Any, sfreq: float | None, threshold: Any) -> pd.DataFrame:

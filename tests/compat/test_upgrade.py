@@ -49,7 +49,7 @@ def contents(path):
 
 @pytest.mark.parametrize("study", [None, *studies.STUDIES])
 def test_a_released_pipeline_can_start_and_becomes_todays(study, tmp_path):
-    lab, kind = released_project(tmp_path / "lab", study), studies.params_of(study)
+    lab, kind = released_project(tmp_path / "lab", study), studies.params_class_of(study)
     first = contents(lab / "dvc.yaml")["demo_data"]["deps"]
     assert all((lab / path).exists() for path in first if path.startswith("src/"))
     before, text = read_params(lab / "params.yaml", kind), (lab / "params.yaml").read_text()

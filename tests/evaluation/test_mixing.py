@@ -30,8 +30,8 @@ def test_a_true_partner_is_taken_and_swapped_foreign_or_unrelated_ones_are_left_
 
 def test_own_windows_are_added_only_where_validation_gains():
     splits = [(blobs(10, 0), blobs(400, 1))]
-    assert mixing.choose_share(splits, blobs(400, 2), mixing.OWN_MARGIN, 0).share > 0
-    assert mixing.choose_share(splits, blobs(400, 2, gap=-0.5), mixing.OWN_MARGIN, 0).share == 0
+    assert mixing.choose_share(splits, blobs(400, 2), mixing.LOCAL_MARGIN, 0).share > 0
+    assert mixing.choose_share(splits, blobs(400, 2, gap=-0.5), mixing.LOCAL_MARGIN, 0).share == 0
 
 
 def test_the_network_learns_the_polarity_of_spikes_and_nothing_from_shuffled_labels():

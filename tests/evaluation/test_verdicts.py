@@ -58,11 +58,11 @@ def test_realism_goes_by_the_interval_of_the_gap_and_has_a_ceiling(synthetic, re
 def test_only_a_bounded_leak_may_leave_and_accepting_a_risk_changes_no_finding(found, answer):
     findings, accepting = Findings(copies=CLEAN, audit=found), Generate(max_leak=0.5)
     assert verdicts.leaking(found, 0.1).answer is verdicts.leaking(found, 0.5).answer is answer
-    leaves = verdicts.why_it_stays(findings, Generate()) is None
+    leaves = verdicts.release_obstacle(findings, Generate()) is None
     assert leaves == (answer in (Answer.NONE_FOUND, Answer.SLIGHT))
-    assert verdicts.why_it_stays(findings, accepting) is None
+    assert verdicts.release_obstacle(findings, accepting) is None
     for copies in (None, Copies(0.0), Copies(0.0005, 0.4, 2000, 1), Copies(0.019, 0.4, 2000, 0)):
-        assert verdicts.why_it_stays(findings._replace(copies=copies), accepting)
+        assert verdicts.release_obstacle(findings._replace(copies=copies), accepting)
 
 
 @pytest.mark.parametrize(

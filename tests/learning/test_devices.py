@@ -45,7 +45,7 @@ def test_pascal_and_volta_lack_kernels_in_a_cuda_13_build(capability, runs):
 
 @pytest.mark.parametrize("study", [None, "prediction", "translation"])
 def test_the_thesis_presets_demand_a_gpu_unless_told_otherwise(study):
-    kind = studies.params_of(study)
+    kind = studies.params_class_of(study)
     values = flat_values(override(kind(), kind.presets["thesis"]))
     keys = [key for key, value in values.items() if value.strip('"') == "gpu"]
     told = override(kind(), [*kind.presets["thesis"], *(f"{key}=cpu" for key in keys)])
@@ -58,7 +58,7 @@ def test_an_accelerators_work_stays_on_the_callers_thread():
 
 
 def test_deterministic_kernels_are_asked_for_while_cuda_is_claimed():
-    with devices.claimed(torch.device("cuda")):
+    with devices.reserved(torch.device("cuda")):
         assert torch.are_deterministic_algorithms_enabled()
     assert not torch.are_deterministic_algorithms_enabled()
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ioecog.signals.labels import classes_among, identifying, known_labels, learnable, read_labels
+from ioecog.signals.labels import class_numbers, identifying, known_labels, learnable, read_labels
 from ioecog.system.errors import IoecogError
 
 SUBJECTS = [str(1 + n // 10) for n in range(60)]
@@ -58,10 +58,10 @@ def test_a_label_that_no_file_holds_is_not_learned(label):
 
 
 def test_a_label_is_found_in_any_spelling_and_an_old_generators_twins_stay_apart():
-    assert classes_among(["injured", 2], ["Injured ", "2", 2.0, None]).tolist() == [0, 1, 1, -1]
-    assert classes_among(["A", "a", "nan"], ["A", "a", "nan", np.nan]).tolist() == [0, 1, 2, -1]
-    assert classes_among([False, True], ["True", False]).tolist() == [1, 0]
-    assert classes_among([0, 1], [True, False]).tolist() == [1, 0]
+    assert class_numbers(["injured", 2], ["Injured ", "2", 2.0, None]).tolist() == [0, 1, 1, -1]
+    assert class_numbers(["A", "a", "nan"], ["A", "a", "nan", np.nan]).tolist() == [0, 1, 2, -1]
+    assert class_numbers([False, True], ["True", False]).tolist() == [1, 0]
+    assert class_numbers([0, 1], [True, False]).tolist() == [1, 0]
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 @pytest.mark.parametrize("study", studies.STUDIES)
 def test_presets_read_back_and_every_parameter_is_described_and_reruns_a_stage(study, tmp_path):
-    kind = studies.params_of(study)
+    kind = studies.params_class_of(study)
     assert list(kind.presets) == ["default", "smoke", "thesis"]
     for assignments in kind.presets.values():
         (tmp_path / "params.yaml").write_text(
@@ -67,7 +67,8 @@ def test_the_declared_stages_are_those_of_the_code_and_of_the_pipeline(study):
 
 def test_listing_the_stages_imports_no_code_of_a_study():
     script = (
-        "import sys; from ioecog import studies; [studies.stage_homes(s) for s in studies.STUDIES];"
+        "import sys; from ioecog import studies;"
+        "[studies.stage_module_names(s) for s in studies.STUDIES];"
         "print(*[m for m in sys.modules if m.startswith(('ioecog.studies.', 'torch', 'pandas'))])"
     )
     imported = run(sys.executable, "-c", script).split()

@@ -14,6 +14,8 @@ from helpers import ROOT, free_port, run
 import ioecog
 from ioecog.params.pipeline import Params
 from ioecog.tracking import registry
+from ioecog.tracking.entry import Entry
+from ioecog.tracking.kinds import GENERATOR
 from ioecog.tracking.store import Store
 
 SAVED = ROOT / "tests/format_1/waveform_flow"
@@ -55,7 +57,7 @@ def database(request, monkeypatch):
 def register(project, digest):
     """Return the new version's folder."""
     store, name = Store(project), f"{project}-cluster-0"
-    entry = registry.Entry(name, registry.GENERATOR, SAVED, digest, "data", 0.5, {}, "card")
+    entry = Entry(name, GENERATOR, SAVED, digest, "data", 0.5, {}, "card")
     version = registry.register(store, store.pipeline_run(Params(), "data", True), entry)[0]
     return store.client.get_model_version_download_uri(name, version)
 

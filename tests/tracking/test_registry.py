@@ -18,6 +18,8 @@ from ioecog.compat.old_registry import UNAUDITED
 from ioecog.params.pipeline import Params
 from ioecog.system.code import PACKAGE
 from ioecog.tracking import promotion, registry
+from ioecog.tracking.entry import Entry
+from ioecog.tracking.kinds import CLASSIFIER, GENERATOR
 from ioecog.tracking.retirement import Lineup, retire_dropped
 from ioecog.tracking.store import Store
 
@@ -37,9 +39,9 @@ def test_the_champion_moves_only_to_a_better_score_or_to_new_data(store, tmp_pat
     run = store.pipeline_run(Params(), "data", simulated=True)
 
     def register(digest, fingerprint, score, copy_rate=0.0, limit=0.02):
-        entry = registry.Entry(
+        entry = Entry(
             "lab-cluster-0",
-            registry.GENERATOR,
+            GENERATOR,
             tmp_path / "saved",
             digest,
             fingerprint,
@@ -81,9 +83,9 @@ def test_only_a_sound_version_of_todays_kind_holds_the_alias_and_old_names_resol
     run = store.pipeline_run(Params(), "data", simulated=True)
 
     def champion(digest, score, name="cluster-0", data="data", **changes):
-        entry = registry.Entry(
+        entry = Entry(
             "lab-cluster-0",
-            registry.GENERATOR,
+            GENERATOR,
             tmp_path / "saved",
             digest,
             data,
@@ -110,7 +112,7 @@ def test_only_a_sound_version_of_todays_kind_holds_the_alias_and_old_names_resol
 
 def add(store, digest, data="data", score=0.5, name="lab-cluster-0", **changes):
     folder, tags = ROOT / "tests/format_1/waveform_flow", {"cluster_name": f"named-{digest}"}
-    entry = registry.Entry(name, registry.GENERATOR, folder, digest, data, score, tags, "card")
+    entry = Entry(name, GENERATOR, folder, digest, data, score, tags, "card")
     parent = store.pipeline_run(Params(), data, simulated=True)
     return registry.register(store, parent, entry._replace(**changes))
 
@@ -219,7 +221,7 @@ def test_a_store_follows_its_project_to_another_folder(tmp_path, monkeypatch):
 
 def test_the_classifier_takes_any_numbers(store):
     samples = ROOT / "tests/format_1"
-    add(store, "a", name="lab-classifier", kind=registry.CLASSIFIER, folder=samples / "classifier")
+    add(store, "a", name="lab-classifier", kind=CLASSIFIER, folder=samples / "classifier")
     model, expected = (
         mlflow.pyfunc.load_model("models:/lab-classifier@champion"),
         np.load(samples / "expected.npz"),
@@ -253,8 +255,10 @@ REGISTER = """
 import sys, pathlib
 from ioecog.params.pipeline import Params
 from ioecog.tracking import registry, store
+from ioecog.tracking.entry import Entry, Scores
+from ioecog.tracking.kinds import CLASSIFIER, GENERATOR, REQUIREMENTS, Kind, array_signature
 own, folder = store.Store("lab"), pathlib.Path(sys.argv[1])
-entry = registry.Entry("lab-cluster-0", registry.GENERATOR, folder, "b", "data", 0.5, {}, "card")
+entry = Entry("lab-cluster-0", GENERATOR, folder, "b", "data", 0.5, {}, "card")
 registry.register(own, own.pipeline_run(Params(), "data", True), entry)
 """
 

@@ -91,7 +91,7 @@ def next_gradients(model: str, states: list[dict[str, Any]], device: str) -> Gra
 
     # CUDA convolves in TF32 by default, whose rounding alone can reach the tolerance.
     full_precision = torch.backends.cudnn.flags(enabled=True, allow_tf32=False)
-    with devices.claimed(torch.device(device)), devices.one_thread_per_task(), full_precision:
+    with devices.reserved(torch.device(device)), devices.one_thread_per_task(), full_precision:
         trainer = _new_trainer(model, device)
         for part, state in zip(trainer.parts, copy.deepcopy(states), strict=True):
             part.load_state_dict(state)
@@ -148,12 +148,12 @@ def _check_model(name: str, device: str) -> str:
 
 def _check_store() -> str:
     from ioecog.tracking.fetching import NoStoreError, connect
-    from ioecog.tracking.store import every, mlflow_errors
+    from ioecog.tracking.store import mlflow_errors, search_all
 
     try:
         with mlflow_errors():
             client = connect()
-            count = len(every(client.search_registered_models, ""))
+            count = len(search_all(client.search_registered_models, ""))
     except NoStoreError:
         return "none yet; dvc repro makes it"
     _credentials, _, address = client.tracking_uri.rpartition("@")

@@ -14,9 +14,9 @@ from ioecog.generators.grids.filling import FEWEST_GOOD
 from ioecog.params.data import Ingest
 from ioecog.recordings.names import electrodes, pair_up
 from ioecog.recordings.sources.geometry import contact_places
-from ioecog.recordings.windowing.cohort import require_some, single_recording
+from ioecog.recordings.windowing.cohort import require_windows, single_recording
 from ioecog.recordings.windowing.montage import read_signals
-from ioecog.recordings.windowing.reading import Opened, check_amplitude, open_signals
+from ioecog.recordings.windowing.reading import OpenedStream, check_amplitude, open_signals
 from ioecog.system.errors import IoecogError
 
 SYNTHETIC_SUFFIX = "-SYN"  # ends the name of a generated contact
@@ -28,7 +28,7 @@ ROUNDING_SAMPLES = 2
 Traces = dict[str, np.ndarray]  # by contact, in µV
 
 
-def _stored_span(opened: Opened, start: float, seconds: float | None) -> tuple[int, int]:
+def _stored_span(opened: OpenedStream, start: float, seconds: float | None) -> tuple[int, int]:
     """Return where a stretch starts and stops among the stored samples. It must be unbroken."""
     stream = opened.stream
     stop = stream.seconds if seconds is None else start + seconds
@@ -54,7 +54,7 @@ def _stored_span(opened: Opened, start: float, seconds: float | None) -> tuple[i
     return start_sample, stop_sample
 
 
-def _good_traces(opened: Opened, span: tuple[int, int], sfreq: float) -> Traces:
+def _good_traces(opened: OpenedStream, span: tuple[int, int], sfreq: float) -> Traces:
     """Return the contacts without a bad sample in the span, at the given rate."""
     traces = read_signals(opened.stream, opened.derivations, opened.average_of, *span)
     good = {
@@ -154,7 +154,7 @@ def fill_recording(
     settings = settings.model_copy(update={"sfreq": generator.sfreq, "window_seconds": 1.0})
     recording = single_recording(path, settings).usable[0]
     streams, skipped = open_signals(recording, settings, generator.sfreq)
-    require_some(len(streams), skipped, strict=False)
+    require_windows(len(streams), skipped, strict=False)
     opened = max(streams, key=lambda stream: len(stream.derivations))
     channels = [lead.name for lead in opened.stream.leads]
     positions = contact_places(recording, channels, settings.grids)

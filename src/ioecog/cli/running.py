@@ -26,7 +26,7 @@ FINGERPRINT_DIGITS = 16  # of a partner's hash
 
 def stage_modules(study: str | None) -> dict[str, set[str]]:
     """Return the modules that each stage can run, with those that read its parameters."""
-    module_by_stage = studies.stage_homes(study)
+    module_by_stage = studies.stage_module_names(study)
     params_modules = imported_modules(files.__name__)
     # A study's stages share a file, in which the others' functions are not this one's code.
     return {
@@ -36,7 +36,7 @@ def stage_modules(study: str | None) -> dict[str, set[str]]:
 
 
 def _read_params(study: str | None) -> Project:
-    return files.read_params(Path("params.yaml"), studies.params_of(study))
+    return files.read_params(Path("params.yaml"), studies.params_class_of(study))
 
 
 def _partner_version(name: str) -> dict[str, str]:
@@ -55,7 +55,7 @@ def _partner_version(name: str) -> dict[str, str]:
 
 def _write_partner_versions(study: str | None) -> None:
     names = []
-    if "partners" in studies.params_of(study).model_fields:
+    if "partners" in studies.params_class_of(study).model_fields:
         names = dict(_read_params(study))["partners"].generators
     with atomic(PARTNER_VERSIONS) as path:
         versions = [_partner_version(name) for name in dict.fromkeys(names)]

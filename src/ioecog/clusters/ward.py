@@ -10,7 +10,7 @@ from sklearn.metrics import silhouette_score
 from sklearn.neighbors import KNeighborsClassifier
 
 from ioecog.clusters.naming import name_clusters
-from ioecog.features.biomarkers import comparable
+from ioecog.features.biomarkers import rescale_biomarkers
 from ioecog.params.data import Cluster
 from ioecog.signals.scope import NO_CLUSTER
 from ioecog.signals.windows import NO_LABEL, SIGNAL, TRAIN, at_most
@@ -164,7 +164,7 @@ def cluster_windows(
         else:
             means = table.groupby(signal_ids).mean()
             if name == "biomarkers":
-                means = comparable(means)
+                means = rescale_biomarkers(means)
             standardised_sets.append(_standardised(means, train))
     points = _equally_weighted(standardised_sets, train)
 

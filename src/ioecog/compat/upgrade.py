@@ -147,7 +147,7 @@ def upgrade_project(folder: Path) -> Upgrade | None:
     params_path = folder / "params.yaml"
     old_text = read_text(pipeline_path)
     study = next(COMMAND.finditer(old_text))["study"]
-    params_class = studies.params_of(study)
+    params_class = studies.params_class_of(study)
     template = pipeline_template(study)
     if template.mark in old_text:
         return None

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ioecog.evaluation.comparison import copy_levels
+from ioecog.evaluation.comparison import reference_searches
 from ioecog.evaluation.selection import JUDGING_SEED, choose, judged_windows, panel_score
 from ioecog.generators.generator import MODELS, Generator
 from ioecog.params.pipeline import Params
@@ -93,7 +93,7 @@ def select(candidates: list[Candidate], real: Windows, params: Params) -> Tables
     train = real.select(split=TRAIN)
     search = CopySearch(train, real.select(split=VALIDATION), params.seed)
     copies = pd.DataFrame([search.among(candidate.windows) for candidate in candidates])
-    references = pd.DataFrame(copy_levels(search, train, params.seed)).T
+    references = pd.DataFrame(reference_searches(search, train, params.seed)).T
     return {
         "selection": choose(pd.DataFrame(rows).join(copies), params.generate.max_copy_rate),
         "copy_references": references.rename_axis("set").reset_index(),

@@ -42,7 +42,9 @@ class ComparedSets(NamedTuple):
     generator: Generator | None = None  # behind SYNTHETIC, if it is at hand
 
 
-def copy_levels(search: CopySearch, sought: Windows, seed: int) -> dict[str, dict[str, float]]:
+def reference_searches(
+    search: CopySearch, sought: Windows, seed: int
+) -> dict[str, dict[str, float]]:
     """Return what the search finds by chance, in true copies, and in signals of like spectra."""
     true_copies = sought.at_most(COPY_REFERENCE_WINDOWS, seed)
     return {

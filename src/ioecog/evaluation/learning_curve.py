@@ -10,7 +10,7 @@ from ioecog.evaluation.sets import BOTH, WEIGHTED
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Params
-from ioecog.signals.labels import classes_among
+from ioecog.signals.labels import class_numbers
 from ioecog.signals.windows import TEST, TRAIN, Windows
 from ioecog.system.errors import IoecogError
 
@@ -20,7 +20,7 @@ Synthesise = Callable[[Windows, int], Windows]
 
 def _featured(windows: Windows, labels: list[str], params: Params) -> Labelled:
     features = thesis_features(windows.signals, windows.sfreq, params.features).to_numpy()
-    return Labelled(features, classes_among(labels, windows.rows["label"]))
+    return Labelled(features, class_numbers(labels, windows.rows["label"]))
 
 
 def learning_curve(
@@ -29,7 +29,7 @@ def learning_curve(
     """Refit a generator on each subset of patients, so that it has not seen the others."""
     rows = real.rows
     labels = sorted(rows["label"].dropna().unique())
-    examples = Labelled(features.to_numpy(), classes_among(labels, rows["label"]))
+    examples = Labelled(features.to_numpy(), class_numbers(labels, rows["label"]))
     groups = rows["group"].to_numpy(str)
     has_label = examples.classes >= 0
     is_train = (rows["split"] == TRAIN).to_numpy(bool) & has_label

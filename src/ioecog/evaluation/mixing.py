@@ -16,7 +16,7 @@ SHARES = (0.0, 0.25, 1.0)  # of the synthetic windows at hand
 QUICK_CLASSIFIERS = ("logistic regression", "gradient boosting")
 # A site's own windows seldom add anything, so they must show a gain. A partner's usually do, and
 # few patients measure that roughly, so they need only show no loss.
-OWN_MARGIN = 0.01
+LOCAL_MARGIN = 0.01
 PARTNER_MARGIN = -0.01
 FOLDS = 3
 LEAST_AGREEMENT_AUC = 0.55

@@ -23,8 +23,14 @@ LABEL = "label"
 MOST_AT_HAND = 5000  # windows of a split, from which each measure draws fewer
 
 # The headline scores: those that are averaged over clusters, and those of which the worst counts.
-AVERAGED = ["detection_auc", "coverage", "spectral_error_db", "amplitude_ratio", "gate_pass_share"]
-WORST = ["membership_auc", "membership_leak"]
+AVERAGED_SCORES = [
+    "detection_auc",
+    "coverage",
+    "spectral_error_db",
+    "amplitude_ratio",
+    "gate_pass_share",
+]
+WORST_CASE_SCORES = ["membership_auc", "membership_leak"]
 
 
 class Run(NamedTuple):
@@ -135,7 +141,7 @@ def classifier_accuracy(run: Run, classifier: ChannelClassifier) -> dict[str, fl
     return {"classifier_accuracy": metrics["balanced_accuracy"]}
 
 
-def of_clusters(table: pd.DataFrame) -> pd.DataFrame:
+def without_base(table: pd.DataFrame) -> pd.DataFrame:
     """Leave the base's rows out of a mean over clusters, unless there are no others."""
     is_base = table[CLUSTER] == BASE.id
     return table if is_base.all() else table[~is_base]
@@ -146,10 +152,10 @@ def headline(comparison: Comparison, utility: Utility, selection: pd.DataFrame) 
     metrics: dict[str, float] = {}
     if not comparison.scores.empty:
         scores = comparison.scores[comparison.scores["set"] == SYNTHETIC]
-        means = of_clusters(scores).groupby("measure")["value"].mean()
+        means = without_base(scores).groupby("measure")["value"].mean()
         maxima = scores.groupby("measure")["value"].max()
-        metrics |= means[AVERAGED].to_dict()
-        metrics |= maxima.filter(WORST).dropna().to_dict()
+        metrics |= means[AVERAGED_SCORES].to_dict()
+        metrics |= maxima.filter(WORST_CASE_SCORES).dropna().to_dict()
     # `generate` has checked every cluster for copies, also one that test patients lack.
     metrics["copy_rate"] = selection.query("chosen")["copy_rate"].max()
     effect_by_set = effects(utility.utility_held_out)

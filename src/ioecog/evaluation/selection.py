@@ -44,7 +44,7 @@ def choose(candidates: pd.DataFrame, max_copy_rate: float) -> pd.DataFrame:
     return table.assign(chosen=~ranked["cluster"].duplicated())
 
 
-def budget(candidate: Mapping[Any, Any]) -> str:
+def training_length(candidate: Mapping[Any, Any]) -> str:
     """Say how long a candidate was trained, to stand beside its scores."""
     text = f"{candidate['steps']} steps"
     if pd.notna(candidate["base_steps"]):

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ioecog.evaluation.comparison import FEWEST_WINDOWS, ComparedSets, compare, copy_levels
+from ioecog.evaluation.comparison import FEWEST_WINDOWS, ComparedSets, compare, reference_searches
 from ioecog.evaluation.sets import REAL, SYNTHETIC
 from ioecog.evaluation.tables import Comparison
 from ioecog.generators.generator import Generator
 from ioecog.params.data import Ingest
 from ioecog.params.pipeline import Params
 from ioecog.privacy.copies import CopySearch
-from ioecog.recordings.given.windows import as_windows, is_recordings, mne_objects
+from ioecog.recordings.given.windows import as_windows, is_path_of_recordings, mne_objects
 from ioecog.recordings.windowing.splits import independent_groups
 from ioecog.signals.windows import SIGNAL, Windows
 from ioecog.system.errors import IoecogError
@@ -90,7 +90,7 @@ def _first_mne_sfreq(given: Iterable[Any]) -> float | None:
 
 def _form(signals: Any) -> str:
     if isinstance(signals, str | os.PathLike):
-        return "recordings" if is_recordings(signals) else "npz"
+        return "recordings" if is_path_of_recordings(signals) else "npz"
     return "mne" if mne_objects(signals) else "array"
 
 
@@ -169,7 +169,7 @@ def compare_given(
     sought = _with_continuations(given[TRAIN if train else REAL])
     unseen = cut[REAL] if train else None
     search = CopySearch(sought, unseen, params.seed)
-    copies = copy_levels(search, sought, params.seed)
+    copies = reference_searches(search, sought, params.seed)
     copies[SYNTHETIC] = search.among(cut[SYNTHETIC])._asdict()
 
     compared = ComparedSets(

@@ -27,7 +27,7 @@ from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Params
 from ioecog.recordings.windowing.splits import group_folds
-from ioecog.signals.labels import classes_among
+from ioecog.signals.labels import class_numbers
 from ioecog.signals.scope import NO_CLUSTER
 from ioecog.signals.tables import stack
 from ioecog.signals.windows import TEST, TRAIN, VALIDATION, Windows, at_most
@@ -75,7 +75,7 @@ class _Site(NamedTuple):
 
     def as_examples(self, synthetic: Windows) -> Labelled:
         """Compute the features of those synthetic windows whose label the site has too."""
-        classes = classes_among(self.labels, synthetic.rows[LABEL])
+        classes = class_numbers(self.labels, synthetic.rows[LABEL])
         has_label = classes >= 0
         signals = np.asarray(synthetic.signals[has_label])
         if len(signals):
@@ -109,7 +109,7 @@ def _local_generator_utility(site: _Site, pool: Labelled, sfreq: float) -> Utili
     amounts = []
     if len(set(pool.classes)) > 1:
         # The generators have seen every training patient, so only validation patients can judge.
-        choice = mixing.choose_share([(train, validation)], pool, mixing.OWN_MARGIN, seed)
+        choice = mixing.choose_share([(train, validation)], pool, mixing.LOCAL_MARGIN, seed)
         added = choice.of(pool)
         train_rows, test_rows = utility.stratified_split(
             pool.classes, settings.thesis_test_share, seed
@@ -212,7 +212,7 @@ def measure_utility(run: Run, params: Params, announce: Announce) -> Utility:
     rows = run.real.rows
     targets = usable_targets(rows)
     labels = sorted(rows[LABEL].dropna().unique())
-    classes = classes_among(labels, rows[LABEL])
+    classes = class_numbers(labels, rows[LABEL])
     real = Labelled(run.features.to_numpy(), classes, signals=run.real.signals)
     site = _Site(real, rows, labels, params)
 

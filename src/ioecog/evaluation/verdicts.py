@@ -215,7 +215,7 @@ def judge(findings: Findings, limits: Generate) -> dict[Question, Verdict]:
     }
 
 
-def why_it_stays(findings: Findings, limits: Generate) -> str | None:
+def release_obstacle(findings: Findings, limits: Generate) -> str | None:
     """Say why a generator may not leave its site, unless the evidence clears it."""
     copies = findings.copies
     if copies is None or not copies.searched_windows:

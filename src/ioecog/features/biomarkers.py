@@ -25,13 +25,13 @@ from ioecog.system.cores import parallel_map
 ENTROPY_BINS = 10
 PSEUDOCOUNT = 0.5  # added to each bin, since an empty one would give an infinite divergence
 # By kind of event: the measures that are averaged over a window
-AVERAGED = {
+AVERAGED_SCORES = {
     "spike": SHAPE,
     "ripple": ["amplitude", "duration"],
     "fast_ripple": ["amplitude", "duration"],
 }
 BIOMARKERS = [
-    *(f"{kind}_{name}" for kind, names in AVERAGED.items() for name in ["rate", *names]),
+    *(f"{kind}_{name}" for kind, names in AVERAGED_SCORES.items() for name in ["rate", *names]),
     "relative_entropy",
 ]
 
@@ -44,7 +44,7 @@ def _event_markers(signals: np.ndarray, sfreq: float, detectors: str) -> pd.Data
         kind = detector.kind
         events, _ = scan(detector, of_array(signals, sfreq))  # each window is a channel
         table[f"{kind}_rate"] = np.bincount(events["channel"], minlength=len(signals)) / minutes
-        means = events.groupby("channel")[AVERAGED[kind]].mean()
+        means = events.groupby("channel")[AVERAGED_SCORES[kind]].mean()
         table = table.join(means.add_prefix(f"{kind}_"))
     return table
 
@@ -110,7 +110,7 @@ def biomarkers(
     return table.assign(relative_entropy=mean_entropies)
 
 
-def comparable(markers: pd.DataFrame) -> pd.DataFrame:
+def rescale_biomarkers(markers: pd.DataFrame) -> pd.DataFrame:
     """Bring mean biomarkers to scales on which distances make sense. No event counts as zero."""
     rates_and_amplitudes = markers.filter(regex="_(rate|amplitude)$")
     others = markers.drop(columns=rates_and_amplitudes.columns)

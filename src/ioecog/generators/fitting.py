@@ -13,7 +13,7 @@ from ioecog.learning import devices
 from ioecog.learning.training import Observer, best_score, seeded, train
 from ioecog.params.section import Section
 from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS
-from ioecog.signals.labels import classes_among, known_labels
+from ioecog.signals.labels import class_numbers, known_labels
 from ioecog.signals.windows import Windows, at_most
 from ioecog.system.errors import IoecogError
 
@@ -84,11 +84,11 @@ def fit_generator(
         raise IoecogError(f"{name} takes no labels and no base. Choose another model.")
     start = base.as_start(name, sfreq, borrows) if base else None
     torch_device = devices.pick_device(device)
-    with devices.claimed(torch_device):
+    with devices.reserved(torch_device):
         with seeded(seed):
             model = MODELS[name](sfreq, signals.shape[1], settings, labels).to(torch_device)
             trainer = model.trainer(windows, seed, start)
-        classes = classes_among(labels, windows.rows.get("label", []))
+        classes = class_numbers(labels, windows.rows.get("label", []))
         facts = Facts(
             seed=seed,
             steps=trainer.steps,
@@ -105,7 +105,7 @@ def fit_generator(
         validate = None
         if validation is not None:
             validate = partial(validation_scorer(signals, validation, sfreq), generator)
-        with torch.enable_grad(), devices.one_thread_per_task(model.side_by_side):
+        with torch.enable_grad(), devices.one_thread_per_task(model.trains_on_one_thread):
             curve = train(model, trainer, seed, validate, checks, observe)
         if validate:
             generator = generator.with_facts(validation_score=best_score(curve))

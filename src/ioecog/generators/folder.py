@@ -25,7 +25,7 @@ from ioecog.signals.checks import FEWEST_SAMPLES, SFREQ_LIMITS
 from ioecog.signals.labels import MOST_LABELS
 from ioecog.system.errors import IoecogError
 from ioecog.system.overwriting import claim_folder, has_mark, is_unprotected, refusal
-from ioecog.system.storage import folder_of_ours, read_versioned
+from ioecog.system.storage import read_versioned, replacing_our_files
 
 DESCRIPTION = "generator.json"
 CARD = "MODEL_CARD.md"
@@ -104,7 +104,7 @@ def save_folder(
     }
     with _saving:
         target = claim_folder(folder) if overwrite else checked_target(folder)
-        with folder_of_ours(target, _earlier_files(target)) as staging:
+        with replacing_our_files(target, _earlier_files(target)) as staging:
             save_network(model, staging / DESCRIPTION, description)
             if card:
                 (staging / CARD).write_text(card, "utf-8")

@@ -26,7 +26,7 @@ from ioecog.learning.training import DivergedError
 from ioecog.learning.weights import digest
 from ioecog.params.section import Section
 from ioecog.signals.checks import check_count
-from ioecog.signals.labels import Label, classes_among
+from ioecog.signals.labels import Label, class_numbers
 from ioecog.signals.traces import draw_traces, trace_spacing
 from ioecog.system.errors import IoecogError
 
@@ -275,7 +275,7 @@ class Generator:
         signals, labels = self.sample_labelled(n, seconds, seed, label=label)
         tensors = [torch.from_numpy(signals)]
         if with_labels:
-            tensors.append(torch.from_numpy(classes_among(self.labels, labels)))
+            tensors.append(torch.from_numpy(class_numbers(self.labels, labels)))
         return TensorDataset(*tensors)
 
     def as_start(self, model: str, sfreq: float, borrows: bool) -> Start:

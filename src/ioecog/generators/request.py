@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ioecog.generators.models.base import NO_LABEL
-from ioecog.signals.labels import Label, classes_among
+from ioecog.signals.labels import Label, class_numbers
 from ioecog.system.errors import IoecogError
 
 MOST_SAMPLES_PER_SIGNAL = 2**24
@@ -42,7 +42,7 @@ def requested_classes(n: int, label: Any, known_labels: Sequence[Label]) -> np.n
     wanted = [label] * n if np.ndim(label) == 0 else list(label)
     if len(wanted) != n:
         raise IoecogError(f"label must be one label, or one for each of the {n} signals.")
-    classes = classes_among(known_labels, wanted)
+    classes = class_numbers(known_labels, wanted)
     unknown = np.flatnonzero(classes == NO_LABEL)
     if len(unknown):
         choices = ", ".join(map(str, known_labels)) or "none, since it was trained without labels"

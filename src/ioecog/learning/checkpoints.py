@@ -83,7 +83,7 @@ _SERIES: ContextVar[Iterator[Checkpoint] | None] = ContextVar("checkpoints", def
 
 @contextmanager
 def resumable(folder: Path, every_seconds: float) -> Iterator[None]:
-    """Give each training in the block a checkpoint. The same folder must mean the same trainings."""
+    """Give each training in the block a checkpoint. One folder is for the same trainings."""
     series = (Checkpoint(folder / f"{n}.safetensors", every_seconds) for n in count())
     token = _SERIES.set(series)
     try:

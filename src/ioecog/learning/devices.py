@@ -144,7 +144,7 @@ def device_map(
 
 
 @contextmanager
-def claimed(device: torch.device) -> Iterator[None]:
+def reserved(device: torch.device) -> Iterator[None]:
     """Keep other threads off an accelerator, and ask for kernels that give a seed's result again.
 
     torch warns of any operation that has no such kernel.

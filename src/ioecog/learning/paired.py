@@ -94,7 +94,7 @@ class PairedScore(nn.Module):
 
 class Pairs(NamedTuple):
     real: Tensor
-    made: Tensor  # a generated row for each real one, with the graph of its generator
+    generated: Tensor  # a generated row for each real one, with the graph of its generator
     condition: Tensor  # a row for each row of features
     describe: Describe
     penalty: Tensor  # added to the generator's loss
@@ -124,7 +124,7 @@ def _run_pass(
     critic_weights: list[nn.Parameter],
 ) -> _Pass:
     real_features, real_summary = pairs.describe(pairs.real)
-    fake_features, fake_summary = pairs.describe(pairs.made)
+    fake_features, fake_summary = pairs.describe(pairs.generated)
     differences = real_features - fake_features
     critic_loss = nn.functional.softplus(-score(differences, pairs.condition)).mean()
     summary_loss = nn.functional.smooth_l1_loss(fake_summary, real_summary)

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from ioecog.learning.checkpoints import Parts, next_checkpoint
-from ioecog.learning.devices import claimed, send
+from ioecog.learning.devices import reserved, send
 from ioecog.system.errors import IoecogError
 
 CURVE_POINTS = 50
@@ -197,7 +197,7 @@ def train(
     """
     checked_steps = _evenly_spaced(trainer.steps, checks)
     progress = _Progress([model, *trainer.parts])
-    with claimed(next(model.parameters()).device):
+    with reserved(next(model.parameters()).device):
         for end in sorted(_evenly_spaced(trainer.steps, CURVE_POINTS) | checked_steps):
             # A point from before an interruption is only shown again.
             if str(end) not in progress.points:

@@ -14,7 +14,7 @@ from ioecog.params.data import Features, Reading
 from ioecog.privacy.mechanism import Budget
 from ioecog.privacy.summary import Patient, summarise
 from ioecog.privacy.traits import Prior, traits_of, usual_prior, with_traits
-from ioecog.signals.labels import Label, classes_among, known_labels, require_anonymous
+from ioecog.signals.labels import Label, class_numbers, known_labels, require_anonymous
 from ioecog.signals.windows import Windows, at_most
 from ioecog.system.errors import IoecogError
 
@@ -46,7 +46,7 @@ def noise_warning(windows: Windows, labels: Sequence[Label], budget: Budget) -> 
     """Say, before anything is spent, if the result will be useless. Refuse a hopeless cohort."""
     rows = windows.rows
     if labels:
-        rows = rows[classes_among(labels, rows["label"]) >= 0]
+        rows = rows[class_numbers(labels, rows["label"]) >= 0]
     patients, needed = rows["group"].nunique(), int(np.ceil(PATIENTS_PER_NOISE * budget.noise_sd))
     advice = f"At epsilon {budget.epsilon:g} it takes about {max(needed, FEWEST_PATIENTS)}."
     if patients < FEWEST_PATIENTS:
@@ -63,7 +63,7 @@ def patients_of(windows: Windows, model: LevelModel) -> list[Patient]:
     """Describe each patient on their own, so that nobody's traits depend on anybody else."""
     classes = np.zeros(len(windows), int)
     if model.labels:
-        classes = classes_among(model.labels, windows.rows["label"])
+        classes = class_numbers(model.labels, windows.rows["label"])
     groups, patients = np.asarray(windows.groups), []
     for name in np.unique(groups[classes >= 0]):
         rows = np.flatnonzero((groups == name) & (classes >= 0))

@@ -16,11 +16,11 @@ import pandas as pd
 from ioecog import __version__
 from ioecog.recordings.formats.contents import MOST_CHANNELS
 from ioecog.recordings.formats.marks import LABEL_PREFIX
-from ioecog.recordings.formats.readers import reading
+from ioecog.recordings.formats.readers import errors_as_reasons
 from ioecog.signals.labels import is_portable
 from ioecog.system.errors import IoecogError
 from ioecog.system.overwriting import claim_file, claim_folder, has_mark, is_unprotected, refusal
-from ioecog.system.storage import atomic, folder_of_ours, leaves, write_json
+from ioecog.system.storage import atomic, leaves, replacing_our_files, write_json
 from ioecog.system.text import require_file
 
 EDF_RATE_TOLERANCE = 1e-5
@@ -244,7 +244,7 @@ def _is_our_recording(path: Path) -> bool:
     """MNE keeps our mark when a user adds recorded channels, so the names must be ours too."""
     if not has_mark(path, MARK):
         return False
-    with suppress(IoecogError), reading():
+    with suppress(IoecogError), errors_as_reasons():
         names = mne.io.read_raw(path, verbose="error").ch_names
         return all(name.startswith("SYN") for name in names)
     return False
@@ -289,7 +289,7 @@ def _bids_writer(path: Path, overwrite: bool) -> Callable[[Export], None]:
 
     def write(export: Export) -> None:
         _require_portable_labels(export)
-        with folder_of_ours(target, earlier_files) as partial:
+        with replacing_our_files(target, earlier_files) as partial:
             _write_bids(export, partial)
 
     return write

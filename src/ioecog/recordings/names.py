@@ -217,7 +217,7 @@ def entries_for(names: Sequence[str], entries: Sequence[str]) -> dict[str, tuple
     return by_channel
 
 
-def involved(mentions: Iterable[str], names: Sequence[str]) -> frozenset[str] | None:
+def channels_marked(mentions: Iterable[str], names: Sequence[str]) -> frozenset[str] | None:
     """Return the channels that a mark on these names touches; None if one of them is unknown."""
     touched: set[str] = set()
     contacts = contacts_in(names)

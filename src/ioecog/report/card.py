@@ -8,7 +8,7 @@ from typing import Any
 from ioecog.clusters.classifier import ChannelClassifier
 from ioecog.evaluation import verdicts
 from ioecog.evaluation.findings import Findings
-from ioecog.evaluation.selection import budget
+from ioecog.evaluation.selection import training_length
 from ioecog.evaluation.sets import SURROGATES, SYNTHETIC, TRAINING
 from ioecog.evaluation.tables import Comparison
 from ioecog.generators.card import card
@@ -36,8 +36,9 @@ def findings_text(trained: Mapping[Any, Any], comparison: Comparison, limits: Ge
         return "It was scored by earlier, weaker measures. Run `dvc repro` for today's."
     findings = Findings.read(comparison, trained)
     lines = [
-        f"After {budget(trained)}, the judges' mean AUC on {trained['scored_on']} windows is "
-        f"{trained['panel_score']:.3f}. An AUC of 0.5 is chance, and brackets hold 95% intervals."
+        f"After {training_length(trained)}, the judges' mean AUC on {trained['scored_on']} "
+        f"windows is {trained['panel_score']:.3f}. An AUC of 0.5 is chance, and brackets hold 95% "
+        "intervals."
     ]
     for question, verdict in verdicts.judge(findings, limits).items():
         lines += ["", f"**{question}** {verdict}"]

@@ -21,7 +21,7 @@ def chosen_base(selection: pd.DataFrame) -> Trained | None:
 
 
 def why_withheld(base: Trained, comparison: Comparison, limits: Generate) -> str | None:
-    return verdicts.why_it_stays(Findings.read(comparison, base), limits)
+    return verdicts.release_obstacle(Findings.read(comparison, base), limits)
 
 
 def handoff_note(base: Trained | None, comparison: Comparison, limits: Generate) -> str:

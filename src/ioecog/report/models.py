@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ioecog.evaluation.selection import budget
+from ioecog.evaluation.selection import training_length
 from ioecog.evaluation.sets import SYNTHETIC, UNSCREENED
 from ioecog.evaluation.tables import Comparison
 from ioecog.report.comparison import Names
@@ -42,7 +42,7 @@ def _model_table(selection: pd.DataFrame, scores: pd.DataFrame, names: Names) ->
         {
             "Cluster": selection["cluster"].map(names),
             "Model": selection["model"] + selection["chosen"].map({True: " (chosen)", False: ""}),
-            "Budget": [budget(row) for row in selection.to_dict("records")],
+            "Budget": [training_length(row) for row in selection.to_dict("records")],
             "Judges' mean AUC": selection["panel_score"],
             "Scored on": selection["scored_on"],
             "Copy rate": selection["copy_rate"],

@@ -9,13 +9,13 @@ from ioecog.evaluation import verdicts
 from ioecog.evaluation.comparison import ComparedSets
 from ioecog.evaluation.findings import Findings
 from ioecog.evaluation.gains import effects
-from ioecog.evaluation.selection import budget
+from ioecog.evaluation.selection import training_length
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.tables import Comparison, Utility
 from ioecog.evaluation.verdicts import Question, Verdict
 from ioecog.params.pipeline import Params
 from ioecog.recordings.sources.participants import outcome_note
-from ioecog.recordings.windowing.splits import stand_in_note
+from ioecog.recordings.windowing.splits import no_patients_note
 from ioecog.report.blind import BLIND_TEST
 from ioecog.report.channels import channel_summary
 from ioecog.report.clusters import add_clusters
@@ -71,7 +71,7 @@ def _add_opening(page: Page, traces: Figure, paragraphs: list[str]) -> None:
     page.link("Can you tell them apart? Take the blind test.", BLIND_TEST)
 
 
-def shown_pairs(results: Results) -> dict[int, tuple[Windows, Windows]]:
+def real_and_synthetic_by_cluster(results: Results) -> dict[int, tuple[Windows, Windows]]:
     """Return each cluster's real windows, of test patients if it has any, and synthetic ones."""
     pairs = {}
     for cluster in range(len(results.clustering["names"])):
@@ -108,7 +108,7 @@ def _opening_paragraphs(results: Results, lead_cluster: int, lead_title: str) ->
 def _add_verdict(page: Page, results: Results, names: Names) -> None:
     page.section("Verdict")
     rows = [
-        {"Generator": f"{names[cluster]}, by {trained['model']} ({budget(trained)})"}
+        {"Generator": f"{names[cluster]}, by {trained['model']} ({training_length(trained)})"}
         | {str(question): verdict for question, verdict in results.answers(trained).items()}
         for cluster, trained in results.chosen.items()
     ]
@@ -124,7 +124,7 @@ def _add_verdict(page: Page, results: Results, names: Names) -> None:
         "Useful means that adding synthetic windows helps to predict the label of unseen patients.",
     )
     if unit != "patient":
-        page.text(stand_in_note(unit), warning=True)
+        page.text(no_patients_note(unit), warning=True)
 
 
 def _add_channels(page: Page, results: Results) -> None:
@@ -182,7 +182,9 @@ def pipeline_page(results: Results) -> Page:
     titles_with_base = titles | {BASE.id: "Base"}
     signal_pairs = {
         cluster: (real_windows.signals, synthetic_windows.signals)
-        for cluster, (real_windows, synthetic_windows) in shown_pairs(results).items()
+        for cluster, (real_windows, synthetic_windows) in real_and_synthetic_by_cluster(
+            results
+        ).items()
     }
     # The page opens with the cluster that matters most to a clinician.
     lead = cluster_names.index(INJURED) if INJURED in cluster_names else 0
@@ -204,11 +206,11 @@ def pipeline_page(results: Results) -> Page:
     return page
 
 
-def stand_in_notes(compared: ComparedSets) -> list[str]:
+def no_patients_notes(compared: ComparedSets) -> list[str]:
     """Return a warning for each unit, such as the recording, that stood in for the patient."""
     real_sets = [windows for windows in (compared.real, compared.train) if windows]
     units = {windows.about.get("split_by", "patient") for windows in real_sets}
-    return [stand_in_note(unit) for unit in sorted(units - {"patient", "signal"})]
+    return [no_patients_note(unit) for unit in sorted(units - {"patient", "signal"})]
 
 
 def standalone_page(
@@ -225,7 +227,7 @@ def standalone_page(
     page.section("Verdict")
     caption = "Utility needs labels and patients, so only the pipeline measures it."
     page.table(pd.DataFrame([answers]), caption)
-    for note in stand_in_notes(compared):
+    for note in no_patients_notes(compared):
         page.text(note, warning=True)
     if compared.train is None:
         page.text(

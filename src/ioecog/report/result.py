@@ -16,7 +16,7 @@ from ioecog.params.pipeline import Params
 from ioecog.report.blind import BLIND_TEST, blind_test
 from ioecog.report.comparison import ORDER, overview_figure
 from ioecog.report.metrics import write_metrics
-from ioecog.report.pipeline import stand_in_notes, standalone_page
+from ioecog.report.pipeline import no_patients_notes, standalone_page
 from ioecog.report.spreadsheets import write_csv
 from ioecog.system.errors import IoecogError
 from ioecog.system.overwriting import claim_files
@@ -131,7 +131,7 @@ class Evaluation(dict[str, float]):
     def _notes(self) -> list[str]:
         details = self._require_details()
         notes = ["On simulated data."] if details.simulated else []
-        return notes + stand_in_notes(details.compared)
+        return notes + no_patients_notes(details.compared)
 
     def _headline(self) -> pd.DataFrame:
         return self.table.filter(HEADLINE, axis=0).dropna(axis=1, how="all").rename_axis(None)

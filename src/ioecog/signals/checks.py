@@ -23,7 +23,7 @@ MOST_RMS_UV = 5000.0
 MILLIVOLT_FACTOR = 300.0
 VOLT_FACTOR = 1e5
 MOST_STRAY_SHARE = 0.2
-ARRAY_UNITS = "Arrays must hold µV. MNE gives volts: multiply those by 1e6."
+ARRAY_UNITS_ADVICE = "Arrays must hold µV. MNE gives volts: multiply those by 1e6."
 
 
 def as_array(signals: Any, what: str) -> np.ndarray:
@@ -94,7 +94,7 @@ def check_signals(signals: Any, sfreq: Any, what: str, plausible: bool = True) -
         flat_rows = np.flatnonzero(np.ptp(array, axis=1) == 0)
         if len(flat_rows):
             raise IoecogError(f"{what} include a flat one: row {flat_rows[0]}.")
-        check_units(pd.Series(rms), what, "rows", ARRAY_UNITS)
+        check_units(pd.Series(rms), what, "rows", ARRAY_UNITS_ADVICE)
     return array
 
 

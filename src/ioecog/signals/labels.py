@@ -234,7 +234,7 @@ def learnable(rows: pd.DataFrame, whole_cohort: bool = True) -> tuple[pd.Series,
     return no_labels, f"The generator learns no labels: {reason}."
 
 
-def classes_among(known: Sequence[Label], labels: Any) -> np.ndarray:
+def class_numbers(known: Sequence[Label], labels: Any) -> np.ndarray:
     """Number labels by their position among the known ones; others get -1. "1" counts as 1."""
     # A generator of an earlier release may know two spellings as two labels.
     by_exact_text = {label: number for number, label in enumerate(known) if isinstance(label, str)}

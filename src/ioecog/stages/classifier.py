@@ -16,7 +16,7 @@ from ioecog.learning.labelled import Labelled
 from ioecog.params.data import Features, Ingest
 from ioecog.params.pipeline import Params
 from ioecog.recordings.windowing.splits import group_folds
-from ioecog.signals.labels import classes_among
+from ioecog.signals.labels import class_numbers
 from ioecog.signals.scope import NO_CLUSTER
 from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import TRAIN, VALIDATION, Windows, fingerprint
@@ -59,13 +59,13 @@ def _helpful_partners(
 
     all_windows = Windows.load(layout.PARTNERS)
     labels = sorted(rows["label"].dropna().unique())
-    by_label = Labelled(real.features.to_numpy(), classes_among(labels, rows["label"]))
+    by_label = Labelled(real.features.to_numpy(), class_numbers(labels, rows["label"]))
     shares = _label_shares(by_label.classes, real.classes, (len(labels), len(classifier.names)))
     helpful = {}
     for name, version in zip(partners["partner"], partners["version"], strict=True):
         windows = all_windows.select(partner=name)
         features = thesis_features(windows.signals, windows.sfreq, params.features)
-        classes = classes_among(labels, windows.rows["label"])
+        classes = class_numbers(labels, windows.rows["label"])
         labelled = Labelled(features.to_numpy(), classes).take(classes >= 0)
         fault = partner_fault(by_label, labelled, params.seed)
         if not fault:

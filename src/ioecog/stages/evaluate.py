@@ -1,7 +1,7 @@
 """Measure fidelity, diversity, utility and privacy on test patients."""
 
 from ioecog.clusters.classifier import open_classifier
-from ioecog.evaluation.run import Run, classifier_accuracy, compare_clusters, headline, of_clusters
+from ioecog.evaluation.run import Run, classifier_accuracy, compare_clusters, headline, without_base
 from ioecog.evaluation.tables import Comparison
 from ioecog.evaluation.usefulness import measure_utility
 from ioecog.generators.generator import open_generator
@@ -20,8 +20,8 @@ def _plot_tables(comparison: Comparison) -> Tables:
     """Return the tables that `dvc plots` draws."""
     if comparison.scores.empty:
         return {}
-    scores = of_clusters(comparison.scores)
-    spectra = of_clusters(comparison.spectra)
+    scores = without_base(comparison.scores)
+    spectra = without_base(comparison.spectra)
     detection = scores.query("measure == 'detection_auc'").groupby("set")["value"].mean()
     return {
         "plot_detection": detection.rename("detection_auc").reset_index(),

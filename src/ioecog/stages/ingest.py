@@ -13,12 +13,12 @@ from ioecog.recordings.windowing.summary import totals
 from ioecog.signals.tables import write_tables
 from ioecog.stages import layout
 from ioecog.system.storage import atomic_folder
-from ioecog.system.trials import located
+from ioecog.system.trials import project_path
 
 
 def run(params: Params) -> None:
     settings = params.ingest
-    cohort = read_cohort(located(params.data.source), settings, is_withdrawn=is_withdrawn)
+    cohort = read_cohort(project_path(params.data.source), settings, is_withdrawn=is_withdrawn)
     require_usable(cohort, settings.strict)
     windows = cohort.windows
     groups, unit = independent_groups(windows.rows)

@@ -11,7 +11,7 @@ import pandas as pd
 from ioecog.clusters.classifier import open_classifier
 from ioecog.evaluation import verdicts
 from ioecog.evaluation.findings import Findings
-from ioecog.evaluation.run import AVERAGED, WORST
+from ioecog.evaluation.run import AVERAGED_SCORES, WORST_CASE_SCORES
 from ioecog.evaluation.selection import SCORE_KIND
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.tables import Comparison
@@ -29,7 +29,7 @@ from ioecog.tracking.entry import Entry, Scores
 from ioecog.tracking.kinds import CLASSIFIER, GENERATOR
 from ioecog.tracking.location import trial_name
 from ioecog.tracking.names import LEAK_BOUND, LEAKS, SURE_COPIES, UNCLEAR, model_name
-from ioecog.tracking.participation import Roles, roles
+from ioecog.tracking.participation import Roles, patients_by_split
 from ioecog.tracking.registry import Registration, register
 from ioecog.tracking.retirement import Lineup, retire_dropped
 from ioecog.tracking.store import Store, mlflow_errors
@@ -56,7 +56,7 @@ def _training_run(store: Store, parent: str, params: Params, trained: Trained) -
 def _scores(trained: Trained, comparison: Comparison) -> dict[str, float]:
     """Return one generator's values of the measures that `metrics.json` pools."""
     measured = comparison.of_cluster(trained["cluster"]).scores_of(SYNTHETIC)
-    scores = {name: measured.get(name) for name in [*AVERAGED, *WORST]}
+    scores = {name: measured.get(name) for name in [*AVERAGED_SCORES, *WORST_CASE_SCORES]}
     scores |= {name: trained.get(name) for name in ("copy_rate", "panel_score")}
     return {name: value for name, value in scores.items() if value is not None and isfinite(value)}
 
@@ -152,7 +152,7 @@ def run(params: Params) -> None:
     _log_results(store, parent, metrics)
 
     # Every model rests on all patients, through the clustering and the base.
-    patients = roles(clean.rows)
+    patients = patients_by_split(clean.rows)
     registrations = _register_generators(store, parent, params, patients)
     classifier = _classifier_entry(params, metrics, parent)._replace(patients=patients)
     registrations[classifier.name] = register(store, parent, classifier)

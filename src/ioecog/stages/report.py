@@ -10,7 +10,7 @@ from ioecog.report.blind import BLIND_TEST, blind_test
 from ioecog.report.card import save_with_card
 from ioecog.report.channels import channel_table
 from ioecog.report.handoff import chosen_base, handoff_note, why_withheld
-from ioecog.report.pipeline import Results, pipeline_page, shown_pairs
+from ioecog.report.pipeline import Results, pipeline_page, real_and_synthetic_by_cluster
 from ioecog.report.spreadsheets import write_csv
 from ioecog.signals.scope import BASE, Scope
 from ioecog.signals.tables import read_tables
@@ -57,7 +57,7 @@ def run(params: Params) -> None:
     utility = Utility.read(evaluation)
     results = Results(params, real, synthetic, clustering, comparison, utility, tables, histories)
     page = pipeline_page(results)
-    pairs = list(shown_pairs(results).values())
+    pairs = list(real_and_synthetic_by_cluster(results).values())
 
     with atomic(layout.REPORT.with_name(BLIND_TEST)) as path:
         path.write_text(blind_test(pairs, real.about["simulated"], params.seed), "utf-8")

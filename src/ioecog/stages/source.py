@@ -15,7 +15,7 @@ from ioecog.stages.leftovers import remove_leftovers
 from ioecog.system.errors import IoecogError
 from ioecog.system.files import state
 from ioecog.system.storage import atomic
-from ioecog.system.trials import located
+from ioecog.system.trials import project_path
 
 LISTING = Path("data/source.tsv")
 
@@ -26,7 +26,7 @@ def _hashed(line: str) -> str:
 
 
 def listing(params: Project) -> bytes:
-    source = located(params.data.source)
+    source = project_path(params.data.source)
     lines = [params.data.source]
     # Here, and not in ingest, before which DVC would delete the windows.
     if not source.exists():

@@ -28,7 +28,7 @@ def _package_of(study: str) -> str:
     return f"{__name__}.{study}"
 
 
-def params_of(study: str | None) -> type[Project]:
+def params_class_of(study: str | None) -> type[Project]:
     """Return the class of a study's `params.yaml`. None is the main pipeline."""
     if study is None:
         return Params
@@ -43,7 +43,7 @@ def missing_extra(study: str | None) -> str | None:
     return f"The study {extra_needed(study)}."
 
 
-def stage_homes(study: str | None) -> dict[str, str]:
+def stage_module_names(study: str | None) -> dict[str, str]:
     """Return the module of each stage, without importing any."""
     if study is None:
         return {name: f"ioecog.stages.{name}" for name in MAIN_STAGES}
@@ -57,7 +57,7 @@ def find_stage(study: str | None, name: str) -> Callable[..., None]:
     problem = missing_extra(study)
     if problem:
         raise IoecogError(problem)
-    homes = stage_homes(study)
+    homes = stage_module_names(study)
     if name not in homes:
         raise IoecogError(f"There is no stage {name!r}; there are {', '.join(homes)}.")
     is_main_stage = study is None or name in COMMON_STAGES

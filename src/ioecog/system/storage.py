@@ -147,7 +147,7 @@ def _move_files(source: Path, target: Path) -> set[Path]:
 
 
 @contextmanager
-def folder_of_ours(target: Path, ours: Collection[Path]) -> Iterator[Path]:
+def replacing_our_files(target: Path, ours: Collection[Path]) -> Iterator[Path]:
     """Yield a folder whose files take the place of `ours`, the earlier output in the target.
 
     All else in the target stays. The folder itself is replaced, which is safe against a kill, only

@@ -10,7 +10,7 @@ def in_copy() -> bool:
     return "DVC_ROOT" in os.environ and project_root().resolve() != Path.cwd().resolve()
 
 
-def located(path: str | Path) -> Path:
+def project_path(path: str | Path) -> Path:
     """Resolve a path that `params.yaml` names. If the copy lacks it, look in the real project."""
     path = Path(path)
     return project_root() / path if in_copy() and not path.exists() else path

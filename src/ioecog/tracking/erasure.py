@@ -23,7 +23,7 @@ from ioecog.tracking.names import (
     logged_name,
 )
 from ioecog.tracking.participation import Record, unrecorded
-from ioecog.tracking.store import every
+from ioecog.tracking.store import search_all
 
 ERASING = "erasing"  # tags each run before any is deleted, so that a killed erasure finds the rest
 
@@ -70,7 +70,7 @@ def _runs_to_erase(
 
 def _logged_models(client: MlflowClient, experiment_id: str) -> list[LoggedModel]:
     """Return an experiment's logged models, and those in the bin where that can be read."""
-    active = every(lambda _, **page: client.search_logged_models([experiment_id], **page), "")
+    active = search_all(lambda _, **page: client.search_logged_models([experiment_id], **page), "")
     if is_server(client):
         return active
     backend = client._tracking_client.store  # the client does not list what is in the bin
@@ -93,7 +93,7 @@ def holdings(
 
     search = partial(client.search_runs, [experiment.experiment_id], run_view_type=ViewType.ALL)
     runs = _runs_to_erase(
-        every(search, ""),
+        search_all(search, ""),
         digests={record.digest for record in records},
         run_ids={version.run_id for version in recorded},
         fingerprints=fingerprints,

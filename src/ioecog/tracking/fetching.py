@@ -19,7 +19,7 @@ from ioecog.tracking.champion import registered_at
 from ioecog.tracking.location import SQLITE, is_present, project_uri
 from ioecog.tracking.names import CHAMPION, RETIRED, former_name_tag
 from ioecog.tracking.retirement import champion_uri
-from ioecog.tracking.store import every, mlflow_errors, open_client
+from ioecog.tracking.store import mlflow_errors, open_client, search_all
 
 HOW_TO_REGISTER = "Run dvc repro or, after dvc pull, ioecog stage register."
 
@@ -60,7 +60,7 @@ def project_versions(client: MlflowClient, project: str | None = None) -> list[M
     project = project or current_project()
     project_pattern = re.escape(project) if project else ".+"
     name_pattern = rf"{project_pattern}-(cluster-\d+|base|private|classifier|translator)"
-    versions = every(client.search_model_versions, "")
+    versions = search_all(client.search_model_versions, "")
     return [version for version in versions if re.fullmatch(name_pattern, version.name)]
 
 
@@ -76,9 +76,9 @@ def _candidates(client: MlflowClient, project: str | None, cluster: str) -> list
     """Return the registered generators that may be meant. Without a project, any project's are."""
     if cluster in ("base", "private"):
         suffix = f"-{cluster}"
-        models = every(client.search_registered_models, f"name LIKE '%{suffix}'")
+        models = search_all(client.search_registered_models, f"name LIKE '%{suffix}'")
         return [model for model in models if project in (None, model.name.removesuffix(suffix))]
-    models = every(client.search_registered_models, "name LIKE '%-cluster-%'")
+    models = search_all(client.search_registered_models, "name LIKE '%-cluster-%'")
     return [model for model in models if project in (None, _project_of(model))]
 
 

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ioecog.system.errors import IoecogError
-from ioecog.system.trials import located
+from ioecog.system.trials import project_path
 
 
 def _saved_folder(name: str, kind: str) -> Path | None:
-    folder = located(Path(name).expanduser())
+    folder = project_path(Path(name).expanduser())
     in_mlflow_layout = folder / "artifacts" / kind
     for candidate in (folder, in_mlflow_layout):
         if (candidate / f"{kind}.json").is_file():

@@ -21,7 +21,7 @@ ERASED = "erased"  # a record's key, once its version has been erased from a sto
 Roles = dict[str, list[str]]  # patients by their split
 
 
-def roles(rows: pd.DataFrame) -> Roles:
+def patients_by_split(rows: pd.DataFrame) -> Roles:
     """Return the patients of each split. A recording stands in where no patient is named."""
     patients = rows["subject"].fillna(rows["recording"])
     return {str(split): sorted(set(names)) for split, names in patients.groupby(rows["split"])}

@@ -23,37 +23,15 @@ from mlflow.exceptions import MlflowException
 from ioecog.compat.old_registry import mark_unaudited_versions
 from ioecog.tracking import participation
 from ioecog.tracking.champion import choose_champion, current_champion
-from ioecog.tracking.entry import Entry, Scores
-from ioecog.tracking.kinds import CLASSIFIER, GENERATOR, REQUIREMENTS, Kind, array_signature
+from ioecog.tracking.entry import Entry
 from ioecog.tracking.location import trial_name
 from ioecog.tracking.logged_model import log_model, log_scores
 from ioecog.tracking.names import (
     LEAK_BOUND,
-    LEAKS,
-    SURE_COPIES,
     TRIAL_ONLY,
-    UNCLEAR,
-    model_name,
     trial_tag,
 )
 from ioecog.tracking.store import Store, versions_of
-
-# `register`, and what its callers need to describe an entry.
-__all__ = [
-    "CLASSIFIER",
-    "GENERATOR",
-    "LEAKS",
-    "LEAK_BOUND",
-    "REQUIREMENTS",
-    "SURE_COPIES",
-    "UNCLEAR",
-    "Entry",
-    "Kind",
-    "Scores",
-    "array_signature",
-    "model_name",
-    "register",
-]
 
 
 class Registration(NamedTuple):

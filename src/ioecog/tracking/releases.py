@@ -7,6 +7,8 @@ from ioecog.generators.generator import Generator
 from ioecog.params.pipeline import Params
 from ioecog.signals.windows import TRAIN
 from ioecog.tracking import registry
+from ioecog.tracking.entry import Entry
+from ioecog.tracking.kinds import GENERATOR
 from ioecog.tracking.store import Store, mlflow_errors
 
 
@@ -26,9 +28,9 @@ def register_private(params: Params, generator: Generator, saved: Path, patients
         run = earlier_runs[0]
     else:
         run = store.start_run("private", params.release, tags | {"digest": digest})
-    entry = registry.Entry(
+    entry = Entry(
         name=f"{params.project}-private",
-        kind=registry.GENERATOR,
+        kind=GENERATOR,
         folder=saved,
         digest=digest,
         fingerprint=digest,  # no other version shares it, so the latest is the champion

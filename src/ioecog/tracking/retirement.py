@@ -15,7 +15,7 @@ from ioecog.signals.scope import BASE, Scope
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import project_root
 from ioecog.tracking.names import CHAMPION, RETIRED, STALE, model_name
-from ioecog.tracking.store import Store, every, versions_of
+from ioecog.tracking.store import Store, search_all, versions_of
 
 
 class Lineup(NamedTuple):
@@ -86,7 +86,7 @@ def retire_dropped(store: Store, lineup: Lineup) -> list[str]:
     client = store.client
     warnings = []
     with store.lock:
-        models = every(client.search_registered_models, f"name LIKE '{lineup.project}-%'")
+        models = search_all(client.search_registered_models, f"name LIKE '{lineup.project}-%'")
         names = [model.name for model in models if lineup.owns(model.name)]
         for name in names:
             model = client.get_registered_model(name)

@@ -64,7 +64,7 @@ def _dataset(source: str, fingerprint: str, simulated: bool) -> DatasetInput:
     return DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])
 
 
-def every(search: Callable[..., Any], condition: str) -> list[Any]:
+def search_all(search: Callable[..., Any], condition: str) -> list[Any]:
     """Return all that a search finds. MLflow gives it a page at a time."""
     page = search(condition)
     matches = list(page)
@@ -75,7 +75,7 @@ def every(search: Callable[..., Any], condition: str) -> list[Any]:
 
 
 def versions_of(client: MlflowClient, model: str) -> list[ModelVersion]:
-    return every(client.search_model_versions, f"name = '{model}'")
+    return search_all(client.search_model_versions, f"name = '{model}'")
 
 
 @contextmanager

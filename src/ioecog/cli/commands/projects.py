@@ -31,7 +31,7 @@ def init(
     from ioecog.cli import project
     from ioecog.compat import package_link, upgrade
 
-    params_class = studies.params_of(study)
+    params_class = studies.params_class_of(study)
     source = single_path("--data", sources)
     assignments = settings or []
     assigned_keys = [assignment.split("=")[0].strip() for assignment in assignments]

@@ -12,7 +12,7 @@ from scipy import fft, signal
 from ioecog.recordings.given.sources import Source
 from ioecog.recordings.windowing.filtering import without_mains
 from ioecog.recordings.windowing.intervals import runs
-from ioecog.recordings.windowing.montage import living
+from ioecog.recordings.windowing.montage import valid_samples
 from ioecog.system.cores import parallel_map
 
 BLOCK_SECONDS = 30.0  # over which the background is measured
@@ -69,7 +69,7 @@ def _scan_trace(
     low_sfreq = sfreq / decimation
     events: list[Event] = []
     searched = np.zeros(len(trace), bool)
-    for start, stop in runs(living(trace, sfreq), round(SHORTEST_SECONDS * sfreq)):
+    for start, stop in runs(valid_samples(trace, sfreq), round(SHORTEST_SECONDS * sfreq)):
         stretch = trace[start:stop]
         stretch = (stretch - stretch.mean(dtype="f8")).astype("f4")
         stretch = signal.resample_poly(stretch, up=1, down=decimation, padtype="antireflect")

@@ -43,7 +43,7 @@ def check_grid(contacts: Sequence[Generator]) -> None:
     for generator in contacts:
         if generator.facts.epsilon:
             raise IoecogError("A private generator makes single channels, and no strips or grids.")
-        if not MODELS[generator.model].couples:
+        if not MODELS[generator.model].makes_grids:
             raise IoecogError(
                 f"{generator.model} cannot make contacts that depend on each other; use another "
                 "model."

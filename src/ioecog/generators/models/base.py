@@ -29,8 +29,8 @@ class Model(nn.Module, ABC):
     name: ClassVar[str]
     Settings: ClassVar[type[Section]]
     enough_steps: ClassVar[int]  # with fewer, its scores say nothing of its design
-    side_by_side: ClassVar[bool] = True  # small enough to train without torch's own threads
-    couples: ClassVar[bool] = True  # correlated noise gives correlated signals
+    trains_on_one_thread: ClassVar[bool] = True  # small enough to train without torch's own threads
+    makes_grids: ClassVar[bool] = True  # correlated noise gives correlated signals
     learns_labels: ClassVar[bool] = True  # and can be adapted from a base
     most_samples: ClassVar[int] = 2**20  # in a window to train on, which bounds the memory
     # The median window's mean in µV, if the windows have offsets. Other generators are stored

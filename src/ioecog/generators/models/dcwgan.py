@@ -39,8 +39,8 @@ class DcwganModel(Model):
     name = "dcwgan_gp"
     Settings = DcwganGp
     enough_steps = 1000
-    side_by_side = False
-    couples = False
+    trains_on_one_thread = False
+    makes_grids = False
     learns_labels = False
     most_samples = 2**18
     log_peak: Tensor  # mean and deviation of the log amplitude that windows were divided by

@@ -14,7 +14,7 @@ from ioecog.generators.levels.crops import make_pools
 from ioecog.generators.levels.spectrum import DETAIL_POINTS, fit_detail, knot_hz
 from ioecog.generators.models.base import NO_LABEL, Model, Start
 from ioecog.generators.noise import Noise, independent_noise
-from ioecog.signals.labels import Label, classes_among
+from ioecog.signals.labels import Label, class_numbers
 from ioecog.signals.windows import Windows
 
 # Between these frequencies, the spectrum passes from the brain's to that of the filters and the
@@ -100,7 +100,7 @@ class LevelModel(Model):
     def codes_like(self, label: Label | None, count: int, seed: int) -> np.ndarray:
         """Draw codes (count, size) of a label, or of any if this model does not know that one."""
         rng = np.random.default_rng(seed)
-        label_index = classes_among(self.labels, [label])[0]
+        label_index = class_numbers(self.labels, [label])[0]
         if label_index == NO_LABEL:
             classes = rng.choice(list(self.mixtures()), count)
         else:
@@ -126,7 +126,7 @@ class LevelModel(Model):
         first_label = self.conditions - len(self.labels)
         # A label that the base lacks has the index -1, which picks this last column of zeros.
         label_columns = nn.functional.pad(weight[:, first_label : base.conditions], (0, 1))
-        matched = label_columns[:, classes_among(base.labels, self.labels)]
+        matched = label_columns[:, class_numbers(base.labels, self.labels)]
         return torch.cat([weight[:, :first_label], matched, weight[:, base.conditions :]], 1)
 
     def _copy_networks(self, base: "LevelModel") -> None:
@@ -165,7 +165,7 @@ class LevelModel(Model):
         if base:
             self._copy_networks(base)
 
-        classes = classes_among(self.labels, windows.rows.get("label", [None] * len(windows)))
+        classes = class_numbers(self.labels, windows.rows.get("label", [None] * len(windows)))
         borrow_from = base if start and start.borrows else None
         self._fit_mixtures(codes, classes, windows.groups, seed, borrow_from)
         return [pool._replace(codes=self._with_labels(pool.codes, classes)) for pool in pools]

@@ -78,7 +78,7 @@ def _reason(error: Exception) -> str:
 
 
 @contextmanager
-def reading() -> Iterator[None]:
+def errors_as_reasons() -> Iterator[None]:
     """Turn whatever a library raises into a reason."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -92,7 +92,7 @@ def reading() -> Iterator[None]:
 def next_part(path: Path) -> Path | None:
     """Return the file in which this one's recording goes on, and which is read along with it."""
     if extension(path) in (".fif", ".fif.gz"):
-        with suppress(IoecogError), reading():  # opening it will give the reason
+        with suppress(IoecogError), errors_as_reasons():  # opening it will give the reason
             part = through_mne.adjacent_parts(path).get(through_mne.NEXT)
             return None if part == path else part
     return None
@@ -102,7 +102,7 @@ def open_contents(path: Path, settings: Reading) -> Contents:
     ending = extension(path)
     if not ending:
         raise IoecogError(f"is not in a known format ({' '.join(sorted(READERS))})")
-    with reading():
+    with errors_as_reasons():
         if not (ending in FOLDER_FORMATS and path.is_dir()):
             require_file(path)
         contents = READERS[ending](path, settings)

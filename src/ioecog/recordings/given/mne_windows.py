@@ -15,10 +15,10 @@ from ioecog.recordings.given.labels import (
     stated_labels,
     worth_learning,
 )
-from ioecog.recordings.given.sources import MNE_UNITS, open_mne
+from ioecog.recordings.given.sources import MNE_UNITS_ADVICE, open_mne
 from ioecog.recordings.sources.geometry import measured_places
 from ioecog.recordings.windowing.pieces import pieces_at
-from ioecog.recordings.windowing.reading import Opened
+from ioecog.recordings.windowing.reading import OpenedStream
 from ioecog.signals.checks import check_units, check_windows
 from ioecog.signals.labels import require_anonymous, without_identifying
 from ioecog.signals.windows import Windows, at_most, joined
@@ -35,7 +35,7 @@ class MneInput(NamedTuple):
     groups: Any
 
 
-def _window_starts(opened: Opened, most_samples: int) -> np.ndarray:
+def _window_starts(opened: OpenedStream, most_samples: int) -> np.ndarray:
     """Return the first samples of windows that lie side by side, or of some if they are many."""
     stream = opened.stream
     length = opened.length
@@ -52,7 +52,7 @@ def _window_starts(opened: Opened, most_samples: int) -> np.ndarray:
 
 
 def _window_rows(
-    recording: Any, opened: Opened, starts: np.ndarray, channels: np.ndarray
+    recording: Any, opened: OpenedStream, starts: np.ndarray, channels: np.ndarray
 ) -> pd.DataFrame:
     """Describe windows, from each one's first sample and the position of its signal."""
     names = [opened.derivations[channel].name for channel in channels]
@@ -66,7 +66,7 @@ def _window_rows(
     return rows
 
 
-def _clean_windows(recording: Any, opened: Opened, most_samples: int) -> Windows:
+def _clean_windows(recording: Any, opened: OpenedStream, most_samples: int) -> Windows:
     """Return the windows without a bad sample, in the order of time and then of channels."""
     starts = _window_starts(opened, most_samples)
     windows = {}  # by first sample and channel
@@ -172,7 +172,7 @@ def windows_of_mne(
         if is_recorded:
             rms = pd.Series(part.signals.std(axis=1), part.rows["channel"])
             what = f"The {role} signals of recording {number} (from 0), {given.recording},"
-            check_units(rms, what, "windows", MNE_UNITS)
+            check_units(rms, what, "windows", MNE_UNITS_ADVICE)
         _add_origin(part, given, number)
         parts.append(part)
     return _checked(joined(parts), inputs, role)

@@ -6,7 +6,12 @@ import mne
 
 from ioecog.params.data import Ingest
 from ioecog.recordings.given.mne_windows import MOST_SAMPLES, MneInput
-from ioecog.recordings.given.windows import as_windows, is_recordings, mne_inputs, mne_objects
+from ioecog.recordings.given.windows import (
+    as_windows,
+    is_path_of_recordings,
+    mne_inputs,
+    mne_objects,
+)
 from ioecog.signals.windows import Windows, joined
 from ioecog.system.errors import IoecogError
 
@@ -48,7 +53,7 @@ def private_windows(signals: Any, sfreq: Any, seconds: Any, labels: Any, groups:
     """Return windows whose rate and length are stated, and not chosen from the recordings."""
     if mne_objects(signals):
         return _cut_each_alone(signals, sfreq, seconds, labels, groups)
-    is_on_disk = is_recordings(signals)
+    is_on_disk = is_path_of_recordings(signals)
     if is_on_disk and sfreq is None:
         raise IoecogError("With epsilon, state sfreq: it must not be chosen from the patients.")
     windows = as_windows(

@@ -13,17 +13,22 @@ import pandas as pd
 from ioecog.params.data import Reading
 from ioecog.recordings.formats.through_mne import stream_of
 from ioecog.recordings.sources.catalogue import Skipped
-from ioecog.recordings.windowing.cohort import require_some, single_recording
+from ioecog.recordings.windowing.cohort import require_windows, single_recording
 from ioecog.recordings.windowing.intervals import Interval
-from ioecog.recordings.windowing.montage import living, read_signals
-from ioecog.recordings.windowing.reading import Opened, check_amplitude, open_signals, open_stream
+from ioecog.recordings.windowing.montage import read_signals, valid_samples
+from ioecog.recordings.windowing.reading import (
+    OpenedStream,
+    check_amplitude,
+    open_signals,
+    open_stream,
+)
 from ioecog.signals.checks import check_units
 from ioecog.system.errors import IoecogError, warn
 
 MNE_OBJECTS = (mne.io.BaseRaw, mne.BaseEpochs)
 # The advice that ends an error about units.
-MNE_UNITS = "MNE objects must hold volts: divide µV by 1e6."
-FILE_UNITS = "Give each channel's unit in a recordings.csv, or leave these out."
+MNE_UNITS_ADVICE = "MNE objects must hold volts: divide µV by 1e6."
+FILE_UNITS_ADVICE = "Give each channel's unit in a recordings.csv, or leave these out."
 
 PROBED_SECONDS = 10  # read at once to measure amplitudes
 LEAST_PROBED_SECONDS = 0.5  # of signal, for a channel's amplitude to count
@@ -55,7 +60,7 @@ def _joins(clean: list[Interval]) -> list[int]:
     return [start for (_, previous_stop), (start, _) in pairwise(clean) if start == previous_stop]
 
 
-def of_opened(opened: Opened) -> Source:
+def of_opened(opened: OpenedStream) -> Source:
     """Wrap an opened stream. The sample after each join is NaN, so that nothing spans a join."""
     stream = opened.stream
     all_joins = [_joins(derivation.clean(stream.samples)) for derivation in opened.derivations]
@@ -78,7 +83,7 @@ def of_opened(opened: Opened) -> Source:
 
 def _robust_rms(trace: np.ndarray, sfreq: float) -> float:
     """Return a trace's RMS without its transients, or NaN if it has next to no signal."""
-    valid = trace[living(trace, sfreq)]
+    valid = trace[valid_samples(trace, sfreq)]
     if len(valid) <= LEAST_PROBED_SECONDS * sfreq:
         return np.nan
     return float(np.ptp(np.quantile(valid, ONE_SD_QUANTILES)) / 2)
@@ -133,7 +138,7 @@ def _good_brain_channels(recording: Any) -> dict[str, str]:
     return {recording.ch_names[pick]: types[pick] for pick in picks}
 
 
-def open_mne(recording: Any, sfreq: Any, scalp_as_last_resort: bool = False) -> Opened:
+def open_mne(recording: Any, sfreq: Any, scalp_as_last_resort: bool = False) -> OpenedStream:
     """Open a `Raw` or `Epochs` under the rules for a file.
 
     With `scalp_as_last_resort`, EEG channels are taken only if there are no intracranial ones.
@@ -167,10 +172,10 @@ def of_file(path: Path, settings: Reading) -> tuple[list[Source], list[Skipped]]
     """Open one recording as the pipeline would, unfiltered: a source for each of its rates."""
     surveyed = single_recording(path, settings)
     streams, skipped = open_signals(surveyed.usable[0], settings, surveyed.sfreq)
-    require_some(len(streams), skipped, settings.strict)
+    require_windows(len(streams), skipped, settings.strict)
     sources = [of_opened(opened) for opened in streams]
     for opened, source in zip(streams, sources, strict=True):
         rms = amplitudes(source)
         if len(rms):
             check_amplitude(rms.median(), opened.derivations[0].unit)
-    return [with_checked_units(source, FILE_UNITS) for source in sources], skipped
+    return [with_checked_units(source, FILE_UNITS_ADVICE) for source in sources], skipped

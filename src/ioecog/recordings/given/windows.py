@@ -15,7 +15,7 @@ from ioecog.params.files import override
 from ioecog.params.pipeline import Params
 from ioecog.recordings.export import read_npz
 from ioecog.recordings.given.mne_windows import MneInput, windows_of_mne
-from ioecog.recordings.given.sources import FILE_UNITS, MNE_OBJECTS
+from ioecog.recordings.given.sources import FILE_UNITS_ADVICE, MNE_OBJECTS
 from ioecog.recordings.windowing.cohort import processing_of, read_cohort, require_usable
 from ioecog.recordings.windowing.summary import totals
 from ioecog.signals.checks import check_units, check_windows
@@ -31,7 +31,7 @@ def _is_path(signals: Any) -> bool:
     return isinstance(signals, str | os.PathLike)
 
 
-def is_recordings(signals: Any) -> bool:
+def is_path_of_recordings(signals: Any) -> bool:
     """Tell whether signals are the path of recordings to cut. An .npz holds windows already."""
     return _is_path(signals) and Path(signals).suffix.lower() != ".npz"
 
@@ -97,7 +97,7 @@ def _of_recordings(path: Path, settings: Ingest, role: str, with_labels: bool) -
     if role != "synthetic":
         rms = by_chunks(lambda signals: signals.std(axis=1), windows.signals)
         names = rows["channel"] + " of " + rows["recording"]
-        check_units(pd.Series(rms, names), f"The signals in {path}", "windows", FILE_UNITS)
+        check_units(pd.Series(rms, names), f"The signals in {path}", "windows", FILE_UNITS_ADVICE)
     rows["group"] = rows["subject"].fillna(rows["recording"])
     if with_labels:
         rows["label"], note = learnable(rows)
@@ -171,7 +171,7 @@ def as_windows(
         return windows_of_mne(
             inputs, sfreq, seconds, longest_seconds=settings.window_seconds, role=what
         )
-    if is_recordings(signals):
+    if is_path_of_recordings(signals):
         states_labels = labels is not None and not _declines_labels(labels)
         if states_labels or groups is not None:
             raise IoecogError("Recordings on disk bring their own labels and patients.")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ioecog.recordings.formats.marks import MOMENT_SECONDS, Span
 from ioecog.recordings.formats.tables import Row, read_table
-from ioecog.recordings.names import involved, name_key, pair_up
+from ioecog.recordings.names import channels_marked, name_key, pair_up
 from ioecog.recordings.sources import sidecars
 from ioecog.recordings.sources.catalogue import Recording
 from ioecog.system.errors import IoecogError
@@ -30,9 +30,9 @@ MOST_REACH_MM = 300
 
 
 def _on_channels(span: Span, names: list[str], exact: bool) -> Span:
-    touched = involved(span.channels, names) if names else span.channels
+    touched = channels_marked(span.channels, names) if names else span.channels
     if touched is None and exact:
-        unknown = min(name for name in span.channels if involved([name], names) is None)
+        unknown = min(name for name in span.channels if channels_marked([name], names) is None)
         raise IoecogError(
             f"An event at {span.start:g} s names no channel of its recording: {unknown}"
         )

@@ -14,7 +14,7 @@ import numpy as np
 from ioecog.params.data import Reading
 from ioecog.params.units import known_unit
 from ioecog.recordings.formats.contents import SAME_RATE, Contents, Lead, Stream, check_limits
-from ioecog.recordings.formats.readers import open_contents, reading
+from ioecog.recordings.formats.readers import errors_as_reasons, open_contents
 from ioecog.recordings.names import entries_for, is_auxiliary, is_placeholder, pair_up
 from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
 from ioecog.recordings.sources.labels import shared_label
@@ -44,7 +44,7 @@ def _are_copies(stream: Stream, positions: list[int]) -> bool:
     """Tell whether these leads vary, and are equal, in a stretch from the middle on."""
     start = stream.samples // 2
     stop = min(stream.samples, start + COMPARED_SAMPLES)
-    with reading():
+    with errors_as_reasons():
         traces = stream.values(positions, start, stop)
     return bool(np.ptp(traces[0]) and (traces == traces[0]).all())
 

@@ -10,7 +10,7 @@ from ioecog.params.data import Reading
 from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.windowing.pieces import pieces_at
 from ioecog.recordings.windowing.reading import (
-    Opened,
+    OpenedStream,
     band_filter,
     check_amplitude,
     notched_band_filter,
@@ -32,7 +32,7 @@ def _no_clips(skipped: list[Skipped]) -> Clips:
     return Clips(np.empty((0, 0, 0), "f4"), np.empty(0, int), [], skipped)
 
 
-def _first_samples(opened: Opened, starts: Sequence[float], seconds: float) -> np.ndarray:
+def _first_samples(opened: OpenedStream, starts: Sequence[float], seconds: float) -> np.ndarray:
     """Return each window's first sample; beyond the end for one that touches a pause."""
     to_stored = opened.stream.to_stored
     stored_seconds = np.reshape(
@@ -46,7 +46,7 @@ def _first_samples(opened: Opened, starts: Sequence[float], seconds: float) -> n
 
 def _cut_stream(
     recording: Recording,
-    opened: Opened,
+    opened: OpenedStream,
     settings: Reading,
     new_sfreq: float,
     starts: Sequence[float],

@@ -123,10 +123,10 @@ def processing_of(settings: Reading, rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def require_usable(cohort: Cohort, strict: bool) -> None:
-    require_some(len(cohort.windows), cohort.skipped, strict)
+    require_windows(len(cohort.windows), cohort.skipped, strict)
 
 
-def require_some(windows: int, skipped: list[Skipped], strict: bool) -> None:
+def require_windows(windows: int, skipped: list[Skipped], strict: bool) -> None:
     """Stop, with the reasons, if there are no windows, or with `strict` if there is any fault."""
     faults = [entry for entry in skipped if entry.fault]
     if strict and faults:
@@ -148,5 +148,5 @@ def single_recording(path: Path, settings: Reading) -> Survey:
     surveyed = survey(path, settings)
     if len(surveyed.listed) > 1:
         raise IoecogError(f"{path} holds {len(surveyed.listed)} recordings. Name one file.")
-    require_some(len(surveyed.usable), surveyed.skipped, settings.strict)
+    require_windows(len(surveyed.usable), surveyed.skipped, settings.strict)
     return surveyed

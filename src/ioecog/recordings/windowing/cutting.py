@@ -13,7 +13,7 @@ from ioecog.recordings.windowing.filtering import Filter
 from ioecog.recordings.windowing.intervals import choose_windows, union
 from ioecog.recordings.windowing.pieces import Plan, read_pieces
 from ioecog.recordings.windowing.reading import (
-    Opened,
+    OpenedStream,
     band_filter,
     check_amplitude,
     notched_band_filter,
@@ -28,7 +28,7 @@ class Cut(NamedTuple):
     skipped: list[Skipped]
 
 
-def _find_windows(opened: Opened, most_windows: int, margin: int) -> list[Plan]:
+def _find_windows(opened: OpenedStream, most_windows: int, margin: int) -> list[Plan]:
     """Plan each signal's windows near the middle, and again where reading shows bad samples."""
     total = opened.stream.samples
     plans = [Plan(derivation, derivation.clean(total)) for derivation in opened.derivations]
@@ -54,7 +54,7 @@ def _without_windows(recording: Recording, plan: Plan) -> Skipped:
 
 
 def _filtered_signal(
-    recording: Recording, plan: Plan, opened: Opened, design: Filter, new_sfreq: float
+    recording: Recording, plan: Plan, opened: OpenedStream, design: Filter, new_sfreq: float
 ) -> Signal:
     derivation = plan.derivation
     shared_columns = {
@@ -108,7 +108,9 @@ def _with_plausible_units(signals: list[Signal]) -> Cut:
     return Cut([signal for signal in signals if signal.unit not in wrong_units], skipped)
 
 
-def _cut_stream(recording: Recording, opened: Opened, settings: Trimmed, new_sfreq: float) -> Cut:
+def _cut_stream(
+    recording: Recording, opened: OpenedStream, settings: Trimmed, new_sfreq: float
+) -> Cut:
     margin = band_filter(settings).margin_samples(opened.sfreq)
     most_windows = int(settings.trim_seconds / settings.window_seconds + 1e-9)
     plans = _find_windows(opened, most_windows, margin)

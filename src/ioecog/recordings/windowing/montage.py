@@ -10,7 +10,7 @@ import numpy as np
 from ioecog.recordings.channels import Place, neighbours
 from ioecog.recordings.formats.contents import Stream
 from ioecog.recordings.formats.marks import Span
-from ioecog.recordings.formats.readers import reading
+from ioecog.recordings.formats.readers import errors_as_reasons
 from ioecog.recordings.names import contacts_in, poles
 from ioecog.recordings.sources.catalogue import Channel
 from ioecog.recordings.sources.labels import shared_label
@@ -132,7 +132,7 @@ def derive(contacts: list[Contact], reference: str) -> tuple[list[Derivation], d
     return derivations, {name: reason for name, reason in reasons.items() if name not in used}
 
 
-def living(trace: np.ndarray, sfreq: float) -> np.ndarray:
+def valid_samples(trace: np.ndarray, sfreq: float) -> np.ndarray:
     """Mark the samples that are neither bad nor in a flat stretch."""
     is_valid = np.isfinite(trace)
     for start, stop in runs(trace[1:] == trace[:-1], round(FLAT_SECONDS * sfreq)):
@@ -147,12 +147,12 @@ def _read_contacts(
     batch_size = max(1, MOST_READ_SAMPLES // (stop - start))
     for first in range(0, len(contacts), batch_size):
         batch = contacts[first : first + batch_size]
-        with reading():
+        with errors_as_reasons():
             stored = stream.values([contact.position for contact in batch], start, stop)
         for contact, in_its_unit in zip(batch, stored, strict=True):
             trace = in_its_unit * np.float64(contact.microvolts)
             if stream.flat_is_bad:
-                trace[~living(trace, stream.sfreq or 0)] = np.nan
+                trace[~valid_samples(trace, stream.sfreq or 0)] = np.nan
             for hole_start, hole_stop in _holes(contact.clean, stream.samples):
                 trace[max(0, hole_start - start) : max(0, hole_stop - start)] = np.nan
             yield trace

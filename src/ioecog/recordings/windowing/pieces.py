@@ -9,7 +9,7 @@ import numpy as np
 from ioecog.recordings.windowing.filtering import Filter, filter_windows
 from ioecog.recordings.windowing.intervals import Interval, runs, subtract
 from ioecog.recordings.windowing.montage import Derivation, read_signals
-from ioecog.recordings.windowing.reading import Opened
+from ioecog.recordings.windowing.reading import OpenedStream
 
 STRETCH_SECONDS = 300  # read at once
 
@@ -25,7 +25,9 @@ class Piece(NamedTuple):
         """Return its windows unfiltered, as views of the trace."""
         return [self.trace[start : start + length] for start in self.starts]
 
-    def filtered_windows(self, opened: Opened, design: Filter, new_sfreq: float) -> np.ndarray:
+    def filtered_windows(
+        self, opened: OpenedStream, design: Filter, new_sfreq: float
+    ) -> np.ndarray:
         """Return its windows (n, samples) at the working rate."""
         return filter_windows(
             self.trace, opened.sfreq, design, self.starts, new_sfreq, samples=opened.samples
@@ -66,7 +68,7 @@ class Plan:
                 self.pieces.append(Piece(first, trace[first - offset : last - offset], starts))
 
 
-def read_pieces(opened: Opened, plans: list[Plan], start: int, stop: int) -> None:
+def read_pieces(opened: OpenedStream, plans: list[Plan], start: int, stop: int) -> None:
     """Read from start to stop, and give each plan the pieces that hold windows of it."""
     derivations = [plan.derivation for plan in plans]
     traces = read_signals(opened.stream, derivations, opened.average_of, start, stop)
@@ -75,7 +77,9 @@ def read_pieces(opened: Opened, plans: list[Plan], start: int, stop: int) -> Non
         plan.add_pieces(trace, start, stop, opened.length)
 
 
-def pieces_at(opened: Opened, starts: np.ndarray, margin: int) -> Iterator[list[tuple[int, Piece]]]:
+def pieces_at(
+    opened: OpenedStream, starts: np.ndarray, margin: int
+) -> Iterator[list[tuple[int, Piece]]]:
     """Yield, a stretch at a time, the pieces with the clean windows that start at these samples.
 
     Each piece comes with the position of its signal among the derivations.

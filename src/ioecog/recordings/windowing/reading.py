@@ -12,7 +12,7 @@ from ioecog.params.units import MICROVOLTS
 from ioecog.recordings.channels import Place
 from ioecog.recordings.formats.contents import Lead, Stream
 from ioecog.recordings.formats.marks import Span
-from ioecog.recordings.names import involved, name_key, poles
+from ioecog.recordings.names import channels_marked, name_key, poles
 from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
 from ioecog.recordings.sources.geometry import contact_places
 from ioecog.recordings.sources.matching import TakenStream, match_recording, take_channels
@@ -26,7 +26,7 @@ TYPICAL_RMS_UV = 50.0
 MOST_MAINS_TRACES = 8  # in which the mains frequency is sought
 
 
-class Opened(NamedTuple):
+class OpenedStream(NamedTuple):
     """The signals of one stream, ready to be read and cut."""
 
     stream: Stream
@@ -51,7 +51,7 @@ def _contacts(
 
     @cache
     def touched(mentions: frozenset[str]) -> frozenset[str]:
-        return involved(mentions, names) or frozenset()  # all channels, where one is unknown
+        return channels_marked(mentions, names) or frozenset()  # all channels, where one is unknown
 
     def as_stored(span: Span) -> Span:
         start = stream.to_stored(span.start)
@@ -80,7 +80,7 @@ def _contacts(
 
 def open_signals(
     recording: Recording, settings: Reading, new_sfreq: float
-) -> tuple[list[Opened], list[Skipped]]:
+) -> tuple[list[OpenedStream], list[Skipped]]:
     """Return the signals of each stream that reaches the working rate, and what is left out."""
     contents, streams, skipped = match_recording(recording, settings)
     if settings.highpass_hz >= new_sfreq / 4:
@@ -111,7 +111,7 @@ def open_signals(
         skipped += [Skipped(recording.name, name, why) for name, why in unused.items()]
         if derivations:
             opened.append(
-                Opened(
+                OpenedStream(
                     taken.stream,
                     taken.sfreq,
                     samples=samples,
@@ -123,7 +123,7 @@ def open_signals(
     return opened, skipped
 
 
-def open_stream(stream: Stream, name: str) -> tuple[Opened, list[Skipped]]:
+def open_stream(stream: Stream, name: str) -> tuple[OpenedStream, list[Skipped]]:
     """Return the signals of a recording that has no file and no tables, and what is left out.
 
     They keep their rate and reference, and a window is as long as the stream.
@@ -134,7 +134,7 @@ def open_stream(stream: Stream, name: str) -> tuple[Opened, list[Skipped]]:
     taken = TakenStream(stream, sfreq, channels)
     contacts = _contacts(Recording(Path(), name), taken, names, places={})
     derivations, _ = derive(contacts, "none")
-    opened = Opened(
+    opened = OpenedStream(
         stream,
         sfreq,
         samples=stream.samples,

@@ -83,7 +83,7 @@ def group_folds(groups: Any, count: int, seed: int | None, classes: Any = None) 
     return folds
 
 
-def stand_in_note(unit: str) -> str:
+def no_patients_note(unit: str) -> str:
     """Warn a report's reader that recordings or channels stand in for patients."""
     return (
         f"The data names too few patients, or none, so it is split by {unit}. One patient may be "

@@ -13,7 +13,7 @@ from ioecog.recordings.sources import context
 from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.sources.survey import Survey, survey
 from ioecog.recordings.windowing.clips import tile
-from ioecog.recordings.windowing.splits import FEWEST_GROUPS, independent_groups, stand_in_note
+from ioecog.recordings.windowing.splits import FEWEST_GROUPS, independent_groups, no_patients_note
 from ioecog.studies.detection.params import CLASSES, Ingest, Labels, Params
 from ioecog.studies.shared import seizures
 from ioecog.studies.shared.derived import WindowFeatures
@@ -156,7 +156,7 @@ def read_dataset(params: Params) -> tuple[WindowFeatures, list[Skipped]]:
     rows = seizures.join_rows([part.rows for part in parts], CLASSES)
     rows["group"], unit = _groups(rows)
     if unit != "patient":
-        notes.append(stand_in_note(unit))
+        notes.append(no_patients_note(unit))
     if params.labels.shuffle:
         rows["truth"] = np.random.default_rng(params.seed).permutation(rows["truth"])
         notes.append(seizures.SHUFFLED_NOTE)

@@ -10,7 +10,7 @@ import pandas as pd
 from ioecog.recordings.channels import shared_channels
 from ioecog.recordings.sources.catalogue import Skipped
 from ioecog.recordings.sources.survey import Survey, survey
-from ioecog.recordings.windowing.cohort import require_some
+from ioecog.recordings.windowing.cohort import require_windows
 from ioecog.studies.prediction import periods
 from ioecog.studies.prediction.folds import clip_folds, seizure_folds
 from ioecog.studies.prediction.images import channel_spectrograms, join_images, stack_channels
@@ -136,7 +136,7 @@ def read_dataset(params: Params) -> tuple[WindowImages, list[Skipped], pd.DataFr
         patient = _join_patient(patient_parts, timelines.get(name), params, source.skipped)
         if patient:
             patients.append(patient)
-    require_some(len(patients), source.skipped, settings.strict)
+    require_windows(len(patients), source.skipped, settings.strict)
     rows = seizures.join_rows([patient.rows for patient in patients], CLASSES)
     rows["patient"] = rows["subject"].fillna(EVERYONE)
 

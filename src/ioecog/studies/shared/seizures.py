@@ -17,7 +17,7 @@ from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.sources.selection import filtered_out, matches
 from ioecog.recordings.sources.survey import Survey
 from ioecog.recordings.windowing.clips import read_clips, tile
-from ioecog.recordings.windowing.cohort import one_spelling, quiet_readers, require_some
+from ioecog.recordings.windowing.cohort import one_spelling, quiet_readers, require_windows
 from ioecog.recordings.windowing.duplicates import find_twins, shape_key
 from ioecog.studies.shared.outputs import WAVES
 from ioecog.studies.shared.params import Waveforms
@@ -182,7 +182,7 @@ def read_plans(
         readings = remote_map(read, [plan for plan in plans if len(plan.rows)], processes)
     source.skipped.extend(entry for _, skipped in readings for entry in skipped)
     parts = _without_duplicates([part for part, _ in readings if part], source.skipped)
-    require_some(len(parts), source.skipped, settings.strict)
+    require_windows(len(parts), source.skipped, settings.strict)
     return parts
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from ioecog.evaluation.binary import binary_metrics
-from ioecog.features.biomarkers import comparable
+from ioecog.features.biomarkers import rescale_biomarkers
 from ioecog.learning.labelled import Labelled
 from ioecog.signals.tables import Tables
 from ioecog.signals.windows import SIGNAL
@@ -95,7 +95,7 @@ def leave_one_out(
     """
     block_numbers = _block_numbers(rows, settings.block_seconds)
     blocks = rows.groupby(block_numbers)[["group", "soz", "fold"]].first()
-    block_markers = comparable(markers.groupby(block_numbers).mean()).to_numpy()
+    block_markers = rescale_biomarkers(markers.groupby(block_numbers).mean()).to_numpy()
     block_learned = _block_means(learned, block_numbers)
     block_untrained = _block_means(untrained, block_numbers)
     soz = blocks["soz"].to_numpy()

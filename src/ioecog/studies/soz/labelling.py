@@ -15,8 +15,8 @@ from ioecog.recordings.sources.labels import shared_label
 from ioecog.recordings.sources.matching import match_recording
 from ioecog.recordings.sources.selection import matches
 from ioecog.recordings.sources.survey import NoSuchLabelError, list_recordings
-from ioecog.recordings.windowing.cohort import read_cohort, require_some
-from ioecog.recordings.windowing.splits import group_folds, independent_groups, stand_in_note
+from ioecog.recordings.windowing.cohort import read_cohort, require_windows
+from ioecog.recordings.windowing.splits import group_folds, independent_groups, no_patients_note
 from ioecog.signals.windows import SIGNAL, Windows
 from ioecog.studies.soz.params import INSIDE, OUTSIDE, UNMARKED, Ingest, Labels, Params
 from ioecog.system.errors import IoecogError
@@ -151,10 +151,10 @@ def read_labelled(params: Params) -> tuple[Windows, list[Skipped], pd.DataFrame]
     settings, notes = _prefer_soz_column(source, params.ingest)
     settings = _without_seizures(source, settings)
     windows, skipped, _ = read_cohort(source, settings)
-    require_some(len(windows), skipped, settings.strict)
+    require_windows(len(windows), skipped, settings.strict)
     windows, wrongly_labelled = _mark_soz(windows, params.labels)
     skipped += wrongly_labelled
-    require_some(len(windows), skipped, strict=False)
+    require_windows(len(windows), skipped, strict=False)
 
     types = _segment_types(source, windows, params)
     has_both_sides = {INSIDE, OUTSIDE} <= set(windows.rows["soz"])
@@ -167,7 +167,7 @@ def read_labelled(params: Params) -> tuple[Windows, list[Skipped], pd.DataFrame]
     groups, unit = independent_groups(windows.rows)
     folds = group_folds(groups, params.experiments.folds, params.seed)
     if unit != "patient":
-        notes.append(stand_in_note(unit))
+        notes.append(no_patients_note(unit))
     rows = windows.rows.assign(group=groups, fold=folds)
     about = windows.about | {"split_by": unit, "notes": notes}
     return replace(windows, rows=rows, about=about), skipped, types

@@ -13,7 +13,7 @@ from ioecog.recordings.export import Export
 from ioecog.recordings.sources.catalogue import Channel, Recording
 from ioecog.recordings.sources.matching import match_recording
 from ioecog.recordings.windowing.clips import read_clips, tile
-from ioecog.recordings.windowing.cohort import require_some, single_recording
+from ioecog.recordings.windowing.cohort import require_windows, single_recording
 from ioecog.recordings.windowing.summary import reason_lines
 from ioecog.studies.translation.params import SAMPLES, Ingest, Params
 from ioecog.studies.translation.template import scalp_positions
@@ -73,7 +73,7 @@ def translate_recording(path: Path, model: str | None, assignments: list[str]) -
     samples = int(surveyed.seconds[recording.name] * surveyed.sfreq + ROUNDING_SAMPLES)
     starts = _window_starts(samples)
     clips = read_clips(recording, settings, surveyed.sfreq, (starts / surveyed.sfreq).tolist())
-    require_some(len(clips.kept), clips.skipped, settings.strict)
+    require_windows(len(clips.kept), clips.skipped, settings.strict)
     for line in reason_lines(clips.skipped):
         print(line, file=sys.stderr)
     if len(clips.kept) < len(starts):

@@ -14,7 +14,7 @@ from ioecog.recordings.sources import context
 from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
 from ioecog.recordings.sources.survey import Survey, survey
 from ioecog.recordings.windowing.clips import read_clips, tile
-from ioecog.recordings.windowing.cohort import one_spelling, quiet_readers, require_some
+from ioecog.recordings.windowing.cohort import one_spelling, quiet_readers, require_windows
 from ioecog.signals.windows import Windows
 from ioecog.studies.translation.params import Ingest
 from ioecog.studies.translation.template import XYZ, scalp_positions
@@ -200,7 +200,7 @@ def read_dataset(source: Path, settings: Ingest) -> tuple[Windows, list[Skipped]
         parts = remote_map(partial(_read_pair, settings=settings), pairs)
     skipped = surveyed.skipped + unpaired + [entry for part in parts for entry in part.skipped]
     signals = [channel for part in parts for channel in part.signals]
-    require_some(len(signals), skipped, settings.strict)
+    require_windows(len(signals), skipped, settings.strict)
     rows = pd.concat([channel for part in parts for channel in part.rows], ignore_index=True)
     rows = rows.assign(subject=one_spelling(rows["subject"]))
     if rows["subject"].nunique() < 2:

@@ -5,13 +5,14 @@ from typing import Any
 
 from ioecog.studies.translation.params import SAMPLES
 from ioecog.system.storage import read_versioned
-from ioecog.tracking import registry
+from ioecog.tracking.entry import Entry
+from ioecog.tracking.kinds import REQUIREMENTS, Kind, array_signature
 
-TRANSLATOR = registry.Kind(
+TRANSLATOR = Kind(
     "translator",
     "ioecog.studies.translation.pyfunc",
-    registry.array_signature("f4"),
-    registry.REQUIREMENTS,
+    array_signature("f4"),
+    REQUIREMENTS,
 )
 
 
@@ -39,10 +40,10 @@ the training patients' recordings, which training leaves out.
 - It sees one channel at a time, and assumes the reference and gain of its training data."""
 
 
-def registry_entry(project: str, folder: Path, metrics: dict[str, float]) -> registry.Entry:
+def registry_entry(project: str, folder: Path, metrics: dict[str, float]) -> Entry:
     description = read_versioned(folder / "translator.json")
     facts = description["facts"]
-    return registry.Entry(
+    return Entry(
         name=f"{project}-translator",
         kind=TRANSLATOR,
         folder=folder,

@@ -101,12 +101,12 @@ def register(params: Params) -> None:
     from ioecog.studies.shared.tracking import track
     from ioecog.studies.translation.registration import registry_entry
     from ioecog.tracking import registry
-    from ioecog.tracking.participation import roles
+    from ioecog.tracking.participation import patients_by_split
 
     def add_translator(store: Any, run: str) -> dict[str, Any]:
         metrics = json.loads(layout.METRICS.read_text())
         entry = registry_entry(params.project, TRANSLATOR, metrics)
-        patients = roles(outputs.ingested().rows.assign(split=TRAIN))
+        patients = patients_by_split(outputs.ingested().rows.assign(split=TRAIN))
         version, champion = registry.register(store, run, entry._replace(patients=patients))
         print(f"{entry.name}: version {version}; champion: {champion}")
         return {entry.name: {"version": version, "champion": champion}}

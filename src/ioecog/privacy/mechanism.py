@@ -12,7 +12,8 @@ import opendp.prelude as dp
 from ioecog.system.errors import IoecogError
 
 DELTA = 1e-5
-EPSILON_LIMITS, DELTA_LIMITS = (0.01, 100.0), (1e-12, 1e-3)
+EPSILON_LIMITS = (0.01, 100.0)
+DELTA_LIMITS = (1e-12, 1e-3)
 SENSITIVITY = 1 + 1e-6  # a clipped row has length 1; the rest covers the rounding of the sum
 
 dp.enable_features("contrib")
@@ -40,12 +41,10 @@ def clipped(rows: np.ndarray) -> np.ndarray:
 
 
 def _checked(name: str, value: Any, limits: tuple[float, float]) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not limits[0] <= float(value) <= limits[1]
-    ):
-        raise IoecogError(f"{name} must be from {limits[0]:g} to {limits[1]:g}, not {value!r}.")
+    lowest, highest = limits
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and lowest <= float(value) <= highest):
+        raise IoecogError(f"{name} must be from {lowest:g} to {highest:g}, not {value!r}.")
     return float(value)
 
 

@@ -22,7 +22,8 @@ FEWEST_PATIENTS = 6  # below this, no sensible budget tells anything
 PATIENTS_PER_NOISE = 15  # under so many patients per SD of noise, a summary is mostly noise
 FEWEST_PER_LABEL = 3  # patients, below which the label's very name points to them
 MOST_WINDOWS = 1000  # of one patient, to bound the time
-PUBLIC_CODES, SUMMARISED_WINDOWS = 1500, 250  # per label
+PUBLIC_CODES = 1500  # per label
+SUMMARISED_WINDOWS = 250  # per label
 BASE_GRAIN = 0.1  # the share of the usual spread that is added to a base's, whose may be singular
 
 
@@ -47,7 +48,8 @@ def noise_warning(windows: Windows, labels: Sequence[Label], budget: Budget) -> 
     rows = windows.rows
     if labels:
         rows = rows[class_numbers(labels, rows["label"]) >= 0]
-    patients, needed = rows["group"].nunique(), int(np.ceil(PATIENTS_PER_NOISE * budget.noise_sd))
+    patients = rows["group"].nunique()
+    needed = int(np.ceil(PATIENTS_PER_NOISE * budget.noise_sd))
     advice = f"At epsilon {budget.epsilon:g} it takes about {max(needed, FEWEST_PATIENTS)}."
     if patients < FEWEST_PATIENTS:
         raise IoecogError(
@@ -64,7 +66,8 @@ def patients_of(windows: Windows, model: LevelModel) -> list[Patient]:
     classes = np.zeros(len(windows), int)
     if model.labels:
         classes = class_numbers(model.labels, windows.rows["label"])
-    groups, patients = np.asarray(windows.groups), []
+    groups = np.asarray(windows.groups)
+    patients = []
     for name in np.unique(groups[classes >= 0]):
         rows = np.flatnonzero((groups == name) & (classes >= 0))
         rows = rows[at_most(MOST_WINDOWS, len(rows), 0)]
@@ -95,12 +98,13 @@ def _public_codes(
     prior = usual_prior(model.sfreq, model.samples / model.sfreq, len(labels))
     source = level_model(base) if base else None
     if source is None:
-        rng, blank = np.random.default_rng(seed), np.zeros((PUBLIC_CODES, code_size(model.sfreq)))
+        rng = np.random.default_rng(seed)
+        blank = np.zeros((PUBLIC_CODES, code_size(model.sfreq)))
         traits = rng.multivariate_normal(prior.means[0], prior.spread, PUBLIC_CODES)
         return [with_traits(blank, traits, model.sfreq)] * len(labels), prior
     codes = [source.codes_like(label, PUBLIC_CODES, seed) for label in labels]
-    by_label = np.array([traits_of(own, model.sfreq) for own in codes])
-    spread = np.mean([np.cov(own.T) for own in by_label], 0) + BASE_GRAIN * prior.spread
+    by_label = np.array([traits_of(label_codes, model.sfreq) for label_codes in codes])
+    spread = np.mean([np.cov(traits.T) for traits in by_label], 0) + BASE_GRAIN * prior.spread
     return codes, prior._replace(means=by_label.mean(1), spread=spread)
 
 

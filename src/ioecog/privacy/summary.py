@@ -1,4 +1,4 @@
-"""A cohort's traits as four noisy sums. docs/privacy.md has the argument for their privacy.
+"""A cohort's traits as five noisy sums. docs/privacy.md has the argument for their privacy.
 
 Every function here that sees a patient turns them into one row, with the help of public values
 alone. The rows then go to `Budget.noisy_sum`, and nowhere else.
@@ -19,13 +19,19 @@ class Round(NamedTuple):
     radius: float  # a patient's deviation counts in full up to this length
 
 
-ROUGH_MEAN, FINE_MEAN = Round(0.1, 4.0), Round(0.17, 2.5)
-LABELS, SPREAD = Round(0.43, 2.0), Round(0.3, 7.0)
+ROUGH_MEAN = Round(share=0.1, radius=4.0)
+FINE_MEAN = Round(share=0.17, radius=2.5)
+LABELS = Round(share=0.44, radius=1.2)
+BOUNDARY = Round(share=0.13, radius=1.0)  # the radius is for each of its directions
+SPREAD = Round(share=0.16, radius=7.0)
 # Variances that are added before traits are whitened, so that small directions count for less.
-ROUGH_BLUR, FINE_BLUR = 1.0, 0.05
+ROUGH_BLUR = 0.3
+FINE_BLUR = 0.01
 COUNT_WEIGHT = 0.5  # of a row's length, for the columns that count patients
 FEWEST_COUNT_SDS = 2.0  # a noisy count is taken as no smaller than this
-SPREAD_DIRECTIONS, SPREAD_DOUBT, SPREAD_LIMITS = 20, 0.25, (0.4, 4.0)
+SPREAD_DIRECTIONS = 20
+SPREAD_DOUBT = 0.15  # the SD by which a whitened covariance is expected to differ from the prior's
+SPREAD_LIMITS = (0.4, 4.0)  # of the factor on a variance
 
 
 class Patient(NamedTuple):
@@ -36,6 +42,13 @@ class Patient(NamedTuple):
 class Estimates(NamedTuple):
     means: np.ndarray  # (labels, traits)
     stretch: np.ndarray  # (traits, traits): takes deviations of the prior's spread to the cohort's
+
+
+class Belief(NamedTuple):
+    """What is known of the means so far."""
+
+    means: np.ndarray  # (labels, traits)
+    doubt: np.ndarray  # the covariance of the error that all labels' means share
 
 
 class NoisyMeans(NamedTuple):
@@ -70,67 +83,95 @@ def _whitener(covariance: np.ndarray, blur: float = 0.0) -> np.ndarray:
 
 
 def _denoised(
-    seen: np.ndarray, error: float, whitener: np.ndarray, doubt: np.ndarray
+    noisy: np.ndarray, error: float, directions: np.ndarray, doubt: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the likeliest traits behind noisy whitened ones, and the doubt that is left."""
-    expected = whitener.T @ doubt @ whitener + error**2 * np.eye(len(doubt))
-    gain = np.linalg.solve(expected, whitener.T @ doubt)
-    return seen @ gain, doubt - doubt @ whitener @ gain
+    """Return the likeliest traits behind their noisy projection, and the doubt that is left."""
+    covariance = directions.T @ doubt @ directions + error**2 * np.eye(len(noisy))
+    gain = np.linalg.solve(covariance, directions.T @ doubt)
+    return noisy @ gain, doubt - doubt @ directions @ gain
 
 
 def _label_deviations(patient: Patient, means: np.ndarray) -> np.ndarray:
     """Return how far the patient's mean of each label lies from `means`. NaN is an absent one."""
     deviations = np.full(means.shape, np.nan)
-    for place in np.unique(patient.classes):
-        deviations[place] = patient.traits[patient.classes == place].mean(0) - means[place]
+    for label in np.unique(patient.classes):
+        deviations[label] = patient.traits[patient.classes == label].mean(0) - means[label]
     return deviations
 
 
-def _with_site_mean(patients: Sequence[Patient], prior: Prior, budget: Budget) -> np.ndarray:
-    """Move all labels' means together: first roughly, so that the second round can clip tightly."""
-    means, doubt, everyone = prior.means, prior.site_doubt, np.ones((len(patients), 1))
-    for round_, blur in ((ROUGH_MEAN, ROUGH_BLUR), (FINE_MEAN, FINE_BLUR)):
-        whitener = _whitener(prior.spread, blur)
-        rows = np.array([np.nanmean(_label_deviations(one, means), 0) for one in patients])
-        found = _noisy_means(
-            (rows.reshape(-1, len(doubt)) @ whitener)[:, None], everyone, budget, round_
-        )
-        shift, doubt = _denoised(found.values[0], found.errors[0], whitener, doubt)
-        means = means + shift
-    return means
+def _shifted(
+    belief: Belief,
+    patients: Sequence[Patient],
+    directions: np.ndarray,
+    budget: Budget,
+    round_: Round,
+) -> Belief:
+    """Move all labels' means together, by the patients' mean deviation in some directions."""
+    deviations = [np.nanmean(_label_deviations(patient, belief.means), 0) for patient in patients]
+    projected = np.reshape(deviations, (-1, len(directions))) @ directions
+    noisy = _noisy_means(projected[:, None], np.ones((len(patients), 1)), budget, round_)
+    shift, doubt = _denoised(noisy.values[0], noisy.errors[0], directions, belief.doubt)
+    return Belief(belief.means + shift, doubt)
 
 
-def _with_label_means(
-    patients: Sequence[Patient], means: np.ndarray, prior: Prior, budget: Budget
-) -> np.ndarray:
+def _with_labels_apart(
+    belief: Belief, patients: Sequence[Patient], prior: Prior, budget: Budget
+) -> Belief:
     """Move the labels apart. A patient with several is their own baseline, which is far surer."""
-    deviations = np.reshape([_label_deviations(one, means) for one in patients], (-1, *means.shape))
+    deviations = np.reshape(
+        [_label_deviations(patient, belief.means) for patient in patients],
+        (-1, *belief.means.shape),
+    )
     present = ~np.isnan(deviations[..., 0])
-    several = present.sum(1) > 1
-    deviations[several] -= np.nanmean(deviations[several], 1, keepdims=True)
-    whitener = _whitener(prior.spread, FINE_BLUR)
-    found = _noisy_means(np.nan_to_num(deviations) @ whitener, present, budget, LABELS)
-    gaps = found.values - np.average(found.values, 0, found.counts)
+    has_several = present.sum(1) > 1
+    deviations[has_several] -= np.nanmean(deviations[has_several], 1, keepdims=True)
+    whitener = _whitener(prior.spread)
+    noisy = _noisy_means(np.nan_to_num(deviations) @ whitener, present, budget, LABELS)
+
+    gaps = noisy.values - np.average(noisy.values, 0, noisy.counts)
     # Centring has also averaged the noise over the labels.
-    errors = found.errors * np.sqrt(1 - found.counts / found.counts.sum())
-    noisy = zip(gaps, errors, strict=True)
-    return means + [_denoised(gap, error, whitener, prior.label_doubt)[0] for gap, error in noisy]
+    errors = noisy.errors * np.sqrt(1 - noisy.counts / noisy.counts.sum())
+    shifts = [
+        _denoised(gap, error, whitener, prior.label_doubt)[0]
+        for gap, error in zip(gaps, errors, strict=True)
+    ]
+    return belief._replace(means=belief.means + shifts)
+
+
+def _most_telling(covariance: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """Return a whitener of `spread`, whose first directions are those of most `covariance`."""
+    _, directions = eigh(covariance, spread)
+    return directions[:, ::-1]
+
+
+def _with_boundary(
+    belief: Belief, patients: Sequence[Patient], prior: Prior, budget: Budget
+) -> Belief:
+    """Measure the mean again, in just the few directions that tell the labels apart.
+
+    An error there moves a classifier's boundary, and few directions need little noise.
+    """
+    count = len(belief.means) - 1
+    directions = _most_telling(np.cov(belief.means.T), prior.spread)[:, :count]
+    return _shifted(belief, patients, directions / np.sqrt(count), budget, BOUNDARY)
 
 
 def _stretch(
     patients: Sequence[Patient], means: np.ndarray, prior: Prior, budget: Budget
 ) -> np.ndarray:
     """Correct the prior's spread, in the directions in which labels are likeliest to differ."""
-    whitener = eigh(prior.label_doubt, prior.spread)[1][:, ::-1]
+    whitener = _most_telling(prior.label_doubt, prior.spread)
     size = SPREAD_DIRECTIONS
     excesses = np.zeros((len(patients), 1, size * size))
     for row, patient in zip(excesses, patients, strict=True):
         scores = (patient.traits - means[patient.classes]) @ whitener[:, :size]
         row[0] = (scores.T @ scores / len(scores) - np.eye(size)).ravel()
-    found = _noisy_means(excesses, np.ones((len(patients), 1)), budget, SPREAD)
-    excess = found.values.reshape(size, size)
-    trust = SPREAD_DOUBT**2 / (SPREAD_DOUBT**2 + found.errors[0] ** 2 / 2)
-    variances, directions = np.linalg.eigh(np.eye(size) + trust * (excess + excess.T) / 2)
+    noisy = _noisy_means(excesses, np.ones((len(patients), 1)), budget, SPREAD)
+
+    excess = noisy.values.reshape(size, size)
+    symmetric = (excess + excess.T) / 2  # which halves the noise's variance
+    trust = SPREAD_DOUBT**2 / (SPREAD_DOUBT**2 + noisy.errors[0] ** 2 / 2)
+    variances, directions = np.linalg.eigh(np.eye(size) + trust * symmetric)
     root = np.eye(len(whitener))
     root[:size, :size] = directions * np.sqrt(variances.clip(*SPREAD_LIMITS)) @ directions.T
     return whitener @ root @ np.linalg.inv(whitener)
@@ -138,7 +179,11 @@ def _stretch(
 
 def summarise(patients: Sequence[Patient], prior: Prior, budget: Budget) -> Estimates:
     """Spend the budget on the traits' mean, on how the labels differ, and on their spread."""
-    means = _with_site_mean(patients, prior, budget)
-    if len(means) > 1:
-        means = _with_label_means(patients, means, prior, budget)
-    return Estimates(means, _stretch(patients, means, prior, budget))
+    belief = Belief(prior.means, prior.site_doubt)
+    # First roughly, so that the second round can clip tightly.
+    for round_, blur in ((ROUGH_MEAN, ROUGH_BLUR), (FINE_MEAN, FINE_BLUR)):
+        belief = _shifted(belief, patients, _whitener(prior.spread, blur), budget, round_)
+    if len(belief.means) > 1:
+        belief = _with_labels_apart(belief, patients, prior, budget)
+        belief = _with_boundary(belief, patients, prior, budget)
+    return Estimates(belief.means, _stretch(patients, belief.means, prior, budget))

@@ -15,11 +15,18 @@ from ioecog.generators.levels.spectrum import KNOTS, knot_hz
 from ioecog.generators.models.shaped_noise import WAVEFORM_SKEW
 
 BURSTINESS = slice(KNOTS, -1)
-USUAL_UV, KNEE_HZ, SLOPE, HIGHPASS_HZ = 50.0, 1.5, 1.2, 0.3  # of the usual spectrum
+# The usual spectrum: flat below its knee, and falling above it.
+USUAL_UV = 50.0
+KNEE_HZ = 1.5
+SLOPE = 1.2
+HIGHPASS_HZ = 0.3
+
 USUAL_BURSTINESS = (-0.7, -2.0)  # in the slowest and the fastest band
 BURSTS_PER_BUMP = 0.8  # spikes and spindles raise both a band's power and its burstiness
 # Beyond these, a signal would be no brain's. Only the noise of a tiny budget gets there.
-LOG_SD_LIMITS, BURSTINESS_LIMITS, SKEW_LIMIT = np.log([1, 2000]), (-4.0, 0.7), 4.0
+LOG_SD_LIMITS = np.log([1, 2000])
+BURSTINESS_LIMITS = (-4.0, 0.7)
+SKEW_LIMIT = 4.0
 
 
 class Prior(NamedTuple):
@@ -49,7 +56,8 @@ def _log_sd(spectra: np.ndarray, sfreq: float) -> np.ndarray:
 
 def with_traits(codes: np.ndarray, traits: np.ndarray, sfreq: float) -> np.ndarray:
     """Return a copy of codes (n, size) that has these traits (n, traits)."""
-    changed, log_sd = codes.copy(), _log_sd(traits[:, :KNOTS], sfreq)
+    changed = codes.copy()
+    log_sd = _log_sd(traits[:, :KNOTS], sfreq)
     changed[:, LOG_SD] = log_sd.clip(*LOG_SD_LIMITS)
     changed[:, SPECTRUM] = traits[:, :KNOTS] - log_sd[:, None]
     burstiness = np.exp(traits[:, BURSTINESS].clip(*BURSTINESS_LIMITS))
@@ -69,11 +77,12 @@ def _covariance(
     knots, bands = _places(sfreq)
     spectrum = gain**2 + tilt**2 * _nearness(knots, knots, 1.0)
     spectrum += bumps**2 * _nearness(knots, knots, 0.2) + np.square(grain) * np.eye(KNOTS)
-    near, around = (_nearness(bands, knots, width) for width in (0.25, 1.2))
+    near = _nearness(bands, knots, 0.25)
+    around = _nearness(bands, knots, 1.2)
     prominence = near / near.sum(1, keepdims=True) - around / around.sum(1, keepdims=True)
     loadings = np.r_[np.eye(KNOTS), BURSTS_PER_BUMP * prominence, np.zeros((1, KNOTS))]
-    own_bursts = bursts**2 * (0.3 + 0.7 * _nearness(bands, bands, 0.45))
-    rest = block_diag(np.zeros((KNOTS, KNOTS)), own_bursts, (2.5 * bursts) ** 2)
+    other_bursts = bursts**2 * (0.3 + 0.7 * _nearness(bands, bands, 0.45))
+    rest = block_diag(np.zeros((KNOTS, KNOTS)), other_bursts, (2.5 * bursts) ** 2)
     return loadings @ spectrum @ loadings.T + rest
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from mlflow import MlflowClient
 from mlflow.entities import LoggedModel
 
-from ioecog.tracking.names import LEAK_BOUND, LEAKS, UNCLEAR
+from ioecog.tracking.names import LEAK_BOUND_TAG, LEAKS, UNCLEAR
 from ioecog.tracking.store import versions_of
 
 NANOSECONDS_PER_SECOND = 1e9
@@ -19,7 +19,7 @@ def mark_unaudited_versions(client: MlflowClient, name: str) -> None:
     """Put a warning on each generator from before the audit, whose card may deny a real leak."""
     for version in versions_of(client, name):
         card = version.description or ""
-        was_audited = LEAK_BOUND in version.tags
+        was_audited = LEAK_BOUND_TAG in version.tags
         if was_audited or card.startswith(UNAUDITED):
             continue
         if version.tags.get(LEAKS) != "True":

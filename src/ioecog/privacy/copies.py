@@ -1,11 +1,14 @@
 """Count the synthetic windows that repeat recorded signal.
 
 `CopyIndex` gives each window a *likeness* from 0 to 1: how alike it is with its best match among
-the recorded windows. Two counts come of that:
+the recorded windows, in the phases of their waves. Two counts come of that:
 
-- A *sure copy* has a likeness that chance never reaches. One is enough to fail a generator.
+- A *sure copy* has a likeness that chance never reaches. One makes a generator a copier.
 - A *match* passes a lower threshold, which also catches noisy or partial copies. Unrelated signal
   now and then passes it too, so only the share of matches counts, as the *copy rate*.
+
+This module only counts. A copier loses to its rivals, never becomes champion, and is not released.
+`python -m benchmarks copies` shows what the thresholds below catch, and what they miss.
 """
 
 from collections.abc import Mapping
@@ -31,7 +34,7 @@ class Copies(NamedTuple):
     """What a search found. The fields are named as they are stored."""
 
     copy_rate: float  # the share of windows that match
-    nearest_likeness: float = np.nan  # the median, over the searched windows
+    nearest_likeness: float = np.nan  # each window's with its best match; the median of those
     searched_windows: int = 0  # 0 is unknown: releases 0.1 and 0.2 did not store it
     sure_copies: int = 0
 

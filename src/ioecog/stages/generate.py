@@ -1,4 +1,16 @@
-"""Choose the best base and each cluster's best model on validation patients, and sample them."""
+"""Choose the best model of each cluster and the best base, and sample the clusters' choices.
+
+A *base* has learned from all clusters. The models of `WITH_BASE` have one. Judges compare every
+*candidate* with validation patients, or with training windows where those are too few. The lowest
+`panel_score`, their mean AUC, wins. One that copies its training data wins only for want of a
+rival, and is then marked as not `eligible`.
+
+Three sets of windows are saved:
+
+- the synthetic data set, from each cluster's chosen generator;
+- `candidates`, a sample of every candidate, which `evaluate` scores;
+- `pool`, labelled windows in the clusters' real shares, on which `evaluate` trains classifiers.
+"""
 
 from ioecog.evaluation.candidates import Candidate, as_candidate, select
 from ioecog.evaluation.synthetic import before_screening, classifier_pool, output_windows
@@ -11,7 +23,15 @@ from ioecog.signals.windows import Windows, joined
 from ioecog.stages import layout
 from ioecog.system.storage import atomic_folder
 
-PRINTED_COLUMNS = ["cluster_name", "model", "steps", "panel_score", "copy_rate", "chosen"]
+PRINTED_COLUMNS = [
+    "cluster_name",
+    "model",
+    "steps",
+    "panel_score",
+    "copy_rate",
+    "eligible",
+    "chosen",
+]
 
 
 def _read_candidates(real: Windows, params: Params) -> list[Candidate]:
@@ -30,16 +50,16 @@ def run(params: Params) -> None:
     candidates = _read_candidates(real, params)
     tables = select(candidates, real, params)
 
-    compared = [candidate.windows for candidate in candidates]  # `evaluate` scores them all
+    compared = [candidate.windows for candidate in candidates]
     outputs = []
     pools = []
     for candidate, is_chosen in zip(candidates, tables["selection"]["chosen"], strict=True):
-        if not is_chosen or candidate.scope.is_base:  # the clusters make the synthetic data set
+        if not is_chosen or candidate.scope.is_base:
             continue
         output = output_windows(candidate, real, params)
         outputs.append(output)
         pools.append(classifier_pool(candidate, output, real, params))
-        if params.generate.screening:
+        if params.generate.screening:  # which drops outliers, so `evaluate` shows what that costs
             compared.append(before_screening(candidate))
 
     with atomic_folder(layout.SYNTHETIC) as folder:

@@ -28,7 +28,7 @@ from ioecog.system.storage import atomic, write_json
 from ioecog.tracking.entry import Entry, Scores
 from ioecog.tracking.kinds import CLASSIFIER, GENERATOR
 from ioecog.tracking.location import trial_name
-from ioecog.tracking.names import LEAK_BOUND, LEAKS, SURE_COPIES, UNCLEAR, model_name
+from ioecog.tracking.names import LEAK_BOUND_TAG, LEAKS, SURE_COPIES, UNCLEAR, model_name
 from ioecog.tracking.participation import Roles, patients_by_split
 from ioecog.tracking.registry import Registration, register
 from ioecog.tracking.retirement import Lineup, retire_dropped
@@ -70,7 +70,7 @@ def _generator_entry(
     tags = {key: str(trained[key]) for key in ("cluster_name", "model", "simulated")}
     answer = verdicts.leaking(audit, params.generate.max_leak).answer
     tags[LEAKS] = LEAK_TAGS.get(answer, UNCLEAR)
-    tags[LEAK_BOUND] = f"{verdicts.leak_bound(audit):.3f}"
+    tags[LEAK_BOUND_TAG] = f"{verdicts.leak_bound(audit):.3f}"
     tags[SURE_COPIES] = str(trained.get("sure_copies", 0))
     # Outputs of release 0.1 keep the kind of score that they were made with.
     judged = "panel_score" in trained

@@ -17,7 +17,7 @@ TRIAL_PREFIX = "trial."  # then the name of a trial that made it
 TRIAL_ONLY = "trial_only"  # "True" until a run in the project itself makes it too
 LEAKS = "leaks"  # whether the audit could tell who was trained on: "True", "False" or UNCLEAR
 UNCLEAR = "Unclear"
-LEAK_BOUND = "leak_bound"  # the audit's upper bound on that leak
+LEAK_BOUND_TAG = "leak_bound"  # the audit's upper bound on that leak
 SURE_COPIES = "sure_copies"  # how many samples are too close to a training window to be chance
 
 # Tags of a run.

@@ -27,7 +27,7 @@ from ioecog.tracking.entry import Entry
 from ioecog.tracking.location import trial_name
 from ioecog.tracking.logged_model import log_model, log_scores
 from ioecog.tracking.names import (
-    LEAK_BOUND,
+    LEAK_BOUND_TAG,
     TRIAL_ONLY,
     trial_tag,
 )
@@ -48,7 +48,8 @@ def register(store: Store, run: str, entry: Entry) -> Registration:
     with store.lock:
         _create_model_if_missing(client, entry.name)
         if entry.patients:
-            # This comes first, so that a crash cannot leave a version whose patients are unknown.
+            # Patients' ids go to a local file, and never to MLflow. This comes first, so that a
+            # crash cannot leave a version whose patients are unknown.
             participation.record(entry.name, entry.identity, entry.patients)
 
         version = _find_version(client, entry)
@@ -63,7 +64,9 @@ def register(store: Store, run: str, entry: Entry) -> Registration:
         if trial:
             champion = current_champion(client, entry.name)
         else:
-            if LEAK_BOUND in entry.tags:  # a generator that has been through the privacy audit
+            if LEAK_BOUND_TAG in entry.tags:
+                # Only generators are audited. Their versions from releases 0.1 and 0.2 get a
+                # warning on their cards, but may still be champion.
                 mark_unaudited_versions(client, entry.name)
             champion = choose_champion(client, entry)
     return Registration(str(version.version), champion)
@@ -114,7 +117,7 @@ def _update_version(store: Store, version: ModelVersion, entry: Entry) -> None:
 def _version_tags(entry: Entry, trial: str | None) -> dict[str, str]:
     """Return the caller's tags, with those that the choice of the champion reads."""
     tags = entry.tags | entry.identity
-    tags["validation_score"] = repr(entry.validation_score)
+    tags["validation_score"] = str(entry.validation_score)
     tags["copy_rate"] = str(entry.copy_rate)
     if entry.score_kind:
         tags["score_kind"] = entry.score_kind

@@ -157,15 +157,15 @@ def to_signals(
     detail: np.ndarray,
     samples: int,
     sfreq: float,
-    soften: Callable[[np.ndarray], np.ndarray] | None = None,
+    smooth_correction: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> np.ndarray:
     """Give padded waveforms their codes' spectrum, amplitude and offset. Returns (n, samples) µV.
 
-    `soften` may smooth the correction (n, KNOTS) of the spectrum.
+    `smooth_correction` may smooth the correction (n, KNOTS) of the spectrum.
     """
     correction = codes[:, SPECTRUM] - fit_spectrum(without_margins(padded, samples, sfreq), sfreq)
-    if soften:
-        correction = soften(correction)
+    if smooth_correction:
+        correction = smooth_correction(correction)
     n = padded.shape[1]
     filtered = fft.irfft(
         fft.rfft(padded) * response(correction, n, sfreq) * detail_gain(detail, n), n

@@ -4,7 +4,8 @@ A network that is fed Gaussian noise alone hardly learns to make something rare 
 both are given to it ready-made. It decides only how loud they are, and what they look like.
 
 Events are offered as *candidates*, each with a rate: the k-th highest candidate of a signal of
-T seconds has the rate k / T. A vocoder that lets through all below 0.3 Hz makes 0.3 a second.
+T seconds has the rate (k − 0.5) / T. A vocoder that lets through all below 0.3 Hz makes 0.3 events
+a second.
 """
 
 from typing import NamedTuple

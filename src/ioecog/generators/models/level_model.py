@@ -113,12 +113,12 @@ class LevelModel(Model):
         padded: np.ndarray,
         codes: np.ndarray,
         samples: int,
-        soften: Callable[[np.ndarray], np.ndarray] | None = None,
+        smooth_correction: Callable[[np.ndarray], np.ndarray] | None = None,
         sign: np.ndarray | float = 1.0,
     ) -> np.ndarray:
         """Turn padded waveforms into signals (n, samples) in µV. See `analysis.to_signals`."""
         detail = self.detail.cpu().numpy()
-        signals = analysis.to_signals(padded, codes, detail, samples, self.sfreq, soften)
+        signals = analysis.to_signals(padded, codes, detail, samples, self.sfreq, smooth_correction)
         return self.with_offset(sign * signals)
 
     def _with_our_label_columns(self, weight: Tensor, base: "LevelModel") -> Tensor:

@@ -2,12 +2,14 @@
 
 A window is described by its *code*: one vector with its amplitude, spectrum, burstiness, spike
 shape, rhythm, polarity and hum. Its *waveform* is the signal with the spectrum half flattened and
-with spikes pointing up. The network makes only waveforms, and plain filters do the rest. The
-modules named below are in `generators.levels`.
+with spikes pointing up. The network makes only waveforms, and plain filters do the rest. Codes,
+band *envelopes* and waveforms are a window's three *levels*, and the modules named below are in
+`generators.levels`. Envelopes have a frame about every 80 ms, and the vocoder has twice as many.
+A *hop* is the samples in a frame.
 
 To make a signal (`synthesise` and `render`):
 
-1. Draw a code from a Gaussian mixture (`codes`).
+1. Draw a code from a Gaussian mixture (`codes`). Each label has a mixture of its own.
 2. Draw white noise and the *sources*: candidate times for spikes, and a rhythm's beats (`sources`).
 3. The vocoder, steered by the code, sets how loud noise bands and pulses are from moment to
    moment. Their sum is the waveform (`vocoder`).
@@ -93,7 +95,7 @@ def _crop_layout(pools: list[Levels]) -> CropLayout:
 class PulseGanModel(LevelModel):
     name = "pulse_gan"
     Settings = PulseGan
-    enough_steps = 200
+    enough_steps = 200  # with fewer, its scores say nothing of its design
     tones: Tensor  # (hum.TONES, 2): each tone's frequency and its SD between windows, in Hz
 
     def __init__(
@@ -104,7 +106,7 @@ class PulseGanModel(LevelModel):
         self.columns = columns
         self.vocoder = Vocoder(sfreq, self.conditions, settings.width)
         self.register_buffer("tones", torch.zeros(hum.TONES, 2))
-        self.float()
+        self.float()  # whatever torch's default type is
 
     # From codes to signals
 
@@ -117,7 +119,7 @@ class PulseGanModel(LevelModel):
         padded_samples = analysis.padded_samples(samples, self.sfreq)
         sign = np.copysign(1, codes[:, self.columns.polarity])
         # A signal that will be flipped gets flipped noise, so that the noise keeps its sign. That
-        # matters in a grid, whose contacts share their noise.
+        # matters in a grid of electrodes, whose contacts share their noise.
         white = self.tensor(sign * noise("waveform", (padded_samples,)))
         sources = self._padded_sources(noise, codes, samples)
         padded = self.vocoder(white, sources, self._steering(codes, padded_samples)).cpu().numpy()
@@ -127,8 +129,9 @@ class PulseGanModel(LevelModel):
         padded = with_whole_notches(padded, self.detail.cpu().numpy(), self.sfreq)
         # A rhythm's spectral peaks must come from its beats, and not from a filter that rings.
         rhythm = codes[:, self.columns.rhythm]
-        soften = partial(pulses.without_harmonics, rhythm=rhythm, sfreq=self.sfreq)
-        signals = self.to_signals(padded, self._flip_offsets(codes), samples, soften, sign)
+        smooth_correction = partial(pulses.without_harmonics, rhythm=rhythm, sfreq=self.sfreq)
+        upright_codes = self._flip_offsets(codes)
+        signals = self.to_signals(padded, upright_codes, samples, smooth_correction, sign=sign)
 
         hum_amplitudes = np.exp(codes[:, self.columns.hum] + codes[:, [analysis.LOG_SD]])
         tones = self.tones.cpu().numpy()
@@ -139,10 +142,12 @@ class PulseGanModel(LevelModel):
         condition = self.mixture.condition(codes)
         # Polarity and hum are applied afterwards, so the network must not see them.
         dropped = analysis.CONDITION.start  # the code's first columns, which a condition lacks
-        condition[:, self.columns.polarity.start - dropped : self.columns.hum.stop - dropped] = 0
+        for hidden in (self.columns.polarity, self.columns.hum):
+            condition[:, hidden.start - dropped : hidden.stop - dropped] = 0
 
         rhythm = codes[:, self.columns.rhythm]
         spectrum = pulses.without_harmonics(codes[:, analysis.SPECTRUM], rhythm, self.sfreq)
+        # The filter that gives white noise that spectrum.
         colour = response(analysis.waveform_spectrum(spectrum), samples, self.sfreq)
         return Steering(
             condition=condition,
@@ -155,8 +160,9 @@ class PulseGanModel(LevelModel):
         """Draw sources for so many frames of the vocoder."""
         hop = self.vocoder.hop
         sources = draw_sources(noise, codes[:, self.columns.rhythm], frames, self.sfreq / hop)
-        # The rarest event in T seconds has the rate 0.5 / T. So a long signal has rarer events than
-        # the network has met in training, and those are given the lowest rate that it has met.
+        # A candidate's rate says how often one so high occurs: 0.5 / T for the highest in T
+        # seconds. So a long signal has rarer candidates than the network has met in training, and
+        # those are given the lowest rate that it has met.
         trained_seconds = min(self.samples, MOST_SOURCE_FRAMES * hop) / self.sfreq
         lowest_log_rate = np.float32(np.log(0.5 / trained_seconds))
         return sources._replace(event_log_rate=np.maximum(sources.event_log_rate, lowest_log_rate))
@@ -193,14 +199,16 @@ class PulseGanModel(LevelModel):
     def _flip_offsets(self, codes: np.ndarray) -> np.ndarray:
         """Convert between the offsets of upright windows and those in the mixtures, either way.
 
-        To flip a window negates its offset, although a true offset has nothing to do with which
-        way spikes point. So if the recordings have offsets, the mixtures hold them as recorded.
+        A window's *offset* is its mean. Turning a window upright also changes the sign of that,
+        although an amplifier's offset has nothing to do with which way spikes point. So if the
+        recordings have offsets, the mixtures hold them with their recorded sign.
         """
         return codes if self.offset is None else with_flipped_offsets(codes, self.sfreq)
 
     # Training
 
     def trainer(self, windows: Windows, seed: int, start: Start | None = None) -> Trainer:
+        """Fit the mixtures, and return the networks' training. `start` is a base to adapt."""
         settings: PulseGan = self.settings
         # A pool has all windows' codes and waveforms: as recorded, or a bit faster or slower.
         pools = self.prepare(windows, seed, start)
@@ -239,6 +247,7 @@ class PulseGanModel(LevelModel):
         """
         crop_frames, crops_per_stretch = _crop_layout(pools)
         stretches = math.ceil(crops / crops_per_stretch)
+        # None is flipped at random, since this model's waveforms are all upright.
         real = draw_crops(pools, stretches, crop_frames * crops_per_stretch, rng, flipped_share=0)
         samples = real.waveforms.shape[1]
 

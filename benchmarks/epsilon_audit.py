@@ -49,8 +49,10 @@ def neighbours() -> tuple[list[Patient], list[Patient]]:
     rng = np.random.default_rng(0)
     usual = cohort(PATIENTS, WINDOWS_EACH, rng)
     extreme = cohort(1, 50 * WINDOWS_EACH, rng)
-    tiny_and_huge = np.resize([1e-3, 1e15], (len(extreme), 1))
-    extreme.signals[:] = rng.standard_normal(extreme.signals.shape) * tiny_and_huge
+    # Pure tones, which differ with the label in pitch and by 18 orders of magnitude in height.
+    hertz = np.resize([5, 30], (len(extreme), 1))
+    heights = np.resize([1e-3, 1e15], (len(extreme), 1))
+    extreme.signals[:] = heights * np.sin(2 * np.pi * hertz * np.arange(SAMPLES) / SFREQ)
     together = joined([usual, extreme])
     return _labelled_patients(usual), _labelled_patients(together)
 

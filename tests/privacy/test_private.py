@@ -124,7 +124,7 @@ def test_recordings_need_their_patients_and_a_stated_length():
     for options, words in [({}, "needs groups"), ({"groups": range(12)}, "window_seconds")]:
         with pytest.raises(ioecog.IoecogError, match=words):
             ioecog.fit(raws, epsilon=8, **options)
-    raws[1].set_annotations(mne.Annotations(0, 16, "Mrs X asleep"))
+    raws[1].set_annotations(mne.Annotations(0, 16, "Lullaby"))
     with pytest.raises(ioecog.IoecogError, match="may say who a patient is"):
         ioecog.fit(raws, labels=["N2"] + [None] * 11, groups=range(12), window_seconds=4, epsilon=8)
     assert ioecog.fit(raws, labels={}, groups=range(12), window_seconds=4, epsilon=8).seconds == 4

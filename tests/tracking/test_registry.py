@@ -255,10 +255,9 @@ REGISTER = """
 import sys, pathlib
 from ioecog.params.pipeline import Params
 from ioecog.tracking import registry, store
-from ioecog.tracking.entry import Entry, Scores
-from ioecog.tracking.kinds import CLASSIFIER, GENERATOR, REQUIREMENTS, Kind, array_signature
+from ioecog.tracking.kinds import GENERATOR
 own, folder = store.Store("lab"), pathlib.Path(sys.argv[1])
-entry = Entry("lab-cluster-0", GENERATOR, folder, "b", "data", 0.5, {}, "card")
+entry = registry.Entry("lab-cluster-0", GENERATOR, folder, "b", "data", 0.5, {}, "card")
 registry.register(own, own.pipeline_run(Params(), "data", True), entry)
 """
 
@@ -282,7 +281,8 @@ def test_a_store_of_the_release_follows_its_project_too(tmp_path, monkeypatch):
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(tmp_path, filter="data")
     (old := tmp_path / "old").mkdir()
-    saved, script = ROOT / "tests/format_1/waveform_flow", REGISTER.replace(".pipeline ", " ")
+    saved = ROOT / "tests/format_1/waveform_flow"
+    script = REGISTER.replace(".pipeline ", " ").replace(".kinds ", ".registry ")
     run(sys.executable, "-c", script, saved, cwd=old, PYTHONPATH=str(tmp_path / "src"))
     monkeypatch.chdir(shutil.move(old, tmp_path / "new"))
     assert add(Store("lab"), "a", score=0.9) == ("2", "1")

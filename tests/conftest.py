@@ -34,6 +34,14 @@ def real_data():
     return Path(folder)
 
 
+@pytest.fixture(autouse=True)
+def forget_the_store():
+    """MLflow puts an opened store into the environment, where later tests' commands find it."""
+    yield
+    if "mlflow" in sys.modules:
+        sys.modules["mlflow"].set_tracking_uri(None)
+
+
 # Python runs this at start-up in every stage: it notes any attempt to leave the machine.
 WATCH = """
 import sys

@@ -101,4 +101,8 @@ def test_a_recorders_log_counts_and_other_logs_do_not(listing, tmp_path):
     (folder := tmp_path / "source").mkdir()
     for name in ("a.eeg", "a.log", "dvc.log"):
         (folder / name).write_text(name)
-    assert "a.log" in listing(folder) and "dvc.log" not in listing(folder)
+    before = listing(folder)
+    (folder / "dvc.log").write_text("a later run")
+    assert listing(folder) == before
+    (folder / "a.log").write_text("a later mark")
+    assert listing(folder) != before

@@ -23,9 +23,8 @@ MINUTE, HOUR = 60, 3600
 
 
 def test_the_smoke_preset(tmp_path):
-    metrics, page = run_study(
-        "prediction", tmp_path, idle=("gan.patience", "labels.folds", "transfer.")
-    )
+    # The section `labels` is for data sets of clips, and the smoke preset has whole recordings.
+    metrics, page = run_study("prediction", tmp_path, idle=("gan.patience", "labels.", "transfer."))
     assert {"auc_synthetic", "auc_waveforms", "auc_noise", "false_per_hour_real"} <= set(metrics)
     assert "random predictor" in page
     assert metrics["auc_real"] > 0.7  # the planted rise of beta is found

@@ -149,7 +149,7 @@ def _blind_spot(audit: Audit) -> str | None:
     if not all(math.isfinite(outcome.leak.value) for outcome in audit.outcomes):
         return "An attack could not be scored."
     if audit.singles_out:
-        return "An attack names more patients than luck would."
+        return "Of all the attacks tried, at least one names more patients than luck would."
     return None
 
 

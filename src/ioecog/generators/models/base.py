@@ -1,7 +1,7 @@
 """What every model provides. Its whole state is in `state_dict`, so that one format stores all."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from ioecog.generators.noise import Noise
+from ioecog.generators.pieces import EventSettings, Piece
 from ioecog.learning.devices import send
 from ioecog.learning.training import Trainer
 from ioecog.params.section import Section
@@ -32,6 +33,7 @@ class Model(nn.Module, ABC):
     trains_on_one_thread: ClassVar[bool] = True  # small enough to train without torch's own threads
     makes_grids: ClassVar[bool] = True  # correlated noise gives correlated signals
     learns_labels: ClassVar[bool] = True  # and can be adapted from a base
+    knows_events: ClassVar[bool] = False  # such a model also makes long signals piece by piece
     most_samples: ClassVar[int] = 2**20  # in a window to train on, which bounds the memory
     # The median window's mean in µV, if the windows have offsets. Other generators are stored
     # without it, so that earlier releases can open them.
@@ -58,6 +60,12 @@ class Model(nn.Module, ABC):
 
         `classes` has each signal's index among the labels, or `NO_LABEL` in a model without any.
         """
+
+    def pieces(
+        self, samples: int, noise: Noise, classes: np.ndarray, events: EventSettings
+    ) -> Iterator[Piece]:
+        """Yield the signals of `synthesise` in order of time. By default they are one piece."""
+        yield Piece(0, self.synthesise(samples, noise, classes))
 
     def split_offset(self, signals: np.ndarray) -> np.ndarray:
         """If signals (n, samples) have offsets, store their median and return them without it."""

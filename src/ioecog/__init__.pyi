@@ -1,5 +1,12 @@
 from .api import Generator, evaluate, fill_grid, fit, load, sample_grid
-from .events import detect_ripples, detect_spikes, plot_events, to_annotations, write_events
+from .events import (
+    detect_ripples,
+    detect_spikes,
+    plot_events,
+    score_events,
+    to_annotations,
+    write_events,
+)
 from .oversampling import Oversampler
 from .system.errors import IoecogError
 
@@ -16,6 +23,7 @@ __all__ = [
     "load",
     "plot_events",
     "sample_grid",
+    "score_events",
     "to_annotations",
     "write_events",
 ]

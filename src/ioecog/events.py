@@ -1,5 +1,6 @@
 """The Python interface to spikes and ripples."""
 
+import math
 import os
 from collections.abc import Sequence
 from numbers import Real
@@ -10,6 +11,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ioecog.evaluation import detections as scoring
 from ioecog.features.detectors import ripples, spikes
 from ioecog.features.detectors.scanning import SHORTEST_SECONDS, Detector, scan
 from ioecog.params.data import ANY_SITUATION
@@ -69,9 +71,12 @@ def _sources(signals: Any, sfreq: float | None) -> list[Source]:
     return [with_checked_units(source, MNE_UNITS_ADVICE if is_mne else ARRAY_UNITS_ADVICE)]
 
 
+def _is_finite_number(number: Any) -> bool:
+    return isinstance(number, Real) and not isinstance(number, bool) and math.isfinite(number)
+
+
 def _detect(detector: Detector, signals: Any, sfreq: float | None, threshold: Any) -> pd.DataFrame:
-    is_number = isinstance(threshold, Real) and not isinstance(threshold, bool)
-    if not (is_number and 0 < float(threshold) < np.inf):
+    if not (_is_finite_number(threshold) and threshold > 0):
         raise IoecogError(f"threshold must be a positive number, not {threshold!r}.")
     sources = _sources(signals, sfreq)
     detector = detector.with_threshold(float(threshold))
@@ -83,7 +88,9 @@ def _detect(detector: Detector, signals: Any, sfreq: float | None, threshold: An
         if source not in fast_enough:
             warn(f"{requirement}, so these are left out: {', '.join(source.channels)}.")
     scans = [scan(detector, source) for source in fast_enough]
-    return pd.concat([events for events, _minutes in scans], ignore_index=True)
+    found = pd.concat([events for events, _minutes in scans], ignore_index=True)
+    found.attrs["kind"] = detector.kind  # which a table without rows could not tell otherwise
+    return found
 
 
 def detect_spikes(
@@ -131,6 +138,58 @@ def detect_ripples(
         True
     """
     return _detect(ripples.RIPPLES, signals, sfreq, threshold)
+
+
+def score_events(
+    found: pd.DataFrame,
+    events: pd.DataFrame,
+    *,
+    kind: str | None = None,
+    tolerance: float = scoring.TOLERANCE_SECONDS,
+    minutes: float | None = None,
+) -> dict[str, float]:
+    """Score any detector's table against the true events, such as those of `sample_events`.
+
+    A detection hits a true event of its channel and kind if their peaks lie within `tolerance`.
+    Where a table has no peaks, the detection's middle must lie within the true event, or within
+    `tolerance` of it. So a long interval gains nothing. Each row is matched at most once.
+
+    Args:
+        found: A row per detection, with `channel` and `onset` in seconds. `duration`, `peak` and
+            `kind` (or `trial_type`) are used if present. An export's channel `SYN001` is row 0.
+        events: The true events, in the same form.
+        kind: `spike` or `ripple`. By default, the kinds in `found` are scored. If it names none,
+            it is taken to hold the only kind in `events`, or else spikes.
+        tolerance: In seconds.
+        minutes: How much signal was searched, summed over the channels. The table of
+            `sample_events` knows that, so give it only if you have dropped or joined signals.
+
+    Returns:
+        `sensitivity`, `precision`, `f1` and `false_per_minute`, and the counts `hits`, `misses` and
+        `false_detections`. A share of nothing is NaN, as is a rate without known minutes.
+
+    Examples:
+        >>> import pandas as pd
+        >>> events = pd.DataFrame({"channel": 0, "onset": [1.0, 2.0, 3.0, 4.0]})
+        >>> found = pd.DataFrame({"channel": 0, "onset": [1.02, 2.5]})
+        >>> scores = ioecog.score_events(found, events, minutes=2)
+        >>> scores["sensitivity"], scores["precision"], scores["false_per_minute"]
+        (0.25, 0.5, 0.5)
+    """
+    warn.cache_clear()  # so that a warning of an earlier call is given again
+    found_rows = scoring.standard_table(found, "found")
+    true_rows = scoring.standard_table(events, "events")
+    scoring.require_same_channels(found_rows, true_rows, events.attrs.get("channels"))
+    if not (_is_finite_number(tolerance) and tolerance >= 0):
+        raise IoecogError(f"tolerance must be a number of seconds from 0 up, not {tolerance!r}.")
+    if minutes is None:
+        minutes = events.attrs.get("minutes", math.nan)
+    elif not (_is_finite_number(minutes) and minutes > 0):
+        raise IoecogError(f"minutes must be a positive number, not {minutes!r}.")
+    if kind is None and not set(found_rows.get("kind", ())):
+        kind = found.attrs.get("kind")
+    kinds = scoring.scored_kinds(found_rows, true_rows, kind)
+    return scoring.detection_scores(found_rows, true_rows, kinds, float(tolerance), float(minutes))
 
 
 def _checked(events: Any) -> pd.DataFrame:

@@ -2,10 +2,12 @@
 
 import copy
 import secrets
+import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import torch
 from torch.utils.data import TensorDataset
 
@@ -19,25 +21,36 @@ from ioecog.generators.models.dcwgan import DcwganModel
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.models.pulse_gan import PulseGanModel
 from ioecog.generators.models.shaped_noise import ShapedNoiseModel
-from ioecog.generators.noise import Noise, independent_noise
-from ioecog.generators.request import classes_in_shares, requested_classes, requested_samples
-from ioecog.learning.devices import device_map, one_thread_per_task, pick_device
-from ioecog.learning.training import DivergedError
+from ioecog.generators.noise import Noise
+from ioecog.generators.pieces import AS_LEARNED, EventSettings
+from ioecog.generators.request import (
+    Request,
+    classes_in_shares,
+    requested_classes,
+    requested_events,
+    requested_samples,
+    require_events,
+    require_feasible,
+    require_memory,
+)
+from ioecog.generators.sampling import events_table, require_finite, sample_into
+from ioecog.learning.devices import pick_device
 from ioecog.learning.weights import digest
 from ioecog.params.section import Section
 from ioecog.signals.checks import check_count
 from ioecog.signals.labels import Label, class_numbers
+from ioecog.signals.spools import EventSpool, SignalSpool
 from ioecog.signals.traces import draw_traces, trace_spacing
 from ioecog.system.errors import IoecogError
+from ioecog.system.steps import Progress, without_progress
 
 if TYPE_CHECKING:
-    from ioecog.recordings.export import Export
+    from ioecog.recordings.export import Export, Writer
 
 MODELS: dict[str, type[Model]] = {
     model.name: model for model in (DcwganModel, EnvelopeGanModel, WaveformFlowModel, PulseGanModel)
 }
 STORED_MODELS = MODELS | {ShapedNoiseModel.name: ShapedNoiseModel}  # that one is never trained
-BATCH_SAMPLES = 2**16  # small enough for a batch's activations to stay in the processor's cache
 PLOTTED_SECONDS = 10.0
 BASE_RATE_TOLERANCE = 1e-4  # relative
 
@@ -48,6 +61,11 @@ def _training_summary(facts: Facts) -> str:
         return summary
     noun = "group" if facts.training_groups == 1 else "groups"
     return f"{summary} in {facts.training_groups} {noun}"
+
+
+def _given_or_random(seed: int | None) -> int:
+    """An export needs a seed that it can record."""
+    return secrets.randbelow(2**31) if seed is None else seed
 
 
 class Generator:
@@ -151,8 +169,9 @@ class Generator:
 
     def checked_length(self, signals: int, seconds: float | None) -> int:
         """Return the samples per signal of a request, or refuse it."""
-        seconds = self.seconds if seconds is None else seconds
-        return requested_samples(signals, seconds, self.sfreq, self._model.samples)
+        samples = requested_samples(self.seconds if seconds is None else seconds, self.sfreq)
+        require_memory(self._model, signals, samples)
+        return samples
 
     def classes(self, n: int, label: Any = None, seed: int | None = None) -> np.ndarray:
         """Return the index among `labels` of each of n signals; -1 if there are no labels.
@@ -171,9 +190,28 @@ class Generator:
         length = max(samples, self._model.samples)
         with torch.inference_mode():
             signals = self._model.eval().synthesise(length, noise, classes)
-        if not np.isfinite(signals).all():
-            raise DivergedError("The generator gives values that are not finite: it has diverged.")
+        require_finite(signals)
         return signals[:, :samples].astype("f4")
+
+    def _request(
+        self,
+        n: int,
+        seconds: float | None,
+        seed: int | None,
+        label: Any,
+        events: EventSettings = AS_LEARNED,
+        to_file: bool = False,
+    ) -> Request:
+        n = check_count("n", n, 1)
+        samples = requested_samples(self.seconds if seconds is None else seconds, self.sfreq)
+        require_feasible(self._model, n, samples, to_file)
+        seed = None if seed is None else check_count("seed", seed, 0)
+        events = requested_events(self._model, events)
+        return Request(samples, self.classes(n, label, seed), seed, events)
+
+    def _labels_of(self, request: Request) -> list[Any]:
+        labels = self.labels
+        return [None if index == NO_LABEL else labels[index] for index in request.classes]
 
     def sample_labelled(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
@@ -185,23 +223,10 @@ class Generator:
             >>> signals.shape, labels.count("spiky")
             ((6, 1024), 1)
         """
-        samples = self.checked_length(check_count("n", n, 1), seconds)
-        seeds = np.random.SeedSequence(None if seed is None else check_count("seed", seed, 0))
-        classes = self.classes(n, label, seed)
-        signals = np.empty((n, samples), "f4")
-
-        def fill(batch: tuple[slice, np.random.SeedSequence]) -> None:
-            rows, batch_seed = batch
-            noise = independent_noise(len(classes[rows]), np.random.default_rng(batch_seed))
-            signals[rows] = self.synthesise(samples, noise, classes[rows])
-
-        batch_size = max(1, BATCH_SAMPLES // max(samples, self._model.samples))
-        batch_rows = [slice(start, start + batch_size) for start in range(0, n, batch_size)]
-        batches = list(zip(batch_rows, seeds.spawn(len(batch_rows)), strict=True))
-        with one_thread_per_task(len(batches) > 1):
-            device_map(fill, batches, self.device)
-        labels = self.labels
-        return signals, [None if index == NO_LABEL else labels[index] for index in classes]
+        request = self._request(n, seconds, seed, label)
+        signals = np.empty(request.shape, "f4")
+        sample_into(self._model, request, signals)
+        return signals, self._labels_of(request)
 
     def sample(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
@@ -217,19 +242,99 @@ class Generator:
         """
         return self.sample_labelled(n, seconds, seed, label=label)[0]
 
-    def export(self, n: int, seconds: float | None, seed: int | None, label: Any) -> "Export":
-        """Return `sample` with what a file must say of its origin."""
+    def sample_events(
+        self,
+        n: int,
+        seconds: float | None = None,
+        seed: int | None = None,
+        *,
+        label: Any = None,
+        spikes_per_minute: float | None = None,
+        ripples_per_minute: float | None = None,
+        spike_size: float | None = None,
+    ) -> tuple[np.ndarray, pd.DataFrame]:
+        """Return signals as `sample` does, and the spikes and ripples that were placed in them.
+
+        A setting that is left out is as learned. Without any, the signals are those of `sample`.
+
+        Args:
+            spikes_per_minute: The mean rate in each signal, from 0 to 120.
+            ripples_per_minute: Likewise. Ripples need a sampling rate above 400 Hz.
+            spike_size: The height of every spike, in SDs of the background, up to 50.
+
+        Returns:
+            The signals (n, samples) in µV, and a row per event, by channel and onset. `channel`
+            is the signal's row, and `kind` is `spike` or `ripple`. `onset`, `duration` and `peak`
+            are in seconds. `amplitude` is in µV, and `size` is that in SDs of the background. A
+            spike has a `polarity` of 1 or -1, and a ripple a `frequency` in Hz.
+
+        Examples:
+            >>> signals, events = generator.sample_events(2, 60, seed=1, spikes_per_minute=12)
+            >>> signals.shape, list(events)[:4]
+            ((2, 30720), ['channel', 'onset', 'duration', 'kind'])
+        """
+        require_events(self._model)
+        settings = EventSettings(spikes_per_minute, ripples_per_minute, spike_size)
+        request = self._request(n, seconds, seed, label, settings)
+        signals = np.empty(request.shape, "f4")
+        events = EventSpool()
+        sample_into(self._model, request, signals, events)
+        return signals, events_table(events, request.shape, self.sfreq)
+
+    def _empty_export(
+        self, request: Request, signals: np.ndarray | SignalSpool, events: EventSpool
+    ) -> "Export":
+        """Return what a file must say of its origin, around signals that are yet to be filled."""
         from ioecog.recordings.export import Export
 
-        seed = secrets.randbelow(2**31) if seed is None else seed  # so that it can be recorded
-        signals, labels = self.sample_labelled(n, seconds, seed, label=label)
-        names = tuple(map(str, labels)) if self.labels else ()
-        return Export(signals, self.sfreq, self.version, seed, self.facts.simulated, labels=names)
+        assert request.seed is not None
+        return Export(
+            signals,
+            self.sfreq,
+            self.version,
+            request.seed,
+            self.facts.simulated,
+            labels=tuple(map(str, self._labels_of(request))) if self.labels else (),
+            events=events if self._model.knows_events else None,
+            settings=request.settings_text,
+        )
+
+    def export(self, n: int, seconds: float | None, seed: int | None, label: Any) -> "Export":
+        """Return `sample` in memory, with its events and what a file must say of its origin."""
+        request = self._request(n, seconds, _given_or_random(seed), label)
+        export = self._empty_export(request, np.empty(request.shape, "f4"), EventSpool())
+        sample_into(self._model, request, export.signals, export.events)
+        return export
+
+    def export_to(
+        self,
+        writer: "Writer",
+        n: int,
+        seconds: float | None,
+        seed: int | None,
+        label: Any = None,
+        events: EventSettings = AS_LEARNED,
+        progress: Progress = without_progress,
+    ) -> "Export":
+        """Write `sample` by way of temporary files. What is returned only describes the export."""
+        request = self._request(n, seconds, _given_or_random(seed), label, events, to_file=True)
+        # These files have no names, so they vanish even if the process is killed.
+        with (
+            tempfile.TemporaryFile(dir=writer.folder) as signal_file,
+            tempfile.TemporaryFile(dir=writer.folder) as event_file,
+        ):
+            signals = SignalSpool(signal_file, request.shape)
+            export = self._empty_export(request, signals, EventSpool(event_file))
+            expected_events = request.expected_events(self.sfreq) if self._model.knows_events else 0
+            writer.check(export, expected_events)
+            sample_into(self._model, request, signals, export.events, progress)
+            writer.write(export, progress)
+        return export
 
     def sample_raw(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
     ) -> Any:
-        """Return `sample` as an MNE Raw of n channels in volts, annotated with their labels.
+        """Return `sample` as an MNE Raw of n channels in volts, annotated with labels and events.
 
         Examples:
             >>> generator.sample_raw(2, seconds=10).ch_names
@@ -243,6 +348,8 @@ class Generator:
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
     ) -> Any:
         """Return `sample` as n MNE Epochs of one channel in volts, with labels as event names.
+
+        Spikes and ripples are annotations: see `get_annotations_per_epoch` of the result.
 
         Examples:
             >>> generator.sample_epochs(12)["spiky"].get_data().shape

@@ -6,11 +6,12 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from ioecog.system.steps import Announce
+from ioecog.system.steps import Announce, Progress
 
 # Between two drawings of a bar
 TERMINAL_SECONDS = 0.1
 LOG_FILE_SECONDS = 15
+QUIET_SECONDS = 1  # a step that ends so soon gets no bar
 
 
 @contextmanager
@@ -25,6 +26,31 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int, dict[str, float]], 
             bar.update(done - bar.n)
 
         yield observe
+
+
+@contextmanager
+def step_bars() -> Iterator[Progress]:
+    """Yield a function that draws a bar for each step that takes a while."""
+    interval = TERMINAL_SECONDS if sys.stderr.isatty() else LOG_FILE_SECONDS
+    layout = "{l_bar}{bar}| [{elapsed}<{remaining}]"
+    bars: dict[str, tqdm] = {}
+
+    def close_all() -> None:
+        for bar in bars.values():
+            bar.close()
+
+    def show(step: str, share: float) -> None:
+        if step not in bars:
+            close_all()
+            bars[step] = tqdm(
+                desc=step, total=1, bar_format=layout, mininterval=interval, delay=QUIET_SECONDS
+            )
+        bars[step].update(share - bars[step].n)
+
+    try:
+        yield show
+    finally:
+        close_all()
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from ioecog.system.overwriting import claim_file, claim_files, require_apart
 Count = Annotated[int, typer.Option("-n", help="How many to make.")]
 Seconds = Annotated[float | None, typer.Option(help="Length; the trained one by default.")]
 Seed = Annotated[int | None, typer.Option(help="Random by default, and stored in the file.")]
+EventRate = Annotated[float | None, typer.Option(help="In each signal; as learned by default.")]
 
 
 def _given_or_random(seed: int | None) -> int:
@@ -33,18 +34,30 @@ def sample(
             metavar="NAME", help="One of the generator's labels; by default all, in their shares."
         ),
     ] = None,
+    spikes_per_minute: EventRate = None,
+    ripples_per_minute: EventRate = None,
+    spike_size: Annotated[
+        float | None,
+        typer.Option(help="Of every spike, in SDs of the background; as learned by default."),
+    ] = None,
     device: Annotated[str, typer.Option(help=DEVICE_HELP)] = "cpu",
     overwrite: Overwrite = False,
 ) -> None:
-    """Write independent synthetic signals, in µV."""
+    """Write independent synthetic signals in µV, with the spikes and ripples that they hold."""
     from ioecog import api
+    from ioecog.generators.pieces import EventSettings
     from ioecog.recordings.export import writer_for
+    from ioecog.system.progress import step_bars
 
-    write = writer_for(out, n, overwrite)
+    writer = writer_for(out, n, overwrite)
     generator = api.load(model).to(device)
-    export = generator.export(n, seconds, seed, label)
-    write(export)
+    events = EventSettings(spikes_per_minute, ripples_per_minute, spike_size)
+    with step_bars() as progress:
+        export = generator.export_to(writer, n, seconds, seed, label, events, progress)
     print(f"Wrote {n} signals to {out}. {export.description}.")
+    if export.events is not None:
+        listing = f", listed in {writer.events_table.name} too" if writer.events_table else ""
+        print(f"It holds {len(export.events):,} known spikes and ripples{listing}.")
 
 
 def sample_grid(

@@ -19,7 +19,7 @@ from ioecog.recordings.formats.contents import (
     check_limits,
 )
 from ioecog.recordings.formats.layouts import header_number, jumps
-from ioecog.recordings.formats.marks import Note, bad_spans
+from ioecog.recordings.formats.marks import Note, bad_spans, mark_kind
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import decode_field
 
@@ -36,7 +36,7 @@ _RECORD_COUNT = slice(236, 244)
 _RECORD_SECONDS = slice(244, 252)
 _SIGNAL_COUNT = slice(252, 256)
 # The fields of the signals in their order, each with its width in bytes.
-_SIGNAL_FIELDS = {
+SIGNAL_FIELDS = {
     "name": 16,
     "sensor": 80,
     "unit": 8,
@@ -123,7 +123,7 @@ def _lead(fields: dict[str, str]) -> Lead:
 def _annotations(
     records: Records, signal: int, encoding: str | None
 ) -> tuple[np.ndarray, list[Note]]:
-    """Return when each record starts, NaN where it does not say, and the signal's notes."""
+    """Return when each record starts, NaN where it does not say, and the signal's marks."""
     stamps = np.full(records.number, np.nan)
     notes = []
     for record, content in enumerate(records.texts(signal)):
@@ -142,7 +142,8 @@ def _annotations(
                 elif part and not np.isnan(onset):
                     # MNE writes a note's channel after @@.
                     text, _, channel = decode_field(part, encoding).partition("@@")
-                    notes.append(Note(text, onset, duration, frozenset({channel} - {""})))
+                    if mark_kind(text):  # a long file may have millions of other notes
+                        notes.append(Note(text, onset, duration, frozenset({channel} - {""})))
     return stamps, notes
 
 
@@ -167,7 +168,7 @@ def _file_number(head: bytes, field: slice) -> float:
 def _signal_fields(file: BinaryIO, count: int, encoding: str | None) -> list[dict[str, str]]:
     """Read each signal's fields. The file has all the names first, then all the sensors, etc."""
     signals: list[dict[str, str]] = [{} for _ in range(count)]
-    for key, width in _SIGNAL_FIELDS.items():
+    for key, width in SIGNAL_FIELDS.items():
         for fields in signals:
             fields[key] = decode_field(file.read(width), encoding if key == "name" else "latin-1")
     return signals
@@ -239,6 +240,12 @@ def _header(path: Path, encoding: str | None) -> tuple[Records, list[dict[str, s
         sample_bytes=sample_bytes,
     )
     return _without_filler(records, claimed), signals, head[_VARIANT] == b"+D"
+
+
+def signal_names(path: Path) -> list[str]:
+    """Return the names in the header, without reading any data record's annotations."""
+    _, signals, _ = _header(path, None)
+    return [fields["name"] for fields in signals if not _is_annotations(fields)]
 
 
 def open_edf(path: Path, settings: Reading) -> Contents:

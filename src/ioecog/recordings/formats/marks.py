@@ -2,11 +2,17 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 LABEL_PREFIX = "label: "  # of a note that gives a label, as in our exports
 MOMENT_SECONDS = 1.0  # a note this short marks a moment, as one of a single sample does
 LONGEST_NOTE = 200  # characters that are searched
+EXPORTED_EVENTS_HEADER = (
+    b"onset\tduration\ttrial_type\tchannel\tpeak\tpolarity\tamplitude\tsize\tfrequency\n"
+)
+_EXPORTED_EVENT = re.compile(rb"[^\t]*\t[^\t]*\t(spike|ripple)\t")
 
 
 class Span(NamedTuple):
@@ -52,6 +58,7 @@ def _words(text: str) -> str:
     return "".join(f"{word} " for word in re.findall(r"[^\W\d_]+", spaced.lower()))
 
 
+@lru_cache(maxsize=1024)
 def mark_kind(text: str) -> str | None:
     """Return whether a note tells of a bad stretch, a pause or a join; None for any other."""
     if text.startswith(LABEL_PREFIX):
@@ -64,6 +71,15 @@ def mark_kind(text: str) -> str | None:
     if _JOIN.search(words):
         return "join"
     return None
+
+
+def has_only_exported_events(table: Path) -> bool:
+    """Tell whether a table lists a generator's spikes and ripples, and no marks. It may be huge."""
+    if not table.is_file():
+        return False
+    with table.open("rb") as file:
+        header = file.read(len(EXPORTED_EVENTS_HEADER))
+        return header == EXPORTED_EVENTS_HEADER and all(map(_EXPORTED_EVENT.match, file))
 
 
 def bad_spans(notes: Iterable[Note]) -> list[Span]:

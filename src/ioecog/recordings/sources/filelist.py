@@ -11,6 +11,7 @@ from unicodedata import normalize
 from ioecog.params.data import ENTITIES, Reading, column_name
 from ioecog.params.units import parse_unit
 from ioecog.recordings.formats.contents import HIGHEST_SFREQ, LOWEST_SFREQ
+from ioecog.recordings.formats.marks import has_only_exported_events
 from ioecog.recordings.formats.readers import extension
 from ioecog.recordings.formats.tables import Row, read_table
 from ioecog.recordings.sources.catalogue import Channel, Recording
@@ -190,6 +191,8 @@ def _signal_files(folder: Path, visited: set[Path]) -> Iterator[Path]:
                 f"{folder} is a data set with patients and labels of its own, which would be "
                 "lost. Name it as the source."
             )
+        if path.name.endswith("_events.tsv") and has_only_exported_events(path):
+            continue  # it lies beside an export, and is no table of samples
         if extension(path):
             yield path
         elif path.is_dir() and path.resolve() not in visited:

@@ -14,7 +14,7 @@ from typing import Any
 
 from mne_bids import get_entities_from_fname
 
-from ioecog.recordings.formats.marks import Note
+from ioecog.recordings.formats.marks import Note, has_only_exported_events
 from ioecog.recordings.formats.tables import YES, Row, read_table
 from ioecog.recordings.sources.catalogue import Recording, plain_entity
 from ioecog.system.errors import IoecogError
@@ -101,6 +101,9 @@ def nearest_table(recording: Recording, ending: str, required: list[str]) -> lis
 
 
 def event_rows(recording: Recording) -> list[Row]:
+    tables = inherited(recording, "events.tsv")
+    if not tables or has_only_exported_events(tables[-1]):
+        return []
     return nearest_table(recording, "events.tsv", ["onset", "duration"])
 
 

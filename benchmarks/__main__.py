@@ -15,6 +15,7 @@ OTHERS = [
     "grid",
     "thesis_model",
     "scale",
+    "long_signals",
     "workers",
     "faults",
     "copies",

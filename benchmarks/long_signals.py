@@ -1,0 +1,70 @@
+"""Time and peak memory of `ioecog sample` for a long file, over those for a short one.
+
+The time is linear if its ratio is at most that of the lengths. A day needs 24 GB of disk.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+
+import ioecog
+from benchmarks.common import command, demo, scratch, train_and_test
+from benchmarks.scale import MAXRSS_PER_GB
+
+SHORT_SECONDS = 3600
+LONG_SECONDS = 24 * 3600
+CHANNELS = 64
+OUTPUTS = ["long.edf"]  # long.npz and a name without an ending, for BIDS, work too
+STEPS = 2  # the speed of sampling does not depend on training
+
+
+def _time_and_memory(model: Path, name: str, seconds: float) -> tuple[float, float]:
+    """Return the command's seconds, and its peak memory in GB."""
+    folder = scratch()
+    options = ["-n", CHANNELS, "--seconds", seconds, "--seed", 0, "--out", folder / name]
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "ioecog", "sample", model, *map(str, options)],
+        stdout=subprocess.DEVNULL,
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    elapsed = time.perf_counter() - start
+    shutil.rmtree(folder)
+    if status:
+        sys.exit(f"Writing {seconds} s to {name} failed.")
+    return elapsed, usage.ru_maxrss / MAXRSS_PER_GB
+
+
+def _save_generator(folder: Path) -> None:
+    train = train_and_test(demo()).train
+    ioecog.fit(train.signals[:12], train.sfreq, steps=STEPS).save(folder)
+
+
+def measure() -> pd.DataFrame:
+    model = scratch()
+    # On Linux, a command's peak memory starts at that of its parent. So another process trains.
+    command(sys.executable, "-m", "benchmarks.long_signals", model)
+    rows = []
+    for name in OUTPUTS:
+        short_time, short_gb = _time_and_memory(model, name, SHORT_SECONDS)
+        long_time, long_gb = _time_and_memory(model, name, LONG_SECONDS)
+        rows.append(
+            {
+                "output": name,
+                "length ratio": LONG_SECONDS / SHORT_SECONDS,
+                "time ratio": long_time / short_time,
+                "memory ratio": long_gb / short_gb,
+                "GB": long_gb,
+                "times real time": CHANNELS * LONG_SECONDS / long_time,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+if __name__ == "__main__":
+    _save_generator(Path(sys.argv[1]))

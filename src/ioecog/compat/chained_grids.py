@@ -5,7 +5,7 @@ with its left and upper neighbour's, and no signal is mixed into another.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import partial
 
 import numpy as np
 
@@ -72,7 +72,6 @@ def _noise(contacts: int, edges: Edges, strengths: np.ndarray, seed: int) -> Noi
         "code": np.sqrt(np.maximum(np.abs(waveform), envelope)),
     }
 
-    @cache
     def mixed(level: Level, shape: tuple[int, ...]) -> np.ndarray:
         rng = np.random.default_rng([seed, list(by_level).index(level)])
         white = rng.standard_normal((contacts, *shape), "f4")
@@ -82,7 +81,7 @@ def _noise(contacts: int, edges: Edges, strengths: np.ndarray, seed: int) -> Noi
 
 
 def sample_chained(
-    synthesise: Callable[[Noise], np.ndarray],
+    synthesise: Callable[[Callable[[], Noise]], np.ndarray],
     couplings: Sequence[Coupling],
     columns: int,
     seed: int,
@@ -97,10 +96,10 @@ def sample_chained(
     # Filters and networks weaken correlation by an amount that depends on the draw. So the same
     # noise is used again, with its correlation corrected by what was missing.
     for _ in range(ROUNDS - 1):
-        signals = synthesise(_noise(len(couplings), edges, strengths, seed))
+        signals = synthesise(partial(_noise, len(couplings), edges, strengths, seed))
         missing = target - pair_correlations(signals[first], signals[second])
         strengths = strengths + CORRECTION_GAINS * missing
         # Signals that burst at different times cannot correlate closely, however alike their noise.
         strengths[:, 1] += np.maximum(np.abs(strengths[:, 0]) - STRONGEST, 0)
         strengths = np.clip(strengths, [-STRONGEST, 0], STRONGEST)
-    return synthesise(_noise(len(couplings), edges, strengths, seed))
+    return synthesise(partial(_noise, len(couplings), edges, strengths, seed))

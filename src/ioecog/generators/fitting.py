@@ -83,10 +83,11 @@ def fit_generator(
     if (labels or base) and not MODELS[name].learns_labels:
         raise IoecogError(f"{name} takes no labels and no base. Choose another model.")
     start = base.as_start(name, sfreq, borrows) if base else None
+    design = type(start.base) if start else MODELS[name]  # a base keeps its own
     torch_device = devices.pick_device(device)
     with devices.reserved(torch_device):
         with seeded(seed):
-            model = MODELS[name](sfreq, signals.shape[1], settings, labels).to(torch_device)
+            model = design(sfreq, signals.shape[1], settings, labels).to(torch_device)
             trainer = model.trainer(windows, seed, start)
         classes = class_numbers(labels, windows.rows.get("label", []))
         facts = Facts(

@@ -95,7 +95,7 @@ def save_folder(
     folder: str | Path, model: Model, facts: Facts, card: str | None, overwrite: bool
 ) -> None:
     description = {
-        "model": model.name + LABELLED if model.labels else model.name,
+        "model": model.stored_name() + LABELLED if model.labels else model.stored_name(),
         "labels": model.labels,
         "sfreq": model.sfreq,
         "samples": model.samples,

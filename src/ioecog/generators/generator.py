@@ -12,6 +12,7 @@ import torch
 from torch.utils.data import TensorDataset
 
 from ioecog.compat.models.envelope_gan import EnvelopeGanModel
+from ioecog.compat.models.first_pulse_gan import FirstPulseGanModel
 from ioecog.compat.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.card import card
 from ioecog.generators.facts import Facts
@@ -50,7 +51,9 @@ if TYPE_CHECKING:
 MODELS: dict[str, type[Model]] = {
     model.name: model for model in (DcwganModel, EnvelopeGanModel, WaveformFlowModel, PulseGanModel)
 }
-STORED_MODELS = MODELS | {ShapedNoiseModel.name: ShapedNoiseModel}  # that one is never trained
+STORED_MODELS = {  # the last two are never trained from scratch
+    model.stored_name(): model for model in (*MODELS.values(), FirstPulseGanModel, ShapedNoiseModel)
+}
 PLOTTED_SECONDS = 10.0
 BASE_RATE_TOLERANCE = 1e-4  # relative
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 # What the numbers are for. A grid shares each kind between its contacts in another way.
-Level = Literal["code", "envelope", "waveform", "event", "clock"]
+Level = Literal["code", "envelope", "waveform", "event", "clock", "mark"]
 
 # Returns standard normal values of shape (signals, *shape) for one level of a model.
 Noise = Callable[[Level, tuple[int, ...]], np.ndarray]

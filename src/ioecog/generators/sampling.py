@@ -31,7 +31,7 @@ def require_finite(signals: np.ndarray) -> None:
 
 def batch_rows(model: Model, n: int, samples: int) -> list[slice]:
     """Divide n signals into batches, in the same way for any number of cores."""
-    held_samples = model.samples if model.knows_events else max(samples, model.samples)
+    held_samples = model.piece_samples(max(samples, model.samples))
     size = max(1, BATCH_SAMPLES // held_samples)
     if samples > BATCH_SAMPLES:
         size = min(size, math.ceil(n / FEWEST_LONG_BATCHES))

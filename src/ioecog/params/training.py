@@ -53,9 +53,9 @@ class WaveformFlow(Section):
 
 
 class PulseGan(Section):
-    steps: PositiveInt = setting(2500, "Updates of the generator and its critic")
-    batch_size: PositiveInt = setting(32, "Crops per update")
-    learning_rate: PositiveFloat = setting(2e-3, "The generator's highest rate; it falls to zero")
+    steps: PositiveInt = setting(2000, "Updates of the generator and its critic")
+    batch_size: PositiveInt = setting(24, "Crops per update")
+    learning_rate: PositiveFloat = setting(6e-3, "The generator's highest rate; it falls to zero")
     width: PositiveInt = setting(32, "Channels of the generator")
 
 

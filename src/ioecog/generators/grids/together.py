@@ -4,8 +4,9 @@ Networks and filters weaken that correlation, so the signals are then mixed, by 
 gives them the drawn correlations.
 """
 
-from collections.abc import Sequence
-from functools import cache, partial
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, get_args
 
 import numpy as np
@@ -78,22 +79,25 @@ def _in_patches(shares: np.ndarray, shape: tuple[int, ...], rng: np.random.Gener
 
 
 def _shared_noise(field: np.ndarray, signal_correlation: np.ndarray, seed: int) -> Noise:
-    """Return noise for all contacts. It is cached, so that every generator meets the same."""
+    """Return noise for all contacts. With one seed, every generator meets the same."""
     strength = np.abs(signal_correlation)
     waveform_correlation = signal_correlation * (2 - strength**NOISE_BOOST)
     burst_correlation = np.maximum(field[ENVELOPE].clip(0) ** BURST_BOOST, strength)
     # Contacts can only move together as far as their spectra agree.
     code_correlation = np.maximum(field[POWERS], strength)
 
-    @cache
+    draws = Counter[Level]()
+
     def noise(level: Level, shape: tuple[int, ...]) -> np.ndarray:
-        rng = np.random.default_rng([seed, get_args(Level).index(level)])
+        # Each draw has its own seed, so that one of another shape does not shift those after it.
+        rng = np.random.default_rng([seed, get_args(Level).index(level), draws[level]])
+        draws[level] += 1
         match level:
             case "code":
                 normal = _correlated(code_correlation, shape, rng)
                 normal[:, :1] = _in_patches(code_correlation, (1,), rng)  # picks a component
                 return normal
-            case "envelope":
+            case "envelope" | "mark":
                 return _correlated(burst_correlation, shape, rng)
             case "waveform":
                 return _correlated(waveform_correlation, shape, rng)
@@ -125,13 +129,13 @@ def _rows_of(noise: Noise, rows: list[int]) -> Noise:
 
 
 def _synthesise(
-    contacts: Sequence[Generator], classes: np.ndarray, samples: int, noise: Noise
+    contacts: Sequence[Generator], classes: np.ndarray, samples: int, new_noise: Callable[[], Noise]
 ) -> np.ndarray:
     """Return signals (contacts, samples). Each generator makes all of its contacts at once."""
     signals = np.empty((len(contacts), samples), "f4")
     for generator in dict.fromkeys(contacts):
         rows = [row for row, contact in enumerate(contacts) if contact is generator]
-        signals[rows] = generator.synthesise(samples, _rows_of(noise, rows), classes[rows])
+        signals[rows] = generator.synthesise(samples, _rows_of(new_noise(), rows), classes[rows])
     return signals
 
 
@@ -162,7 +166,7 @@ def sample_together(
     places = lattice(len(contacts) // columns, columns)
     field = expected(fields, places)
     wanted = draw_correlations(field, places, rng)
-    signals = synthesise(_shared_noise(field, wanted[SIGNAL], seed))
+    signals = synthesise(partial(_shared_noise, field, wanted[SIGNAL], seed))
     for _ in range(MIXING_ROUNDS):
         signals = _with_correlations(split_bands(signals, sfreq), wanted[BY_BAND]).sum(0)
     return _with_correlations(signals, wanted[SIGNAL])[:, :samples]

@@ -1,20 +1,19 @@
 """The distribution of window codes, which carries the variety between channels.
 
-Each column is turned into normal scores by its ranks, and a Gaussian mixture models those. To draw
-a code, scores are drawn from the mixture, and the columns' stored quantiles turn them back.
+Each column is bent into nearly normal scores, and a Gaussian mixture models those. To draw a code,
+scores are drawn from the mixture, and the columns' stored quantiles turn them back.
 """
 
 import numpy as np
 import torch
-from scipy.special import ndtr, ndtri
-from scipy.stats import rankdata
+from scipy.special import ndtr
 from torch import Tensor, nn
 
 from ioecog.generators.levels.analysis import CONDITION, SKEWS
 from ioecog.generators.levels.gaussians import (
-    FOLDS,
     Gaussians,
     Moments,
+    Shrinkage,
     assign_components,
     choose_mixture,
 )
@@ -29,6 +28,9 @@ from ioecog.learning.devices import send
 
 MOST_COMPONENTS = 48
 WINDOWS_PER_COMPONENT = 12  # at the least, on average
+MAIN_DIRECTIONS = 8
+ADJACENT_RUNS = 24
+SHRINKAGE = Shrinkage(pooled=0.1)  # or a small component would only blend its own few windows
 BORROWED_COMPONENTS = 6  # for the codes that are drawn from a base
 MOST_DEVIATIONS = 4.0  # networks diverge on codes far beyond those that they were trained on
 BETWEEN_PATIENTS = 0.5  # the share of a column's variance that is assumed to lie between patients
@@ -42,12 +44,41 @@ def _with_absolute_skews(codes: np.ndarray) -> np.ndarray:
     return np.hstack([codes, np.abs(codes[:, SKEWS])])
 
 
-def _held_out_units(windows: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
+def store_buffers(module: nn.Module, **fitted: np.ndarray) -> None:
+    """Write arrays into the buffers of their names. Rows that are left over get zeros."""
+    for name, array in fitted.items():
+        buffer = module.get_buffer(name)
+        buffer.zero_()
+        buffer[: len(array)] = torch.from_numpy(array.astype("f4"))
+
+
+def _knots(columns: np.ndarray) -> np.ndarray:
+    """Return each column's values (columns, scores) at `NORMAL_SCORES`.
+
+    They lie halfway between its quantiles and a straight line. Quantiles alone would close the gap
+    between two kinds of window, and a code would then take some columns from each.
+    """
+    quantiles = np.quantile(columns, ndtr(NORMAL_SCORES), axis=0).T
+    line = np.linspace(quantiles[:, 0], quantiles[:, -1], len(NORMAL_SCORES), axis=1)
+    return (quantiles + line) / 2
+
+
+def _main_directions(scores: np.ndarray) -> np.ndarray:
+    """Return the first principal components (n, MAIN_DIRECTIONS), in which kinds of window differ.
+
+    Over all columns, a few hundred windows could not bear out more than one Gaussian.
+    """
+    standardised = (scores - scores.mean(0)) / (scores.std(0) + 1e-2)
+    _, directions = np.linalg.eigh(standardised.T @ standardised)
+    return standardised @ directions[:, -MAIN_DIRECTIONS:]
+
+
+def held_out_units(windows: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
     """Return each code's patient. With too few, runs of adjacent windows stand in for them."""
     if groups is not None and patients_behind(groups) >= FEWEST_PATIENTS:
         return groups
     _, ranks = np.unique(windows, return_inverse=True)
-    return ranks * FOLDS // (ranks.max() + 1)
+    return ranks * ADJACENT_RUNS // (ranks.max() + 1)
 
 
 def moved_towards(borrowed: np.ndarray, site_codes: np.ndarray, patients: int) -> np.ndarray:
@@ -68,7 +99,7 @@ class CodeMixture(nn.Module):
     weights: Tensor  # with `means` and `factors`, the `Gaussians` over normal scores
     means: Tensor
     factors: Tensor
-    quantiles: Tensor  # of each column, at `NORMAL_SCORES`
+    quantiles: Tensor  # see `_knots`
 
     def __init__(self, size: int, components: int = MOST_COMPONENTS) -> None:
         super().__init__()
@@ -94,13 +125,7 @@ class CodeMixture(nn.Module):
             centre = base.centre.cpu().numpy()
             farthest = np.quantile(np.abs(codes - centre), 0.99, axis=0)
             scale = np.maximum(base.scale.cpu().numpy(), farthest / MOST_DEVIATIONS)
-        self._store(centre=centre, scale=scale)
-
-    def _store(self, **fitted: np.ndarray) -> None:
-        for name, array in fitted.items():
-            buffer = self.get_buffer(name)
-            buffer.zero_()
-            buffer[: len(array)] = torch.from_numpy(array.astype("f4"))
+        store_buffers(self, centre=centre, scale=scale)
 
     def fit(
         self,
@@ -114,33 +139,27 @@ class CodeMixture(nn.Module):
 
         With each code's patient, return the fewest patients that any component rests on.
         """
-        columns = _with_absolute_skews(codes if borrowed is None else np.r_[codes, borrowed])
-        scores = ndtri((rankdata(columns, axis=0) - 0.5) / len(columns))
-        recorded = slice(len(codes))
+        if groups is not None and patients_behind(groups) >= FEWEST_PATIENTS:
+            codes = codes.clip(*shared_range(codes, groups))
+        all_codes = codes if borrowed is None else np.r_[codes, borrowed]
+        store_buffers(self, quantiles=_knots(_with_absolute_skews(all_codes)))
+        scores = self.normal_scores(all_codes)
+        recorded, from_base = np.split(_main_directions(scores), [len(codes)])
         # Borrowed codes get components of their own, numbered from the second half.
         capacity = len(self.weights) if borrowed is None else len(self.weights) // 2
 
         largest = min(capacity, len(set(windows)) // WINDOWS_PER_COMPONENT)
-        units = _held_out_units(windows, groups)
-        count, shrinkage = choose_mixture(scores[recorded], units, largest, seed)
-        components = assign_components(scores[recorded], count, seed)
-
+        count, _ = choose_mixture(recorded, held_out_units(windows, groups), largest, seed)
+        components = assign_components(recorded, count, seed)
         fewest_patients = None
         if groups is not None:
-            components = merge_thin(scores[recorded], components, groups)
+            components = merge_thin(recorded, components, groups)
             fewest_patients = min(patients_per_component(components, groups))
-            if fewest_patients >= FEWEST_PATIENTS:
-                lowest, highest = shared_range(columns[recorded], groups)
-                columns[recorded] = columns[recorded].clip(lowest, highest)
 
         if borrowed is not None:
             count = min(capacity, BORROWED_COMPONENTS, len(borrowed) // WINDOWS_PER_COMPONENT)
-            borrowed_components = assign_components(scores[len(codes) :], count, seed)
-            components = np.r_[components, capacity + borrowed_components]
-
-        gaussians = Moments.of(scores, components).shrunk(shrinkage)
-        quantiles = np.quantile(columns, ndtr(NORMAL_SCORES), axis=0).T
-        self._store(**gaussians._asdict(), quantiles=quantiles)
+            components = np.r_[components, capacity + assign_components(from_base, count, seed)]
+        store_buffers(self, **Moments.of(scores, components).shrunk(SHRINKAGE)._asdict())
         return fewest_patients
 
     @property
@@ -181,6 +200,11 @@ class CodeMixture(nn.Module):
         codes, absolute_skews = np.hsplit(np.stack(columns, 1, dtype="f4"), [self.size])
         codes[:, SKEWS] = np.copysign(absolute_skews, codes[:, SKEWS])
         return codes
+
+    def standardised(self, codes: np.ndarray) -> np.ndarray:
+        """Return codes (n, size) in SDs from the centre, without any label columns."""
+        gaps = codes[:, : self.size] - self.centre.cpu().numpy()
+        return (gaps / self.scale.cpu().numpy()).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
 
     def condition(self, codes: np.ndarray) -> Tensor:
         """Return what networks see of codes: standardised columns, and then any label columns."""

@@ -13,8 +13,7 @@ from scipy.special import logsumexp
 
 SMALLEST_VARIANCE = 1e-3
 SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
-POOLED_SHARES = (0.0, 0.2, 0.5)
-# Small sets would favour more, but a wave's shape would then no longer go with its polarity.
+POOLED_SHARES = (0.0, 0.2, 0.5, 0.8)
 DIAGONAL_SHARES = (0.0, 0.02)
 FOLDS = 4
 STANDARD_ERRORS = 2.0  # by which a mixture must fall short, to be surely worse
@@ -100,9 +99,10 @@ class Candidate(NamedTuple):
         return bool(gaps.mean() > STANDARD_ERRORS * gaps.std() / np.sqrt(len(gaps)))
 
 
-def _best_of_size(rows: np.ndarray, patients: np.ndarray, size: int, seed: int) -> Candidate:
+def _best_of_size(
+    rows: np.ndarray, patients: np.ndarray, size: int, shrinkages: list[Shrinkage], seed: int
+) -> Candidate:
     """Cross-validate every shrinkage over the patients, and return the likeliest."""
-    shrinkages = [Shrinkage(*shares) for shares in product(POOLED_SHARES, DIAGONAL_SHARES)]
     log_densities = np.zeros((len(shrinkages), len(rows)))
     folds = patients % FOLDS
     for fold in np.unique(folds):
@@ -117,7 +117,11 @@ def _best_of_size(rows: np.ndarray, patients: np.ndarray, size: int, seed: int) 
 
 
 def choose_mixture(
-    rows: np.ndarray, patients: np.ndarray, largest: int, seed: int
+    rows: np.ndarray,
+    patients: np.ndarray,
+    largest: int,
+    seed: int,
+    diagonal_shares: tuple[float, ...] = DIAGONAL_SHARES,
 ) -> tuple[int, Shrinkage]:
     """Return a size, and the shrinkage under which held-out patients are likeliest at that size.
 
@@ -126,12 +130,13 @@ def choose_mixture(
     """
     searched = np.random.default_rng(seed).permutation(len(rows))[:MOST_SEARCHED_ROWS]
     _, patient_numbers = np.unique(patients[searched], return_inverse=True)
+    shrinkages = [Shrinkage(*shares) for shares in product(POOLED_SHARES, diagonal_shares)]
     candidates: dict[int, Candidate] = {}
     chosen = 1
     for size in SIZES:
         if size > max(1, largest) or SIZES.index(size) > SIZES.index(chosen) + PATIENCE:
             break
-        candidates[size] = _best_of_size(rows[searched], patient_numbers, size, seed)
+        candidates[size] = _best_of_size(rows[searched], patient_numbers, size, shrinkages, seed)
         best = max(candidates.values(), key=Candidate.mean_likelihood)
         chosen = max(tried for tried in candidates if not candidates[tried].is_surely_below(best))
     return chosen, candidates[chosen].shrinkage

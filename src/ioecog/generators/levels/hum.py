@@ -55,9 +55,11 @@ def _best_sinusoid(signals: np.ndarray, hz: float, sfreq: float) -> tuple[np.nda
     return freqs[near[best]], phasors[np.arange(len(signals)), best]
 
 
-def _sinusoids(hz: np.ndarray, phasors: np.ndarray, samples: int, sfreq: float) -> np.ndarray:
-    """Return (n, samples) for frequencies and phasors (n,)."""
-    cycles = np.outer(hz.astype("f8") / sfreq, np.arange(samples))
+def _sinusoids(
+    hz: np.ndarray, phasors: np.ndarray, samples: int, sfreq: float, start: int = 0
+) -> np.ndarray:
+    """Return (n, samples) for frequencies and phasors (n,), from a sample on."""
+    cycles = np.outer(hz.astype("f8") / sfreq, np.arange(start, start + samples))
     angles = (cycles - np.floor(cycles)).astype("f4") * np.float32(2 * np.pi)
     amplitudes = np.abs(phasors).astype("f4")[:, None]
     phases = np.angle(phasors).astype("f4")[:, None]
@@ -86,9 +88,14 @@ def remove_tones(signals: np.ndarray, sfreq: float, known_hz: np.ndarray | None 
 
 
 def add_tones(
-    signals: np.ndarray, tones: np.ndarray, amplitudes: np.ndarray, normal: np.ndarray, sfreq: float
+    signals: np.ndarray,
+    tones: np.ndarray,
+    amplitudes: np.ndarray,
+    normal: np.ndarray,
+    sfreq: float,
+    start: int = 0,
 ) -> np.ndarray:
-    """Add tones of the amplitudes (n, TONES) in µV.
+    """Add tones of the amplitudes (n, TONES) in µV, to signals that begin at the sample `start`.
 
     Of the standard normal values (n, 1 + TONES), the first detunes all of a signal's tones, and
     the others give their phases.
@@ -98,5 +105,5 @@ def add_tones(
     for (usual_hz, sd_hz), tone_phasors in zip(tones, phasors.T, strict=True):
         if usual_hz:
             hz = usual_hz + sd_hz * detuning
-            signals = signals + _sinusoids(hz, tone_phasors, signals.shape[1], sfreq)
+            signals = signals + _sinusoids(hz, tone_phasors, signals.shape[1], sfreq, start)
     return signals

@@ -1,7 +1,7 @@
 """The levels of `pulse_gan`: a window's usual code, with columns for its pulses and its hum.
 
-Before a window is analysed, its hum and the detail are taken out, and it is turned *upright*: if
-its spikes point down, it is flipped. Networks then learn one polarity, not two.
+Before a window is analysed, its hum is taken out, and it is turned *upright*: if its spikes point
+down, it is flipped. Networks then learn one polarity, not two.
 """
 
 from functools import partial
@@ -11,17 +11,18 @@ import numpy as np
 
 from ioecog.generators.levels import hum, pulses
 from ioecog.generators.levels.analysis import (
+    LOG_SD,
     OFFSET,
     SPECTRUM,
     Levels,
     analyse,
     code_size,
     half_whitening,
+    pad,
     waveform_spectrum,
+    without_margins,
 )
-from ioecog.generators.levels.crops import make_pools
-from ioecog.generators.levels.detail import shared_detail, without_detail
-from ioecog.generators.levels.envelopes import band_count
+from ioecog.generators.levels.envelopes import band_count, frame_hop
 from ioecog.generators.levels.spectrum import colour
 from ioecog.system.cores import parallel_map
 
@@ -55,9 +56,10 @@ class PulseColumns(NamedTuple):
         return self.hum.stop
 
 
-class PulseAnalysis(NamedTuple):
-    pools: list[Levels]  # to train on
-    detail: np.ndarray
+class Upright(NamedTuple):
+    signals: np.ndarray  # (n, samples) in µV, without their hum
+    polarity: np.ndarray  # (n, 1), negative where a window was flipped
+    log_hum: np.ndarray  # (n, hum.TONES), of the amplitudes in µV
     tones: np.ndarray  # see `hum.Dehummed`
 
 
@@ -81,38 +83,57 @@ def _shape_and_rhythm(levels: Levels, sfreq: float, rows: slice) -> tuple[np.nda
     return np.hstack([shape, rhythm]), waveforms
 
 
-def _with_pulse_columns(
-    levels: Levels, polarity: np.ndarray, log_hum: np.ndarray, sfreq: float
-) -> Levels:
-    step = int(np.clip(MOST_CHUNK_SAMPLES // levels.waveforms.shape[1], 1, MOST_CHUNK_WINDOWS))
-    chunk_rows = [slice(start, start + step) for start in range(0, len(levels.codes), step)]
-    by_chunk = parallel_map(partial(_shape_and_rhythm, levels, sfreq), chunk_rows)
-    shape_and_rhythm, waveforms = map(np.concatenate, zip(*by_chunk, strict=True))
-    codes = np.hstack([levels.codes, shape_and_rhythm, polarity, log_hum], dtype="f4")
-    return Levels(codes, levels.envelopes, waveforms)
-
-
-def analyse_pulses(signals: np.ndarray, sfreq: float) -> PulseAnalysis:
-    """Split training windows (n, samples) in µV into their levels, and what they all share."""
+def turn_upright(signals: np.ndarray, sfreq: float) -> Upright:
+    """Find the hum and the polarity of training windows (n, samples) in µV."""
     signals, log_hum, tones = hum.remove_tones(signals, sfreq)
     polarity = pulses.polarity(signals, sfreq)[:, None]
     polarity += MEAN_POLARITY_WEIGHT * polarity.mean()
-    upright = np.copysign(1, polarity) * signals
-    detail = shared_detail(upright, sfreq)
-    pools = make_pools(without_detail(upright, detail, sfreq), sfreq)
-    pools = [_with_pulse_columns(pool, polarity, log_hum, sfreq) for pool in pools]
-    return PulseAnalysis(pools, detail, tones)
+    return _upright(signals, polarity, log_hum, tones)
 
 
-def encode_pulses(
-    signals: np.ndarray, sfreq: float, detail: np.ndarray, tones: np.ndarray, mean_polarity: float
-) -> np.ndarray:
-    """Return the codes of any signals, given what `analyse_pulses` found of the training ones.
+def turn_like_training(
+    signals: np.ndarray, sfreq: float, tones: np.ndarray, mean_polarity: float
+) -> Upright:
+    """Treat any signals alike, given what `turn_upright` found of the training ones.
 
     `mean_polarity` is the mean of the training codes' column, which includes what was added to it.
     """
     signals, log_hum, _ = hum.remove_tones(signals, sfreq, known_hz=tones[:, 0])
     added_in_training = mean_polarity * MEAN_POLARITY_WEIGHT / (1 + MEAN_POLARITY_WEIGHT)
     polarity = pulses.polarity(signals, sfreq)[:, None] + added_in_training
-    upright = without_detail(np.copysign(1, polarity) * signals, detail, sfreq)
-    return _with_pulse_columns(analyse(upright, sfreq), polarity, log_hum, sfreq).codes
+    return _upright(signals, polarity, log_hum, tones)
+
+
+def _upright(
+    signals: np.ndarray, polarity: np.ndarray, log_hum: np.ndarray, tones: np.ndarray
+) -> Upright:
+    log_hum_uv = log_hum + np.log(signals.std(1, keepdims=True))
+    return Upright(np.copysign(1, polarity) * signals, polarity, log_hum_uv, tones)
+
+
+def _chunk_rows(signals: np.ndarray) -> list[slice]:
+    step = int(np.clip(MOST_CHUNK_SAMPLES // signals.shape[1], 1, MOST_CHUNK_WINDOWS))
+    return [slice(start, start + step) for start in range(0, len(signals), step)]
+
+
+def pulse_levels(signals: np.ndarray, upright: Upright, sfreq: float) -> Levels:
+    """Return the levels of signals (n, samples), which are what is left of the upright windows."""
+    levels = analyse(signals, sfreq)
+    by_chunk = parallel_map(partial(_shape_and_rhythm, levels, sfreq), _chunk_rows(signals))
+    shape_and_rhythm, waveforms = map(np.concatenate, zip(*by_chunk, strict=True))
+    log_hum = upright.log_hum - levels.codes[:, [LOG_SD]]
+    codes = np.hstack([levels.codes, shape_and_rhythm, upright.polarity, log_hum], dtype="f4")
+    return Levels(codes, levels.envelopes, waveforms)
+
+
+def as_waveforms(signals: np.ndarray, codes: np.ndarray, sfreq: float) -> np.ndarray:
+    """Filter and cut signals (n, samples) in µV as the windows of these codes were."""
+    samples = signals.shape[1] // frame_hop(sfreq) * frame_hop(sfreq)
+    rhythm = codes[:, PulseColumns.at(sfreq).rhythm]
+
+    def filtered(rows: slice) -> np.ndarray:
+        spectrum = pulses.without_harmonics(codes[rows, SPECTRUM], rhythm[rows], sfreq)
+        padded = pad(signals[rows] / np.exp(codes[rows, LOG_SD, None]), sfreq)
+        return without_margins(colour(padded, half_whitening(spectrum), sfreq), samples, sfreq)
+
+    return np.concatenate(parallel_map(filtered, _chunk_rows(signals)))

@@ -23,6 +23,7 @@ EVENT_HZ = 4.0
 JITTER_HZ = 2.0
 DRIFT_HZ = 0.03
 
+JOINING_FRAMES = 64  # over which one block's sources pass into the next one's
 NO_EVENT = 8.0  # a log rate that no gate lets through
 
 
@@ -35,6 +36,18 @@ class Sources(NamedTuple):
 
     def first_frames(self, count: int) -> "Sources":
         return Sources(*(source[:, :count] for source in self))
+
+    def following(self, earlier: "Sources") -> "Sources":
+        """Return these sources with their start bent, so that they go on from earlier ones."""
+        frames = self.beat_pace.shape[1]
+        angles = np.minimum(np.arange(frames, dtype="f4") / JOINING_FRAMES, 1) * (np.pi / 2)
+        # Played backwards, the earlier courses go on from their own end.
+        latents = np.cos(angles)[:, None] * earlier.latents[:, ::-1]
+        latents += np.sin(angles)[:, None] * self.latents
+        last_pace = earlier.beat_pace[:, -1:]
+        pace = last_pace + np.square(np.sin(angles)) * (self.beat_pace - last_pace)
+        phase = _phases(pace, earlier.beat_phase[:, -1:] + last_pace)
+        return self._replace(latents=latents, beat_phase=phase, beat_pace=pace)
 
     def looped(self, frames: np.ndarray) -> "Sources":
         """Return the sources at these frame numbers, which wrap around at both ends."""
@@ -62,6 +75,11 @@ def _event_log_rates(height: np.ndarray, frame_rate: float) -> np.ndarray:
     return np.where(is_peak, log_rates, np.float32(NO_EVENT))
 
 
+def _phases(pace: np.ndarray, first_phase: np.ndarray) -> np.ndarray:
+    cycles = np.cumsum(pace, axis=1, dtype="f8") - pace + first_phase
+    return (cycles - np.floor(cycles)).astype("f4")
+
+
 def draw_sources(noise: Noise, rhythm: np.ndarray, frames: int, frame_rate: float) -> Sources:
     """Draw sources for codes whose rhythm columns are given."""
     latents = _low_passed(noise("envelope", (len(LATENT_HZ), frames)), LATENT_HZ, frame_rate)
@@ -72,12 +90,10 @@ def draw_sources(noise: Noise, rhythm: np.ndarray, frames: int, frame_rate: floa
 
     detuning = np.exp(rhythm[:, [LOG_JITTER]]) * jitter + np.exp(rhythm[:, [LOG_DRIFT]]) * drift
     pace = np.exp(rhythm[:, [LOG_HZ]] + detuning) / np.float32(frame_rate)
-    first_phase = uniform[:, :1]
-    cycles = np.cumsum(pace, axis=1, dtype="f8") - pace + first_phase
     return Sources(
         latents=latents.swapaxes(1, 2),
         event_log_rate=_event_log_rates(event_height, frame_rate),
         event_position=uniform,
-        beat_phase=(cycles - np.floor(cycles)).astype("f4"),
+        beat_phase=_phases(pace, first_phase=uniform[:, :1]),
         beat_pace=pace,
     )

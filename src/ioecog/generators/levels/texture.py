@@ -18,7 +18,9 @@ import torch
 from torch import Tensor, fft, nn
 from torch.nn import functional
 
-from ioecog.generators.levels.envelopes import FLOOR, band_count, band_weights
+from ioecog.generators.events.tracks import CLUES, RIPPLE_POWER, SPIKE_POWER
+from ioecog.generators.levels.bands import Bands
+from ioecog.generators.levels.envelopes import band_weights
 from ioecog.generators.levels.vocoder import vocoder_hop
 from ioecog.learning.devices import float_range, send
 from ioecog.learning.fourier import irfft
@@ -32,10 +34,15 @@ SCALES = 6  # of the envelopes' changes, in octaves from a frame
 LEAD_SCALES = (1, 3)  # at which the critic sees which band leads another
 SPECTRUM_BANDS = 48
 LAGS_IN_PERIODS = (0.5, 1, 2, 3, 4)  # of the code's rhythm, at which views are autocorrelated
+SLOW_COSINES = [2, 4, 8]  # in each of three groups, from the slowest that fits a stretch
+SPIKE_LAGS = (-4, -2, -1, 0, 1, 2, 4, 8)  # in frames
+RIPPLE_LAGS = (-3, -1, 0, 1, 3)
+NEAR_FRAMES = 3  # to an event
 TIER_STEP = 4  # between the rates at which bands are handled
 # Added before a logarithm, so that chance troughs do not dominate it.
+FLOOR = 0.3  # of a band's power
 MOMENT_FLOOR = 0.01
-POWER_FLOOR = 0.05
+POWER_FLOOR = 0.15
 
 
 def _mean_products(first: Tensor, second: Tensor) -> Tensor:
@@ -84,11 +91,11 @@ def _envelope_statistics(power: Tensor, envelopes: Tensor) -> list[Tensor]:
 
 
 @lru_cache(maxsize=8)
-def _tiers(samples: int, sfreq: float) -> list[np.ndarray]:
+def _tiers(samples: int, bands: Bands) -> list[np.ndarray]:
     """Group the bands' gains (bands, bins) by the fewest bins that hold them, the fastest first."""
-    weights = band_weights(samples, sfreq, band_count(sfreq))[:, :-1]
+    weights = bands.weights(samples)[:, :-1]
     weights = weights / np.sqrt(2 * np.square(weights).mean(1, keepdims=True) + 1e-9)
-    frames = samples // vocoder_hop(sfreq)
+    frames = samples // vocoder_hop(bands.sfreq)
     bins = samples // 2
     tiers = []
     while len(weights):
@@ -105,7 +112,7 @@ def _pooled(series: Tensor, length: int) -> Tensor:
 
 
 def _band_power_and_coupling(
-    whitened: Tensor, squared_views: Tensor, sfreq: float
+    whitened: Tensor, squared_views: Tensor, bands: Bands
 ) -> tuple[Tensor, list[Tensor]]:
     """Return the power (n, bands, frames) of a whitened transform, and phase-power couplings.
 
@@ -114,14 +121,14 @@ def _band_power_and_coupling(
     samples = squared_views.shape[2]
     power = squared_views  # each tier puts its bands' power in front
     couplings = []
-    for gains in _tiers(samples, sfreq):
+    for gains in _tiers(samples, bands):
         length = gains.shape[1]
         analytic = fft.ifft(whitened[:, None, :length] * send(gains, whitened.device))
         quadratures = torch.cat([analytic.real, analytic.imag], 1)
         tier_power = quadratures.square().unflatten(1, (2, -1)).sum(1)
         power = torch.cat([tier_power, _pooled(power, length)], 1)
         couplings.append(_compress(4 * _mean_products(quadratures, power)))
-    return _pooled(power[:, :-VIEWS], samples // vocoder_hop(sfreq)), couplings
+    return _pooled(power[:, :-VIEWS], samples // vocoder_hop(bands.sfreq)), couplings
 
 
 class _CropFilters(NamedTuple):
@@ -181,6 +188,47 @@ def _stretch_summary(power: Tensor, views: Tensor, crops_per_stretch: int) -> Te
     return torch.cat(statistics, 1)[..., 0]
 
 
+def _joined(series: Tensor, crops_per_stretch: int) -> Tensor:
+    """Put the crops (crops, rows, frames) of each stretch end to end."""
+    return series.unflatten(0, (-1, crops_per_stretch)).transpose(1, 2).flatten(2)
+
+
+def _slow_changes(envelopes: Tensor, crops_per_stretch: int) -> Tensor:
+    """Say for each crop how much the bands change over its stretch, which no crop shows."""
+    courses = _joined(envelopes, crops_per_stretch)
+    frames = courses.shape[2]
+    angles = (float_range(frames, courses.device) + 0.5) * (math.pi / frames)
+    half_cycles = 1 + float_range(sum(SLOW_COSINES), courses.device)
+    power = (courses @ (angles[:, None] * half_cycles).cos() / frames).square()
+    by_speed = torch.cat([group.mean(2) for group in power.split(SLOW_COSINES, 2)], 1)
+    return (by_speed + 1e-3).log().repeat_interleave(crops_per_stretch, 0)
+
+
+def _around_events(courses: Tensor, clues: Tensor) -> Tensor:
+    """Say what the courses (crops, rows, frames) do before, during and after events."""
+    lagged = [clues[:, SPIKE_POWER].roll(lag, 1) for lag in SPIKE_LAGS]
+    lagged += [clues[:, RIPPLE_POWER].roll(lag, 1) for lag in RIPPLE_LAGS]
+    return _mean_products(torch.stack(lagged, 1), courses - courses.mean(2, keepdim=True))
+
+
+def _away_from_events(clues: Tensor) -> Tensor:
+    """Return weights (crops, 1, frames) that fall from 1 to 0 near an event."""
+    strongest = torch.maximum(clues[:, SPIKE_POWER], clues[:, RIPPLE_POWER])[:, None]
+    nearby = functional.max_pool1d(strongest, 2 * NEAR_FRAMES + 1, 1, NEAR_FRAMES)
+    return (-4 * nearby).exp()
+
+
+def _background_summary(power: Tensor, clues: Tensor, crops_per_stretch: int) -> Tensor:
+    """Say how far bands burst between a stretch's events, where no spike of their own belongs."""
+    weights = _joined(_away_from_events(clues), crops_per_stretch) + 1e-3
+    weights = weights / weights.sum(2, keepdim=True)
+    power = _joined(power, crops_per_stretch) + FLOOR
+    log_typical = (power.log() * weights).sum(2)
+    log_mean = (power * weights).sum(2).log()
+    log_peaks = (power.pow(3) * weights).sum(2).log()
+    return torch.cat([4 * (log_mean - log_typical), log_peaks - 3 * log_typical], 1)
+
+
 def _spectrum_statistics(
     spectra: Tensor, to_autocorrelations: Tensor, sfreq: float
 ) -> list[Tensor]:
@@ -220,40 +268,60 @@ class StridedFeatures(nn.Module):
 class Texture(nn.Module):
     """A critic's features of waveforms."""
 
-    def __init__(self, sfreq: float, width: int) -> None:
+    def __init__(self, bands: Bands, width: int) -> None:
         super().__init__()
-        self.sfreq = sfreq
-        first_stride = max(2, vocoder_hop(sfreq) // 2)
-        self.views = StridedFeatures(VIEWS, width, strides=(first_stride, 2, 2, 2))
-        self.envelopes = StridedFeatures(band_count(sfreq), width, strides=(2, 2))
+        self.bands = bands
+        self.hop = vocoder_hop(bands.sfreq)
+        self.views = StridedFeatures(VIEWS, width, strides=(max(2, self.hop // 2), 2, 2, 2))
+        self.envelopes = StridedFeatures(bands.size + CLUES, width, strides=(2, 2))
 
     def feature_count(self, crop_samples: int) -> int:
         flat_colour = torch.ones(1, crop_samples // 2 + 1, dtype=torch.complex64)
-        describe = self.describer(flat_colour, periods=torch.ones(1), crops_per_stretch=1)
+        no_clues = torch.zeros(1, crop_samples // self.hop, CLUES)
+        describe = self.describer(flat_colour, torch.ones(1), no_clues, crops_per_stretch=1)
         features, _ = describe(torch.ones(1, crop_samples))
         return features.shape[1]
 
-    def describer(self, colour: Tensor, periods: Tensor, crops_per_stretch: int) -> Describe:
-        """Return `forward` for stretches of this `Steering.colour` and these periods in samples."""
-        return partial(self, _crop_filters(colour, periods, crops_per_stretch))
+    def describer(
+        self, colour: Tensor, periods: Tensor, clues: Tensor, crops_per_stretch: int
+    ) -> Describe:
+        """Return `forward` for stretches of this `Steering.colour` and these periods in samples.
 
-    def forward(self, filters: _CropFilters, stretches: Tensor) -> tuple[Tensor, Tensor]:
+        `clues` (stretches, frames, CLUES) tell of their events.
+        """
+        by_crop = clues.reshape(len(clues) * crops_per_stretch, -1, CLUES).mT
+        return partial(self, _crop_filters(colour, periods, crops_per_stretch), by_crop)
+
+    def forward(
+        self, filters: _CropFilters, clues: Tensor, stretches: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """Return the features of every crop, and the summary of every stretch."""
         samples = len(filters.taper)
         crops = stretches.reshape(-1, samples)
+        crops_per_stretch = filters.crops_per_stretch
         transforms = fft.rfft(crops * filters.taper)[:, None] * filters.to_views
         views = irfft(transforms, samples)
         squares = views.square()
-        power, couplings = _band_power_and_coupling(transforms[:, WHITENED], squares, self.sfreq)
+        power, couplings = _band_power_and_coupling(transforms[:, WHITENED], squares, self.bands)
         envelopes = (power + FLOOR).log()
+        courses = torch.cat([envelopes, 2 * _pooled(views, envelopes.shape[2])], 1)
         features = [
             *couplings,
             *_envelope_statistics(power, envelopes),
-            *_spectrum_statistics(_power(transforms), filters.to_autocorrelations, self.sfreq),
+            *_spectrum_statistics(
+                _power(transforms), filters.to_autocorrelations, self.bands.sfreq
+            ),
+            _slow_changes(envelopes, crops_per_stretch),
+            _around_events(courses, clues),
+            (envelopes * _away_from_events(clues)).mean(2),
             _compress(4 * _mean_products(views, squares)),  # skews, within and across views
             (_mean_products(squares, squares) + MOMENT_FLOOR).log(),  # kurtoses, likewise
             (squares + POWER_FLOOR).log().mean(2),
             self.views(views.mT),  # the last two are learned
-            self.envelopes(envelopes.mT),
+            self.envelopes(torch.cat([envelopes, clues], 1).mT),
         ]
-        return torch.cat(features, 1), _stretch_summary(power, views, filters.crops_per_stretch)
+        summary = [
+            _stretch_summary(power, views, crops_per_stretch),
+            _background_summary(power, clues, crops_per_stretch),
+        ]
+        return torch.cat(features, 1), torch.cat(summary, 1)

@@ -18,7 +18,8 @@ import numpy as np
 import torch
 from torch import Tensor, fft, nn
 
-from ioecog.generators.levels.envelopes import FLOOR, band_count, band_weights, frame_hop
+from ioecog.generators.levels.bands import Bands
+from ioecog.generators.levels.envelopes import FLOOR, frame_hop
 from ioecog.generators.levels.networks import DilatedNetwork, condition_embedding
 from ioecog.generators.levels.sources import LATENT_HZ, Sources
 from ioecog.generators.levels.spectrum import between_knots, knot_matrices
@@ -60,16 +61,17 @@ def vocoder_hop(sfreq: float) -> int:
 
 
 class Vocoder(nn.Module):
-    def __init__(self, sfreq: float, conditions: int, width: int) -> None:
+    def __init__(self, bands: Bands, conditions: int, width: int, track_clues: int) -> None:
         super().__init__()
-        self.sfreq = sfreq
-        self.hop = vocoder_hop(sfreq)
-        self.bands = band_count(sfreq)
-        self.knots = KNOTS_PER_BAND * (self.bands - 1) + 1
+        self.sfreq = bands.sfreq
+        self.hop = vocoder_hop(bands.sfreq)
+        self.bands = bands
+        self.knots = KNOTS_PER_BAND * (bands.size - 1) + 1
+        self.track_clues = track_clues
 
-        noise_clues = CLUES_PER_BAND * self.bands + SLOW_WAVE_CLUES
-        inputs = noise_clues + EVENT_CLUES + BEAT_CLUES + len(LATENT_HZ)
-        outputs = self.bands + KERNELS + 1  # the bands' gains, the pulses' sizes, the slow wave
+        noise_clues = CLUES_PER_BAND * bands.size + SLOW_WAVE_CLUES
+        inputs = noise_clues + EVENT_CLUES + BEAT_CLUES + len(LATENT_HZ) + track_clues
+        outputs = bands.size + KERNELS + 1  # the bands' gains, the pulses' sizes, the slow wave
         self.frames = DilatedNetwork(inputs, outputs, conditions, width, DILATIONS)
         # These four set what holds for a whole signal: the kernels, and which events get through.
         self.embed = condition_embedding(conditions, width)
@@ -83,8 +85,13 @@ class Vocoder(nn.Module):
             layer.weight.data.mul_(FIRST_WEIGHT_SCALE)
             layer.bias.data.zero_()
 
-    def forward(self, white: Tensor, sources: Sources, steering: Steering) -> Tensor:
-        """Turn white noise (n, frames * hop) into waveforms of the same shape."""
+    def forward(
+        self, white: Tensor, sources: Sources, steering: Steering, tracks: Tensor | None = None
+    ) -> Tensor:
+        """Turn white noise (n, frames * hop) into waveforms of the same shape.
+
+        `tracks` has the clues (n, frames, track_clues) to the spikes and ripples that are added.
+        """
         samples = white.shape[1]
         coloured = fft.rfft(white) * steering.colour.abs()
         noise_bands = self._noise_bands(coloured, samples)
@@ -92,9 +99,11 @@ class Vocoder(nn.Module):
         impulses, impulse_clues = self._impulses(sources, embedding, steering.beat_share)
 
         noise_clues = self._noise_clues(coloured, noise_bands, steering.colour)
-        clues = torch.cat([*noise_clues, impulse_clues, self._tensor(sources.latents)], 2)
-        controls = self.frames(clues, steering.condition)
-        log_gains, pulse_sizes, slow_wave = controls.mT.split([self.bands, KERNELS, 1], 1)
+        clues = [*noise_clues, impulse_clues, self._tensor(sources.latents)]
+        if tracks is not None and self.track_clues:
+            clues.append(tracks)
+        controls = self.frames(torch.cat(clues, 2), steering.condition)
+        log_gains, pulse_sizes, slow_wave = controls.mT.split([self.bands.size, KERNELS, 1], 1)
 
         background = self._background(noise_bands, log_gains, steering.beat_share)
         trains = _impulse_trains(impulses, pulse_sizes)
@@ -111,7 +120,7 @@ class Vocoder(nn.Module):
 
     def _noise_bands(self, coloured: Tensor, samples: int) -> Tensor:
         """Split the noise's transform into bands (n, bands, frames, hop) that add up to it."""
-        weights = self._tensor(band_weights(samples, self.sfreq, self.bands)).square()
+        weights = self._tensor(self.bands.weights(samples)).square()
         bands = irfft(coloured[:, None] * weights, samples)
         return bands.unflatten(2, (samples // self.hop, self.hop))
 

@@ -28,12 +28,13 @@ class Model(nn.Module, ABC):
     """A subclass ends its `__init__` with `float()`, in case torch's default dtype was changed."""
 
     name: ClassVar[str]
+    design: ClassVar[int] = 1  # counts the ways in which a model of this name has sampled
     Settings: ClassVar[type[Section]]
     enough_steps: ClassVar[int]  # with fewer, its scores say nothing of its design
     trains_on_one_thread: ClassVar[bool] = True  # small enough to train without torch's own threads
     makes_grids: ClassVar[bool] = True  # correlated noise gives correlated signals
     learns_labels: ClassVar[bool] = True  # and can be adapted from a base
-    knows_events: ClassVar[bool] = False  # such a model also makes long signals piece by piece
+    knows_events: ClassVar[bool] = False  # such a model also makes long signals in pieces
     most_samples: ClassVar[int] = 2**20  # in a window to train on, which bounds the memory
     # The median window's mean in µV, if the windows have offsets. Other generators are stored
     # without it, so that earlier releases can open them.
@@ -60,6 +61,15 @@ class Model(nn.Module, ABC):
 
         `classes` has each signal's index among the labels, or `NO_LABEL` in a model without any.
         """
+
+    @classmethod
+    def stored_name(cls) -> str:
+        """Return its name in a folder. An ioecog without this design then asks for an upgrade."""
+        return cls.name if cls.design == 1 else f"{cls.name}/{cls.design}"
+
+    def piece_samples(self, samples: int) -> int:
+        """Return the length of the pieces in which it makes a signal of this length."""
+        return samples
 
     def pieces(
         self, samples: int, noise: Noise, classes: np.ndarray, events: EventSettings

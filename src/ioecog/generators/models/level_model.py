@@ -158,7 +158,12 @@ class LevelModel(Model):
         """Fit the mixtures and the detail, and copy any base. Return the pools to train on."""
         pools, detail = self.analyse(self.split_offset(np.array(windows.signals)))
         self.detail.copy_(self.tensor(detail))
+        return self.fit_codes(pools, windows, seed, start)
 
+    def fit_codes(
+        self, pools: list[Levels], windows: Windows, seed: int, start: Start | None
+    ) -> list[Levels]:
+        """Fit the mixtures, and copy any base. Return the pools with a column per label."""
         codes = _pooled_codes(pools, self.sfreq)
         base = cast(LevelModel, start.base) if start else None
         self.mixture.set_scale(codes, base.mixture if base else None)

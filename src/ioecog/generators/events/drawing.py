@@ -1,0 +1,151 @@
+"""Draw the events of some signals, one block of time after another."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ioecog.generators.events import law as marks
+from ioecog.generators.events.law import EventLaw, ripple_context
+from ioecog.generators.events.rates import LONE_RIPPLES, RIPPLES_ON_SPIKES, SPIKES
+from ioecog.generators.events.shapes import Events, add_waveforms, placed_ripples, placed_spikes
+from ioecog.generators.events.timing import pick_frames
+from ioecog.generators.events.tracks import RIPPLE_HZ, SPIKE_HZ, Tracks, log_floor
+from ioecog.generators.levels.analysis import LOG_SD
+from ioecog.generators.noise import Noise
+
+
+class EventBlock(NamedTuple):
+    spikes: Events
+    ripples: Events
+
+
+def tracks_of(blocks: list[EventBlock], signals: int, start: int, samples: int) -> Tracks:
+    """Return so many samples of these blocks' events, from a start that may be negative."""
+    tracks = Tracks.silent(signals, samples)
+    for block in blocks:
+        for track, events in zip(tracks, block, strict=True):
+            add_waveforms(track, events.rows, events.starts - start, events.waveforms)
+    return tracks
+
+
+def _numbers_within(rows: np.ndarray) -> np.ndarray:
+    """Number the events of each row from 0, in their order."""
+    order = rows.argsort(kind="stable")
+    numbers = np.empty_like(rows)
+    numbers[order] = np.arange(len(rows)) - np.searchsorted(rows[order], rows[order])
+    return numbers
+
+
+class EventStream:
+    """The events of n signals. It remembers its last block, whose refractory times reach on."""
+
+    def __init__(
+        self,
+        law: EventLaw,
+        codes: np.ndarray,
+        context: np.ndarray,
+        rates: np.ndarray,
+        spike_size: float | None,
+        noise: Noise,
+    ) -> None:
+        """`context` has the standardised codes, and `rates` (n, 3) the events a minute."""
+        has_spikes = law.spike_marks.is_fitted
+        has_ripples = law.ripple_marks.is_fitted
+        self._rates = rates * [has_spikes, has_spikes and has_ripples, has_ripples]
+        self._law = law
+        self._codes = codes
+        self._context = context
+        self._spike_size = spike_size
+        self._noise = noise
+        # What the events of one signal have in common.
+        self._spike_traits = noise("code", (1 + law.spike_marks.marks,))
+        self._ripple_traits = noise("code", (1 + law.ripple_marks.marks,))
+        self._start = 0
+        self._last = EventBlock(Events.none(), Events.none())
+
+    def next_block(self, samples: int) -> EventBlock:
+        law = self._law
+        expected = self._rates * samples / law.sfreq / 60
+        # One number rounds all kinds, so that no more ripples ride on spikes than there are spikes.
+        rounding = ndtr(self._noise("code", (1,))).clip(1e-4, 1 - 1e-4)
+        counts = np.floor(expected + rounding).astype(int)
+        frames = samples // law.hop
+
+        earlier = [self._last.spikes]
+        rows, peaks = self._place(
+            counts[:, SPIKES], frames, law.spike_influence.cpu().numpy(), earlier
+        )
+        spikes, levels = self._spikes(rows, peaks)
+
+        # Higher spikes are likelier to carry a ripple.
+        likeliest_first = np.lexsort((-levels - self._normal(rows, 1)[:, 0], rows))
+        hosts = likeliest_first[_numbers_within(rows) < counts[rows, RIPPLES_ON_SPIKES]]
+        earlier = [self._last.ripples, spikes]
+        lone_rows, lone_peaks = self._place(
+            counts[:, LONE_RIPPLES], frames, law.ripple_influence.cpu().numpy(), earlier
+        )
+        ripples = self._ripples(
+            rows=np.r_[rows[hosts], lone_rows],
+            peaks=np.r_[peaks[hosts], lone_peaks],
+            host_levels=np.r_[levels[hosts], np.full(len(lone_rows), np.nan)],
+        )
+        self._start += samples
+        self._last = EventBlock(spikes, ripples)
+        return self._last
+
+    def _normal(self, rows: np.ndarray, count: int) -> np.ndarray:
+        """Return so many standard normal values for each event of these rows."""
+        numbers = _numbers_within(rows)
+        return self._noise("mark", (numbers.max(initial=-1) + 1, count))[rows, numbers]
+
+    def _place(
+        self, counts: np.ndarray, frames: int, influence: np.ndarray, earlier: list[Events]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows and the peaks of so many events (n,) in the block."""
+        hop = self._law.hop
+        priority, position = self._noise("event", (2, frames)).swapaxes(0, 1)
+        earlier_rows = np.concatenate([events.rows for events in earlier])
+        earlier_frames = (np.concatenate([events.peaks for events in earlier]) - self._start) // hop
+        rows, picked = pick_frames(priority, counts, influence, (earlier_rows, earlier_frames))
+        within_frame = np.minimum(ndtr(position[rows, picked]) * hop, hop - 1).astype(int)
+        return rows, self._start + picked * hop + within_frame
+
+    def _spikes(self, rows: np.ndarray, peaks: np.ndarray) -> tuple[Events, np.ndarray]:
+        """Return spikes that are placed at these peaks, and their levels."""
+        law = self._law
+        fresh = self._normal(rows, 1 + law.spike_marks.marks)
+        scores = self._normal(rows, len(law.prior_mean))
+        if not len(rows):
+            return Events.none(), np.empty(0)
+
+        drawn = law.spike_marks.sample(self._context[rows], self._spike_traits[rows], fresh)
+        scores *= np.exp(drawn[:, [marks.LOG_ROUGHNESS]])
+        scores[:, : marks.MAIN_DIRECTIONS] = drawn[:, marks.SHAPE]
+        levels = drawn[:, marks.LEVEL]
+        floors = log_floor(self._codes, SPIKE_HZ, law.sfreq)[rows]
+        heights = np.copysign(np.exp(levels + floors), drawn[:, marks.SIGN])
+        prior = law.prior
+        weights = heights[:, None] * (prior.mean + scores @ prior.factor.T)
+        spikes = placed_spikes(rows, peaks, weights, law.sfreq)
+        if self._spike_size is None:
+            return spikes, levels
+        factors = self._spike_size * np.exp(self._codes[rows, LOG_SD]) / abs(spikes.heights)
+        return spikes.scaled(factors), levels + np.log(factors)
+
+    def _ripples(self, rows: np.ndarray, peaks: np.ndarray, host_levels: np.ndarray) -> Events:
+        """Return ripples at these peaks. Those with a host's level are moved by their lag."""
+        law = self._law
+        fresh = self._normal(rows, 1 + law.ripple_marks.marks)
+        cycles = ndtr(self._normal(rows, 1)[:, 0])
+        if not len(rows):
+            return Events.none()
+
+        context = ripple_context(self._context[rows], host_levels)
+        drawn = law.ripple_marks.sample(context, self._ripple_traits[rows], fresh)
+        lags = np.where(np.isfinite(host_levels), drawn[:, marks.LAG], 0)
+        peaks = peaks + np.round(lags * law.sfreq).astype(int)
+        log_heights = drawn[:, marks.LEVEL] + log_floor(self._codes, RIPPLE_HZ, law.sfreq)[rows]
+        phasors = np.exp(log_heights + 2j * np.pi * cycles)
+        hz = drawn[:, marks.HZ]
+        return placed_ripples(rows, peaks, phasors, hz, drawn[:, marks.SD_SECONDS], law.sfreq)

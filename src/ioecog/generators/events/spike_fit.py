@@ -1,0 +1,131 @@
+"""Split recorded windows into their spikes and the background beneath them.
+
+Around a spike, the signal is the spike plus the background. All that is known beforehand is the
+background's spectrum, and a Gaussian *prior* of the spikes' shapes. Each way in which a shape may
+vary is shared out between the two by their variances. So a spike that is drawn like the fitted
+ones, on a background that is drawn like the remaining one, varies as much as the recording did.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ioecog.generators.events.shapes import add_waveforms, bumps, spike_lags
+from ioecog.generators.levels.analysis import margin_samples, pad
+from ioecog.generators.levels.spectrum import fit_spectrum, response
+from ioecog.system.cores import parallel_map
+
+SWEEPS = 3  # each refits the background's spectrum, and then one spike after another
+PRIOR_SWEEPS = 7
+MOST_PRIOR_SPIKES = 600
+FIRST_SD = 0.5  # of each bump's weight, in the spike's heights
+RINGING_SECONDS = 0.4  # by which whitening lengthens a spike
+
+
+class ShapePrior(NamedTuple):
+    """A Gaussian of the bumps' weights, for an upright spike of height 1."""
+
+    mean: np.ndarray  # (bumps,)
+    factor: np.ndarray  # (bumps, bumps): times its transpose, it is the covariance. Widest first.
+
+    @classmethod
+    def vague(cls, sfreq: float) -> "ShapePrior":
+        count = len(bumps(sfreq))
+        return cls(np.zeros(count), FIRST_SD * np.eye(count))
+
+    def updated(self, shapes: np.ndarray) -> "ShapePrior":
+        """Return the Gaussian of shapes (n, bumps). This one counts as one more shape."""
+        deviations = shapes - shapes.mean(0)
+        covariance = (deviations.T @ deviations + self.factor @ self.factor.T) / (len(shapes) + 1)
+        variances, directions = np.linalg.eigh(covariance)
+        return ShapePrior(shapes.mean(0), np.fliplr(directions * np.sqrt(variances.clip(0))).copy())
+
+
+class SpikyWindow(NamedTuple):
+    trace: np.ndarray  # (samples,) in µV
+    peaks: np.ndarray  # (spikes,) in samples
+    heights: np.ndarray  # in µV, negative for a spike that points down
+
+
+class SpikeFit(NamedTuple):
+    shapes: np.ndarray  # (spikes, bumps): each spike's weights, over its height
+    removed: np.ndarray  # likewise, what to subtract so that the background is left
+
+
+def spike_trace(window: SpikyWindow, weights: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return the sum (samples,) of a window's spikes, given their weights (spikes, bumps)."""
+    trace = np.zeros((1, len(window.trace)), "f4")
+    waveforms = (window.heights[:, None] * weights) @ bumps(sfreq)
+    starts = window.peaks + spike_lags(sfreq)[0]
+    add_waveforms(trace, np.zeros_like(starts), starts, waveforms)
+    return trace[0]
+
+
+def _whitened(background: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the background and the bumps (bumps, lags), under the filter that whitens it."""
+    centred = (background - background.mean())[None]
+    whitening = -fit_spectrum(centred, sfreq)
+
+    def whiten(rows: np.ndarray, length: int) -> np.ndarray:
+        return fft.irfft(fft.rfft(rows, length) * response(whitening, length, sfreq), length)
+
+    padded = pad(centred, sfreq)
+    start = margin_samples(sfreq)
+    white = whiten(padded, padded.shape[1])[0, start : start + len(background)]
+    lags = bumps(sfreq).shape[1] + round(RINGING_SECONDS * sfreq)
+    white_bumps = whiten(bumps(sfreq).astype("f4"), 2 * fft.next_fast_len(lags, real=True))
+    return white.astype("f8"), white_bumps[:, :lags].astype("f8")
+
+
+def _sweep(window: SpikyWindow, removed: np.ndarray, prior: ShapePrior, sfreq: float) -> SpikeFit:
+    """Fit each spike again, to what the others leave."""
+    white, white_bumps = _whitened(window.trace - spike_trace(window, removed, sfreq), sfreq)
+    # Along these directions, both the prior and the whitened background are uncorrelated.
+    variations = prior.factor.T @ white_bumps
+    whole = np.linalg.eigh(variations @ variations.T)
+
+    fit = SpikeFit(np.empty_like(removed), np.empty_like(removed))
+    starts = window.peaks + spike_lags(sfreq)[0]
+    for spike, (start, height) in enumerate(zip(starts, window.heights, strict=True)):
+        lags = slice(max(0, -start), min(white_bumps.shape[1], len(white) - start))
+        stretch = white[start + lags.start : start + lags.stop]  # a view, which is changed
+        seen = variations[:, lags]
+        is_cut = seen.shape != variations.shape
+        powers, directions = np.linalg.eigh(seen @ seen.T) if is_cut else whole
+
+        stretch += height * (removed[spike] - prior.mean) @ white_bumps[:, lags]
+        snr = np.maximum(height**2 * powers, 1e-9)
+        least_squares = height * (seen @ stretch) @ directions / snr
+        spike_share = np.sqrt(snr / (1 + snr))
+        background_share = np.sqrt(1 / (1 + snr))
+        to_weights = prior.factor @ directions
+        fit.shapes[spike] = prior.mean + to_weights @ (spike_share * least_squares)
+        fit.removed[spike] = prior.mean + to_weights @ ((1 - background_share) * least_squares)
+        stretch -= height * (fit.removed[spike] - prior.mean) @ white_bumps[:, lags]
+    return fit
+
+
+def fit_spikes(window: SpikyWindow, prior: ShapePrior, sfreq: float) -> SpikeFit:
+    usual = np.tile(prior.mean, (len(window.peaks), 1))
+    fit = SpikeFit(usual, usual)
+    for _ in range(SWEEPS):
+        fit = _sweep(window, fit.removed, prior, sfreq)
+    return fit
+
+
+def fit_prior(windows: list[SpikyWindow], sfreq: float) -> ShapePrior:
+    """Fit the spikes and their prior in turn, on evenly spaced windows."""
+    spikes = sum(len(window.peaks) for window in windows)
+    windows = windows[:: 1 + spikes // MOST_PRIOR_SPIKES]
+    prior = ShapePrior.vague(sfreq)
+    removed = [np.zeros((len(window.peaks), len(prior.mean))) for window in windows]
+
+    def sweep(index: int) -> SpikeFit:
+        return _sweep(windows[index], removed[index], prior, sfreq)
+
+    for _ in range(PRIOR_SWEEPS):
+        fits = parallel_map(sweep, range(len(windows)))
+        removed = [fit.removed for fit in fits]
+        prior = prior.updated(np.concatenate([fit.shapes for fit in fits]))
+    return prior

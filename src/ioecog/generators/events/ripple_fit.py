@@ -6,7 +6,7 @@ import numpy as np
 
 from ioecog.features.detectors.ripples import band_gain
 from ioecog.features.detectors.scanning import Padded
-from ioecog.generators.events.shapes import ripple_lags, ripple_tones
+from ioecog.generators.events.shapes import ripple_lags, ripple_parts
 
 RIPPLE_HZ = (80.0, 250.0)
 PASSBAND_HZ = (65.0, 280.0)  # wider, since a short ripple has side bands
@@ -22,6 +22,11 @@ class RippleFit(NamedTuple):
     hz: np.ndarray
     sd_seconds: np.ndarray
     phasors: np.ndarray  # complex, in µV: the amplitude and the phase at the peak
+
+
+def _tones(hz: np.ndarray, sd_seconds: np.ndarray, sfreq: float) -> np.ndarray:
+    envelopes, angles = ripple_parts(hz, sd_seconds, sfreq)
+    return envelopes * np.exp(1j * angles)
 
 
 def fit_ripples(
@@ -41,7 +46,7 @@ def fit_ripples(
     sd_seconds = np.full(len(peaks), FIRST_SD_SECONDS)
     highest_hz = min(RIPPLE_HZ[1], TOP_SHARE * sfreq)
     for _ in range(ROUNDS):
-        matched = around[peaks] * ripple_tones(hz, sd_seconds, sfreq).conj()
+        matched = around[peaks] * _tones(hz, sd_seconds, sfreq).conj()
         matched /= matched.sum(1, keepdims=True) + 1e-20
         centre = matched.real @ lags
         # Envelope times window has half the variance of each, once they are alike.
@@ -51,6 +56,6 @@ def fit_ripples(
         sd_seconds = np.clip(np.sqrt(2 * variance) / sfreq, *SD_SECONDS)
         peaks = np.clip(peaks + np.round(centre).astype(int), onsets, stops)
 
-    tones = ripple_tones(hz, sd_seconds, sfreq)
+    tones = _tones(hz, sd_seconds, sfreq)
     phasors = (around[peaks] * tones.conj()).sum(1) / np.square(abs(tones)).sum(1)
     return RippleFit(peaks, hz, sd_seconds, phasors)

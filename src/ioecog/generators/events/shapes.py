@@ -20,7 +20,7 @@ TAPERED_SHARE = 0.2
 PEAK_SECONDS = 0.025  # how far a spike's highest point may lie from where it was placed
 TROUGH_SECONDS = 0.04  # how far its onset and its end may lie from that
 
-RIPPLE_REACH_SECONDS = 0.25  # of its waveform, to each side of its peak
+RIPPLE_REACH_SECONDS = 0.2  # of its waveform, to each side of its peak
 RIPPLE_SDS = 2.0  # it is said to last for so many SDs of its envelope to each side
 
 
@@ -98,11 +98,13 @@ def ripple_lags(sfreq: float) -> np.ndarray:
     return np.arange(-reach, reach + 1)
 
 
-def ripple_tones(hz: np.ndarray, sd_seconds: np.ndarray, sfreq: float) -> np.ndarray:
-    """Return complex tones (n, lags) under Gaussian envelopes of height 1."""
+def ripple_parts(
+    hz: np.ndarray, sd_seconds: np.ndarray, sfreq: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return Gaussian envelopes (n, lags) of height 1, and the tones' angles, 0 at the peak."""
     seconds = ripple_lags(sfreq) / sfreq
     log_envelopes = np.maximum(-0.5 * np.square(seconds / sd_seconds[:, None]), -25)
-    return np.exp(log_envelopes + 2j * np.pi * hz[:, None] * seconds)
+    return np.exp(log_envelopes, dtype="f4"), (2 * np.pi * hz[:, None] * seconds).astype("f4")
 
 
 def placed_ripples(
@@ -114,11 +116,13 @@ def placed_ripples(
     sfreq: float,
 ) -> Events:
     """Return ripples, given their complex amplitude in µV at the peak."""
+    envelopes, angles = ripple_parts(hz, sd_seconds, sfreq)
+    tones = np.cos(angles + np.angle(phasors)[:, None], dtype="f4")
     reach = np.round(RIPPLE_SDS * sd_seconds * sfreq).astype(int)
     return Events(
         rows=rows,
         starts=peaks + ripple_lags(sfreq)[0],
-        waveforms=(phasors[:, None] * ripple_tones(hz, sd_seconds, sfreq)).real,
+        waveforms=abs(phasors)[:, None] * envelopes * tones,
         onsets=peaks - reach,
         peaks=peaks,
         stops=peaks + reach,

@@ -38,10 +38,11 @@ def pick_frames(
     margin = 3 * reach
     scores = np.full((len(normal), normal.shape[1] + 2 * margin), -np.inf)
     # With Gumbel noise, the highest score is a draw in proportion to the factors.
-    scores[:, margin:-margin] = -np.log(-special.log_ndtr(normal.astype("f8")))
-    for row, frame in zip(*earlier, strict=True):
-        if frame >= -reach:
-            scores[row, margin + frame + lags] += both_sides
+    has_events = counts > 0
+    exponential = -np.log1p(-special.ndtr(-normal[has_events].clip(-5, None)))
+    scores[has_events, margin:-margin] = -np.log(exponential)
+    rows, frames = (column[earlier[1] >= -reach, None] for column in earlier)
+    np.add.at(scores, (rows, margin + frames + lags), np.tile(both_sides, (len(rows), 1)))
 
     picks = np.zeros((len(normal), counts.max()), int)
     for number in range(picks.shape[1]):

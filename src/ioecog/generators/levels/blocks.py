@@ -16,7 +16,7 @@ from ioecog.generators.levels.vocoder import vocoder_hop
 Item = TypeVar("Item")
 
 # A block holds at least a training window, and enough that its overhead counts for little.
-LEAST_BLOCK_SAMPLES = 2**14
+LEAST_BLOCK_SAMPLES = 2**15
 LEAST_BLOCK_MARGINS = 12
 
 

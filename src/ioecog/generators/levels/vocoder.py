@@ -120,15 +120,17 @@ class Vocoder(nn.Module):
 
     def _noise_bands(self, coloured: Tensor, samples: int) -> Tensor:
         """Split the noise's transform into bands (n, bands, frames, hop) that add up to it."""
-        weights = self._tensor(self.bands.weights(samples)).square()
-        bands = irfft(coloured[:, None] * weights, samples)
+        weights = self._tensor(self.bands.weights(samples)).square().to(coloured.dtype)
+        # A real gain on real noise leaves the end bins real, so torch's own transform will do.
+        bands = fft.irfft(coloured[:, None] * weights, samples)
         return bands.unflatten(2, (samples // self.hop, self.hop))
 
     def _noise_clues(self, coloured: Tensor, noise_bands: Tensor, colour: Tensor) -> list[Tensor]:
         """Tell the network what the noise does in each frame, so that it can build on that."""
-        power = noise_bands.square().mean(3)
+        power = torch.linalg.vector_norm(noise_bands, dim=3).square() / self.hop
         mean_power = power.mean(2, keepdim=True) + 1e-20
-        frame_means = noise_bands.mean(3) * mean_power.rsqrt()
+        frame_means = noise_bands @ torch.full_like(noise_bands[0, 0, 0], 1 / self.hop)
+        frame_means = frame_means * mean_power.rsqrt()
         envelopes = (power / mean_power + FLOOR).log()
         # The phase of the noise's slow waves, to which faster bands and events are often locked.
         frames = noise_bands.shape[2]
@@ -197,10 +199,11 @@ class Vocoder(nn.Module):
         neighbours = _cached_between_knots(trains.shape[2], self.sfreq, self.knots)
         lower_knot, upper_weight = map(self._tensor, neighbours)
         # The parts stay real until here: on MPS, a complex index_select has a wrong gradient.
-        below = kernels.index_select(3, lower_knot)
-        rise = kernels.diff().index_select(3, lower_knot)
-        spectra = torch.complex(*(below + rise * upper_weight).unbind(2))
-        return (fft.rfft(trains) * spectra).sum(1)
+        by_knot = kernels.permute(3, 0, 1, 2).contiguous()  # whole rows are far quicker to pick
+        below = by_knot.index_select(0, lower_knot)
+        rise = by_knot.diff(dim=0).index_select(0, lower_knot)
+        spectra = torch.view_as_complex(below.addcmul(rise, upper_weight[:, None, None, None]))
+        return (fft.rfft(trains) * spectra.permute(1, 2, 0)).sum(1)
 
     def _slow_transform(self, slow_wave: Tensor) -> Tensor:
         """Return the transform (n, bins) of a wave (n, frames), low-passed to hide its frames."""

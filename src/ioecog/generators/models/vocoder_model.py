@@ -106,7 +106,13 @@ def frame_shifts(normal: np.ndarray, hop: int) -> np.ndarray:
 
 
 def rolled(signals: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    return np.stack([np.roll(row, shift) for row, shift in zip(signals, shifts, strict=True)])
+    """Delay each row circularly, by less than its length."""
+    delayed = np.empty_like(signals)
+    for row, shift in enumerate(shifts % signals.shape[1]):
+        cut = signals.shape[1] - shift
+        delayed[row, shift:] = signals[row, :cut]
+        delayed[row, :shift] = signals[row, cut:]
+    return delayed
 
 
 class VocoderModel(LevelModel):

@@ -7,6 +7,8 @@ from benchmarks.common import print_table
 
 SPEED = ["sampling", "features", "ingest", "quality"]  # the default
 OTHERS = [
+    "realism",
+    "known_events",
     "spikes",
     "seizures",
     "detectors",

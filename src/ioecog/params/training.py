@@ -53,7 +53,7 @@ class WaveformFlow(Section):
 
 
 class PulseGan(Section):
-    steps: PositiveInt = setting(2000, "Updates of the generator and its critic")
+    steps: PositiveInt = setting(1600, "Updates of the generator and its critic")
     batch_size: PositiveInt = setting(24, "Crops per update")
     learning_rate: PositiveFloat = setting(6e-3, "The generator's highest rate; it falls to zero")
     width: PositiveInt = setting(24, "Channels of the generator")

@@ -20,6 +20,14 @@ class EventBlock(NamedTuple):
     ripples: Events
 
 
+class Wishes(NamedTuple):
+    """What n signals' events are to be like. Sizes are in SDs of the background."""
+
+    rates: np.ndarray  # (n, 3), in events a minute
+    tallest: np.ndarray  # (n,), which no spike exceeds
+    spike_size: float | None  # of every spike, whatever `tallest` says
+
+
 def tracks_of(blocks: list[EventBlock], signals: int, start: int, samples: int) -> Tracks:
     """Return so many samples of these blocks' events, from a start that may be negative."""
     tracks = Tracks.silent(signals, samples)
@@ -45,18 +53,17 @@ class EventStream:
         law: EventLaw,
         codes: np.ndarray,
         context: np.ndarray,
-        rates: np.ndarray,
-        spike_size: float | None,
+        wishes: Wishes,
         noise: Noise,
     ) -> None:
-        """`context` has the standardised codes, and `rates` (n, 3) the events a minute."""
+        """`context` has the standardised codes."""
         has_spikes = law.spike_marks.is_fitted
         has_ripples = law.ripple_marks.is_fitted
-        self._rates = rates * [has_spikes, has_spikes and has_ripples, has_ripples]
+        self._rates = wishes.rates * [has_spikes, has_spikes and has_ripples, has_ripples]
         self._law = law
         self._codes = codes
         self._context = context
-        self._spike_size = spike_size
+        self._wishes = wishes
         self._noise = noise
         # What the events of one signal have in common.
         self._spike_traits = noise("code", (1 + law.spike_marks.marks,))
@@ -128,9 +135,13 @@ class EventStream:
         prior = law.prior
         weights = heights[:, None] * (prior.mean + scores @ prior.factor.T)
         spikes = placed_spikes(rows, peaks, weights, law.sfreq)
-        if self._spike_size is None:
-            return spikes, levels
-        factors = self._spike_size * np.exp(self._codes[rows, LOG_SD]) / abs(spikes.heights)
+        background_sds = np.exp(self._codes[rows, LOG_SD])
+        if self._wishes.spike_size is None:
+            # The mixture's tails would give a window spikes far beyond any that it had.
+            limits = self._wishes.tallest[rows] * background_sds
+            factors = np.minimum(1, limits / abs(spikes.waveforms).max(1))
+        else:
+            factors = self._wishes.spike_size * background_sds / abs(spikes.heights)
         return spikes.scaled(factors), levels + np.log(factors)
 
     def _ripples(self, rows: np.ndarray, peaks: np.ndarray, host_levels: np.ndarray) -> Events:

@@ -1,4 +1,4 @@
-"""A window's rates of events: as columns of its code, and as a caller may set them."""
+"""What a window's code says of its events, and the rates that a caller may set instead."""
 
 import numpy as np
 
@@ -8,34 +8,48 @@ from ioecog.generators.pieces import EventSettings
 SPIKES = 0
 RIPPLES_ON_SPIKES = 1
 LONE_RIPPLES = 2
-COLUMNS = 3
+RATES = slice(3)
+LOG_TALLEST = 3  # the height of the tallest spike, in SDs of the background
+COLUMNS = 4
 
+USUAL_TALLEST = 3.0  # for a window without spikes
+BELOW_NONE = 1.5  # the SD with which windows without events spread below the rate 0
 LINEAR_RATE = 4.0  # a minute. A column follows the rate up to about this, and then its logarithm.
 MOST_RATE = 600.0  # a minute, whatever a stored mixture says
 
 
-def columns_of(found: Found, sfreq: float) -> np.ndarray:
+def columns_of(found: Found, background_sds: np.ndarray, sfreq: float) -> np.ndarray:
     """Return the windows' columns (n, COLUMNS).
 
-    Counts are blurred by up to a half, since a mixture of Gaussians cannot hold ties.
+    A mixture of Gaussians cannot hold ties. So counts are blurred by up to a half, and the many
+    counts of 0 are spread widely below that.
     """
     windows, samples = found.tracks.spikes.shape
     is_on_spike = found.ripples["host"] >= 0
     kinds = [found.spikes, found.ripples[is_on_spike], found.ripples[~is_on_spike]]
     counts = np.column_stack([np.bincount(kind["window"], minlength=windows) for kind in kinds])
-    blur = np.random.default_rng(0).uniform(-0.5, 0.5, counts.shape)
-    return np.arcsinh((counts + blur) * 60 * sfreq / samples / LINEAR_RATE)
+    rng = np.random.default_rng(0)
+    is_none = counts == 0
+    blurred = counts + np.where(is_none, 0.49, rng.uniform(-0.5, 0.5, counts.shape))
+    rates = np.arcsinh(blurred * 60 * sfreq / samples / LINEAR_RATE)
+    rates -= is_none * abs(rng.normal(0, BELOW_NONE, counts.shape))
+
+    tallest = abs(found.tracks.spikes).max(1) / background_sds
+    tallest[is_none[:, SPIKES]] = USUAL_TALLEST
+    return np.column_stack([rates, np.log(tallest)])
 
 
 def per_minute(columns: np.ndarray, window_seconds: float) -> np.ndarray:
-    """Return the rates that columns (..., COLUMNS) stand for, without their blur."""
+    """Return the rates (..., 3) that columns (..., COLUMNS) stand for, without their blur."""
     minutes = window_seconds / 60
-    blurred = np.sinh(columns.clip(0, np.arcsinh(MOST_RATE / LINEAR_RATE))) * LINEAR_RATE
+    blurred = (
+        np.sinh(columns[..., RATES].clip(0, np.arcsinh(MOST_RATE / LINEAR_RATE))) * LINEAR_RATE
+    )
     return np.round(blurred * minutes).astype("f8") / minutes
 
 
 def misfit(rates: np.ndarray, settings: EventSettings) -> np.ndarray:
-    """Return how far each row of rates (..., COLUMNS) is from those that are set."""
+    """Return how far each row of rates (..., 3) is from those that are set."""
     ripples = rates[..., RIPPLES_ON_SPIKES] + rates[..., LONE_RIPPLES]
     pairs = [
         (rates[..., SPIKES], settings.spikes_per_minute),
@@ -50,7 +64,7 @@ def misfit(rates: np.ndarray, settings: EventSettings) -> np.ndarray:
 
 
 def as_set(rates: np.ndarray, settings: EventSettings) -> np.ndarray:
-    """Change rates (n, COLUMNS) to those that are set, and keep the rest in proportion."""
+    """Change rates (n, 3) to those that are set, and keep the rest in proportion."""
     spikes, on_spikes, lone = rates.T
     on_spikes = np.minimum(on_spikes, spikes)
     if settings.spikes_per_minute is not None:

@@ -28,11 +28,11 @@ import numpy as np
 import torch
 
 from ioecog.generators.events import finding, rates
-from ioecog.generators.events.drawing import EventStream
+from ioecog.generators.events.drawing import EventStream, Wishes
 from ioecog.generators.events.law import FEWEST_EVENTS, EventLaw
 from ioecog.generators.events.spike_fit import fit_prior
 from ioecog.generators.levels import detail
-from ioecog.generators.levels.analysis import Levels
+from ioecog.generators.levels.analysis import LOG_SD, Levels
 from ioecog.generators.levels.bands import Bands
 from ioecog.generators.levels.blocks import BlockLayout
 from ioecog.generators.levels.pulse_codes import Upright, as_waveforms, pulse_levels, turn_upright
@@ -93,15 +93,18 @@ class PulseGanModel(VocoderModel):
     def _event_stream(self, codes: np.ndarray, events: EventSettings, noise: Noise) -> EventStream:
         wanted_rates = rates.as_set(self._rates(codes), events)
         context = self.mixture.standardised(codes)
-        return EventStream(self.law, codes, context, wanted_rates, events.spike_size, noise)
+        tallest = np.exp(codes[:, self.rate_columns][:, rates.LOG_TALLEST])
+        wishes = Wishes(wanted_rates, tallest, events.spike_size)
+        return EventStream(self.law, codes, context, wishes, noise)
 
     # From signals to codes
 
     def _levels(self, upright: Upright, found: finding.Found) -> Levels:
         """Return the levels of the backgrounds, with the windows' rates of events in the codes."""
         levels = pulse_levels(upright.signals - found.tracks.total(), upright, self.sfreq)
-        columns = [self.flip_offsets(levels.codes), rates.columns_of(found, self.sfreq)]
-        return levels._replace(codes=np.hstack(columns, dtype="f4"))
+        columns = rates.columns_of(found, np.exp(levels.codes[:, LOG_SD]), self.sfreq)
+        codes = np.hstack([self.flip_offsets(levels.codes), columns], dtype="f4")
+        return levels._replace(codes=codes)
 
     def _without_detail(self, upright: Upright) -> Upright:
         signals = detail.without_detail(upright.signals, self.detail.cpu().numpy(), self.sfreq)

@@ -28,6 +28,9 @@ class Bumps(Model):
     def trainer(self, windows, seed, start=None):
         raise NotImplementedError
 
+    def piece_samples(self, samples):
+        return self.samples
+
     def synthesise(self, samples, noise, classes):
         return np.hstack([p.signals for p in self.pieces(samples, noise, classes, AS_LEARNED)])
 

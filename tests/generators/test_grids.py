@@ -94,7 +94,7 @@ def test_a_released_generator_gives_the_grid_that_it_gave():
 
 
 def test_a_filled_contact_is_as_loud_and_as_correlated_as_the_hidden_one():
-    real, bad = grids(8, seed=3), np.arange(16).reshape(4, 4) == 5
+    real, bad = grids(32, seed=3), np.arange(16).reshape(4, 4) == 5
     filled = [ioecog.fill_grid(trained(), grid, SFREQ, bad, seed) for seed, grid in enumerate(real)]
     made, interpolated = np.array([own.signals for own in filled]), real.copy()
     interpolated[:, 1, 1] = real[:, [0, 2, 1, 1], [1, 1, 0, 2]].mean(1)

@@ -67,8 +67,12 @@ def test_deterministic_kernels_are_asked_for_while_cuda_is_claimed():
 def test_a_step_never_waits_for_its_device_and_mixes_in_no_other(name, monkeypatch):
     adam = torch.optim.Adam  # whose fused kernels `meta` lacks
     monkeypatch.setattr(torch.optim, "Adam", lambda *a, fused=None, **k: adam(*a, **k))
-    model = MODELS[name](128.0, 1024, MODELS[name].Settings()).to(META)
-    trainer = model.trainer(Windows.of(spiky(12).astype("f4"), 128.0), 0)
+    model = MODELS[name](128.0, 1024, MODELS[name].Settings())
+    windows = Windows.of(spiky(12).astype("f4"), 128.0)
+    if name == "pulse_gan":  # what comes before its steps reads stored values, and `meta` has none
+        examples = model.examples(windows, 0, None)
+        monkeypatch.setattr(model, "examples", lambda *_: examples)
+    trainer = model.to(META).trainer(windows, 0)
     losses = trainer.update(1, np.random.default_rng(0))
     assert losses and all(loss.device == META for loss in losses.values())
 

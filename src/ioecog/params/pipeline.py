@@ -144,7 +144,7 @@ class Params(Project):
         "ingest.test_share=0.6",
         "ingest.validation_share=0.1",
         "evaluate.windows=100",
-        "train_gan.pulse_gan.steps=1200",
+        "train_gan.pulse_gan.steps=800",
         "train_gan.adapt_share=0.25",
         "train_gan.envelope_gan.steps=300",
         "train_gan.waveform_flow.steps=1600",

@@ -70,10 +70,10 @@ train_gan:
   checks: 2                         # Checkpoints scored on validation; the best is kept
   checkpoint_seconds: 10.0          # How often to save the state that a killed run resumes from
   pulse_gan:
-    steps: 1200                     # Updates of the generator and its critic
-    batch_size: 32                  # Crops per update
-    learning_rate: 0.002            # The generator's highest rate; it falls to zero
-    width: 32                       # Channels of the generator
+    steps: 800                      # Updates of the generator and its critic
+    batch_size: 24                  # Crops per update
+    learning_rate: 0.006            # The generator's highest rate; it falls to zero
+    width: 24                       # Channels of the generator
   dcwgan_gp:
     steps: 200                      # Generator updates
     epochs: null                    # Passes over the windows; replaces steps when set

@@ -47,12 +47,15 @@ def fit_ripples(
     highest_hz = min(RIPPLE_HZ[1], TOP_SHARE * sfreq)
     for _ in range(ROUNDS):
         matched = around[peaks] * _tones(hz, sd_seconds, sfreq).conj()
-        matched /= matched.sum(1, keepdims=True) + 1e-20
-        centre = matched.real @ lags
+        # What is left of the tone turns by the error of the frequency, from sample to sample.
+        turn = np.angle((matched[:, 1:] * matched[:, :-1].conj()).sum(1))
+        hz = np.clip(hz + turn * sfreq / (2 * np.pi), RIPPLE_HZ[0], highest_hz)
+        matched *= np.exp(-1j * turn[:, None] * lags)
+        in_phase = (matched * matched.sum(1, keepdims=True).conj()).real
+        in_phase /= in_phase.sum(1, keepdims=True) + 1e-20
+        centre = in_phase @ lags
         # Envelope times window has half the variance of each, once they are alike.
-        variance = np.maximum(matched.real @ np.square(lags) - np.square(centre), 1)
-        radians_per_sample = (matched.imag @ lags) / variance
-        hz = np.clip(hz + radians_per_sample * sfreq / (2 * np.pi), RIPPLE_HZ[0], highest_hz)
+        variance = np.maximum(in_phase @ np.square(lags) - np.square(centre), 1)
         sd_seconds = np.clip(np.sqrt(2 * variance) / sfreq, *SD_SECONDS)
         peaks = np.clip(peaks + np.round(centre).astype(int), onsets, stops)
 

@@ -2,10 +2,21 @@
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
 from ioecog.generators.events.drawing import EventBlock
 from ioecog.generators.events.shapes import Events
 from ioecog.generators.pieces import RIPPLE, SPIKE
+
+RIPPLE_BAND_HZ = 20.0  # over which a ripple's power spreads
+
+
+def as_filtered(ripples: Events, detail: np.ndarray, sfreq: float) -> Events:
+    """Return ripples with the heights that they have once the detail has filtered them."""
+    points = 1 + round(RIPPLE_BAND_HZ / (sfreq / 2) * len(detail))
+    gains = ndimage.uniform_filter1d(np.exp(detail), points)
+    ripple_gains = np.interp(ripples.hz, np.linspace(0, sfreq / 2, len(detail)), gains)
+    return ripples._replace(heights=ripples.heights * ripple_gains)
 
 
 def event_table(

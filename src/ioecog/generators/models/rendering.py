@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import fft
 
 from ioecog.generators.events.drawing import EventBlock, EventStream, tracks_of
-from ioecog.generators.events.table import event_table
+from ioecog.generators.events.table import as_filtered, event_table
 from ioecog.generators.events.tracks import Tracks
 from ioecog.generators.levels import hum, pulses
 from ioecog.generators.levels.analysis import LOG_SD, OFFSET, SPECTRUM
@@ -51,10 +52,12 @@ class Rendering:
         for before, block, after in with_neighbours(self._blocks(events)):
             upright = fader.core(self._padded_piece(before, block, after))
             signals = self._as_recorded(upright[:, : self._samples - block.start], block.start)
-            table = None
-            if with_table:
-                table = event_table(block.events, self._signs, self._sds, self._model.sfreq)
-            yield Piece(block.start, signals, table)
+            yield Piece(block.start, signals, self._table(block.events) if with_table else None)
+
+    def _table(self, events: EventBlock) -> pd.DataFrame:
+        sfreq = self._model.sfreq
+        ripples = as_filtered(events.ripples, self._model.detail.cpu().numpy(), sfreq)
+        return event_table(events._replace(ripples=ripples), self._signs, self._sds, sfreq)
 
     def _blocks(self, events: EventStream) -> Iterator[_Block]:
         samples = self._layout.samples

@@ -36,13 +36,14 @@ def red_noise(n, seed=0):
 
 @cache
 def planted():
-    """Return 30 windows with three downward spikes, of which the first has a ripple."""
+    """Return 30 windows with three downward spikes, of which one has a ripple."""
     rng = np.random.default_rng(1)
     peaks = np.array([0.4, 2.2, 4.0]) + rng.uniform(0, 0.6, (30, 3)) + rng.uniform(0, 0.6, (30, 1))
     lags = SECONDS - peaks[..., None]
     spikes = -SPIKE_UV * (bell(lags, 0.01) + 0.3 * bell(lags - 0.2, 0.06)).sum(1)
-    cycles = RIPPLE_HZ * lags[:, 0] + rng.random((30, 1))
-    ripples = RIPPLE_UV * bell(lags[:, 0], 0.02) * np.cos(2 * np.pi * cycles)
+    host_lags = lags[np.arange(30), np.arange(30) % 3]
+    cycles = RIPPLE_HZ * host_lags + rng.random((30, 1))
+    ripples = RIPPLE_UV * bell(host_lags, 0.02) * np.cos(2 * np.pi * cycles)
     return red_noise(30) + spikes + ripples, peaks
 
 
@@ -161,7 +162,7 @@ def test_pieces_join_without_a_seam_in_noise_hum_or_rhythm():
     generator = ioecog.fit(real + tone(50, 128, 8, 20), 128, steps=2)
     signals = generator.sample(24, seconds=512, seed=0)
     layout = BlockLayout.of(signals.shape[1], 1024, 128)
-    assert layout.count == 2
+    assert layout.blocks == 2
 
     for band in ([3, 5], [20, 40], [49, 51]):
         sos = signal.butter(2, band, "bandpass", fs=128, output="sos")

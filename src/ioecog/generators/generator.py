@@ -51,9 +51,8 @@ if TYPE_CHECKING:
 MODELS: dict[str, type[Model]] = {
     model.name: model for model in (DcwganModel, EnvelopeGanModel, WaveformFlowModel, PulseGanModel)
 }
-STORED_MODELS = {  # the last two are never trained from scratch
-    model.stored_name(): model for model in (*MODELS.values(), FirstPulseGanModel, ShapedNoiseModel)
-}
+NEVER_FROM_SCRATCH: list[type[Model]] = [FirstPulseGanModel, ShapedNoiseModel]
+STORED_MODELS = {model.stored_name(): model for model in [*MODELS.values(), *NEVER_FROM_SCRATCH]}
 PLOTTED_SECONDS = 10.0
 BASE_RATE_TOLERANCE = 1e-4  # relative
 

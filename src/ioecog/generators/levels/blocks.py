@@ -23,7 +23,7 @@ LEAST_BLOCK_MARGINS = 12
 class BlockLayout(NamedTuple):
     """All lengths are in samples, and are whole frames of the vocoder."""
 
-    count: int
+    blocks: int
     samples: int  # of a block
     margin: int  # before it
     padded: int  # the block with both margins

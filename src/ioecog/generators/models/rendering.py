@@ -63,7 +63,7 @@ class Rendering:
         samples = self._layout.samples
         frames = samples // self._model.vocoder.hop
         sources = None
-        for number in range(self._layout.count):
+        for number in range(self._layout.blocks):
             white = self._noise("waveform", (samples,))
             fresh = self._model.sources(self._noise, self._codes, frames)
             sources = fresh if sources is None else fresh.following(sources)

@@ -8,6 +8,7 @@ from benchmarks.common import print_table
 SPEED = ["sampling", "features", "ingest", "quality"]  # the default
 OTHERS = [
     "realism",
+    "against_release",
     "known_events",
     "spikes",
     "seizures",

@@ -22,6 +22,7 @@ SIGNALS = 100
 SECONDS = 60
 LARGE_SD = 5
 SHIFT_SECONDS = 3.7
+MATCHING_SECONDS = 0.1  # around a stated peak, in which a detection is a hit
 SIZES = [0.5, 1, 1.5, 2, 3, 4, 6, 8]
 CUT_SECONDS = (-0.1, 0.3)  # of a real spike, around its peak
 PICTURE = Path(__file__).parents[1] / "docs" / "sensitivity.png"
@@ -79,6 +80,7 @@ def _agreement(generator: ioecog.Generator, cuts: np.ndarray) -> dict[str, float
     found = _detected(DEFAULT, signals, sfreq)
     ripples = ioecog.score_events(ioecog.detect_ripples(signals, sfreq), events)
     planted = _planted(sample(spikes_per_minute=0)[0], cuts, large, sfreq)
+    spikes_by_channel = np.bincount(spikes["channel"], minlength=SIGNALS)
     scores = {
         "stated spikes": len(spikes),
         "of them above 5 SD": len(large),
@@ -88,7 +90,7 @@ def _agreement(generator: ioecog.Generator, cuts: np.ndarray) -> dict[str, float
         "all stated spikes found": ioecog.score_events(found, spikes)["sensitivity"],
         "detected spikes that are stated": ioecog.score_events(found, spikes)["precision"],
         "control: the same with shifted times": ioecog.score_events(found, shifted)["precision"],
-        "chance": 0.1 * len(spikes) / SIGNALS / SECONDS,  # the matches are within 0.05 s
+        "chance": spikes_by_channel[found["channel"]].mean() * MATCHING_SECONDS / SECONDS,
         "stated ripples found": ripples["sensitivity"],
         "detected ripples that are stated": ripples["precision"],
     }

@@ -10,7 +10,7 @@ from scipy import signal, stats
 import ioecog
 from ioecog.evaluation.sets import phase_surrogates
 from ioecog.generators.levels import hum, pulses
-from ioecog.generators.levels.sources import NO_EVENT, draw_sources
+from ioecog.generators.levels.sources import NO_TRANSIENT, draw_sources
 from ioecog.generators.levels.spectrum import KNOTS
 from ioecog.generators.noise import independent_noise
 
@@ -41,11 +41,11 @@ def test_the_rhythm_of_beats_and_of_noise():
     assert pulses.beat_share(found).min() > 0.95 and pulses.beat_share(control).max() < 0.2
 
 
-def test_events_come_at_the_rate_that_their_sources_state():
+def test_transients_come_at_the_rate_that_their_sources_state():
     rhythm = np.tile(np.log([[3, 1, 0.01, 0.01]], dtype="f4"), (5, 1))
     sources = draw_sources(independent_noise(5, np.random.default_rng(0)), rhythm, 2500, 25)
-    assert ((sources.event_log_rate < np.log(0.2)).sum(1) == 20).all()
-    assert (sources.event_log_rate == NO_EVENT).mean() > 0.5
+    assert ((sources.transient_log_rate < np.log(0.2)).sum(1) == 20).all()
+    assert (sources.transient_log_rate == NO_TRANSIENT).mean() > 0.5
     assert (np.diff(sources.beat_phase) < 0).sum(1) == pytest.approx(300, abs=2)
 
 

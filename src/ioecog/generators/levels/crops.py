@@ -33,20 +33,14 @@ def _draw_crop(pool: Levels, frames: int, rng: np.random.Generator) -> tuple[np.
     return pool.codes[row], pool.envelopes[row, start:stop], waveform
 
 
-def draw_crops(
-    pools: list[Levels],
-    count: int,
-    frames: int,
-    rng: np.random.Generator,
-    flipped_share: float = 0.5,
-) -> Levels:
-    """Draw crops of up to so many frames, and turn a share of them upside down."""
+def draw_crops(pools: list[Levels], count: int, frames: int, rng: np.random.Generator) -> Levels:
+    """Draw crops of up to so many frames, and turn half of them upside down."""
     frames = min(frames, *(pool.frames for pool in pools))
     chosen_pools = rng.integers(len(pools), size=count)
     crops = [_draw_crop(pools[index], frames, rng) for index in chosen_pools]
     batch = Levels(*(np.stack(level) for level in zip(*crops, strict=True)))
     # The code states the polarity, so what is learned of one sign serves the other too.
-    flipped = rng.random(count) < flipped_share
+    flipped = rng.random(count) < 0.5
     batch.codes[flipped, SKEWS] *= -1
     batch.waveforms[flipped] *= -1
     return batch

@@ -1,6 +1,6 @@
 """What a window's code says of its pulses: their polarity, their shape and their rhythm.
 
-A pulse is either an *event*, such as a spike, or a *beat* of a rhythm, as in a seizure.
+A pulse is either a lone *transient*, such as a K-complex, or a *beat* of a rhythm, as in a seizure.
 """
 
 import numpy as np

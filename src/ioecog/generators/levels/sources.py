@@ -1,11 +1,11 @@
-"""The random sources that a vocoder shapes: latents, rare events and the beats of a rhythm.
+"""The random sources that a vocoder shapes: latents, rare transients and the beats of a rhythm.
 
 A network that is fed Gaussian noise alone hardly learns to make something rare or periodic, so
 both are given to it ready-made. It decides only how loud they are, and what they look like.
 
-Events are offered as *candidates*, each with a rate: the k-th highest candidate of a signal of
-T seconds has the rate (k − 0.5) / T. A vocoder that lets through all below 0.3 Hz makes 0.3 events
-a second.
+A *transient* is a lone pulse of the background, such as a K-complex. Transients are offered as
+*candidates*, each with a rate: the k-th highest candidate of a signal of T seconds has the rate
+(k − 0.5) / T. A vocoder that lets through all below 0.3 Hz makes 0.3 transients a second.
 """
 
 from typing import NamedTuple
@@ -19,18 +19,20 @@ from ioecog.generators.noise import Noise
 
 # How fast each random course changes.
 LATENT_HZ = (30, 30, 3, 3, 3, 1, 1, 1, 0.3, 0.3, 0.08, 0.08)
-EVENT_HZ = 4.0
+TRANSIENT_HZ = 4.0
 JITTER_HZ = 2.0
 DRIFT_HZ = 0.03
 
 JOINING_FRAMES = 64  # over which one block's sources pass into the next one's
-NO_EVENT = 8.0  # a log rate that no gate lets through
+NO_TRANSIENT = 8.0  # a log rate that no gate lets through
 
 
 class Sources(NamedTuple):
     latents: np.ndarray  # (n, frames, len(LATENT_HZ)); the others are (n, frames)
-    event_log_rate: np.ndarray  # of the frame's candidate in Hz, or `NO_EVENT`. Lower is rarer.
-    event_position: np.ndarray  # within its frame, from 0 to 1
+    transient_log_rate: (
+        np.ndarray
+    )  # of the frame's candidate in Hz, or `NO_TRANSIENT`. Lower is rarer.
+    transient_position: np.ndarray  # within its frame, from 0 to 1
     beat_phase: np.ndarray  # at the frame's start, in cycles from 0 to 1
     beat_pace: np.ndarray  # cycles in the frame
 
@@ -64,7 +66,7 @@ def _low_passed(white: np.ndarray, cutoffs_hz: tuple[float, ...], frame_rate: fl
     return smooth / np.sqrt(np.square(smooth).mean(2, keepdims=True))
 
 
-def _event_log_rates(height: np.ndarray, frame_rate: float) -> np.ndarray:
+def _transient_log_rates(height: np.ndarray, frame_rate: float) -> np.ndarray:
     """Make a candidate of each local maximum. By ranks, every signal has its share of rare ones."""
     frames = height.shape[1]
     is_peak = (height > np.roll(height, 1, axis=1)) & (height >= np.roll(height, -1, axis=1))
@@ -72,7 +74,7 @@ def _event_log_rates(height: np.ndarray, frame_rate: float) -> np.ndarray:
     log_rate_by_rank = np.log((np.arange(frames, dtype="f4") + 0.5) * frame_rate / frames)
     log_rates = np.empty_like(height)
     np.put_along_axis(log_rates, highest_first, log_rate_by_rank[None], axis=1)
-    return np.where(is_peak, log_rates, np.float32(NO_EVENT))
+    return np.where(is_peak, log_rates, np.float32(NO_TRANSIENT))
 
 
 def _phases(pace: np.ndarray, first_phase: np.ndarray) -> np.ndarray:
@@ -84,16 +86,16 @@ def draw_sources(noise: Noise, rhythm: np.ndarray, frames: int, frame_rate: floa
     """Draw sources for codes whose rhythm columns are given."""
     latents = _low_passed(noise("envelope", (len(LATENT_HZ), frames)), LATENT_HZ, frame_rate)
     timing = noise("event", (4, frames))
-    courses = _low_passed(timing[:, :3], (EVENT_HZ, JITTER_HZ, DRIFT_HZ), frame_rate)
-    event_height, jitter, drift = courses.swapaxes(0, 1)
+    courses = _low_passed(timing[:, :3], (TRANSIENT_HZ, JITTER_HZ, DRIFT_HZ), frame_rate)
+    transient_height, jitter, drift = courses.swapaxes(0, 1)
     uniform = ndtr(timing[:, 3])
 
     detuning = np.exp(rhythm[:, [LOG_JITTER]]) * jitter + np.exp(rhythm[:, [LOG_DRIFT]]) * drift
     pace = np.exp(rhythm[:, [LOG_HZ]] + detuning) / np.float32(frame_rate)
     return Sources(
         latents=latents.swapaxes(1, 2),
-        event_log_rate=_event_log_rates(event_height, frame_rate),
-        event_position=uniform,
+        transient_log_rate=_transient_log_rates(transient_height, frame_rate),
+        transient_position=uniform,
         beat_phase=_phases(pace, first_phase=uniform[:, :1]),
         beat_pace=pace,
     )

@@ -3,7 +3,7 @@
 A waveform is the sum of three parts:
 
 - the *background*, which is noise in overlapping bands, each with a gain per frame;
-- the *pulses*, which are impulses at events and beats, filtered by kernels that suit the code;
+- the *pulses*, which are impulses at transients and beats, filtered by kernels that suit the code;
 - the *slow wave*, which the network draws itself, with one value per frame.
 
 The network never writes samples, so it leaves no patches, and its cost hardly grows with the
@@ -27,12 +27,12 @@ from ioecog.learning.devices import float_range, send
 from ioecog.learning.fourier import irfft
 
 DILATIONS = (1, 2, 4, 12)
-KERNELS = 4  # two for events and two for beats. The second of each varies the shape.
+KERNELS = 4  # two for transients and two for beats. The second of each varies the shape.
 KNOTS_PER_BAND = 3  # of a kernel's spectrum
 SLOW_HZ = 2.0
 MOST_LOG_GAIN = 6.0
-FIRST_EVENT_HZ = 0.3  # the rate of events before training
-FIRST_EVENT_SIZE = 0.4  # times the code's spike shape, before training
+FIRST_TRANSIENT_HZ = 0.3  # the rate of transients before training
+FIRST_TRANSIENT_SIZE = 0.4  # times the code's spike shape, before training
 FIRST_WEIGHT_SCALE = 0.1  # of the output layers
 WEAK_SHAPE = 0.3  # a spike shape of less than this size makes weaker beats
 BEAT_POWER = 0.9  # the share of the background's power that gives way in a pure train of beats
@@ -40,7 +40,7 @@ BEAT_POWER = 0.9  # the share of the background's power that gives way in a pure
 # A *clue* is an input of the network, with one value per frame.
 CLUES_PER_BAND = 2
 SLOW_WAVE_CLUES = 2
-EVENT_CLUES = 3
+TRANSIENT_CLUES = 3
 BEAT_CLUES = 4
 
 _cached_between_knots = lru_cache(maxsize=4)(between_knots)
@@ -70,14 +70,14 @@ class Vocoder(nn.Module):
         self.track_clues = track_clues
 
         noise_clues = CLUES_PER_BAND * bands.size + SLOW_WAVE_CLUES
-        inputs = noise_clues + EVENT_CLUES + BEAT_CLUES + len(LATENT_HZ) + track_clues
+        inputs = noise_clues + TRANSIENT_CLUES + BEAT_CLUES + len(LATENT_HZ) + track_clues
         outputs = bands.size + KERNELS + 1  # the bands' gains, the pulses' sizes, the slow wave
         self.frames = DilatedNetwork(inputs, outputs, conditions, width, DILATIONS)
-        # These four set what holds for a whole signal: the kernels, and which events get through.
+        # These four set what holds for a whole signal: the kernels, and which transients pass.
         self.embed = condition_embedding(conditions, width)
         self.kernels = nn.Linear(2 * width, KERNELS * 2 * self.knots)
         self.gate = nn.Linear(2 * width, 2)
-        # How far the kernels of events and of beats follow the code's spike shape, at each knot.
+        # How far the kernels of transients and beats follow the code's spike shape, at each knot.
         self.trust = nn.Parameter(torch.ones(2, 1, self.knots))
 
         # Training starts near coloured noise, with pulses that have the code's shape.
@@ -132,7 +132,7 @@ class Vocoder(nn.Module):
         frame_means = noise_bands @ torch.full_like(noise_bands[0, 0, 0], 1 / self.hop)
         frame_means = frame_means * mean_power.rsqrt()
         envelopes = (power / mean_power + FLOOR).log()
-        # The phase of the noise's slow waves, to which faster bands and events are often locked.
+        # The phase of the noise's slow waves, to which faster bands and transients often lock.
         frames = noise_bands.shape[2]
         freqs = float_range(frames // 2, colour.device) * (self.sfreq / self.hop / frames)
         low_bins = coloured[:, : frames // 2] * colour[:, : frames // 2].abs()
@@ -143,19 +143,21 @@ class Vocoder(nn.Module):
     def _impulses(
         self, sources: Sources, embedding: Tensor, beat_share: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """Return the impulses of events and beats (n, 2, frames, hop), and the clues to them.
+        """Return the impulses of transients and beats (n, 2, frames, hop), and the clues to them.
 
         The clues say when in its frame each impulse comes. Their factors only scale them.
         """
         edges = self._sample_edges()
-        log_rate = self._tensor(sources.event_log_rate)
-        position = self._tensor(sources.event_position)
-        # A soft gate lets through the candidates that are rarer than the code's rate of events.
+        log_rate = self._tensor(sources.transient_log_rate)
+        position = self._tensor(sources.transient_position)
+        # A soft gate lets through the candidates that are rarer than the code's rate of transients.
         shift, log_slope = self.gate(embedding)[:, None].unbind(2)
-        log_threshold = math.log(FIRST_EVENT_HZ) + 3 * shift
+        log_threshold = math.log(FIRST_TRANSIENT_HZ) + 3 * shift
         gate = ((log_threshold - log_rate) * (2 * log_slope.exp())).sigmoid()
         candidates = -(position[..., None] >= edges).float().diff()
-        event_clues = torch.stack([4 * (1 - position), 4 * position, log_rate], 2) * gate[..., None]
+        transient_clues = (
+            torch.stack([4 * (1 - position), 4 * position, log_rate], 2) * gate[..., None]
+        )
 
         # A beat falls on each sample in which the phase completes a cycle.
         phase = self._tensor(sources.beat_phase)
@@ -166,7 +168,7 @@ class Vocoder(nn.Module):
         earliness = beats.sum(2) - lateness
         beat_clues = torch.stack([angle.cos(), angle.sin(), earliness, lateness], 2)
 
-        clues = torch.cat([event_clues, beat_clues * (0.3 + 1.5 * beat_share)], 2)
+        clues = torch.cat([transient_clues, beat_clues * (0.3 + 1.5 * beat_share)], 2)
         return torch.stack([candidates * gate[..., None], beats], 1), clues
 
     def _background(self, noise_bands: Tensor, log_gains: Tensor, beat_share: Tensor) -> Tensor:
@@ -182,16 +184,16 @@ class Vocoder(nn.Module):
         by_band = steering.spike_shape.unflatten(1, (2, -1))
         shape = nn.functional.interpolate(by_band, self.knots, mode="linear", align_corners=True)
         unit_shape = shape / (shape.norm(dim=1, keepdim=True) + WEAK_SHAPE)
-        event = FIRST_EVENT_SIZE * shape * self.trust[0]
+        transient = FIRST_TRANSIENT_SIZE * shape * self.trust[0]
         beat = steering.beat_share.sqrt() * unit_shape * self.trust[1]
         no_variation = torch.zeros_like(shape)
-        kernels = torch.stack([event, no_variation, beat, no_variation], 1)
+        kernels = torch.stack([transient, no_variation, beat, no_variation], 1)
         kernels = kernels + self.kernels(embedding).view_as(kernels)
         # Scale them so that a kernel of size one has the power of the noise, if it comes once a
-        # second for events, or at each beat.
+        # second for transients, or at each beat.
         samples_per_beat = self.hop / beat_pace.mean(1)
-        samples_per_event = torch.full_like(samples_per_beat, self.sfreq)
-        spacing = torch.stack([samples_per_event, samples_per_beat], 1)
+        samples_per_transient = torch.full_like(samples_per_beat, self.sfreq)
+        spacing = torch.stack([samples_per_transient, samples_per_beat], 1)
         return kernels * spacing.sqrt().repeat_interleave(2, 1)[..., None, None]
 
     def _pulse_transform(self, trains: Tensor, kernels: Tensor) -> Tensor:
@@ -217,7 +219,7 @@ class Vocoder(nn.Module):
 def _impulse_trains(impulses: Tensor, pulse_sizes: Tensor) -> Tensor:
     """Scale impulses (n, 2, frames, hop) to a train (n, KERNELS, samples) for each kernel.
 
-    For events and then for beats, `pulse_sizes` has the log amplitude and the shape's variation.
+    For transients, then beats, `pulse_sizes` has the log amplitude and the variation of shape.
     """
     amplitude = pulse_sizes[:, ::2].clamp(max=MOST_LOG_GAIN).exp()
     variation = amplitude * 3 * pulse_sizes[:, 1::2]

@@ -10,7 +10,7 @@ To make a signal (`pieces`, and `models.rendering`):
 
 1. Draw a code from a Gaussian mixture (`codes`). Each label has a mixture of its own.
 2. For each block of time (`blocks`), draw the events (`drawing`), white noise, and the *sources*:
-   slow random courses, candidate times for lesser pulses, and a rhythm's beats (`sources`).
+   slow random courses, candidate times for transients, and a rhythm's beats (`sources`).
 3. The vocoder, steered by the code and told of the events, sets how loud noise bands and pulses are
    from moment to moment. Their sum is the background's waveform (`vocoder`).
 4. A filter gives that its code's spectrum and amplitude. Add the events, and then the *detail*: the

@@ -180,7 +180,9 @@ class VocoderModel(LevelModel):
         # those are given the lowest rate that it has met.
         trained_seconds = min(self.samples, MOST_SOURCE_FRAMES * hop) / self.sfreq
         lowest_log_rate = np.float32(np.log(0.5 / trained_seconds))
-        return sources._replace(event_log_rate=np.maximum(sources.event_log_rate, lowest_log_rate))
+        return sources._replace(
+            transient_log_rate=np.maximum(sources.transient_log_rate, lowest_log_rate)
+        )
 
     def flip_offsets(self, codes: np.ndarray) -> np.ndarray:
         """Convert between the offsets of upright windows and those in the mixtures, either way.

@@ -73,7 +73,7 @@ train_gan:
     steps: 800                      # Updates of the generator and its critic
     batch_size: 24                  # Crops per update
     learning_rate: 0.006            # The generator's highest rate; it falls to zero
-    width: 24                       # Channels of the generator
+    width: 32                       # Channels of the generator
   dcwgan_gp:
     steps: 200                      # Generator updates
     epochs: null                    # Passes over the windows; replaces steps when set

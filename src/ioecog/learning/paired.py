@@ -22,7 +22,7 @@ LOGIT_SCALE = 0.5
 OUTLIER_DEVIATIONS = 4.0  # the score softly limits a difference to this
 CLIPPED_DEVIATIONS = 6  # the covariance takes in no larger difference
 COVARIANCE_STEPS = 100  # that the differences' covariance is averaged over
-WHITENING_STEPS = [25 * 2**doubling for doubling in range(16)]  # it is costly, and settles
+WHITEN_EVERY_STEPS = 100
 SHRINKAGE = 0.3  # of the correlations towards none, before they are inverted
 # The share of its projection that the critic loses per step. Without it, the critic goes on
 # pressing a fault that is mended, and training swings.
@@ -88,7 +88,10 @@ class PairedScore(nn.Module):
             differences.T, differences, beta=1 - new_share, alpha=new_share / len(differences)
         )
         self.projection.mul_(1 - FORGETTING)
-        if step + 1 in WHITENING_STEPS and self.covariance.isfinite().all():
+        if (
+            step % WHITEN_EVERY_STEPS == WHITEN_EVERY_STEPS // 2
+            and self.covariance.isfinite().all()
+        ):
             self._update_whitener()
 
 

@@ -56,7 +56,7 @@ class PulseGan(Section):
     steps: PositiveInt = setting(1600, "Updates of the generator and its critic")
     batch_size: PositiveInt = setting(24, "Crops per update")
     learning_rate: PositiveFloat = setting(6e-3, "The generator's highest rate; it falls to zero")
-    width: PositiveInt = setting(24, "Channels of the generator")
+    width: PositiveInt = setting(32, "Channels of the generator")
 
 
 def adaptation(

@@ -24,7 +24,7 @@ class Wishes(NamedTuple):
     """What n signals' events are to be like. Sizes are in SDs of the background."""
 
     rates: np.ndarray  # (n, 3), in events a minute
-    tallest: np.ndarray  # (n,), which no spike exceeds
+    tallest: np.ndarray  # (n,), of each signal's spikes
     spike_size: float | None  # of every spike, whatever `tallest` says
 
 
@@ -138,8 +138,11 @@ class EventStream:
         background_sds = np.exp(self._codes[rows, LOG_SD])
         if self._wishes.spike_size is None:
             # The mixture's tails would give a window spikes far beyond any that it had.
-            limits = self._wishes.tallest[rows] * background_sds
-            factors = np.minimum(1, limits / abs(spikes.waveforms).max(1))
+            room = self._wishes.tallest[rows] * background_sds / abs(spikes.waveforms).max(1)
+            # If all of a signal's spikes are lower, they grow until one reaches its code's.
+            least_room = np.full(len(self._codes), np.inf)
+            np.minimum.at(least_room, rows, room)
+            factors = np.minimum(room, np.maximum(1, least_room[rows]))
         else:
             factors = self._wishes.spike_size * background_sds / abs(spikes.heights)
         return spikes.scaled(factors), levels + np.log(factors)

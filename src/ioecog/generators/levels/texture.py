@@ -32,7 +32,6 @@ TAPER = 0.08  # of a crop, at each end
 LOWEST_BIN = 2.5  # the whitened view is high-passed here
 SCALES = 6  # of the envelopes' changes, in octaves from a frame
 LEAD_SCALES = (1, 3)  # at which the critic sees which band leads another
-BAND_GAPS = (0, 1, 2, 4, 7, 11)  # between two bands that it compares
 SPECTRUM_BANDS = 48
 LAGS_IN_PERIODS = (0.5, 1, 2, 3, 4)  # of the code's rhythm, at which views are autocorrelated
 SLOW_COSINES = [2, 4, 8]  # in each of three groups, from the slowest that fits a stretch
@@ -44,7 +43,6 @@ TIER_STEP = 4  # between the rates at which bands are handled
 FLOOR = 0.3  # of a band's power
 MOMENT_FLOOR = 0.01
 POWER_FLOOR = 0.15
-RESPONSE_FLOOR = 0.02
 
 
 def _mean_products(first: Tensor, second: Tensor) -> Tensor:
@@ -64,11 +62,11 @@ def _compress(statistics: Tensor) -> Tensor:
 def _envelope_statistics(power: Tensor, envelopes: Tensor) -> list[Tensor]:
     """Say how bands (n, bands, frames) burst: how much, how fast, and which of them together."""
     bands = power.shape[1]
-    pairs = [low * bands + low + gap for gap in BAND_GAPS for low in range(bands - gap)]
-    pair_indices = send(np.array(pairs), power.device)
+    rows, columns = torch.triu_indices(bands, bands, device=power.device)
+    upper_triangle = rows * bands + columns
 
     def band_pairs(first: Tensor, second: Tensor) -> Tensor:
-        return _mean_products(first, second)[:, pair_indices]
+        return _mean_products(first, second)[:, upper_triangle]
 
     mean = envelopes.mean(2, keepdim=True)
     statistics = [mean[..., 0], band_pairs(mean, mean)]
@@ -184,14 +182,12 @@ def _stretch_summary(power: Tensor, views: Tensor, crops_per_stretch: int) -> Te
     squares = views.square()
     relative_power = power / mean_power.repeat_interleave(crops_per_stretch, 0)
     variance = mean(squares) + MOMENT_FLOOR
-    relative_squares = squares / variance.repeat_interleave(crops_per_stretch, 0)
     statistics = [  # each scaled to differ by about one between windows
         2 * mean_power.log(),
         10 * mean((relative_power + FLOOR).log()),  # how often bands burst
         3 * (mean(relative_power.square()) + MOMENT_FLOOR).log(),  # and how high
         2 * _compress(2 * mean(squares * views) / variance**1.5),  # skew
         3 * (mean(squares.square()) / variance.square() + MOMENT_FLOOR).log(),  # kurtosis
-        2 * (mean(relative_squares.square().square()) + 1).log(),  # and the far tails
     ]
     return torch.cat(statistics, 1)[..., 0]
 
@@ -250,7 +246,7 @@ def _spectrum_statistics(
 
 
 class StridedFeatures(nn.Module):
-    """Convolutions that overlap by half. Returns how large and how even each layer is over time."""
+    """Convolutions that overlap by half. Returns the time mean of every layer."""
 
     def __init__(self, inputs: int, width: int, strides: tuple[int, ...]) -> None:
         super().__init__()
@@ -268,10 +264,8 @@ class StridedFeatures(nn.Module):
                 sequence = sequence.repeat(1, 2 * stride, 1)
             steps = sequence.shape[1] // stride
             blocks = sequence[:, : steps * stride].reshape(len(sequence), steps, -1)
-            response = layer(torch.cat([blocks[:, :-1], blocks[:, 1:]], 2))
-            sequence = functional.silu(_compress(response))  # or a spike would drown all else
-            power = response.square() + RESPONSE_FLOOR
-            means += [sequence.mean(1), power.log().mean(1), power.mean(1).log()]
+            sequence = functional.silu(layer(torch.cat([blocks[:, :-1], blocks[:, 1:]], 2)))
+            means.append(sequence.mean(1))
         return torch.cat(means, 1)
 
 

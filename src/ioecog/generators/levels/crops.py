@@ -14,7 +14,7 @@ SPEEDS = (0.96, 1.04, 0.92, 1.08, 0.88, 1.12)
 SPEED_DENOMINATOR = 25  # makes each speed a ratio of whole numbers
 
 
-def _at_speed(signals: np.ndarray, speed: float) -> np.ndarray:
+def at_speed(signals: np.ndarray, speed: float) -> np.ndarray:
     down = round(SPEED_DENOMINATOR * speed)
     return signal.resample_poly(signals, SPEED_DENOMINATOR, down, axis=1, padtype="line")
 
@@ -22,7 +22,7 @@ def _at_speed(signals: np.ndarray, speed: float) -> np.ndarray:
 def make_pools(signals: np.ndarray, sfreq: float) -> list[Levels]:
     """Return the levels of the signals and, if those are few, of faster and slower copies."""
     speeds = SPEEDS[: ENOUGH_SAMPLES // signals.size]
-    copies = [_at_speed(signals, speed) for speed in speeds]
+    copies = [at_speed(signals, speed) for speed in speeds]
     return [analyse(version, sfreq) for version in (signals, *copies)]
 
 

@@ -31,10 +31,12 @@ from ioecog.generators.events import finding, rates
 from ioecog.generators.events.drawing import EventStream, Wishes
 from ioecog.generators.events.law import FEWEST_EVENTS, EventLaw
 from ioecog.generators.events.spike_fit import fit_prior
+from ioecog.generators.events.tracks import Tracks
 from ioecog.generators.levels import detail
 from ioecog.generators.levels.analysis import LOG_SD, Levels
 from ioecog.generators.levels.bands import Bands
 from ioecog.generators.levels.blocks import BlockLayout
+from ioecog.generators.levels.crops import ENOUGH_SAMPLES, at_speed
 from ioecog.generators.levels.pulse_codes import Upright, as_waveforms, pulse_levels, turn_upright
 from ioecog.generators.models.base import Start
 from ioecog.generators.models.rendering import Rendering
@@ -45,6 +47,9 @@ from ioecog.params.training import PulseGan
 from ioecog.signals.labels import Label
 from ioecog.signals.windows import Windows
 
+# The networks would learn a few windows by heart, so they get faster copies too. A slower one would
+# have nothing near Nyquist.
+FASTER_SPEEDS = (1.04, 1.08, 1.12)
 CANDIDATE_CODES = 32  # of which a signal with a set rate of events gets the one that suits it best
 
 
@@ -146,10 +151,26 @@ class PulseGanModel(VocoderModel):
         if self.fewest_patients is not None:
             self.fewest_patients = min([self.fewest_patients, *patient_counts])
 
-        events = as_waveforms(found.tracks.total(), codes, self.sfreq)
+        speeds = FASTER_SPEEDS[: ENOUGH_SAMPLES // upright.signals.size]
+        copies = [self._faster_examples(upright, found.tracks, codes, speed) for speed in speeds]
+        return Examples.joined([self._examples(codes, levels, found.tracks), *copies])
+
+    def _examples(self, codes: np.ndarray, levels: Levels, tracks: Tracks) -> Examples:
+        events = as_waveforms(tracks.total(), codes, self.sfreq)
         hop = self.vocoder.hop
-        clues = found.tracks.clues(codes, hop, events.shape[1] // hop, self.sfreq)
+        clues = tracks.clues(codes, hop, events.shape[1] // hop, self.sfreq)
         return Examples(codes, levels.waveforms, events, clues)
+
+    def _faster_examples(
+        self, upright: Upright, tracks: Tracks, codes: np.ndarray, speed: float
+    ) -> Examples:
+        """Return a copy of the windows that runs faster. It keeps their rates and labels."""
+        levels = pulse_levels(
+            at_speed(upright.signals - tracks.total(), speed), upright, self.sfreq
+        )
+        faster_codes = np.hstack([levels.codes, codes[:, self.rate_columns.start :]])
+        faster_tracks = Tracks(*(at_speed(track, speed) for track in tracks))
+        return self._examples(faster_codes, levels, faster_tracks)
 
     def missing_detail(self, real: np.ndarray, synthetic: np.ndarray) -> np.ndarray:
         return detail.sure_mean(detail.log_spectra(real) - detail.log_spectra(synthetic))

@@ -67,6 +67,16 @@ class Examples(NamedTuple):
     events: np.ndarray  # (n, samples), under the same filter
     clues: np.ndarray  # (n, vocoder frames, CLUES), see `Tracks.clues`
 
+    @classmethod
+    def joined(cls, parts: list["Examples"]) -> "Examples":
+        """Put sets of examples together, cut to the length of the shortest."""
+
+        def stacked(arrays: Sequence[np.ndarray]) -> np.ndarray:
+            shortest = min(array.shape[1] for array in arrays)
+            return np.concatenate([array[:, :shortest] for array in arrays])
+
+        return parts[0] if len(parts) == 1 else cls(*map(stacked, zip(*parts, strict=True)))
+
     def stretches(self, count: int, samples: int, rng: np.random.Generator) -> "Examples":
         frames = self.clues.shape[1]
         hop = self.backgrounds.shape[1] // frames
@@ -209,7 +219,7 @@ class VocoderModel(LevelModel):
 
         # The critic has two parts: `texture` gives a crop's features, and `score` compares them.
         texture = Texture(self.vocoder.bands, CRITIC_WIDTH)
-        layout = CropLayout.of(self.samples, self.sfreq)
+        layout = CropLayout.of(examples.backgrounds.shape[1], self.sfreq)
         score = PairedScore(texture.feature_count(layout.crop_samples), self.conditions)
         draw_pairs = partial(self._draw_pairs, examples, layout, texture)
         gan = paired_trainer(self.vocoder, texture, score, draw_pairs, settings)

@@ -51,7 +51,10 @@ def _real_spikes(signals: np.ndarray, sfreq: float) -> np.ndarray:
 def _planted(
     quiet: np.ndarray, cuts: np.ndarray, like: pd.DataFrame, sfreq: float
 ) -> tuple[np.ndarray, pd.DataFrame]:
-    """Plant real spikes in signals without any, at the times and sizes of stated ones."""
+    """Plant real spikes in signals without any, at the times and sizes of stated ones.
+
+    Return the signals and the large spikes. The others count too, since they raise thresholds.
+    """
     like = like[like["peak"].between(1, SECONDS - 1)]
     planted = quiet.copy()
     for number, spike in enumerate(like.to_dict("records")):
@@ -60,7 +63,7 @@ def _planted(
         planted[spike["channel"], start : start + cuts.shape[1]] += (
             height * cuts[number % len(cuts)]
         )
-    return planted, like
+    return planted, like[like["size"] > LARGE_SD]
 
 
 def _agreement(generator: ioecog.Generator, cuts: np.ndarray) -> dict[str, float]:
@@ -79,7 +82,7 @@ def _agreement(generator: ioecog.Generator, cuts: np.ndarray) -> dict[str, float
     )
     found = _detected(DEFAULT, signals, sfreq)
     ripples = ioecog.score_events(ioecog.detect_ripples(signals, sfreq), events)
-    planted = _planted(sample(spikes_per_minute=0)[0], cuts, large, sfreq)
+    planted = _planted(sample(spikes_per_minute=0)[0], cuts, spikes, sfreq)
     spikes_by_channel = np.bincount(spikes["channel"], minlength=SIGNALS)
     scores = {
         "stated spikes": len(spikes),

@@ -264,8 +264,8 @@ registry.register(own, own.pipeline_run(Params(), "data", True), entry)
 
 def test_two_versions_in_one_process_each_run_their_own_code(store, tmp_path):
     add(store, "a")
-    code = shutil.copytree(PACKAGE, tmp_path / "later/ioecog") / "generators/generator.py"
-    code.write_text(code.read_text().replace("return signals[:, :samples]", "return -signals"))
+    code = shutil.copytree(PACKAGE, tmp_path / "later/ioecog") / "generators/sampling.py"
+    code.write_text(code.read_text().replace("block = block[", "block = -block["))
     saved = ROOT / "tests/format_1/waveform_flow"
     run(sys.executable, "-c", REGISTER, saved, PYTHONPATH=str(tmp_path / "later"))
     run(sys.executable, "-c", LOAD_ALL, MLFLOW_TRACKING_URI=f"sqlite:///{tmp_path}/mlflow.db")

@@ -1,7 +1,6 @@
 """Find the spikes and ripples of recorded windows, and take them out."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from ioecog.features.detectors.spikes import GAP_SECONDS, MEASURES, SPIKES
 from ioecog.generators.events.ripple_fit import fit_ripples
 from ioecog.generators.events.shapes import add_waveforms, bumps, placed_ripples
 from ioecog.generators.events.spike_fit import ShapePrior, SpikyWindow, fit_spikes, spike_trace
-from ioecog.generators.events.tracks import Tracks
+from ioecog.generators.events.tracks import Found, Tracks
 from ioecog.system.cores import parallel_map
 
 # Below the detector's usual threshold, so that the background keeps none that nearly pass it.
@@ -22,17 +21,6 @@ SHARP_HZ = (15.0, 45.0)
 SEIZURE_HZ = 2.0  # more sharp waves than this in a second make a seizure
 ON_SPIKE_SECONDS = 0.06  # a ripple that peaks this close to a spike rides on it
 RIPPLE_COLUMNS = ["window", "peak", "hz", "sd_seconds", "amplitude"]
-
-
-class Found(NamedTuple):
-    """The events of some windows. Times are in samples, and heights and amplitudes in µV."""
-
-    spikes: pd.DataFrame  # window, peak and height, which is negative for one that points down
-    shapes: np.ndarray  # (spikes, bumps), see `SpikeFit`
-    ripples: (
-        pd.DataFrame
-    )  # RIPPLE_COLUMNS, and the `host`: the row of the spike that it rides on, or -1
-    tracks: Tracks
 
 
 def _is_seizure(trace: np.ndarray, peaks: np.ndarray, sfreq: float) -> bool:

@@ -5,18 +5,17 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from ioecog.features.detectors.spikes import GAP_SECONDS
-from ioecog.generators.events.finding import Found
 from ioecog.generators.events.marks import MarkMixture
 from ioecog.generators.events.shapes import bumps
 from ioecog.generators.events.spike_fit import ShapePrior
 from ioecog.generators.events.timing import INFLUENCE_FRAMES, fit_influence
-from ioecog.generators.events.tracks import RIPPLE_HZ, SPIKE_HZ, log_floor
+from ioecog.generators.events.tracks import RIPPLE_HZ, SPIKE_HZ, Found, log_floor
 from ioecog.generators.levels.vocoder import vocoder_hop
 from ioecog.generators.pieces import EventSettings
 from ioecog.system.errors import IoecogError
 
 FEWEST_EVENTS = 8  # of a kind, to learn it from
+SPIKE_GAP_SECONDS = 0.15  # the shortest refractory times
 RIPPLE_GAP_SECONDS = 0.08
 HOST_COLUMNS = 2  # of a ripple's context
 HOST_WEIGHT = 3.0  # against one column of the code
@@ -142,7 +141,7 @@ class EventLaw(nn.Module):
             marks = _spike_marks(found, spike_levels, self.prior, rng)
             fewest = self.spike_marks.fit(context[windows], marks, windows, groups, seed)
             patient_counts.append(fewest)
-            self.spike_influence.copy_(self._influence(spikes, samples, GAP_SECONDS, seed))
+            self.spike_influence.copy_(self._influence(spikes, samples, SPIKE_GAP_SECONDS, seed))
 
         if len(ripples) >= FEWEST_EVENTS:
             windows = ripples["window"].to_numpy()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ioecog.generators.events.finding import Found
+from ioecog.generators.events.tracks import Found
 from ioecog.generators.pieces import EventSettings
 
 SPIKES = 0

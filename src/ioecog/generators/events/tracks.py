@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ioecog.generators.levels.analysis import LOG_SD, SPECTRUM
 from ioecog.generators.levels.spectrum import knot_hz
@@ -59,3 +60,13 @@ class Tracks(NamedTuple):
             log_power(by_frame(self.ripples, log_floor(codes, RIPPLE_HZ, sfreq))),
         ]
         return np.stack(clues, 2)
+
+
+class Found(NamedTuple):
+    """The events of some windows. Times are in samples, and heights and amplitudes in µV."""
+
+    spikes: pd.DataFrame  # window, peak and height, which is negative for one that points down
+    shapes: np.ndarray  # (spikes, bumps), see `SpikeFit`
+    # window, peak, hz, sd_seconds, amplitude, and host: the row of its spike, or -1
+    ripples: pd.DataFrame
+    tracks: Tracks

@@ -27,11 +27,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import torch
 
-from ioecog.generators.events import finding, rates
+from ioecog.generators.events import rates
 from ioecog.generators.events.drawing import EventStream, Wishes
 from ioecog.generators.events.law import FEWEST_EVENTS, EventLaw
 from ioecog.generators.events.spike_fit import fit_prior
-from ioecog.generators.events.tracks import Tracks
+from ioecog.generators.events.tracks import Found, Tracks
 from ioecog.generators.levels import detail
 from ioecog.generators.levels.analysis import LOG_SD, Levels
 from ioecog.generators.levels.bands import Bands
@@ -104,7 +104,7 @@ class PulseGanModel(VocoderModel):
 
     # From signals to codes
 
-    def _levels(self, upright: Upright, found: finding.Found) -> Levels:
+    def _levels(self, upright: Upright, found: Found) -> Levels:
         """Return the levels of the backgrounds, with the windows' rates of events in the codes."""
         levels = pulse_levels(upright.signals - found.tracks.total(), upright, self.sfreq)
         columns = rates.columns_of(found, np.exp(levels.codes[:, LOG_SD]), self.sfreq)
@@ -116,6 +116,8 @@ class PulseGanModel(VocoderModel):
         return upright._replace(signals=signals)
 
     def encode(self, signals: np.ndarray) -> np.ndarray:
+        from ioecog.generators.events import finding  # sampling must do without the detectors
+
         upright = self._without_detail(self.upright(signals))
         spiky = {}
         if self.law.spike_marks.is_fitted:
@@ -123,8 +125,10 @@ class PulseGanModel(VocoderModel):
         found = finding.take_out(upright.signals, spiky, self.law.prior, self.sfreq)
         return self._levels(upright, found).codes
 
-    def _find_events(self, signals: np.ndarray) -> finding.Found:
+    def _find_events(self, signals: np.ndarray) -> Found:
         """Learn the spikes' shapes and fit the events. Too few spikes stay in the background."""
+        from ioecog.generators.events import finding
+
         spiky = finding.spiky_windows(signals, self.sfreq)
         if sum(len(window.peaks) for window in spiky.values()) < FEWEST_EVENTS:
             spiky = {}

@@ -84,9 +84,10 @@ class Rendering:
         # A rhythm's spectral peaks must come from its beats, and not from a filter that rings.
         rhythm = self._codes[:, model.columns.rhythm]
         correction = pulses.without_harmonics(correction, rhythm, model.sfreq)
-        transform = fft.rfft(self._sds * waveforms) * response(
-            correction, layout.padded, model.sfreq
-        )
+        transform = fft.rfft(waveforms) * response(correction, layout.padded, model.sfreq)
+        # So the filter does not fix a rhythm's height, and its SD is set here.
+        sds = np.linalg.norm(transform, axis=1, keepdims=True) * 2**0.5 / layout.padded
+        transform *= self._sds / sds ** pulses.beat_share(rhythm)[:, None]
 
         transform += fft.rfft(tracks.spikes + tracks.ripples)
         signals = fft.irfft(transform * detail_gain(model.detail.cpu().numpy(), layout.padded))

@@ -11,6 +11,7 @@ import ioecog
 from benchmarks.common import demo, train_and_test
 from benchmarks.detectors import found
 from benchmarks.planted import agreement, zurich_ecog
+from ioecog.evaluation.sets import phase_surrogates
 from ioecog.features.detectors.ripples import FAST_RIPPLES, RIPPLES
 from ioecog.features.detectors.scanning import Detector
 from ioecog.features.detectors.spikes import SPIKES
@@ -74,15 +75,17 @@ def with_fast_ripples() -> Windows:
 
 
 def _rows(dataset: str, train: Windows, score: Callable[[np.ndarray, float], Scores]) -> list[dict]:
-    """Score the training windows, a trained generator's, and an all but untrained one's."""
-    rows = [{"data": dataset, "set": "training", **score(train.signals, train.sfreq)}]
-    for steps in (STEPS, 1):
-        synthetic = ioecog.fit(train.signals, train.sfreq, steps=steps).sample(200, seed=0)
-        search = CopySearch(train, unseen=None, seed=0)
-        copy_rate = search.among(Windows.of(synthetic[:50], train.sfreq)).copy_rate
-        scores = score(synthetic, train.sfreq)
-        rows.append({"data": dataset, "set": f"{steps} steps", **scores, "copies": copy_rate})
-    return rows
+    """Score the training windows, a generator's, and noise of the same spectrum."""
+    sfreq = train.sfreq
+    synthetic = ioecog.fit(train.signals, sfreq, steps=STEPS).sample(200, seed=0)
+    search = CopySearch(train, unseen=None, seed=0)
+    copy_rate = search.among(Windows.of(synthetic[:50], sfreq)).copy_rate
+    surrogates = phase_surrogates(train.signals, seed=0)
+    return [
+        {"data": dataset, "set": "training", **score(train.signals, sfreq)},
+        {"data": dataset, "set": "generator", **score(synthetic, sfreq), "copies": copy_rate},
+        {"data": dataset, "set": "control: random phases", **score(surrogates, sfreq)},
+    ]
 
 
 def measure() -> pd.DataFrame:

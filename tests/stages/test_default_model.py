@@ -10,6 +10,7 @@ from helpers import query, run, set_params, stale
 from scipy import stats
 
 import ioecog
+from ioecog.evaluation.sets import phase_surrogates
 from ioecog.params.training import TrainGan
 from ioecog.signals.windows import Windows
 
@@ -33,17 +34,17 @@ def sharpness(signals):
     return np.median(stats.kurtosis(np.diff(signals), axis=1))
 
 
-def test_it_learns_spikes_that_an_untrained_model_lacks(lab, monkeypatch):
+def test_it_learns_spikes_that_noise_of_the_same_spectrum_lacks(lab, monkeypatch):
     monkeypatch.chdir(lab)
     clean = Windows.load(lab / "data/clean")
     train, test = clean.select(split="train"), clean.select(split="test", label="injured")
     threshold = 0.2 * sharpness(test.signals)
-    untrained = ioecog.fit(train.signals, train.sfreq, steps=1, labels=train.rows["label"])
-    assert sharpness(untrained.sample(200, seed=0, label="injured")) < threshold / 2
+    # Spikes are fitted before the first step, so an untrained network would be no control.
+    assert sharpness(phase_surrogates(train.select(label="injured").signals, 0)) < threshold / 2
     for name in ("models:/lab-base/2", "models:/lab-cluster-0@champion"):
         generator = ioecog.load(name)
         injured, healthy = (generator.sample(200, seed=0, label=x) for x in ("injured", "healthy"))
-        assert generator.model == untrained.model == MODEL
+        assert generator.model == MODEL
         assert sharpness(healthy) < threshold < sharpness(injured) < 2 * sharpness(test.signals)
 
 

@@ -63,6 +63,16 @@ def _knots(columns: np.ndarray) -> np.ndarray:
     return (quantiles + line) / 2
 
 
+def _normal_scores(codes: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    scores = []
+    for column, values in zip(_with_absolute_skews(codes).T, knots, strict=True):
+        # Equal knots share the middle of their scores.
+        distinct, ties = np.unique(values, return_inverse=True)
+        middles = np.bincount(ties, NORMAL_SCORES) / np.bincount(ties)
+        scores.append(np.interp(column, distinct, middles))
+    return np.column_stack(scores)
+
+
 def _main_directions(scores: np.ndarray) -> np.ndarray:
     """Return the first principal components (n, MAIN_DIRECTIONS), in which kinds of window differ.
 
@@ -142,8 +152,9 @@ class CodeMixture(nn.Module):
         if groups is not None and patients_behind(groups) >= FEWEST_PATIENTS:
             codes = codes.clip(*shared_range(codes, groups))
         all_codes = codes if borrowed is None else np.r_[codes, borrowed]
-        store_buffers(self, quantiles=_knots(_with_absolute_skews(all_codes)))
-        scores = self.normal_scores(all_codes)
+        knots = _knots(_with_absolute_skews(all_codes)).astype("f4")
+        store_buffers(self, quantiles=knots)
+        scores = _normal_scores(all_codes, knots)
         recorded, from_base = np.split(_main_directions(scores), [len(codes)])
         # Borrowed codes get components of their own, numbered from the second half.
         capacity = len(self.weights) if borrowed is None else len(self.weights) // 2
@@ -171,14 +182,7 @@ class CodeMixture(nn.Module):
 
     def normal_scores(self, codes: np.ndarray) -> np.ndarray:
         """Place codes (n, size) by the stored quantiles. This undoes the last step of `sample`."""
-        columns = _with_absolute_skews(codes).T
-        scores = []
-        for column, quantiles in zip(columns, self.quantiles.cpu().numpy(), strict=True):
-            # Equal quantiles share the middle of their scores, as equal codes did in `fit`.
-            distinct, ties = np.unique(quantiles, return_inverse=True)
-            middles = np.bincount(ties, NORMAL_SCORES) / np.bincount(ties)
-            scores.append(np.interp(column, distinct, middles))
-        return np.column_stack(scores)
+        return _normal_scores(codes, self.quantiles.cpu().numpy())
 
     def _sample_scores(self, normal: np.ndarray) -> np.ndarray:
         cumulative = np.cumsum(self.weights.cpu().numpy(), dtype="f8")

@@ -83,6 +83,7 @@ def without_detail(signals: np.ndarray, detail: np.ndarray, sfreq: float) -> np.
         lacking = np.sqrt(1 - np.square(detail_gain(detail + boost, length)).clip(0, 1))
         filling = fft.rfft(white) * lacking * gain(fit_spectrum(centred, sfreq), length, sfreq)
         whole = fft.irfft(fft.rfft(padded) * detail_gain(boost, length) + filling, length)
-        return without_margins(whole, chunk.shape[1], sfreq) + mean
+        cut = without_margins(whole, chunk.shape[1], sfreq)
+        return cut - cut.mean(1, keepdims=True) + mean
 
     return np.concatenate(parallel_map(remove_from, list(enumerate(chunks(signals)))))

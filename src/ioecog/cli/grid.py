@@ -6,7 +6,7 @@ from pathlib import Path
 from ioecog import api
 from ioecog.generators.generator import Generator
 from ioecog.recordings.export import Export, writer_for
-from ioecog.signals.checks import check_count
+from ioecog.signals.checks import check_count, recordable_seed
 from ioecog.signals.labels import Label
 from ioecog.system.errors import IoecogError
 
@@ -39,7 +39,7 @@ def write_grid(
     rows: list[str],
     out: Path,
     seconds: float | None,
-    seed: int,
+    seed: int | None,
     label: list[str] | None,
     overwrite: bool,
 ) -> Export:
@@ -48,7 +48,7 @@ def write_grid(
     models = list(chain.from_iterable(model_rows))
     write = writer_for(out, len(models), overwrite)
     generators = {model: api.load(model) for model in dict.fromkeys(models)}
-    check_count("seed", seed, 0)
+    seed = check_count("seed", recordable_seed(seed), 0)
 
     # Labels are drawn here, so that the file can name them.
     requested = _requested_labels(label or [], len(models))

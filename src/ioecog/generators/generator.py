@@ -1,8 +1,6 @@
 """A trained generator: sample it, save it, open it."""
 
 import copy
-import secrets
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +15,7 @@ from ioecog.compat.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.card import card
 from ioecog.generators.facts import Facts
 from ioecog.generators.folder import open_folder, save_folder
+from ioecog.generators.forms import as_dataset, as_figure
 from ioecog.generators.models.base import NO_LABEL, Model, Start
 from ioecog.generators.models.dcwgan import DcwganModel
 from ioecog.generators.models.level_model import LevelModel
@@ -38,10 +37,9 @@ from ioecog.generators.sampling import events_table, require_finite, sample_into
 from ioecog.learning.devices import pick_device
 from ioecog.learning.weights import digest
 from ioecog.params.section import Section
-from ioecog.signals.checks import check_count
+from ioecog.signals.checks import check_count, recordable_seed
 from ioecog.signals.labels import Label, class_numbers
-from ioecog.signals.spools import EventSpool, SignalSpool
-from ioecog.signals.traces import draw_traces, trace_spacing
+from ioecog.signals.spools import EventSpool
 from ioecog.system.errors import IoecogError
 from ioecog.system.steps import Progress, without_progress
 
@@ -63,11 +61,6 @@ def _training_summary(facts: Facts) -> str:
         return summary
     noun = "group" if facts.training_groups == 1 else "groups"
     return f"{summary} in {facts.training_groups} {noun}"
-
-
-def _given_or_random(seed: int | None) -> int:
-    """An export needs a seed that it can record."""
-    return secrets.randbelow(2**31) if seed is None else seed
 
 
 class Generator:
@@ -152,26 +145,18 @@ class Generator:
         Examples:
             >>> generator.plot(seed=0).savefig("synthetic.png")
         """
-        from matplotlib import pyplot
-
         labels: list[Any] = self.labels or [None]
         seconds = min(self.seconds, PLOTTED_SECONDS) if seconds is None else seconds
         wanted = [label for label in labels for _ in range(check_count("n", n, 1))]
         signals = self.sample(len(wanted), seconds, seed, label=wanted if self.labels else None)
-        inches = (10, len(labels) * (0.8 + 0.4 * n))
-        figure, panels = pyplot.subplots(
-            len(labels), squeeze=False, figsize=inches, layout="constrained"
-        )
-        by_label = np.split(signals, len(labels))
-        for axes, label, traces in zip(panels[:, 0], labels, by_label, strict=True):
-            draw_traces(axes, traces, self.sfreq, trace_spacing(signals), "black")
-            title = "Synthetic" if label is None else f"Synthetic: {label}"
-            axes.set_title(title, loc="left", parse_math=False)
-        return figure
+        return as_figure(signals, self.sfreq, labels)
+
+    def _samples(self, seconds: float | None) -> int:
+        return requested_samples(self.seconds if seconds is None else seconds, self.sfreq)
 
     def checked_length(self, signals: int, seconds: float | None) -> int:
         """Return the samples per signal of a request, or refuse it."""
-        samples = requested_samples(self.seconds if seconds is None else seconds, self.sfreq)
+        samples = self._samples(seconds)
         require_memory(self._model, signals, samples)
         return samples
 
@@ -205,15 +190,11 @@ class Generator:
         to_file: bool = False,
     ) -> Request:
         n = check_count("n", n, 1)
-        samples = requested_samples(self.seconds if seconds is None else seconds, self.sfreq)
+        samples = self._samples(seconds)
         require_feasible(self._model, n, samples, to_file)
         seed = None if seed is None else check_count("seed", seed, 0)
         events = requested_events(self._model, events)
         return Request(samples, self.classes(n, label, seed), seed, events)
-
-    def _labels_of(self, request: Request) -> list[Any]:
-        labels = self.labels
-        return [None if index == NO_LABEL else labels[index] for index in request.classes]
 
     def sample_labelled(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
@@ -228,7 +209,8 @@ class Generator:
         request = self._request(n, seconds, seed, label)
         signals = np.empty(request.shape, "f4")
         sample_into(self._model, request, signals)
-        return signals, self._labels_of(request)
+        labels = self.labels
+        return signals, [None if index == NO_LABEL else labels[index] for index in request.classes]
 
     def sample(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
@@ -283,30 +265,12 @@ class Generator:
         sample_into(self._model, request, signals, events)
         return signals, events_table(events, request.shape, self.sfreq)
 
-    def _empty_export(
-        self, request: Request, signals: np.ndarray | SignalSpool, events: EventSpool
-    ) -> "Export":
-        """Return what a file must say of its origin, around signals that are yet to be filled."""
-        from ioecog.recordings.export import Export
-
-        assert request.seed is not None
-        return Export(
-            signals,
-            self.sfreq,
-            self.version,
-            request.seed,
-            self.facts.simulated,
-            labels=tuple(map(str, self._labels_of(request))) if self.labels else (),
-            events=events if self._model.knows_events else None,
-            settings=request.settings_text,
-        )
-
     def export(self, n: int, seconds: float | None, seed: int | None, label: Any) -> "Export":
         """Return `sample` in memory, with its events and what a file must say of its origin."""
-        request = self._request(n, seconds, _given_or_random(seed), label)
-        export = self._empty_export(request, np.empty(request.shape, "f4"), EventSpool())
-        sample_into(self._model, request, export.signals, export.events)
-        return export
+        from ioecog.generators.exporting import export_in_memory
+
+        request = self._request(n, seconds, recordable_seed(seed), label)
+        return export_in_memory(self._model, request, self.version, self.facts.simulated)
 
     def export_to(
         self,
@@ -319,19 +283,11 @@ class Generator:
         progress: Progress = without_progress,
     ) -> "Export":
         """Write `sample` by way of temporary files. What is returned only describes the export."""
-        request = self._request(n, seconds, _given_or_random(seed), label, events, to_file=True)
-        # These files have no names, so they vanish even if the process is killed.
-        with (
-            tempfile.TemporaryFile(dir=writer.folder) as signal_file,
-            tempfile.TemporaryFile(dir=writer.folder) as event_file,
-        ):
-            signals = SignalSpool(signal_file, request.shape)
-            export = self._empty_export(request, signals, EventSpool(event_file))
-            expected_events = request.expected_events(self.sfreq) if self._model.knows_events else 0
-            writer.check(export, expected_events)
-            sample_into(self._model, request, signals, export.events, progress)
-            writer.write(export, progress)
-        return export
+        from ioecog.generators.exporting import export_to_writer
+
+        request = self._request(n, seconds, recordable_seed(seed), label, events, to_file=True)
+        simulated = self.facts.simulated
+        return export_to_writer(self._model, request, self.version, simulated, writer, progress)
 
     def sample_raw(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
@@ -382,10 +338,7 @@ class Generator:
         if with_labels and not self.labels:
             raise IoecogError("with_labels needs a generator that was trained with labels.")
         signals, labels = self.sample_labelled(n, seconds, seed, label=label)
-        tensors = [torch.from_numpy(signals)]
-        if with_labels:
-            tensors.append(torch.from_numpy(class_numbers(self.labels, labels)))
-        return TensorDataset(*tensors)
+        return as_dataset(signals, class_numbers(self.labels, labels) if with_labels else None)
 
     def as_start(self, model: str, sfreq: float, borrows: bool) -> Start:
         """Return its networks for a model to adapt, or say why they do not fit."""

@@ -1,5 +1,6 @@
 """Checks on arrays that come from a caller. In each, `what` names the signals for the errors."""
 
+import secrets
 from numbers import Integral, Real
 from typing import Any
 
@@ -139,6 +140,11 @@ def check_count(name: str, value: object, least: int) -> int:
 def check_seed(seed: object) -> int:
     """Return a seed for training or scoring, folded into the range that scikit-learn takes."""
     return check_count("seed", seed, 0) % SEED_RANGE
+
+
+def recordable_seed(seed: int | None) -> int:
+    """Return the given seed, or else a random one, so that a file can say how to make it again."""
+    return secrets.randbelow(SEED_RANGE) if seed is None else seed
 
 
 def is_grids(signals: Any) -> bool:

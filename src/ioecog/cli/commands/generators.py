@@ -1,6 +1,5 @@
 """Commands that sample from a generator, or score one."""
 
-import secrets
 from pathlib import Path
 from typing import Annotated
 
@@ -14,10 +13,6 @@ Count = Annotated[int, typer.Option("-n", help="How many to make.")]
 Seconds = Annotated[float | None, typer.Option(help="Length; the trained one by default.")]
 Seed = Annotated[int | None, typer.Option(help="Random by default, and stored in the file.")]
 EventRate = Annotated[float | None, typer.Option(help="In each signal; as learned by default.")]
-
-
-def _given_or_random(seed: int | None) -> int:
-    return secrets.randbelow(2**31) if seed is None else seed
 
 
 def sample(
@@ -79,9 +74,7 @@ def sample_grid(
     """Write one strip or grid, row by row, whose neighbouring contacts depend on each other."""
     from ioecog.cli.grid import write_grid
 
-    export = write_grid(
-        rows, out, seconds=seconds, seed=_given_or_random(seed), label=label, overwrite=overwrite
-    )
+    export = write_grid(rows, out, seconds=seconds, seed=seed, label=label, overwrite=overwrite)
     print(f"Wrote {len(export.signals)} contacts to {out}. {export.description}.")
 
 
@@ -108,6 +101,7 @@ def fill_grid(
     from ioecog.params.files import override
     from ioecog.params.pipeline import Params
     from ioecog.recordings.export import save_fif
+    from ioecog.signals.checks import recordable_seed
     from ioecog.system.storage import atomic
 
     if out.suffix != ".fif":
@@ -121,7 +115,7 @@ def fill_grid(
         ingest,
         bad=[name.strip() for name in bad.split(",") if name.strip()],
         stretch=(start, seconds),
-        seed=_given_or_random(seed),
+        seed=recordable_seed(seed),
         label=label,
     )
     with atomic(target) as partial:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ioecog.api.loading import load
+from ioecog.generators.cohorts.areas import label_facts
 from ioecog.generators.generator import MODELS, Generator
 from ioecog.generators.grids.field import fit_field
 from ioecog.learning.devices import describe, pick_device
@@ -115,6 +116,7 @@ def fit(
         generator = fit_generator(
             windows, model, settings, seed, device, observe=observe, base=base
         )
+    generator = generator.with_facts(**label_facts(generator.labels, windows, sheets))
     field = fit_field(windows.signals, windows.sfreq, sheets)
     return generator.with_facts(field=field, processing=windows.about.get("processing"))
 

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveFloat, model
 _Count = Annotated[int, pydantic.Field(gt=0, le=2**40)]
 _Bin = Annotated[int, pydantic.Field(ge=0, lt=20)]
 _Measure = Annotated[float, pydantic.Field(ge=-1e6, le=1e6)]
+_Share = Annotated[float, pydantic.Field(ge=0, le=1)]
 _CHECKED = ConfigDict(frozen=True, allow_inf_nan=False, str_max_length=1000)
 
 # Rows of (bin of the signals' correlation, bin of the envelopes', count of neighbouring pairs).
@@ -45,6 +46,16 @@ class Summary(BaseModel):
         return self
 
 
+class Area(BaseModel):
+    """How much of a grid a label takes, where labels are places."""
+
+    model_config = _CHECKED
+
+    share: _Share  # the mean over patients
+    share_sd: _Share  # between patients
+    is_scattered: bool  # as noisy contacts are; else its contacts form one patch
+
+
 class Facts(BaseModel):
     """A fact that is None is unknown. Only the pipeline knows of clusters and fingerprints."""
 
@@ -58,6 +69,11 @@ class Facts(BaseModel):
     training_groups: NonNegativeInt | None = None
     fewest_patients: int | None = None  # behind any one stored summary
     label_windows: tuple[_Count, ...] = ()  # training windows of each label, in their order
+    # Places differ within one grid at one time. States, such as sleep stages, do not.
+    labels_are_places: bool | None = None
+    label_areas: tuple[Area, ...] = ()  # of each label, if they are places of enough patients
+    # What its card says of copies and leaks. `ioecog.load` reads it there, so it is not saved.
+    privacy_findings: Annotated[tuple[str, ...], pydantic.Field(exclude=True)] = ()
     processing: Processing | None = None
     base: str | None = None  # the version that it was adapted from
     base_steps: int | None = None

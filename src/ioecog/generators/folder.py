@@ -62,6 +62,8 @@ class Description(BaseModel):
             raise ValueError("labels names one twice")
         if len(self.facts.label_windows) != len(self.labels):
             raise ValueError("facts.label_windows must have one count for each of labels")
+        if len(self.facts.label_areas) not in (0, len(self.labels)):
+            raise ValueError("facts.label_areas must have one area for each of labels, or none")
         if self.facts.epsilon and not self.facts.delta:
             raise ValueError("facts.epsilon needs facts.delta")
         summary = self.facts.summary

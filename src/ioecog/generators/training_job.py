@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ioecog.generators.cohorts.areas import label_facts
 from ioecog.params.pipeline import Params
 from ioecog.params.section import Section
 from ioecog.params.training import WITH_BASE
@@ -26,6 +27,12 @@ if TYPE_CHECKING:
     from ioecog.generators.generator import Generator
 
 MOST_SAMPLES = 2**26  # to train on: 36 hours at 512 Hz. Their analysis takes ten times the room.
+
+
+def _by_patient(windows: Windows) -> Windows:
+    """A small cohort may be split by channel, but channels must not be counted as patients."""
+    patients = windows.rows["subject"].fillna(windows.rows["recording"])
+    return replace(windows, rows=windows.rows.assign(group=patients))
 
 
 class TrainingData(NamedTuple):
@@ -81,9 +88,7 @@ class TrainingJob(NamedTuple):
         labels, note = learnable(train.rows, whole_cohort=self.scope.is_base)
         # The labels are hashed too, since a generator of other labels is no rival.
         data_fingerprint = fingerprint(train, scoring, text=",".join(labels.fillna("")))
-        # A small cohort may be split by channel, but channels must not be counted as patients.
-        patients = train.rows["subject"].fillna(train.rows["recording"])
-        rows = train.rows.assign(label=labels, group=patients)
+        rows = _by_patient(train).rows.assign(label=labels)
         if self.model not in WITH_BASE:  # such a model learns no labels
             train = replace(train, rows=rows.drop(columns="label"))
             return TrainingData(train, scoring, scored_on, data_fingerprint)
@@ -126,6 +131,7 @@ class TrainingJob(NamedTuple):
             cluster_name=self.cluster_name,
             processing=self.windows.about.get("processing"),
             field=fit_field(self.windows.signals, self.windows.sfreq, self._sheets()),
+            **label_facts(generator.labels, _by_patient(self.windows), self._sheets()),
         )
 
     def _sheets(self) -> list[Sheet]:

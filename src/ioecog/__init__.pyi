@@ -1,4 +1,4 @@
-from .api import Generator, evaluate, fill_grid, fit, load, sample_grid
+from .api import Generator, evaluate, fill_grid, fit, load, sample_cohort, sample_grid
 from .events import (
     detect_ripples,
     detect_spikes,
@@ -22,6 +22,7 @@ __all__ = [
     "fit",
     "load",
     "plot_events",
+    "sample_cohort",
     "sample_grid",
     "score_events",
     "to_annotations",

@@ -33,6 +33,18 @@ def store(tmp_path, monkeypatch):
     mlflow.set_tracking_uri(None)
 
 
+def test_a_loaded_version_has_the_findings_of_its_latest_card(store, tmp_path):
+    generator = ioecog.fit(spiky(10), 128, "envelope_gan", steps=1)
+    generator.save(tmp_path / "saved")
+    run = store.pipeline_run(Params(), "data", simulated=True)
+    for answer in ("Unclear", "Yes"):
+        finding = f"**Gives patients away?** {answer}. Its control scores 0.50."
+        card = f"{generator.digest}\n\n{finding}\n"
+        entry = Entry("lab-base", GENERATOR, tmp_path / "saved", "a", "data", 0.5, {}, card)
+        assert registry.register(store, run, entry).version == "1"
+        assert ioecog.load("base").facts.privacy_findings == (finding,)
+
+
 def test_the_champion_moves_only_to_a_better_score_or_to_new_data(store, tmp_path):
     generator = ioecog.fit(spiky(10), 128, "envelope_gan", steps=1)
     generator.save(tmp_path / "saved")

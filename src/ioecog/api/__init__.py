@@ -1,9 +1,10 @@
 """The Python interface."""
 
+from ioecog.api.cohorts import sample_cohort
 from ioecog.api.evaluating import evaluate
 from ioecog.api.fitting import fit
 from ioecog.api.grids import fill_grid, sample_grid
 from ioecog.api.loading import load
 from ioecog.generators.generator import Generator
 
-__all__ = ["Generator", "evaluate", "fill_grid", "fit", "load", "sample_grid"]
+__all__ = ["Generator", "evaluate", "fill_grid", "fit", "load", "sample_cohort", "sample_grid"]

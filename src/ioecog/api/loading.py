@@ -4,6 +4,8 @@ import os
 from numbers import Integral
 from pathlib import Path
 
+from ioecog.generators.card import privacy_findings
+from ioecog.generators.folder import CARD
 from ioecog.generators.generator import Generator, open_generator
 from ioecog.system.errors import IoecogError
 from ioecog.tracking.lookup import saved_model
@@ -24,4 +26,8 @@ def load(model: str | int | Path) -> Generator:
     if not isinstance(model, str | Integral | os.PathLike):
         raise IoecogError(f"model must be a folder, a URI or a cluster, not {model!r}.")
     with saved_model(model, "generator") as (folder, source):
-        return open_generator(folder, source)
+        generator = open_generator(folder, source)
+        if not (folder / CARD).is_file():
+            return generator
+        card_text = (folder / CARD).read_text("utf-8", errors="replace")
+    return generator.with_facts(privacy_findings=privacy_findings(card_text, generator.digest))

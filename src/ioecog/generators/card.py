@@ -21,6 +21,10 @@ UNCOVERED = """- The guarantee does not cover the label names, rate, window leng
 - The ε of several generators of the same patient add up."""
 # What Markdown would read as markup. An underscore within a word is not.
 MARKUP = re.compile(r"[\\`*\[\]$~]|(?<!\w)_|_(?!\w)")
+# The answers on privacy, as `report.card.findings_text` writes them.
+PRIVACY_FINDING = re.compile(r"^\*\*(?:Copying|Gives patients away)\?\*\* .{1,900}$", re.MULTILINE)
+# Cards of releases 0.1 and 0.2 lack these words. Their check missed real leaks.
+AUDIT_WORDS = re.compile(r"Its control scores|No audit was run")
 
 
 class Described(Protocol):
@@ -50,7 +54,7 @@ def as_text(name: object) -> str:
     return html.escape(escaped, quote=False)
 
 
-def _guarantee(facts: Facts) -> str:
+def guarantee(facts: Facts) -> str:
     text = (
         f"**This generator has differential privacy for each whole patient, at ε = "
         f"{facts.epsilon:g} and δ = {facts.delta:g}.** That limits how far any one patient's "
@@ -120,6 +124,13 @@ def _title(facts: Facts) -> str:
     return "Private generator" if facts.epsilon else "Generator"
 
 
+def privacy_findings(card_text: str, digest: str) -> tuple[str, ...]:
+    """Return a card's answers on copies and leaks, if it is of these weights and of the audit."""
+    if digest not in card_text or not AUDIT_WORDS.search(card_text):
+        return ()
+    return tuple(dict.fromkeys(PRIVACY_FINDING.findall(card_text)))  # a release repeats one
+
+
 def card(
     generator: Described,
     findings: str | None = None,
@@ -132,7 +143,7 @@ def card(
     version = {"Version": f"`{generator.model} {generator.digest}`"}
     paragraphs = [
         f"# {_title(facts)}: {generator.model}",
-        _guarantee(facts) if facts.epsilon else PATIENT_DATA,
+        guarantee(facts) if facts.epsilon else PATIENT_DATA,
         audit,
         f"## Release\n\n{_table(terms)}" if terms else None,
         "## What it is",

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from mne_bids import BIDSPath
 
-from ioecog.recordings.simulated_bids import simulated_subjects, write_recording, write_table
+from ioecog.recordings.bids_files import write_table
+from ioecog.recordings.simulated_bids import simulated_subjects, write_recording
 from ioecog.recordings.simulation import SFREQ, Patient, simulate_patient
 from ioecog.system.cores import parallel_map
 

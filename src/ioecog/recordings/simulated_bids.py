@@ -4,19 +4,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pybv
-from mne_bids import BIDSPath, make_dataset_description
+from mne_bids import BIDSPath
 
+from ioecog.recordings.bids_files import (
+    SIMULATOR,
+    sidecar_path,
+    write_description,
+    write_electrodes,
+    write_participants,
+    write_sidecars,
+    write_table,
+)
 from ioecog.recordings.simulation import LINE_HZ
-from ioecog.recordings.sources.survey import SIMULATOR
-from ioecog.system.storage import write_json
 
 MOST_UV = 3200  # 16 bits of 0.1 µV
-
-
-def write_table(path: Path, columns: Any) -> None:
-    pd.DataFrame(columns).to_csv(path, sep="\t", index=False, na_rep="n/a", lineterminator="\n")
 
 
 def write_recording(
@@ -27,17 +29,13 @@ def write_recording(
     `channels` needs `name` and `type`. `tables` may be `events`, and `electrodes` in mm.
     """
     path = path.copy().update(suffix=path.datatype, extension=".vhdr").mkdir()
-    prefix = {"ieeg": "iEEG", "eeg": "EEG"}[path.datatype]
-
-    def sidecar(suffix: str, extension: str, **entities: None) -> Path:
-        return Path(path.copy().update(suffix=suffix, extension=extension, **entities).fpath)
-
+    header = Path(path.fpath)
     pybv.write_brainvision(
         data=np.clip(microvolts, -MOST_UV, MOST_UV) * 1e-6,
         sfreq=sfreq,
         ch_names=channels["name"],
-        fname_base=path.fpath.stem,
-        folder_out=path.directory,
+        fname_base=header.stem,
+        folder_out=header.parent,
         fmt="binary_int16",
     )
     metadata = {
@@ -45,24 +43,13 @@ def write_recording(
         "SamplingFrequency": sfreq,
         "PowerLineFrequency": LINE_HZ,
         "RecordingDuration": microvolts.shape[1] / sfreq,
-        "SoftwareFilters": "n/a",
-        f"{prefix}Reference": "simulated",
     }
-    write_json(sidecar(path.datatype, ".json"), metadata)
-    # BIDS demands these columns first, in this order.
-    required = {"name": None, "type": None, "units": "µV", "low_cutoff": None, "high_cutoff": None}
-    write_table(sidecar("channels", ".tsv"), required | channels)
+    write_sidecars(header, metadata, "simulated", channels)
     if "events" in tables:
-        write_table(sidecar("events", ".tsv"), tables["events"])
+        write_table(sidecar_path(header, "events.tsv"), tables["events"])
     if "electrodes" in tables:
-        write_table(sidecar("electrodes", ".tsv", task=None), tables["electrodes"])
-        coordinate_system = {
-            f"{prefix}CoordinateSystem": "Other",
-            f"{prefix}CoordinateSystemDescription": "Simulated",
-            f"{prefix}CoordinateUnits": "mm",
-        }
-        write_json(sidecar("coordsystem", ".json", task=None), coordinate_system)
-    return Path(path.fpath)
+        write_electrodes(header, tables["electrodes"], "Other", "Simulated")
+    return header
 
 
 def simulated_subjects(
@@ -72,9 +59,6 @@ def simulated_subjects(
     subjects = {
         f"SIM{number + 1:03}": np.random.default_rng([seed, number]) for number in range(count)
     }
-    make_dataset_description(
-        path=root, name=name, generated_by=[{"Name": SIMULATOR}], verbose="error"
-    )
-    participants = [f"sub-{subject}" for subject in subjects]
-    write_table(root / "participants.tsv", {"participant_id": participants})
+    write_description(root, name, [{"Name": SIMULATOR}])
+    write_participants(root, subjects)
     return subjects

@@ -135,31 +135,47 @@ def leaves(folder: Path) -> list[Path]:
     ]
 
 
-def _move_files(source: Path, target: Path) -> set[Path]:
-    """Move all files below one folder to the same places below another, and return those."""
-    moved = set()
-    for file in [path for path in source.rglob("*") if path.is_file()]:
+def _move_files(source: Path, target: Path, last: str | None) -> None:
+    """Move all files below one folder to the same places below another, `last` at the end."""
+    files = [path for path in source.rglob("*") if path.is_file()]
+    for file in sorted(files, key=lambda path: path.name == last):
         destination = target / file.relative_to(source)
         destination.parent.mkdir(parents=True, exist_ok=True)
         file.replace(destination)
-        moved.add(destination)
-    return moved
+
+
+def _remove_with_emptied_folders(file: Path, top: Path) -> None:
+    file.unlink(missing_ok=True)
+    with suppress(OSError):  # at the first folder that holds something
+        for folder in file.relative_to(top).parents[:-1]:
+            (top / folder).rmdir()
+
+
+def _swap_files(source: Path, target: Path, ours: Collection[Path], last: str | None) -> None:
+    """Put the files below `source` in place of `ours`, one by one."""
+    if last:
+        (target / last).unlink(missing_ok=True)
+    for file in ours:
+        if not (source / file.relative_to(target)).is_file():
+            _remove_with_emptied_folders(file, target)
+    _move_files(source, target, last)
 
 
 @contextmanager
-def replacing_our_files(target: Path, ours: Collection[Path]) -> Iterator[Path]:
+def replacing_our_files(
+    target: Path, ours: Collection[Path], last: str | None = None
+) -> Iterator[Path]:
     """Yield a folder whose files take the place of `ours`, the earlier output in the target.
 
     All else in the target stays. The folder itself is replaced, which is safe against a kill, only
-    if it holds nothing else and is not the working folder or a mount.
+    if it holds nothing else and is not the working folder or a mount. Otherwise the file named
+    `last` is missing while the others are swapped, so that a mixture cannot pass for whole.
     """
     holds_other_files = any(path not in ours for path in leaves(target))
     if holds_other_files or Path.cwd().is_relative_to(target) or os.path.ismount(target):
         with tempfile.TemporaryDirectory(suffix=".partial", prefix=".", dir=target) as staging:
             yield Path(staging)
-            written = _move_files(Path(staging), target)
-            for outdated in set(ours) - written:
-                outdated.unlink(missing_ok=True)
+            _swap_files(Path(staging), target, ours, last)
     else:
         with atomic_folder(target) as folder:
             if target.is_dir():

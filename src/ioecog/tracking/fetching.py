@@ -155,6 +155,17 @@ def _locate(client: MlflowClient, uri: str) -> tuple[str, str]:
     return client.get_model_version_download_uri(name, version), f"models:/{name}/{version}"
 
 
+def _renew_card(client: MlflowClient, uri: str, folder: Path) -> None:
+    """A version's files keep its first card. Its description has the latest findings."""
+    from ioecog.generators.folder import CARD  # which imports torch
+
+    version = re.fullmatch(r"models:/(.+)/(\d+)", uri)
+    description = client.get_model_version(*version.groups()).description if version else None
+    if description:
+        (folder / CARD).unlink(missing_ok=True)  # the copy may be read-only
+        (folder / CARD).write_text(description, "utf-8")
+
+
 def download(client: MlflowClient, uri: str, kind: str, scratch: Path) -> tuple[Path, str]:
     """Fetch a model's saved folder, and none of its code.
 
@@ -178,6 +189,8 @@ def download(client: MlflowClient, uri: str, kind: str, scratch: Path) -> tuple[
     folder = Path(root, "artifacts", kind)
     if not folder.is_dir():
         raise IoecogError(f"{uri} is not an ioecog {kind}.")
+    if kind == "generator" and folder.resolve().is_relative_to(scratch.resolve()):
+        _renew_card(client, uri, folder)
     return folder, uri
 
 

@@ -19,6 +19,7 @@ COMMANDS = (
     recordings.inspect,
     generators.sample,
     generators.sample_grid,
+    generators.sample_cohort,
     generators.fill_grid,
     recordings.classify,
     recordings.detect,

@@ -78,6 +78,43 @@ def sample_grid(
     print(f"Wrote {len(export.signals)} contacts to {out}. {export.description}.")
 
 
+def sample_cohort(
+    model: Annotated[
+        str, typer.Argument(help="base, a cluster's id or name, a saved folder, or an MLflow URI.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="TREE", help="The folder for the BIDS tree.")],
+    patients: Annotated[int, typer.Option(help="How many to make.")] = 20,
+    grid: Annotated[str, typer.Option(metavar="SIZE", help="Rows x columns.")] = "4x5",
+    seconds: Annotated[float, typer.Option(help="The length of each recording.")] = 60.0,
+    seed: Seed = None,
+    device: Annotated[str, typer.Option(help=DEVICE_HELP)] = "cpu",
+    overwrite: Overwrite = False,
+) -> None:
+    """Write synthetic patients as a BIDS tree, with coordinates, labels and true events."""
+    from ioecog import api
+    from ioecog.generators.cohorts import notes
+    from ioecog.generators.cohorts.layout import layout_of
+    from ioecog.signals.checks import recordable_seed
+
+    generator = api.load(model).to(device)
+    seed = recordable_seed(seed)
+    api.sample_cohort(
+        generator,
+        out,
+        patients=patients,
+        grid=grid,
+        seconds=seconds,
+        seed=seed,
+        overwrite=overwrite,
+    )
+    noun = "patient" if patients == 1 else "patients"
+    print(f"Wrote {patients} SYNTHETIC {noun} to {out}: model {generator.version}, seed {seed}.")
+    facts = generator.facts
+    layout = layout_of(generator.labels, facts)
+    for note in [notes.label_note(layout, facts), *notes.privacy_notes(facts)]:
+        print(notes.without_emphasis(note))
+
+
 def fill_grid(
     recording: Path,
     model: Annotated[

@@ -15,6 +15,15 @@ BLOCK_VALUES = 2**21  # samples of all signals together
 TIME_DECIMALS = 5  # of seconds that are written as text
 
 
+def describe_origin(model: str, seed: int, settings: str, simulated: bool) -> str:
+    text = f"SYNTHETIC signals from ioecog: model {model}, seed {seed}"
+    if settings:
+        text += f", {settings}"
+    if simulated:
+        text += "; it learned from simulated data"
+    return text
+
+
 class Export(NamedTuple):
     signals: np.ndarray | SignalSpool  # (n, samples) in µV
     sfreq: float
@@ -29,12 +38,7 @@ class Export(NamedTuple):
 
     @property
     def description(self) -> str:
-        text = f"SYNTHETIC signals from ioecog: model {self.model}, seed {self.seed}"
-        if self.settings:
-            text += f", {self.settings}"
-        if self.simulated:
-            text += "; it learned from simulated data"
-        return text
+        return describe_origin(self.model, self.seed, self.settings, self.simulated)
 
     @property
     def notes(self) -> dict[str, str]:

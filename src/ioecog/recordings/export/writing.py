@@ -8,6 +8,7 @@ from pathlib import Path
 
 import mne
 
+from ioecog.recordings.bids_files import DESCRIPTION
 from ioecog.recordings.export import edf
 from ioecog.recordings.export.bids import earlier_tree, write_bids
 from ioecog.recordings.export.content import MARK, Export
@@ -44,6 +45,21 @@ def _is_our_recording(path: Path) -> bool:
     return False
 
 
+def _nearest_folder(target: Path) -> Path:
+    return next(path for path in [target, *target.parents] if path.is_dir())
+
+
+def require_disk(target: Path, needed_bytes: int) -> None:
+    folder = _nearest_folder(target)
+    free = shutil.disk_usage(folder).free
+    if needed_bytes > free:
+        raise IoecogError(
+            f"Writing {target.name} takes {needed_bytes / 10**9:,.2f} GB with its temporary "
+            f"files, and {folder} has {free / 10**9:,.2f} GB free. Ask for less, or "
+            "write to another disk."
+        )
+
+
 @dataclass(frozen=True)
 class Writer:
     """Writes an export to a path that has been claimed. Get one from `writer_for`."""
@@ -55,7 +71,7 @@ class Writer:
     @property
     def folder(self) -> Path:
         """The nearest folder that exists, and so a place for temporary files on the same disk."""
-        return next(path for path in [self.target, *self.target.parents] if path.is_dir())
+        return _nearest_folder(self.target)
 
     @property
     def events_table(self) -> Path | None:
@@ -72,13 +88,7 @@ class Writer:
         if isinstance(export.signals, SignalSpool):
             sample_bytes += SAMPLE.itemsize
         needed = sample_bytes * math.prod(export.signals.shape) + round(events) * EVENT_BYTES
-        free = shutil.disk_usage(self.folder).free
-        if needed > free:
-            raise IoecogError(
-                f"Writing {self.target.name} takes {needed / 10**9:,.2f} GB with its temporary "
-                f"files, and {self.folder} has {free / 10**9:,.2f} GB free. Ask for less, or "
-                "write to another disk."
-            )
+        require_disk(self.target, needed)
 
     def check(self, export: Export, expected_events: float = 0) -> None:
         """Refuse an export that cannot be written. Its spools may still be empty."""
@@ -109,7 +119,7 @@ class Writer:
             self._write_file(export, progress)
             return
         earlier_files = earlier_tree(self.target, self.overwrite)
-        with replacing_our_files(self.target, earlier_files) as partial:
+        with replacing_our_files(self.target, earlier_files, last=DESCRIPTION) as partial:
             write_bids(export, partial, progress)
 
     def __call__(self, export: Export) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ioecog.params.data import BUILT_IN, Reading
+from ioecog.recordings.bids_files import DESCRIPTION, SIMULATOR
 from ioecog.recordings.formats.readers import next_part
 from ioecog.recordings.names import electrodes, name_key
 from ioecog.recordings.sources import bids, filelist
@@ -24,7 +25,6 @@ RATE_TOLERANCE = 0.002  # a clock this much slow still counts as reaching a rate
 # Recordings stay open for cutting within these limits on memory and file handles.
 MOST_OPEN_BYTES = 2**30
 MOST_OPEN_FILES = 200
-SIMULATOR = "ioecog simulator"
 
 _SCALP_ELECTRODE = re.compile(r"fp|af|f[ct]?|cp?|tp?|p[og]?|sp|[oam]", re.IGNORECASE)
 _SURELY_SCALP_CHANNEL = re.compile(r"fp\d|\w{1,2}z\b")  # such as Fp1 and Cz
@@ -168,7 +168,7 @@ def _is_simulated(source: Path) -> bool:
     root = bids.find_root(source)
     if not root:
         return False
-    description = root / "dataset_description.json"
+    description = root / DESCRIPTION
     return description.is_file() and SIMULATOR.encode() in description.read_bytes()
 
 

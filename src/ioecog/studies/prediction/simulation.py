@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 from mne_bids import BIDSPath
 
-from ioecog.recordings.simulated_bids import simulated_subjects, write_recording, write_table
+from ioecog.recordings.bids_files import write_table
+from ioecog.recordings.simulated_bids import simulated_subjects, write_recording
 from ioecog.studies.prediction.params import MINUTE
 from ioecog.studies.scalp_simulation import MONTAGE, add_seizure, background, rhythm
 

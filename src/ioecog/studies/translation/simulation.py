@@ -9,7 +9,8 @@ import numpy as np
 from mne_bids import BIDSPath
 from scipy import fft, signal
 
-from ioecog.recordings.simulated_bids import simulated_subjects, write_recording, write_table
+from ioecog.recordings.bids_files import write_table
+from ioecog.recordings.simulated_bids import simulated_subjects, write_recording
 from ioecog.recordings.simulation import LINE_HZ, coloured_noise, discharges, spike_times
 from ioecog.studies.translation.params import DemoData
 from ioecog.studies.translation.template import CENTRE_MM, MM_PER_METRE, scalp_positions

@@ -1,0 +1,99 @@
+"""What a cohort says of itself: how it was made, and what it may give away."""
+
+from ioecog.generators.card import as_text, guarantee
+from ioecog.generators.cohorts.layout import Layout
+from ioecog.generators.facts import Facts
+from ioecog.generators.generator import MODELS, Generator
+
+NO_GUARANTEE = (
+    "The generator has no privacy guarantee, and counts as patient data. Treat this cohort "
+    "likewise, unless the findings below satisfy those who answer for the data."
+)
+NO_FINDINGS = (
+    "**Copying? Gives patients away?** Not measured, as far as this generator's card says. The "
+    "pipeline measures both, and records them with registered and released generators."
+)
+INDEPENDENT_CONTACTS = (
+    "The contacts are independent of each other, unlike those of a real grid. The generator has "
+    "seen no simultaneous neighbours, is private, or is of a model that makes no grids."
+)
+WHOLE_CLUSTER = (
+    "Every contact imitates the cluster {name}, whatever its label. For whole patients, take the "
+    "generator `base`."
+)
+
+
+def privacy_notes(facts: Facts) -> list[str]:
+    """Return the generator's guarantee, or else what was found on it, as paragraphs of Markdown."""
+    if facts.epsilon:
+        return [guarantee(facts)]
+    return [NO_GUARANTEE, *(facts.privacy_findings or [NO_FINDINGS])]
+
+
+def _makes_dependent_contacts(generator: Generator) -> bool:
+    facts = generator.facts
+    has_seen_grids = bool(facts.field or facts.coupling)
+    return has_seen_grids and not facts.epsilon and MODELS[generator.model].makes_grids
+
+
+def cautions(generator: Generator) -> list[str]:
+    """Return the ways in which this generator's cohorts fall short of whole patients."""
+    found = []
+    if not _makes_dependent_contacts(generator):
+        found.append(INDEPENDENT_CONTACTS)
+    if generator.facts.cluster is not None:
+        found.append(WHOLE_CLUSTER.format(name=as_text(generator.facts.cluster_name)))
+    return found
+
+
+def _size_note(layout: Layout, facts: Facts) -> str:
+    if layout.is_learned:
+        return "The sizes were learned from the training patients' grids."
+    if facts.epsilon:
+        return "The sizes were not learned: a private generator stores none."
+    return "The sizes were not learned from grids. They follow the shares of the training windows."
+
+
+def label_note(layout: Layout, facts: Facts) -> str:
+    """Say how the labels were laid out, and whether that was learned."""
+    if not layout.labels:
+        return "The generator knows no labels, so the contacts have none."
+    names = [as_text(label) for label in layout.labels]
+    if len(names) == 1:
+        return f"Every contact has the generator's only label, {names[0]}."
+    if not layout.areas:
+        note = f"Each patient has a recording of each state: {', '.join(names)}."
+        if facts.labels_are_places is None:
+            note += " The generator does not know whether these are states or places."
+        return note
+    parts = []
+    for index, area in enumerate(layout.areas):
+        if index != layout.background:
+            form = "form one patch" if index in layout.foci else "are scattered"
+            size = f"about {area.share:.0%} of a grid"
+            parts.append(f"Contacts labelled {names[index]} {form}, and take {size}.")
+    parts.append(f"The others are {names[layout.background]}.")
+    return " ".join([*parts, _size_note(layout, facts)])
+
+
+def readme(generator: Generator, layout: Layout, origin: str) -> str:
+    """Return the tree's README. `origin` names the generator, the seed and the cohort's size."""
+    paragraphs = [
+        "# A synthetic iEEG cohort",
+        f"{origin}.",
+        "No channel was recorded from a person. It is for research, not for clinical decisions.",
+        "## What it holds",
+        label_note(layout, generator.facts),
+        "Any labels are in the column `label` of each `channels.tsv`. If the generator knows its "
+        "spikes and ripples, each `events.tsv` lists those that it placed. The coordinates are "
+        "those of a flat grid, and follow no anatomy.",
+        *cautions(generator),
+        "## Privacy",
+        *privacy_notes(generator.facts),
+    ]
+    return "\n\n".join(paragraphs) + "\n"
+
+
+def without_emphasis(markdown: str) -> str:
+    """Return notes as one plain line, for JSON or a terminal."""
+    return " ".join(markdown.replace("**", "").split())

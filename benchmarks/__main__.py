@@ -19,6 +19,8 @@ OTHERS = [
     "thesis_model",
     "scale",
     "long_signals",
+    "cohort_memory",
+    "cohort_classifier",
     "workers",
     "faults",
     "copies",

@@ -26,6 +26,9 @@ ENVIRONMENT = os.environ | {
 }
 MEDIAN_OVER_SD = 0.6745  # the median magnitude of Gaussian noise, in SD
 
+# `ru_maxrss` is in bytes on macOS, and in kilobytes on Linux.
+MAXRSS_PER_GB = 1e9 if sys.platform == "darwin" else 1e6
+
 
 class TrainAndTest(NamedTuple):
     train: Windows
@@ -42,6 +45,19 @@ def command(
     if check and process.returncode:
         sys.exit(process.stderr[-2000:])
     return process
+
+
+def time_and_memory(*arguments: object, cwd: os.PathLike[str] | None = None) -> tuple[float, float]:
+    """Run `ioecog`. Return its seconds, and the peak memory of its main process in GB."""
+    words = list(map(str, arguments))
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "ioecog", *words], cwd=cwd, stdout=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"ioecog {' '.join(words)} failed.")
+    return time.perf_counter() - start, usage.ru_maxrss / MAXRSS_PER_GB
 
 
 def scratch() -> Path:

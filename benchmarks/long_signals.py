@@ -3,18 +3,14 @@
 The time is linear if its ratio is at most that of the lengths. A day needs 24 GB of disk.
 """
 
-import os
 import shutil
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pandas as pd
 
 import ioecog
-from benchmarks.common import command, demo, scratch, train_and_test
-from benchmarks.scale import MAXRSS_PER_GB
+from benchmarks.common import command, demo, scratch, time_and_memory, train_and_test
 
 SHORT_SECONDS = 3600
 LONG_SECONDS = 24 * 3600
@@ -27,17 +23,9 @@ def _time_and_memory(model: Path, name: str, seconds: float) -> tuple[float, flo
     """Return the command's seconds, and its peak memory in GB."""
     folder = scratch()
     options = ["-n", CHANNELS, "--seconds", seconds, "--seed", 0, "--out", folder / name]
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "ioecog", "sample", model, *map(str, options)],
-        stdout=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    elapsed = time.perf_counter() - start
+    cost = time_and_memory("sample", model, *options)
     shutil.rmtree(folder)
-    if status:
-        sys.exit(f"Writing {seconds} s to {name} failed.")
-    return elapsed, usage.ru_maxrss / MAXRSS_PER_GB
+    return cost
 
 
 def _save_generator(folder: Path) -> None:

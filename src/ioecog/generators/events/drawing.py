@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from ioecog.generators.events import law as marks
+from ioecog.generators.events import spike_marks
 from ioecog.generators.events.law import EventLaw, ripple_context
 from ioecog.generators.events.rates import LONE_RIPPLES, RIPPLES_ON_SPIKES, SPIKES
-from ioecog.generators.events.shapes import Events, add_waveforms, placed_ripples, placed_spikes
-from ioecog.generators.events.timing import pick_frames
+from ioecog.generators.events.shapes import Events, add_waveforms, extents, placed_ripples, placed_spikes
+from ioecog.generators.events.timing import pick_frames, with_regularity
 from ioecog.generators.events.tracks import RIPPLE_HZ, SPIKE_HZ, Tracks, log_floor
 from ioecog.generators.levels.analysis import LOG_SD
 from ioecog.generators.noise import Noise
@@ -24,8 +25,8 @@ class Wishes(NamedTuple):
     """What n signals' events are to be like. Sizes are in SDs of the background."""
 
     rates: np.ndarray  # (n, 3), in events a minute
-    tallest: np.ndarray  # (n,), of each signal's spikes
-    spike_size: float | None  # of every spike, whatever `tallest` says
+    extent: np.ndarray  # (n,), of each signal's spikes
+    spike_size: float | None  # of every spike, whatever `extent` says
 
 
 def tracks_of(blocks: list[EventBlock], signals: int, start: int, samples: int) -> Tracks:
@@ -43,6 +44,13 @@ def _numbers_within(rows: np.ndarray) -> np.ndarray:
     numbers = np.empty_like(rows)
     numbers[order] = np.arange(len(rows)) - np.searchsorted(rows[order], rows[order])
     return numbers
+
+
+def _mean_by_row(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Replace each event's values (events, columns) by their mean over the events of its row."""
+    sums = np.zeros((rows.max() + 1, values.shape[1]))
+    np.add.at(sums, rows, values)
+    return sums[rows] / np.bincount(rows)[rows, None]
 
 
 class EventStream:
@@ -66,7 +74,12 @@ class EventStream:
         self._wishes = wishes
         self._noise = noise
         # What the events of one signal have in common.
-        self._spike_traits = noise("code", (1 + law.spike_marks.marks,))
+        spike_traits = noise("code", (1 + spike_marks.COUNT,))
+        self._spike_marks = np.zeros((len(codes), spike_marks.COUNT))
+        if has_spikes:
+            self._spike_marks = law.spike_marks.sample(context, spike_traits, spike_traits)
+        minor_scores = noise("code", (len(law.prior_mean),))
+        self._templates = spike_marks.templates(self._spike_marks, minor_scores, law.prior)
         self._ripple_traits = noise("code", (1 + law.ripple_marks.marks,))
         self._start = 0
         self._last = EventBlock(Events.none(), Events.none())
@@ -79,10 +92,12 @@ class EventStream:
         counts = np.floor(expected + rounding).astype(int)
         frames = samples // law.hop
 
-        earlier = [self._last.spikes]
-        rows, peaks = self._place(
-            counts[:, SPIKES], frames, law.spike_influence.cpu().numpy(), earlier
+        influence = with_regularity(
+            law.spike_influence.cpu().numpy(),
+            self._spike_marks[:, spike_marks.REGULARITY],
+            mean_interval=frames / counts[:, SPIKES].clip(1),
         )
+        rows, peaks = self._place(counts[:, SPIKES], frames, influence, [self._last.spikes])
         spikes, levels = self._spikes(rows, peaks)
 
         # Higher spikes are likelier to carry a ripple.
@@ -121,31 +136,27 @@ class EventStream:
     def _spikes(self, rows: np.ndarray, peaks: np.ndarray) -> tuple[Events, np.ndarray]:
         """Return spikes that are placed at these peaks, and their levels."""
         law = self._law
-        fresh = self._normal(rows, 1 + law.spike_marks.marks)
-        scores = self._normal(rows, len(law.prior_mean))
+        normal = self._normal(rows, 1 + len(law.prior_mean))
         if not len(rows):
             return Events.none(), np.empty(0)
 
-        drawn = law.spike_marks.sample(self._context[rows], self._spike_traits[rows], fresh)
-        scores *= np.exp(drawn[:, [marks.LOG_ROUGHNESS]])
-        scores[:, : marks.MAIN_DIRECTIONS] = drawn[:, marks.SHAPE]
-        levels = drawn[:, marks.LEVEL]
-        floors = log_floor(self._codes, SPIKE_HZ, law.sfreq)[rows]
-        heights = np.copysign(np.exp(levels + floors), drawn[:, marks.SIGN])
-        prior = law.prior
-        weights = heights[:, None] * (prior.mean + scores @ prior.factor.T)
-        spikes = placed_spikes(rows, peaks, weights, law.sfreq)
+        # A template is the mean of its spikes, and a code states their extent, however few they are.
+        drawn = self._spike_marks[rows]
+        deviations = normal[:, 1:] - _mean_by_row(normal[:, 1:], rows)
+        variations = drawn[:, [spike_marks.VARIETY]] * deviations @ law.prior.within.T
+        shapes = self._templates[rows] + variations
+        relative = np.exp(drawn[:, [spike_marks.EXTENT_SPREAD]] * normal[:, :1])
+        relative /= np.sqrt(_mean_by_row(np.square(relative), rows))
+
         background_sds = np.exp(self._codes[rows, LOG_SD])
-        if self._wishes.spike_size is None:
-            # The mixture's tails would give a window spikes far beyond any that it had.
-            room = self._wishes.tallest[rows] * background_sds / abs(spikes.waveforms).max(1)
-            # If all of a signal's spikes are lower, they grow until one reaches its code's.
-            least_room = np.full(len(self._codes), np.inf)
-            np.minimum.at(least_room, rows, room)
-            factors = np.minimum(room, np.maximum(1, least_room[rows]))
-        else:
+        extent = relative[:, 0] * self._wishes.extent[rows] * background_sds
+        heights = np.copysign(extent / extents(shapes, law.sfreq), drawn[:, spike_marks.SIGN])
+        spikes = placed_spikes(rows, peaks, heights[:, None] * shapes, law.sfreq)
+        if self._wishes.spike_size is not None:
             factors = self._wishes.spike_size * background_sds / abs(spikes.heights)
-        return spikes.scaled(factors), levels + np.log(factors)
+            spikes = spikes.scaled(factors)
+            extent = extent * factors
+        return spikes, np.log(extent) - log_floor(self._codes, SPIKE_HZ, law.sfreq)[rows]
 
     def _ripples(self, rows: np.ndarray, peaks: np.ndarray, host_levels: np.ndarray) -> Events:
         """Return ripples at these peaks. Those with a host's level are moved by their lag."""

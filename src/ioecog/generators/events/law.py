@@ -5,6 +5,7 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
+from ioecog.generators.events import spike_marks
 from ioecog.generators.events.marks import MarkMixture
 from ioecog.generators.events.shapes import bumps
 from ioecog.generators.events.spike_fit import ShapePrior
@@ -15,18 +16,14 @@ from ioecog.generators.pieces import EventSettings
 from ioecog.system.errors import IoecogError
 
 FEWEST_EVENTS = 8  # of a kind, to learn it from
+FEWEST_SPIKY_WINDOWS = 3
 SPIKE_GAP_SECONDS = 0.15  # the shortest refractory times
 RIPPLE_GAP_SECONDS = 0.08
 HOST_COLUMNS = 2  # of a ripple's context
 HOST_WEIGHT = 3.0  # against one column of the code
 
-# The marks of a spike.
+# The marks of a ripple.
 LEVEL = 0  # the log of its height over the background's `log_floor`
-SIGN = 1  # positive if it points the window's way
-LOG_ROUGHNESS = 2  # the size of its scores along the prior's minor directions
-MAIN_DIRECTIONS = 10
-SHAPE = slice(3, 3 + MAIN_DIRECTIONS)  # its scores along the others
-# A ripple has a level too, and then these.
 HZ = 1
 SD_SECONDS = 2
 LAG = 3  # in seconds, from the spike that it rides on
@@ -37,16 +34,6 @@ def ripple_context(context: np.ndarray, host_levels: np.ndarray) -> np.ndarray:
     """Add to a window's context whether a ripple has a spike, and its level. NaN is for none."""
     host = np.column_stack([np.isfinite(host_levels), np.nan_to_num(host_levels) / 2])
     return np.hstack([context, HOST_WEIGHT * host])
-
-
-def _spike_marks(
-    found: Found, levels: np.ndarray, prior: ShapePrior, rng: np.random.Generator
-) -> np.ndarray:
-    signs = np.sign(found.spikes["height"]) * rng.random(len(levels))  # blurred, to avoid ties
-    scores = (found.shapes - prior.mean) @ np.linalg.pinv(prior.factor, 1e-7).T
-    main, minor = np.hsplit(scores, [MAIN_DIRECTIONS])
-    log_roughness = 0.5 * np.log(np.square(minor).mean(1) + 1e-12)
-    return np.column_stack([levels, signs, log_roughness, main])
 
 
 def _ripple_marks(
@@ -66,8 +53,9 @@ def _ripple_marks(
 
 
 class EventLaw(nn.Module):
-    prior_mean: Tensor  # with `prior_factor`, the `ShapePrior`
-    prior_factor: Tensor
+    prior_mean: Tensor  # with the next two, the `ShapePrior`
+    prior_between: Tensor
+    prior_within: Tensor
     spike_influence: Tensor  # see `timing`
     ripple_influence: Tensor
 
@@ -76,21 +64,23 @@ class EventLaw(nn.Module):
         self.sfreq = sfreq
         self.hop = vocoder_hop(sfreq)
         bump_count = len(bumps(sfreq))
-        self.spike_marks = MarkMixture(code_size, SHAPE.stop)
+        self.spike_marks = MarkMixture(code_size, spike_marks.COUNT)
         self.ripple_marks = MarkMixture(code_size + HOST_COLUMNS, RIPPLE_MARKS)
         self.register_buffer("prior_mean", torch.zeros(bump_count))
-        self.register_buffer("prior_factor", torch.zeros(bump_count, bump_count))
+        self.register_buffer("prior_between", torch.zeros(bump_count, bump_count))
+        self.register_buffer("prior_within", torch.zeros(bump_count, bump_count))
         self.register_buffer("spike_influence", torch.zeros(INFLUENCE_FRAMES))
         self.register_buffer("ripple_influence", torch.zeros(INFLUENCE_FRAMES))
 
     @property
     def prior(self) -> ShapePrior:
-        buffers = (self.prior_mean, self.prior_factor)
+        buffers = (self.prior_mean, self.prior_between, self.prior_within)
         return ShapePrior(*(buffer.cpu().double().numpy() for buffer in buffers))
 
     def set_prior(self, prior: ShapePrior) -> None:
         self.prior_mean.copy_(torch.from_numpy(prior.mean))
-        self.prior_factor.copy_(torch.from_numpy(prior.factor))
+        self.prior_between.copy_(torch.from_numpy(prior.between))
+        self.prior_within.copy_(torch.from_numpy(prior.within))
 
     def require(self, settings: EventSettings) -> None:
         """Refuse settings that ask for a kind of event that was not learned."""
@@ -104,8 +94,8 @@ class EventLaw(nn.Module):
         else:
             return
         raise IoecogError(
-            f"The generator has learned no {kind}, since fewer than {FEWEST_EVENTS} were found in "
-            "its training windows. Train it on signals that have them."
+            f"The generator has learned no {kind}, since too few were found in its training "
+            "windows. Train it on signals that have them."
         )
 
     def _influence(
@@ -133,12 +123,15 @@ class EventLaw(nn.Module):
         samples = found.tracks.spikes.shape[1]
         rng = np.random.default_rng(seed)
         floors = log_floor(codes, SPIKE_HZ, self.sfreq)[spikes["window"]]
-        spike_levels = np.log(spikes["height"].abs().to_numpy()) - floors
+        spike_levels = np.log(spikes["extent"].to_numpy()) - floors
         patient_counts = []
 
-        if len(spikes) >= FEWEST_EVENTS:
-            windows = spikes["window"].to_numpy()
-            marks = _spike_marks(found, spike_levels, self.prior, rng)
+        if len(spikes):
+            windows = spikes["window"].unique()
+            # The prior has seen only some windows, and the others' templates would lie far outside.
+            by_window = spikes.groupby("window").indices.values()
+            self.set_prior(self.prior.updated([found.shapes[rows] for rows in by_window]))
+            marks = spike_marks.of_windows(found, self.prior, rng)
             fewest = self.spike_marks.fit(context[windows], marks, windows, groups, seed)
             patient_counts.append(fewest)
             self.spike_influence.copy_(self._influence(spikes, samples, SPIKE_GAP_SECONDS, seed))

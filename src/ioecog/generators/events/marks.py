@@ -15,7 +15,7 @@ from ioecog.generators.levels.gaussians import Gaussians, Moments, assign_compon
 from ioecog.generators.levels.sharing import merge_thin, patients_per_component
 
 MOST_COMPONENTS = 8
-EVENTS_PER_COMPONENT = 20  # at the least, on average
+EVENTS_PER_COMPONENT = 12  # at the least, on average
 CONTEXT_SIZE = 8  # the context's main directions that count
 DIAGONAL_SHARES = (0.02, 0.1, 0.3)
 MOST_SHARED = 0.9

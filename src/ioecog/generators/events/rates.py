@@ -9,10 +9,10 @@ SPIKES = 0
 RIPPLES_ON_SPIKES = 1
 LONE_RIPPLES = 2
 RATES = slice(3)
-LOG_TALLEST = 3  # the height of the tallest spike, in SDs of the background
+LOG_EXTENT = 3  # the root mean square of the spikes' extents, in SDs of the background
 COLUMNS = 4
 
-USUAL_TALLEST = 3.0  # for a window without spikes
+USUAL_EXTENT = 3.0  # for a window without spikes
 BELOW_NONE = 1.5  # the SD with which windows without events spread below the rate 0
 LINEAR_RATE = 4.0  # a minute. A column follows the rate up to about this, and then its logarithm.
 MOST_RATE = 600.0  # a minute, whatever a stored mixture says
@@ -34,9 +34,10 @@ def columns_of(found: Found, background_sds: np.ndarray, sfreq: float) -> np.nda
     rates = np.arcsinh(blurred * 60 * sfreq / samples / LINEAR_RATE)
     rates -= is_none * abs(rng.normal(0, BELOW_NONE, counts.shape))
 
-    tallest = abs(found.tracks.spikes).max(1) / background_sds
-    tallest[is_none[:, SPIKES]] = USUAL_TALLEST
-    return np.column_stack([rates, np.log(tallest)])
+    squares = np.bincount(found.spikes["window"], np.square(found.spikes["extent"]), windows)
+    extent = np.sqrt(squares / counts[:, SPIKES].clip(1)) / background_sds
+    extent[is_none[:, SPIKES]] = USUAL_EXTENT
+    return np.column_stack([rates, np.log(extent)])
 
 
 def per_minute(columns: np.ndarray, window_seconds: float) -> np.ndarray:

@@ -65,6 +65,11 @@ def bumps(sfreq: float) -> np.ndarray:
     return np.where(heights > 1e-12, heights, 0)  # tinier numbers would slow float32 down
 
 
+def extents(weights: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return how far each spike (spikes, bumps) gets from 0, be it at its peak or in its wave."""
+    return abs(weights @ bumps(sfreq)).max(1)
+
+
 def placed_spikes(
     rows: np.ndarray, places: np.ndarray, weights: np.ndarray, sfreq: float
 ) -> Events:

@@ -4,6 +4,8 @@ Around a spike, the signal is the spike plus the background. All that is known b
 background's spectrum, and a Gaussian *prior* of the spikes' shapes. Each way in which a shape may
 vary is shared out between the two by their variances. So a spike that is drawn like the fitted
 ones, on a background that is drawn like the remaining one, varies as much as the recording did.
+
+The spikes of one contact are much alike. So each window has a *template*, around which they vary.
 """
 
 from typing import NamedTuple
@@ -16,30 +18,51 @@ from ioecog.generators.levels.analysis import margin_samples, pad
 from ioecog.generators.levels.spectrum import fit_spectrum, response
 from ioecog.system.cores import parallel_map
 
-SWEEPS = 3  # each refits the background's spectrum, and then one spike after another
+SWEEPS = 5  # each refits the background's spectrum, and then one spike after another
 PRIOR_SWEEPS = 7
-MOST_PRIOR_SPIKES = 600
+MOST_PRIOR_SPIKES = 1500
 FIRST_SD = 0.5  # of each bump's weight, in the spike's heights
+LEAST_VARIANCE = 1e-8
 RINGING_SECONDS = 0.4  # by which whitening lengthens a spike
 
 
+def _factor(deviations: np.ndarray, freedom: int, earlier: np.ndarray) -> np.ndarray:
+    """Return the factor of a covariance, widest column first. An earlier one counts as one row."""
+    covariance = (deviations.T @ deviations + earlier @ earlier.T) / (freedom + 1)
+    variances, directions = np.linalg.eigh(covariance)
+    return np.fliplr(directions * np.sqrt(variances.clip(LEAST_VARIANCE))).copy()
+
+
 class ShapePrior(NamedTuple):
-    """A Gaussian of the bumps' weights, for an upright spike of height 1."""
+    """Gaussians of the bumps' weights, for an upright spike of height 1.
+
+    A factor (bumps, bumps) times its transpose is a covariance.
+    """
 
     mean: np.ndarray  # (bumps,)
-    factor: np.ndarray  # (bumps, bumps): times its transpose, it is the covariance. Widest first.
+    between: np.ndarray  # the factor of the windows' templates
+    within: np.ndarray  # and of a spike around its template
 
     @classmethod
     def vague(cls, sfreq: float) -> "ShapePrior":
         count = len(bumps(sfreq))
-        return cls(np.zeros(count), FIRST_SD * np.eye(count))
+        return cls(np.zeros(count), FIRST_SD * np.eye(count), FIRST_SD * np.eye(count))
 
-    def updated(self, shapes: np.ndarray) -> "ShapePrior":
-        """Return the Gaussian of shapes (n, bumps). This one counts as one more shape."""
-        deviations = shapes - shapes.mean(0)
-        covariance = (deviations.T @ deviations + self.factor @ self.factor.T) / (len(shapes) + 1)
-        variances, directions = np.linalg.eigh(covariance)
-        return ShapePrior(shapes.mean(0), np.fliplr(directions * np.sqrt(variances.clip(0))).copy())
+    def updated(self, shapes_by_window: list[np.ndarray]) -> "ShapePrior":
+        templates = np.array([shapes.mean(0) for shapes in shapes_by_window])
+        deviations = np.concatenate([shapes - shapes.mean(0) for shapes in shapes_by_window])
+        mean = templates.mean(0)
+        return ShapePrior(
+            mean,
+            between=_factor(templates - mean, len(templates), self.between),
+            within=_factor(deviations, len(deviations) - len(templates), self.within),
+        )
+
+    def template(self, shapes: np.ndarray) -> np.ndarray:
+        """Return the likeliest template of a window's shapes (spikes, bumps)."""
+        between = self.between @ self.between.T
+        error = self.within @ self.within.T / len(shapes)
+        return self.mean + between @ np.linalg.solve(between + error, shapes.mean(0) - self.mean)
 
 
 class SpikyWindow(NamedTuple):
@@ -51,6 +74,11 @@ class SpikyWindow(NamedTuple):
 class SpikeFit(NamedTuple):
     shapes: np.ndarray  # (spikes, bumps): each spike's weights, over its height
     removed: np.ndarray  # likewise, what to subtract so that the background is left
+
+    @classmethod
+    def first(cls, window: SpikyWindow, prior: ShapePrior) -> "SpikeFit":
+        usual = np.tile(prior.mean, (len(window.peaks), 1))
+        return cls(usual, usual)
 
 
 def spike_trace(window: SpikyWindow, weights: np.ndarray, sfreq: float) -> np.ndarray:
@@ -78,11 +106,13 @@ def _whitened(background: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndar
     return white.astype("f8"), white_bumps[:, :lags].astype("f8")
 
 
-def _sweep(window: SpikyWindow, removed: np.ndarray, prior: ShapePrior, sfreq: float) -> SpikeFit:
+def _sweep(window: SpikyWindow, earlier: SpikeFit, prior: ShapePrior, sfreq: float) -> SpikeFit:
     """Fit each spike again, to what the others leave."""
+    removed = earlier.removed
+    template = prior.template(earlier.shapes)
     white, white_bumps = _whitened(window.trace - spike_trace(window, removed, sfreq), sfreq)
     # Along these directions, both the prior and the whitened background are uncorrelated.
-    variations = prior.factor.T @ white_bumps
+    variations = prior.within.T @ white_bumps
     whole = np.linalg.eigh(variations @ variations.T)
 
     fit = SpikeFit(np.empty_like(removed), np.empty_like(removed))
@@ -94,23 +124,22 @@ def _sweep(window: SpikyWindow, removed: np.ndarray, prior: ShapePrior, sfreq: f
         is_cut = seen.shape != variations.shape
         powers, directions = np.linalg.eigh(seen @ seen.T) if is_cut else whole
 
-        stretch += height * (removed[spike] - prior.mean) @ white_bumps[:, lags]
+        stretch += height * (removed[spike] - template) @ white_bumps[:, lags]
         snr = np.maximum(height**2 * powers, 1e-9)
         least_squares = height * (seen @ stretch) @ directions / snr
         spike_share = np.sqrt(snr / (1 + snr))
         background_share = np.sqrt(1 / (1 + snr))
-        to_weights = prior.factor @ directions
-        fit.shapes[spike] = prior.mean + to_weights @ (spike_share * least_squares)
-        fit.removed[spike] = prior.mean + to_weights @ ((1 - background_share) * least_squares)
-        stretch -= height * (fit.removed[spike] - prior.mean) @ white_bumps[:, lags]
+        to_weights = prior.within @ directions
+        fit.shapes[spike] = template + to_weights @ (spike_share * least_squares)
+        fit.removed[spike] = template + to_weights @ ((1 - background_share) * least_squares)
+        stretch -= height * (fit.removed[spike] - template) @ white_bumps[:, lags]
     return fit
 
 
 def fit_spikes(window: SpikyWindow, prior: ShapePrior, sfreq: float) -> SpikeFit:
-    usual = np.tile(prior.mean, (len(window.peaks), 1))
-    fit = SpikeFit(usual, usual)
+    fit = SpikeFit.first(window, prior)
     for _ in range(SWEEPS):
-        fit = _sweep(window, fit.removed, prior, sfreq)
+        fit = _sweep(window, fit, prior, sfreq)
     return fit
 
 
@@ -119,13 +148,12 @@ def fit_prior(windows: list[SpikyWindow], sfreq: float) -> ShapePrior:
     spikes = sum(len(window.peaks) for window in windows)
     windows = windows[:: 1 + spikes // MOST_PRIOR_SPIKES]
     prior = ShapePrior.vague(sfreq)
-    removed = [np.zeros((len(window.peaks), len(prior.mean))) for window in windows]
+    fits = [SpikeFit.first(window, prior) for window in windows]
 
     def sweep(index: int) -> SpikeFit:
-        return _sweep(windows[index], removed[index], prior, sfreq)
+        return _sweep(windows[index], fits[index], prior, sfreq)
 
     for _ in range(PRIOR_SWEEPS):
         fits = parallel_map(sweep, range(len(windows)))
-        removed = [fit.removed for fit in fits]
-        prior = prior.updated(np.concatenate([fit.shapes for fit in fits]))
+        prior = prior.updated([fit.shapes for fit in fits])
     return prior

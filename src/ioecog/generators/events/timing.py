@@ -11,6 +11,9 @@ from scipy import ndimage, special
 INFLUENCE_FRAMES = 64  # about 2 s
 REFRACTORY = -30.0  # the influence at the end of the refractory time; before that it is lower
 REFRACTORY_QUANTILE = 0.005  # of the intervals
+# Events that are placed at random get stuck once their refractory times fill this share of the time.
+TIGHTEST_PACKING = 0.75
+REGULAR_STEEPNESS = 2.0  # of the influence within such a time, per frame
 ROUNDS = 6
 STEP = 0.8  # of the correction that a round's misfit asks for
 SMOOTHING_FRAMES = 1.5
@@ -29,12 +32,13 @@ def pick_frames(
     """Place so many events (n,) in each row, one after another, beside any earlier ones.
 
     `normal` (n, frames) decides, so rows that share it also share events, whatever their counts.
+    `influence` is one for all rows, or one for each.
     """
     if not counts.any():
         return NONE_PLACED
-    reach = len(influence) - 1
+    reach = influence.shape[-1] - 1
     lags = np.arange(-reach, reach + 1)
-    both_sides = influence[abs(lags)]
+    both_sides = np.broadcast_to(influence[..., abs(lags)], (len(normal), len(lags)))
     margin = 3 * reach
     scores = np.full((len(normal), normal.shape[1] + 2 * margin), -np.inf)
     # With Gumbel noise, the highest score is a draw in proportion to the factors.
@@ -42,16 +46,25 @@ def pick_frames(
     exponential = -np.log1p(-special.ndtr(-normal[has_events].clip(-5, None)))
     scores[has_events, margin:-margin] = -np.log(exponential)
     rows, frames = (column[earlier[1] >= -reach, None] for column in earlier)
-    np.add.at(scores, (rows, margin + frames + lags), np.tile(both_sides, (len(rows), 1)))
+    np.add.at(scores, (rows, margin + frames + lags), both_sides[rows[:, 0]])
 
     picks = np.zeros((len(normal), counts.max()), int)
     for number in range(picks.shape[1]):
         open_rows = np.flatnonzero(counts > number)
         best = scores.argmax(1)[open_rows]
         picks[open_rows, number] = best - margin
-        scores[open_rows[:, None], best[:, None] + lags] += both_sides
+        scores[open_rows[:, None], best[:, None] + lags] += both_sides[open_rows]
     rows, numbers = np.nonzero(np.arange(picks.shape[1]) < counts[:, None])
     return rows, picks[rows, numbers]
+
+
+def with_regularity(
+    influence: np.ndarray, regularity: np.ndarray, mean_interval: np.ndarray
+) -> np.ndarray:
+    """Return an influence for each row (n, frames), which keeps regular events further apart."""
+    refractory = np.minimum(regularity, TIGHTEST_PACKING) * mean_interval
+    too_near = refractory[:, None] - np.arange(len(influence))
+    return influence + REGULAR_STEEPNESS * np.minimum(-too_near, 0)
 
 
 def _pairs_by_distance(windows: np.ndarray, frames: np.ndarray) -> np.ndarray:

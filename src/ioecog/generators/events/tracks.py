@@ -65,7 +65,8 @@ class Tracks(NamedTuple):
 class Found(NamedTuple):
     """The events of some windows. Times are in samples, and heights and amplitudes in µV."""
 
-    spikes: pd.DataFrame  # window, peak and height, which is negative for one that points down
+    # window, peak, height, which is negative for one that points down, and extent (see `extents`)
+    spikes: pd.DataFrame
     shapes: np.ndarray  # (spikes, bumps), see `SpikeFit`
     # window, peak, hz, sd_seconds, amplitude, and host: the row of its spike, or -1
     ripples: pd.DataFrame

@@ -29,7 +29,7 @@ import torch
 
 from ioecog.generators.events import rates
 from ioecog.generators.events.drawing import EventStream, Wishes
-from ioecog.generators.events.law import FEWEST_EVENTS, EventLaw
+from ioecog.generators.events.law import FEWEST_EVENTS, FEWEST_SPIKY_WINDOWS, EventLaw
 from ioecog.generators.events.spike_fit import fit_prior
 from ioecog.generators.events.tracks import Found, Tracks
 from ioecog.generators.levels import detail
@@ -98,8 +98,8 @@ class PulseGanModel(VocoderModel):
     def _event_stream(self, codes: np.ndarray, events: EventSettings, noise: Noise) -> EventStream:
         wanted_rates = rates.as_set(self._rates(codes), events)
         context = self.mixture.standardised(codes)
-        tallest = np.exp(codes[:, self.rate_columns][:, rates.LOG_TALLEST])
-        wishes = Wishes(wanted_rates, tallest, events.spike_size)
+        extent = np.exp(codes[:, self.rate_columns][:, rates.LOG_EXTENT])
+        wishes = Wishes(wanted_rates, extent, events.spike_size)
         return EventStream(self.law, codes, context, wishes, noise)
 
     # From signals to codes
@@ -130,7 +130,8 @@ class PulseGanModel(VocoderModel):
         from ioecog.generators.events import finding
 
         spiky = finding.spiky_windows(signals, self.sfreq)
-        if sum(len(window.peaks) for window in spiky.values()) < FEWEST_EVENTS:
+        spikes = sum(len(window.peaks) for window in spiky.values())
+        if spikes < FEWEST_EVENTS or len(spiky) < FEWEST_SPIKY_WINDOWS:
             spiky = {}
         else:
             self.law.set_prior(fit_prior(list(spiky.values()), self.sfreq))

@@ -20,9 +20,11 @@ from ioecog.learning.training import Losses, Trainer, follow, set_rate
 EMBEDDING_SIZE = 32  # of the condition
 LOGIT_SCALE = 0.5
 OUTLIER_DEVIATIONS = 4.0  # the score softly limits a difference to this
-CLIPPED_DEVIATIONS = 6  # the covariance takes in no larger difference
-COVARIANCE_STEPS = 100  # that the differences' covariance is averaged over
-WHITEN_EVERY_STEPS = 100
+CLIPPED_DEVIATIONS = 6  # the statistics take in no larger difference
+VARIANCE_STEPS = 100  # that the differences' variances are averaged over
+RECENT_ROWS = 3072  # of differences, whose correlations the whitening undoes
+FIRST_WHITENING_STEP = 50
+WHITEN_EVERY_STEPS = 200
 SHRINKAGE = 0.3  # of the correlations towards none, before they are inverted
 # The share of its projection that the critic loses per step. Without it, the critic goes on
 # pressing a fault that is mended, and training swings.
@@ -44,7 +46,8 @@ Describe = Callable[[Tensor], tuple[Tensor, Tensor]]
 class PairedScore(nn.Module):
     """The critic's last layer: it scores the difference between the features of a pair."""
 
-    covariance: Tensor
+    variances: Tensor
+    recent: Tensor  # differences, of which new ones overwrite the oldest
     whitener: Tensor
 
     def __init__(self, features: int, conditions: int) -> None:
@@ -56,11 +59,12 @@ class PairedScore(nn.Module):
         )
         # The first column counts under every condition, and the embedding weighs the others.
         self.projection = nn.Parameter(torch.zeros(features, 1 + EMBEDDING_SIZE))
-        self.register_buffer("covariance", torch.eye(features))
+        self.register_buffer("variances", torch.ones(features))
+        self.register_buffer("recent", torch.zeros(RECENT_ROWS, features))
         self.register_buffer("whitener", torch.eye(features))
 
     def _deviations(self) -> Tensor:
-        return (self.covariance.diagonal() + 1e-10).sqrt()
+        return (self.variances + 1e-10).sqrt()
 
     def forward(self, differences: Tensor, condition: Tensor) -> Tensor:
         """Return the logit (n,) that the first of each pair is the real one."""
@@ -71,8 +75,10 @@ class PairedScore(nn.Module):
         return LOGIT_SCALE * (scores[:, 0] + (scores[:, 1:] * embedded).sum(1))
 
     def _update_whitener(self) -> None:
-        deviations = self._deviations()
-        correlation = self.covariance / deviations.outer(deviations)
+        norms = self.recent.norm(dim=0) + 1e-10
+        correlation = self.recent.T @ self.recent / norms.outer(norms)
+        if not correlation.isfinite().all():  # training has diverged, which its loss will show
+            return
         eigenvalues, eigenvectors = torch.linalg.eigh(correlation.cpu())  # not every GPU has it
         gains = ((1 - SHRINKAGE) * eigenvalues.clamp(min=0) + SHRINKAGE).rsqrt()
         self.whitener.copy_((eigenvectors * gains) @ eigenvectors.T)
@@ -83,15 +89,12 @@ class PairedScore(nn.Module):
         if step > 0:
             limit = CLIPPED_DEVIATIONS * self._deviations()
             differences = differences.clamp(-limit, limit)
-        new_share = 1 / min(step + 1, COVARIANCE_STEPS)
-        self.covariance.addmm_(
-            differences.T, differences, beta=1 - new_share, alpha=new_share / len(differences)
-        )
+        self.variances.lerp_(differences.square().mean(0), 1 / min(step + 1, VARIANCE_STEPS))
+        kept = differences[:RECENT_ROWS]
+        first = step % (RECENT_ROWS // len(kept)) * len(kept)
+        self.recent[first : first + len(kept)] = kept
         self.projection.mul_(1 - FORGETTING)
-        if (
-            step % WHITEN_EVERY_STEPS == WHITEN_EVERY_STEPS // 2
-            and self.covariance.isfinite().all()
-        ):
+        if step % WHITEN_EVERY_STEPS == FIRST_WHITENING_STEP:
             self._update_whitener()
 
 

@@ -11,13 +11,13 @@ import numpy as np
 from ioecog.api.loading import load
 from ioecog.generators.cohorts.areas import label_facts
 from ioecog.generators.generator import MODELS, Generator
-from ioecog.generators.grids.field import fit_field
+from ioecog.generators.grids.together import with_grids
 from ioecog.learning.devices import describe, pick_device
 from ioecog.params.data import Ingest
 from ioecog.params.section import Section
 from ioecog.params.training import adaptation
 from ioecog.signals.checks import check_count, check_seed, is_grids
-from ioecog.signals.sheets import Sheet, lattice, sheets_of_pairs
+from ioecog.signals.sheets import Sheet, lattice, sheets_of_pairs, with_sheets
 from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import suggestion
@@ -114,11 +114,11 @@ def fit(
     sheets = _sheets(signals, windows, neighbours)
     with progress_bar(f"{model} on {describe(pick_device(device))}") as observe:
         generator = fit_generator(
-            windows, model, settings, seed, device, observe=observe, base=base
+            with_sheets(windows, sheets), model, settings, seed, device, observe=observe, base=base
         )
     generator = generator.with_facts(**label_facts(generator.labels, windows, sheets))
-    field = fit_field(windows.signals, windows.sfreq, sheets)
-    return generator.with_facts(field=field, processing=windows.about.get("processing"))
+    generator = with_grids(generator, windows.signals, windows.sfreq, sheets)
+    return generator.with_facts(processing=windows.about.get("processing"))
 
 
 def _chosen_model(model: str | None, base: Generator | None) -> str:

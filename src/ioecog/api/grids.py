@@ -1,5 +1,6 @@
 """`ioecog.sample_grid` and `ioecog.fill_grid`: contacts that depend on their neighbours."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 from ioecog.generators.generator import Generator
 from ioecog.generators.grids.filling import FEWEST_GOOD, FilledGrid, fill
 from ioecog.generators.grids.together import check_grid, sample_together
+from ioecog.generators.label_changes import Sampled, with_label_changes
 from ioecog.learning.devices import device_map, one_thread_per_task
-from ioecog.signals.checks import as_array, check_count, check_signals
+from ioecog.signals.checks import as_array, check_count, check_signals, recordable_seed
 from ioecog.system.errors import IoecogError
 
 SAME_RATE_TOLERANCE = 1e-4  # relative
@@ -22,6 +24,7 @@ def sample_grid(
     seed: int | None = None,
     *,
     label: Any = None,
+    label_changes: Mapping[float, Any] | None = None,
 ) -> np.ndarray:
     """Sample strips or grids whose neighbouring contacts depend on each other as real ones do.
 
@@ -31,6 +34,7 @@ def sample_grid(
         seconds: Length; the trained one by default.
         seed: The same seed gives the same signals.
         label: One label for all contacts, or one for each, laid out as `generators` is.
+        label_changes: Maps a time in seconds to such a label, which holds from then on.
 
     Returns:
         Signals in µV: (n, contacts, samples), or (n, rows, columns, samples).
@@ -46,13 +50,18 @@ def sample_grid(
             "generators must be a list of generators, or a list of equally long such lists."
         )
     check_grid(contacts)
+    samples = contacts[0].checked_length(check_count("n", n, 1) * len(contacts), seconds)
+    seed = check_count("seed", recordable_seed(seed), 0)
+    sample = partial(_sample_grids, layout, n, samples, seed)
+    return with_label_changes(sample, label, label_changes, samples, contacts[0].sfreq)[0]
+
+
+def _sample_grids(layout: np.ndarray, n: int, samples: int, seed: int, label: Any) -> Sampled:
+    contacts = list(layout.flat)
     labels = np.array(label, object)
     if labels.shape not in ((), layout.shape):
         raise IoecogError("label must be one label, or one for each contact, laid out as they are.")
     contact_labels = list(np.broadcast_to(labels, layout.shape).flat)
-    samples = contacts[0].checked_length(check_count("n", n, 1) * len(contacts), seconds)
-    if seed is not None:
-        seed = check_count("seed", seed, 0)
 
     rngs = np.random.default_rng(seed).spawn(n)
     gpus = [contact.device for contact in contacts if contact.device.type != "cpu"]
@@ -61,7 +70,7 @@ def sample_grid(
     sample_one_grid = partial(sample_together, contacts, contact_labels, columns, samples)
     with one_thread_per_task():
         grids = device_map(sample_one_grid, rngs, device)
-    return np.reshape(grids, (n, *layout.shape, samples))
+    return np.reshape([grid.signals for grid in grids], (n, *layout.shape, samples)), None
 
 
 def _bad_contacts(grid: np.ndarray, bad: Any) -> np.ndarray:

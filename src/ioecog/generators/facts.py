@@ -29,6 +29,25 @@ class Processing(BaseModel):
     line_hz: float | None = None  # of the notches, in most recordings
 
 
+_Share = Annotated[float, pydantic.Field(ge=0, le=1)]
+_Common = Annotated[float, pydantic.Field(ge=0, le=0.99)]
+_FIVE = pydantic.Field(min_length=5, max_length=5)
+
+
+class Coherence(BaseModel):
+    """How single grids differ from the field, in five bands. See `grids.coherence`."""
+
+    model_config = _CHECKED
+
+    # Each band's common share, at five quantiles of the grids.
+    common: Annotated[tuple[Annotated[tuple[_Common, ...], _FIVE], ...], _FIVE] = ((0.0,) * 5,) * 5
+    # The SDs, between pairs of neighbours, of the real and the imaginary part of their coherency.
+    in_phase: Annotated[tuple[_Share, ...], _FIVE] = (0.0,) * 5
+    out_of_phase: Annotated[tuple[_Share, ...], _FIVE] = (0.0,) * 5
+    lag_seconds: Annotated[float, pydantic.Field(ge=0, le=0.1)] = 0.0  # between neighbours
+    lag_exponent: _Share = 0.0  # the lag grows with this power of the distance
+
+
 class Summary(BaseModel):
     """A private generator's means and covariance of the 33 features, for use without signals."""
 
@@ -84,6 +103,7 @@ class Facts(BaseModel):
     validation_score: float | None = None  # energy distance to validation windows
     scored_on: str | None = None  # the split behind that score
     field: Field = ()
+    coherence: Coherence | None = None
     coupling: Coupling = ()  # in place of a field, in generators of release 0.1
     epsilon: PositiveFloat | None = None  # of differential privacy, for a whole patient
     delta: Annotated[float, pydantic.Field(gt=0, lt=1)] | None = None

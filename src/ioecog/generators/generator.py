@@ -1,6 +1,7 @@
 """A trained generator: sample it, save it, open it."""
 
 import copy
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from ioecog.generators.card import card
 from ioecog.generators.facts import Facts
 from ioecog.generators.folder import open_folder, save_folder
 from ioecog.generators.forms import as_dataset, as_figure
+from ioecog.generators.label_changes import Sampled, with_label_changes
 from ioecog.generators.models.base import NO_LABEL, Model, Start
 from ioecog.generators.models.dcwgan import DcwganModel
 from ioecog.generators.models.level_model import LevelModel
@@ -213,18 +215,33 @@ class Generator:
         return signals, [None if index == NO_LABEL else labels[index] for index in request.classes]
 
     def sample(
-        self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
+        self,
+        n: int,
+        seconds: float | None = None,
+        seed: int | None = None,
+        *,
+        label: Any = None,
+        label_changes: Mapping[float, Any] | None = None,
     ) -> np.ndarray:
         """Return n signals (n, samples) in µV, of the trained length by default.
 
         The same seed gives the same signals; without one, every call gives new ones. `label` is one
         of `labels`, or one for each signal. Without it, labels come in their training shares.
+        `label_changes` maps a time in seconds to the label that holds from then on.
 
         Examples:
             >>> generator.sample(3, seconds=10, seed=1, label="spiky").shape
             (3, 5120)
+            >>> generator.sample(1, 60, label="quiet", label_changes={30: "spiky"}).shape
+            (1, 30720)
         """
-        return self.sample_labelled(n, seconds, seed, label=label)[0]
+        seed = recordable_seed(seed)
+
+        def sample_one_label(wanted: Any) -> Sampled:
+            return self.sample_labelled(n, seconds, seed, label=wanted)[0], None
+
+        samples = self._samples(seconds)
+        return with_label_changes(sample_one_label, label, label_changes, samples, self.sfreq)[0]
 
     def sample_events(
         self,
@@ -236,6 +253,7 @@ class Generator:
         spikes_per_minute: float | None = None,
         ripples_per_minute: float | None = None,
         spike_size: float | None = None,
+        label_changes: Mapping[float, Any] | None = None,
     ) -> tuple[np.ndarray, pd.DataFrame]:
         """Return signals as `sample` does, and the spikes and ripples that were placed in them.
 
@@ -259,11 +277,17 @@ class Generator:
         """
         require_events(self._model)
         settings = EventSettings(spikes_per_minute, ripples_per_minute, spike_size)
-        request = self._request(n, seconds, seed, label, settings)
-        signals = np.empty(request.shape, "f4")
-        events = EventSpool()
-        sample_into(self._model, request, signals, events)
-        return signals, events_table(events, request.shape, self.sfreq)
+        seed = recordable_seed(seed)
+
+        def sample_one_label(wanted: Any) -> Sampled:
+            request = self._request(n, seconds, seed, wanted, settings)
+            signals = np.empty(request.shape, "f4")
+            events = EventSpool()
+            sample_into(self._model, request, signals, events)
+            return signals, events_table(events, request.shape, self.sfreq)
+
+        samples = self._samples(seconds)
+        return with_label_changes(sample_one_label, label, label_changes, samples, self.sfreq)
 
     def export(self, n: int, seconds: float | None, seed: int | None, label: Any) -> "Export":
         """Return `sample` in memory, with its events and what a file must say of its origin."""
@@ -384,6 +408,11 @@ class Generator:
 def open_generator(folder: Path, source: str | None = None) -> Generator:
     model, facts = open_folder(folder, STORED_MODELS)
     return Generator(model, facts, source)
+
+
+def model_of(generator: Generator) -> Any:
+    """Return its model, for the package's own use."""
+    return generator._model
 
 
 def level_model(generator: Generator) -> LevelModel | None:

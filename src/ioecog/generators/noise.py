@@ -6,7 +6,20 @@ from typing import Literal
 import numpy as np
 
 # What the numbers are for. A grid shares each kind between its contacts in another way.
-Level = Literal["code", "envelope", "waveform", "event", "clock", "mark"]
+# Their order seeds a grid's numbers, so new ones go last.
+Level = Literal[
+    "code",
+    "envelope",
+    "waveform",
+    "event",
+    "clock",
+    "mark",
+    "patient",
+    "contact",
+    "change",
+    "trait",
+]
+LASTING_LEVELS = ("patient", "contact", "trait")  # the same in all of a patient's recordings
 
 # Returns standard normal values of shape (signals, *shape) for one level of a model.
 Noise = Callable[[Level, tuple[int, ...]], np.ndarray]

@@ -41,3 +41,4 @@ class Piece(NamedTuple):
     signals: np.ndarray  # (n, samples) in µV
     # Those that peak within the piece, if the model knows them. `channel` is a row of `signals`.
     events: pd.DataFrame | None = None
+    backgrounds: np.ndarray | None = None  # of a grid's contacts: the signals less events and hum

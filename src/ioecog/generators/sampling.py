@@ -78,6 +78,17 @@ def clipped(events: np.ndarray, seconds: float) -> np.ndarray:
     return events
 
 
+def collected(model: Model, coming: Iterator[Piece]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a grid's signals, their backgrounds and their events."""
+    model.eval()
+    with torch.inference_mode():
+        pieces = list(coming)
+    signals = np.concatenate([piece.signals for piece in pieces], axis=1)
+    require_finite(signals)
+    parts = [piece.backgrounds for piece in pieces if piece.backgrounds is not None]
+    return signals, np.concatenate(parts, axis=1), _events_in(pieces, 0)
+
+
 def sample_into(
     model: Model,
     request: Request,

@@ -18,7 +18,7 @@ from ioecog.recordings.channels import sheets_of
 from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS, FEWEST_VALIDATION_WINDOWS
 from ioecog.signals.labels import learnable
 from ioecog.signals.scope import Scope
-from ioecog.signals.sheets import Sheet
+from ioecog.signals.sheets import Sheet, with_sheets
 from ioecog.signals.windows import TRAIN, VALIDATION, Windows, fingerprint
 from ioecog.system.errors import IoecogError
 from ioecog.system.steps import Announce
@@ -101,6 +101,7 @@ class TrainingJob(NamedTuple):
                 f"Training on {most} of {len(train)} windows, drawn at random, to bound its memory."
             )
         train = replace(train, rows=rows).at_most(most, self.params.seed)
+        train = with_sheets(train, sheets_of(train.rows))
         return TrainingData(train, scoring, scored_on, data_fingerprint)
 
     def fitter(self, data: TrainingData, base: "Generator | None") -> Callable[..., "Generator"]:
@@ -122,16 +123,17 @@ class TrainingJob(NamedTuple):
 
     def with_facts(self, generator: "Generator", data: TrainingData) -> "Generator":
         """Record what it learned from, and how neighbouring contacts go together there."""
-        from ioecog.generators.grids.field import fit_field
+        from ioecog.generators.grids.together import with_grids
 
+        sheets = self._sheets()
+        generator = with_grids(generator, self.windows.signals, self.windows.sfreq, sheets)
         return generator.with_facts(
             fingerprint=data.fingerprint,
             scored_on=data.scored_on,
             cluster=self.scope.cluster,
             cluster_name=self.cluster_name,
             processing=self.windows.about.get("processing"),
-            field=fit_field(self.windows.signals, self.windows.sfreq, self._sheets()),
-            **label_facts(generator.labels, _by_patient(self.windows), self._sheets()),
+            **label_facts(generator.labels, _by_patient(self.windows), sheets),
         )
 
     def _sheets(self) -> list[Sheet]:

@@ -1,5 +1,7 @@
 """Sheets: the windows that one strip or grid recorded at once, and how its contacts correlate."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +9,27 @@ from scipy import fft, signal
 from scipy.sparse import coo_array, csgraph, csr_array
 
 from ioecog.signals.measures import TINY, standardise
+from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
+
+# Columns of the training windows' rows, which `with_sheets` adds.
+SHEET = "sheet"
+SHEET_PLACE = ["sheet_row", "sheet_column"]
 
 
 class Sheet(NamedTuple):
     windows: np.ndarray  # (contacts,) positions among all windows
     places: np.ndarray  # (contacts, 2) rows and columns
+
+
+def with_sheets(windows: Windows, sheets: Sequence[Sheet]) -> Windows:
+    """Return the windows with their sheet's number and their place there in their rows."""
+    columns = np.full((len(windows), 1 + len(SHEET_PLACE)), np.nan)
+    for number, sheet in enumerate(sheets):
+        columns[sheet.windows, 0] = number
+        columns[sheet.windows, 1:] = sheet.places
+    by_name = dict(zip([SHEET, *SHEET_PLACE], columns.T, strict=True))
+    return replace(windows, rows=windows.rows.assign(**by_name))
 
 
 def lattice(rows: int, columns: int) -> np.ndarray:

@@ -3,7 +3,8 @@
 from ioecog.generators.card import as_text, guarantee
 from ioecog.generators.cohorts.layout import Layout
 from ioecog.generators.facts import Facts
-from ioecog.generators.generator import MODELS, Generator
+from ioecog.generators.generator import Generator
+from ioecog.generators.grids.together import why_no_grids
 
 NO_GUARANTEE = (
     "The generator has no privacy guarantee, and counts as patient data. Treat this cohort "
@@ -30,16 +31,10 @@ def privacy_notes(facts: Facts) -> list[str]:
     return [NO_GUARANTEE, *(facts.privacy_findings or [NO_FINDINGS])]
 
 
-def _makes_dependent_contacts(generator: Generator) -> bool:
-    facts = generator.facts
-    has_seen_grids = bool(facts.field or facts.coupling)
-    return has_seen_grids and not facts.epsilon and MODELS[generator.model].makes_grids
-
-
 def cautions(generator: Generator) -> list[str]:
     """Return the ways in which this generator's cohorts fall short of whole patients."""
     found = []
-    if not _makes_dependent_contacts(generator):
+    if why_no_grids(generator):
         found.append(INDEPENDENT_CONTACTS)
     if generator.facts.cluster is not None:
         found.append(WHOLE_CLUSTER.format(name=as_text(generator.facts.cluster_name)))

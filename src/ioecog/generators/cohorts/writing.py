@@ -9,7 +9,7 @@ import numpy as np
 from ioecog.generators.cohorts import notes
 from ioecog.generators.cohorts.layout import Layout, draw_classes
 from ioecog.generators.generator import Generator
-from ioecog.generators.grids.patients import sample_recording
+from ioecog.generators.grids.together import sample_together
 from ioecog.learning.devices import device_map, one_thread_per_task
 from ioecog.recordings.bids_files import write_participants
 from ioecog.recordings.export.bids import SYNTHETIC, describe_tree, write_recording
@@ -73,10 +73,10 @@ def _sample(
     cohort: Cohort, version: str, number: int, recording: int, labels: list[Label | None]
 ) -> Export:
     generator = cohort.generator
-    patient = cohort.seeds(number, SIGNAL_STREAM)
+    patient = np.random.default_rng(cohort.seeds(number, SIGNAL_STREAM))
     _, columns = cohort.grid
-    signals, events = sample_recording(
-        generator, labels, columns, cohort.samples, patient, recording
+    signals, events = sample_together(
+        [generator] * len(labels), labels, columns, cohort.samples, patient, recording
     )
     spool = None
     if events is not None:

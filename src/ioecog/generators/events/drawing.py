@@ -9,7 +9,13 @@ from ioecog.generators.events import law as marks
 from ioecog.generators.events import spike_marks
 from ioecog.generators.events.law import EventLaw, ripple_context
 from ioecog.generators.events.rates import LONE_RIPPLES, RIPPLES_ON_SPIKES, SPIKES
-from ioecog.generators.events.shapes import Events, add_waveforms, extents, placed_ripples, placed_spikes
+from ioecog.generators.events.shapes import (
+    Events,
+    add_waveforms,
+    extents,
+    placed_ripples,
+    placed_spikes,
+)
 from ioecog.generators.events.timing import pick_frames, with_regularity
 from ioecog.generators.events.tracks import RIPPLE_HZ, SPIKE_HZ, Tracks, log_floor
 from ioecog.generators.levels.analysis import LOG_SD
@@ -22,8 +28,10 @@ class EventBlock(NamedTuple):
 
 
 class Wishes(NamedTuple):
-    """What n signals' events are to be like. Sizes are in SDs of the background."""
+    """What n signals' events are to be like in a block. Sizes are in SDs of the background."""
 
+    codes: np.ndarray
+    context: np.ndarray  # the standardised codes
     rates: np.ndarray  # (n, 3), in events a minute
     extent: np.ndarray  # (n,), of each signal's spikes
     spike_size: float | None  # of every spike, whatever `extent` says
@@ -57,36 +65,30 @@ class EventStream:
     """The events of n signals. It remembers its last block, whose refractory times reach on."""
 
     def __init__(
-        self,
-        law: EventLaw,
-        codes: np.ndarray,
-        context: np.ndarray,
-        wishes: Wishes,
-        noise: Noise,
+        self, law: EventLaw, first: Wishes, noise: Noise, delays: np.ndarray | None
     ) -> None:
-        """`context` has the standardised codes."""
-        has_spikes = law.spike_marks.is_fitted
-        has_ripples = law.ripple_marks.is_fitted
-        self._rates = wishes.rates * [has_spikes, has_spikes and has_ripples, has_ripples]
+        """The first block's wishes set what lasts. `delays` (n,) are in seconds."""
         self._law = law
-        self._codes = codes
-        self._context = context
-        self._wishes = wishes
         self._noise = noise
-        # What the events of one signal have in common.
-        spike_traits = noise("code", (1 + spike_marks.COUNT,))
-        self._spike_marks = np.zeros((len(codes), spike_marks.COUNT))
-        if has_spikes:
-            self._spike_marks = law.spike_marks.sample(context, spike_traits, spike_traits)
-        minor_scores = noise("code", (len(law.prior_mean),))
+        self._delays = np.zeros(len(first.codes), int)
+        if delays is not None:
+            self._delays = np.round(delays * law.sfreq).astype(int)
+        spike_traits = noise("trait", (1 + spike_marks.COUNT,))
+        self._spike_marks = np.zeros((len(first.codes), spike_marks.COUNT))
+        if law.spike_marks.is_fitted:
+            self._spike_marks = law.spike_marks.sample(first.context, spike_traits, spike_traits)
+        minor_scores = noise("trait", (len(law.prior_mean),))
         self._templates = spike_marks.templates(self._spike_marks, minor_scores, law.prior)
-        self._ripple_traits = noise("code", (1 + law.ripple_marks.marks,))
+        self._ripple_traits = noise("trait", (1 + law.ripple_marks.marks,))
         self._start = 0
         self._last = EventBlock(Events.none(), Events.none())
 
-    def next_block(self, samples: int) -> EventBlock:
+    def next_block(self, samples: int, wishes: Wishes) -> EventBlock:
         law = self._law
-        expected = self._rates * samples / law.sfreq / 60
+        has_spikes = law.spike_marks.is_fitted
+        has_ripples = law.ripple_marks.is_fitted
+        rates = wishes.rates * [has_spikes, has_spikes and has_ripples, has_ripples]
+        expected = rates * samples / law.sfreq / 60
         # One number rounds all kinds, so that no more ripples ride on spikes than there are spikes.
         rounding = ndtr(self._noise("code", (1,))).clip(1e-4, 1 - 1e-4)
         counts = np.floor(expected + rounding).astype(int)
@@ -98,7 +100,7 @@ class EventStream:
             mean_interval=frames / counts[:, SPIKES].clip(1),
         )
         rows, peaks = self._place(counts[:, SPIKES], frames, influence, [self._last.spikes])
-        spikes, levels = self._spikes(rows, peaks)
+        spikes, levels = self._spikes(wishes, rows, peaks)
 
         # Higher spikes are likelier to carry a ripple.
         likeliest_first = np.lexsort((-levels - self._normal(rows, 1)[:, 0], rows))
@@ -108,6 +110,7 @@ class EventStream:
             counts[:, LONE_RIPPLES], frames, law.ripple_influence.cpu().numpy(), earlier
         )
         ripples = self._ripples(
+            wishes,
             rows=np.r_[rows[hosts], lone_rows],
             peaks=np.r_[peaks[hosts], lone_peaks],
             host_levels=np.r_[levels[hosts], np.full(len(lone_rows), np.nan)],
@@ -131,16 +134,18 @@ class EventStream:
         earlier_frames = (np.concatenate([events.peaks for events in earlier]) - self._start) // hop
         rows, picked = pick_frames(priority, counts, influence, (earlier_rows, earlier_frames))
         within_frame = np.minimum(ndtr(position[rows, picked]) * hop, hop - 1).astype(int)
-        return rows, self._start + picked * hop + within_frame
+        return rows, self._start + picked * hop + within_frame + self._delays[rows]
 
-    def _spikes(self, rows: np.ndarray, peaks: np.ndarray) -> tuple[Events, np.ndarray]:
+    def _spikes(
+        self, wishes: Wishes, rows: np.ndarray, peaks: np.ndarray
+    ) -> tuple[Events, np.ndarray]:
         """Return spikes that are placed at these peaks, and their levels."""
         law = self._law
         normal = self._normal(rows, 1 + len(law.prior_mean))
         if not len(rows):
             return Events.none(), np.empty(0)
 
-        # A template is the mean of its spikes, and a code states their extent, however few they are.
+        # However few the spikes are, their mean is the template and their extent the code's.
         drawn = self._spike_marks[rows]
         deviations = normal[:, 1:] - _mean_by_row(normal[:, 1:], rows)
         variations = drawn[:, [spike_marks.VARIETY]] * deviations @ law.prior.within.T
@@ -148,17 +153,19 @@ class EventStream:
         relative = np.exp(drawn[:, [spike_marks.EXTENT_SPREAD]] * normal[:, :1])
         relative /= np.sqrt(_mean_by_row(np.square(relative), rows))
 
-        background_sds = np.exp(self._codes[rows, LOG_SD])
-        extent = relative[:, 0] * self._wishes.extent[rows] * background_sds
+        background_sds = np.exp(wishes.codes[rows, LOG_SD])
+        extent = relative[:, 0] * wishes.extent[rows] * background_sds
         heights = np.copysign(extent / extents(shapes, law.sfreq), drawn[:, spike_marks.SIGN])
         spikes = placed_spikes(rows, peaks, heights[:, None] * shapes, law.sfreq)
-        if self._wishes.spike_size is not None:
-            factors = self._wishes.spike_size * background_sds / abs(spikes.heights)
+        if wishes.spike_size is not None:
+            factors = wishes.spike_size * background_sds / abs(spikes.heights)
             spikes = spikes.scaled(factors)
             extent = extent * factors
-        return spikes, np.log(extent) - log_floor(self._codes, SPIKE_HZ, law.sfreq)[rows]
+        return spikes, np.log(extent) - log_floor(wishes.codes, SPIKE_HZ, law.sfreq)[rows]
 
-    def _ripples(self, rows: np.ndarray, peaks: np.ndarray, host_levels: np.ndarray) -> Events:
+    def _ripples(
+        self, wishes: Wishes, rows: np.ndarray, peaks: np.ndarray, host_levels: np.ndarray
+    ) -> Events:
         """Return ripples at these peaks. Those with a host's level are moved by their lag."""
         law = self._law
         fresh = self._normal(rows, 1 + law.ripple_marks.marks)
@@ -166,11 +173,11 @@ class EventStream:
         if not len(rows):
             return Events.none()
 
-        context = ripple_context(self._context[rows], host_levels)
+        context = ripple_context(wishes.context[rows], host_levels)
         drawn = law.ripple_marks.sample(context, self._ripple_traits[rows], fresh)
         lags = np.where(np.isfinite(host_levels), drawn[:, marks.LAG], 0)
         peaks = peaks + np.round(lags * law.sfreq).astype(int)
-        log_heights = drawn[:, marks.LEVEL] + log_floor(self._codes, RIPPLE_HZ, law.sfreq)[rows]
+        log_heights = drawn[:, marks.LEVEL] + log_floor(wishes.codes, RIPPLE_HZ, law.sfreq)[rows]
         phasors = np.exp(log_heights + 2j * np.pi * cycles)
         hz = drawn[:, marks.HZ]
         return placed_ripples(rows, peaks, phasors, hz, drawn[:, marks.SD_SECONDS], law.sfreq)

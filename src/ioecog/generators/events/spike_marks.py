@@ -38,7 +38,9 @@ def _window_marks(spikes: pd.DataFrame, shapes: np.ndarray, prior: ShapePrior) -
 def of_windows(found: Found, prior: ShapePrior, rng: np.random.Generator) -> np.ndarray:
     """Return the marks (windows, COUNT) of the windows that have spikes, in their order."""
     by_window = found.spikes.groupby("window")
-    marks = np.array([_window_marks(rows, found.shapes[rows.index], prior) for _, rows in by_window])
+    marks = np.array(
+        [_window_marks(rows, found.shapes[rows.index], prior) for _, rows in by_window]
+    )
     # A mixture can hold neither ties nor gaps.
     marks[:, SIGN] *= rng.random(len(marks))
     is_unknown = np.isnan(marks[:, REGULARITY])

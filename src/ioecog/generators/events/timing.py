@@ -11,7 +11,7 @@ from scipy import ndimage, special
 INFLUENCE_FRAMES = 64  # about 2 s
 REFRACTORY = -30.0  # the influence at the end of the refractory time; before that it is lower
 REFRACTORY_QUANTILE = 0.005  # of the intervals
-# Events that are placed at random get stuck once their refractory times fill this share of the time.
+# Events that are placed at random jam once their refractory times fill this share of the time.
 TIGHTEST_PACKING = 0.75
 REGULAR_STEEPNESS = 2.0  # of the influence within such a time, per frame
 ROUNDS = 6

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv, ndtr
 
 from ioecog.generators.facts import Field
 from ioecog.generators.levels.envelopes import band_weights
@@ -25,8 +24,6 @@ SPREADS = slice(MEANS.stop, None)
 
 MOST_WINDOWS = 4000  # that a field is fitted to
 FEWEST_PAIRS = 10  # at an offset, for it to be stored
-STRONGEST = 0.99  # correlation
-FREEDOM = 12  # the independent sources that make pairs at one offset differ
 MENDING_ROUNDS = 10
 
 
@@ -35,7 +32,7 @@ def split_bands(signals: np.ndarray, sfreq: float, count: int = BANDS) -> np.nda
     return in_bands(signals, np.square(band_weights(signals.shape[1], sfreq, count)))
 
 
-def _some_sheets(sheets: Sequence[Sheet]) -> list[Sheet]:
+def some_sheets(sheets: Sequence[Sheet]) -> list[Sheet]:
     """Pick sheets at random, the same every time, until they have `MOST_WINDOWS`."""
     order = np.random.default_rng(0).permutation(len(sheets))
     sizes = np.array([len(sheets[index].windows) for index in order])
@@ -47,7 +44,7 @@ def fit_field(signals: np.ndarray, sfreq: float, sheets: Sequence[Sheet]) -> Fie
     """Return a row for each offset: its rows, its columns, `MEANS` and `SPREADS`."""
     if not sheets:
         return ()
-    sheets = _some_sheets(sheets)
+    sheets = some_sheets(sheets)
 
     def correlations_and_log_powers(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
         traces = np.asarray(signals[sheet.windows], "f4")
@@ -106,45 +103,22 @@ def expected(fields: Sequence[Field], places: np.ndarray) -> np.ndarray:
 
 
 def matrix_power(matrices: np.ndarray, exponent: float, floor: float = 1e-3) -> np.ndarray:
-    """Raise symmetric matrices to a power, with their eigenvalues lifted to the floor first."""
+    """Raise Hermitian matrices to a power, with their eigenvalues lifted to the floor first."""
     eigenvalues, vectors = np.linalg.eigh(matrices)
-    return vectors * np.maximum(eigenvalues, floor)[..., None, :] ** exponent @ vectors.mT
+    return vectors * np.maximum(eigenvalues, floor)[..., None, :] ** exponent @ vectors.conj().mT
 
 
 def possible(wanted: np.ndarray) -> np.ndarray:
     """Return valid correlation matrices near the wanted ones, which need not be valid."""
     unit_diagonal = np.where(np.eye(wanted.shape[-1], dtype=bool), 1, wanted)
     covariance = matrix_power(unit_diagonal, 1)
-    sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+    sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1).real)
     return covariance / sd[..., None] / sd[..., None, :]
 
 
-def _fisher_z(correlations: np.ndarray) -> np.ndarray:
-    return np.arctanh(correlations.clip(-STRONGEST, STRONGEST))
-
-
-def _spread_around(means: np.ndarray, spreads: np.ndarray, deviations: np.ndarray) -> np.ndarray:
-    """Turn standard normal deviations into beta-distributed correlations of these means and SDs."""
-    beta_mean = np.clip((means + 1) / 2, 0.005, 0.995)
-    beta_variance = np.square(spreads / 2) + 1e-5
-    concentration = np.maximum(beta_mean * (1 - beta_mean) / beta_variance - 1, 0.5)
-    alpha = beta_mean * concentration
-    beta = (1 - beta_mean) * concentration
-    return 2 * betaincinv(alpha, beta, ndtr(deviations)) - 1
-
-
-def draw_correlations(
-    field: np.ndarray, places: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Draw one sheet's correlations, of the signal and of each band, around those `expected`."""
-    means = possible(field[SIGNAL_AND_BANDS])
-    # The correlations of a short random sample deviate from the means in ways that fit together.
-    short_sample = matrix_power(means, 0.5) @ rng.standard_normal((len(places), FREEDOM + 1))
-    # On Fisher's scale, they do so with a known bias and spread.
-    bias = means / (2 * FREEDOM)
-    gaps = _fisher_z(correlation(short_sample)) - _fisher_z(means) - bias
-    drawn = _spread_around(field[SIGNAL_AND_BANDS], field[SPREADS], gaps * np.sqrt(FREEDOM - 2))
-    mended = possible(drawn)
-    for _ in range(MENDING_ROUNDS):  # `possible` weakens correlations, so the loss is put back
-        mended = possible(mended + by_offset(drawn - mended, places))
-    return mended
+def mended(wanted: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return `possible` matrices, with what that takes from each offset's mean put back."""
+    valid = possible(wanted)
+    for _ in range(MENDING_ROUNDS):
+        valid = possible(valid + by_offset((wanted - valid).real, places))
+    return valid

@@ -1,39 +1,57 @@
-"""Sample a sheet. Each contact's own generator gets noise that is correlated with the others'.
+"""Sample a sheet: give all of its contacts' generators one `SheetNoise`, and their delays."""
 
-Networks and filters weaken that correlation, so the signals are then mixed, by the least that
-gives them the drawn correlations.
-"""
-
-from collections import Counter
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, get_args
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ioecog.compat import chained_grids
-from ioecog.generators.generator import MODELS, Generator
-from ioecog.generators.grids.field import (
-    BY_BAND,
-    ENVELOPE,
-    POWERS,
-    SIGNAL,
-    draw_correlations,
-    expected,
-    matrix_power,
-    possible,
-    split_bands,
-)
-from ioecog.generators.noise import Level, Noise
-from ioecog.signals.sheets import correlation, lattice
+from ioecog.compat import mixed_grids
+from ioecog.generators.facts import Coherence
+from ioecog.generators.generator import MODELS, Generator, model_of
+from ioecog.generators.grids import coherence
+from ioecog.generators.grids.conduction import conducted
+from ioecog.generators.grids.field import BY_BAND, ENVELOPE, SIGNAL, expected, fit_field
+from ioecog.generators.grids.sheet_noise import Mixings, SheetNoise, mixing_for, patch_mixing
+from ioecog.generators.levels.variation import SPACE_POWER
+from ioecog.generators.models.pulse_gan import PulseGanModel
+from ioecog.generators.pieces import AS_LEARNED
+from ioecog.generators.sampling import clipped, collected
+from ioecog.signals.sheets import Sheet, lattice
 from ioecog.system.errors import IoecogError
 
-PATCHES = 8  # of contacts that share their events' timing, at any moment
-PATCH_FRAMES = 32
 # Exponents that make up for what networks and filters lose of a correlation.
 NOISE_BOOST = 0.5
 BURST_BOOST = 0.25
-MIXING_ROUNDS = 2  # bands overlap, so one falls short
+
+
+class _Tissue(NamedTuple):
+    """How one patient's contacts go together."""
+
+    mixings: Mixings
+    delays: np.ndarray  # (contacts,) in seconds
+    coherency: np.ndarray | None  # of the backgrounds; None if they are independent
+
+
+class SheetSignals(NamedTuple):
+    signals: np.ndarray  # (contacts, samples) in µV, row by row
+    events: np.ndarray | None  # of the dtype `spools.EVENT`; None if a model knows none
+
+
+def why_no_grids(generator: Generator) -> str | None:
+    """Return why its contacts cannot depend on each other, or None if they can."""
+    if generator.facts.epsilon:
+        return "A private generator makes single channels, and no strips or grids."
+    if not MODELS[generator.model].makes_grids:
+        return (
+            f"{generator.model} cannot make contacts that depend on each other; use another model."
+        )
+    if not generator.facts.field and not generator.facts.coupling:
+        return (
+            f"{generator} has seen no simultaneous neighbours. Give fit whole grids or their "
+            "neighbours, or, in the pipeline, use channels that are numbered along their "
+            "electrode, such as Gr01 and Gr02."
+        )
+    return None
 
 
 def check_grid(contacts: Sequence[Generator]) -> None:
@@ -42,101 +60,59 @@ def check_grid(contacts: Sequence[Generator]) -> None:
     if len({(generator.sfreq, generator.seconds) for generator in contacts}) > 1:
         raise IoecogError("The contacts' generators must share one rate and window length.")
     for generator in contacts:
-        if generator.facts.epsilon:
-            raise IoecogError("A private generator makes single channels, and no strips or grids.")
-        if not MODELS[generator.model].makes_grids:
-            raise IoecogError(
-                f"{generator.model} cannot make contacts that depend on each other; use another "
-                "model."
-            )
-        if not generator.facts.field and not generator.facts.coupling:
-            raise IoecogError(
-                f"{generator} has seen no simultaneous neighbours. Give fit whole grids or their "
-                "neighbours, or, in the pipeline, use channels that are numbered along their "
-                "electrode, such as Gr01 and Gr02."
-            )
+        reason = why_no_grids(generator)
+        if reason:
+            raise IoecogError(reason)
 
 
-def _correlated(wanted: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    """Return noise (contacts, *shape) with the wanted correlations between contacts."""
-    mixing = matrix_power(possible(wanted), 0.5, floor=0).astype("f4")
-    return np.tensordot(mixing, rng.standard_normal((len(wanted), *shape), "f4"), 1)
+def _draw_tissue(contacts: Sequence[Generator], columns: int, rng: np.random.Generator) -> _Tissue:
+    if any(map(why_no_grids, dict.fromkeys(contacts))):
+        identity = np.eye(len(contacts))
+        mixings = Mixings(identity[None], bursts=identity, patches=None, codes=identity)
+        return _Tissue(mixings, delays=np.zeros(len(contacts)), coherency=None)
+
+    places = lattice(len(contacts) // columns, columns)
+    field = expected([contact.facts.field for contact in contacts], places)
+    law = coherence.mean_of([contact.facts.coherence or Coherence() for contact in contacts])
+    coherency = coherence.draw_coherency(law, field[BY_BAND], places, rng)
+    bursts = np.maximum(field[ENVELOPE].clip(0) ** BURST_BOOST, abs(field[SIGNAL]))
+    reach = np.mean([model_of(contact).variation.reach_contacts.item() for contact in contacts])
+    mixings = Mixings(
+        bands=mixing_for(coherency * (2 - abs(coherency) ** NOISE_BOOST)),
+        bursts=mixing_for(bursts),
+        patches=patch_mixing(bursts),
+        codes=mixing_for(np.exp(-((coherence.distances_between(places) / reach) ** SPACE_POWER))),
+    )
+    return _Tissue(mixings, coherence.draw_delays(law, places, rng), coherency)
 
 
-def _in_patches(shares: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    """Return noise that two contacts have in common for about their share of the last axis.
-
-    Noise that is merely correlated would not put two spikes on the same sample. So in each block
-    of frames, each contact joins one of a few patches, and takes that patch's noise.
-    """
-    block_of_frame = np.arange(shape[-1]) // PATCH_FRAMES
-    blocks = block_of_frame[-1] + 1
-    preferences = _correlated(1 - np.square(1 - shares.clip(0)), (PATCHES, blocks), rng)
-    patch_by_frame = preferences.argmax(1)[:, block_of_frame]
-    middle_axes = tuple(range(1, len(shape)))
-    patch_noise = rng.standard_normal((PATCHES, *shape), "f4")
-    return np.take_along_axis(patch_noise, np.expand_dims(patch_by_frame, middle_axes), 0)
-
-
-def _shared_noise(field: np.ndarray, signal_correlation: np.ndarray, seed: int) -> Noise:
-    """Return noise for all contacts. With one seed, every generator meets the same."""
-    strength = np.abs(signal_correlation)
-    waveform_correlation = signal_correlation * (2 - strength**NOISE_BOOST)
-    burst_correlation = np.maximum(field[ENVELOPE].clip(0) ** BURST_BOOST, strength)
-    # Contacts can only move together as far as their spectra agree.
-    code_correlation = np.maximum(field[POWERS], strength)
-
-    draws = Counter[Level]()
-
-    def noise(level: Level, shape: tuple[int, ...]) -> np.ndarray:
-        # Each draw has its own seed, so that one of another shape does not shift those after it.
-        rng = np.random.default_rng([seed, get_args(Level).index(level), draws[level]])
-        draws[level] += 1
-        match level:
-            case "code":
-                normal = _correlated(code_correlation, shape, rng)
-                normal[:, :1] = _in_patches(code_correlation, (1,), rng)  # picks a component
-                return normal
-            case "envelope" | "mark":
-                return _correlated(burst_correlation, shape, rng)
-            case "waveform":
-                return _correlated(waveform_correlation, shape, rng)
-            case "event":
-                return _in_patches(burst_correlation, shape, rng)
-            case "clock":
-                return np.tile(rng.standard_normal(shape, "f4"), (len(strength), 1))
-
-    return noise
-
-
-def _with_correlations(signals: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Give signals (..., contacts, samples) these correlations by the smallest change.
-
-    The mixing is the optimal transport from one Gaussian to the other.
-    """
-    mean = signals.mean(-1, keepdims=True)
-    sd = signals.std(-1, keepdims=True)
-    present = correlation(signals)
-    root = matrix_power(present, 0.5)
-    inverse_root = matrix_power(present, -0.5)
-    mixing = inverse_root @ matrix_power(root @ wanted @ root, 0.5, floor=0) @ inverse_root
-    mixed = mixing.astype("f4") @ ((signals - mean) / sd)
-    return mixed * (sd / mixed.std(-1, keepdims=True)) + mean
-
-
-def _rows_of(noise: Noise, rows: list[int]) -> Noise:
-    return lambda level, shape: noise(level, shape)[rows]
-
-
-def _synthesise(
-    contacts: Sequence[Generator], classes: np.ndarray, samples: int, new_noise: Callable[[], Noise]
-) -> np.ndarray:
-    """Return signals (contacts, samples). Each generator makes all of its contacts at once."""
-    signals = np.empty((len(contacts), samples), "f4")
+def _sample_sheet(
+    contacts: Sequence[Generator],
+    classes: np.ndarray,
+    columns: int,
+    samples: int,
+    patient: int,
+    recording: int,
+) -> SheetSignals:
+    """Sample contacts whose models are `PulseGanModel`s. Each makes all of its contacts at once."""
+    tissue = _draw_tissue(contacts, columns, np.random.default_rng(patient))
+    sfreq = contacts[0].sfreq
+    # A shorter signal is cut from a whole window, whose statistics the model knows.
+    length = max(samples, model_of(contacts[0]).samples)
+    signals = np.empty((len(contacts), length), "f4")
+    backgrounds = np.empty_like(signals)
+    events = []
     for generator in dict.fromkeys(contacts):
         rows = [row for row, contact in enumerate(contacts) if contact is generator]
-        signals[rows] = generator.synthesise(samples, _rows_of(new_noise(), rows), classes[rows])
-    return signals
+        model = model_of(generator)
+        noise = SheetNoise(tissue.mixings, sfreq, patient, recording, rows)
+        pieces = model.pieces(length, noise, classes[rows], AS_LEARNED, tissue.delays[rows])
+        signals[rows], backgrounds[rows], placed = collected(model, pieces)
+        placed["channel"] = np.array(rows)[placed["channel"]]
+        events.append(placed)
+    if tissue.coherency is not None:
+        signals += conducted(backgrounds, tissue.coherency, sfreq) - backgrounds
+    return SheetSignals(signals[:, :samples], clipped(np.concatenate(events), samples / sfreq))
 
 
 def sample_together(
@@ -145,8 +121,12 @@ def sample_together(
     columns: int,
     samples: int,
     rng: np.random.Generator,
-) -> np.ndarray:
-    """Return one sheet's signals (contacts, samples), row by row. A label may be None."""
+    recording: int = 0,
+) -> SheetSignals:
+    """Return one sheet. A label may be None.
+
+    `rng` makes the patient. With an equal one, another `recording` is that patient at another time.
+    """
     seed = int(rng.integers(2**63))
     classes = np.concatenate(
         [
@@ -154,19 +134,28 @@ def sample_together(
             for contact, (generator, label) in enumerate(zip(contacts, labels, strict=True))
         ]
     )
-    sfreq = contacts[0].sfreq
-    window_samples = round(contacts[0].seconds * sfreq)
-    synthesise = partial(_synthesise, contacts, classes, max(samples, window_samples))
+    if all(isinstance(model_of(contact), PulseGanModel) for contact in contacts):
+        return _sample_sheet(contacts, classes, columns, samples, seed, recording)
 
-    fields = [generator.facts.field for generator in contacts]
-    if not any(fields):
-        couplings = [generator.facts.coupling for generator in contacts]
-        return chained_grids.sample_chained(synthesise, couplings, columns, seed, rng)[:, :samples]
+    # Other models know no patients, so each recording is a new one.
+    if recording:
+        rng = rng.spawn(recording)[-1]
+        seed = int(rng.integers(2**63))
+    if why_no_grids(contacts[0]):
+        generator = contacts[0]
+        label = labels if generator.labels else None
+        signals = generator.sample(len(contacts), samples / generator.sfreq, seed, label=label)
+        return SheetSignals(signals, None)
+    return SheetSignals(
+        mixed_grids.sample_mixed(contacts, classes, columns, samples, seed, rng), None
+    )
 
-    places = lattice(len(contacts) // columns, columns)
-    field = expected(fields, places)
-    wanted = draw_correlations(field, places, rng)
-    signals = synthesise(partial(_shared_noise, field, wanted[SIGNAL], seed))
-    for _ in range(MIXING_ROUNDS):
-        signals = _with_correlations(split_bands(signals, sfreq), wanted[BY_BAND]).sum(0)
-    return _with_correlations(signals, wanted[SIGNAL])[:, :samples]
+
+def with_grids(
+    generator: Generator, signals: np.ndarray, sfreq: float, sheets: Sequence[Sheet]
+) -> Generator:
+    """Return the generator with what these sheets show of how contacts go together."""
+    generator = generator.with_facts(field=fit_field(signals, sfreq, sheets))
+    if not sheets or not isinstance(model_of(generator), PulseGanModel):
+        return generator
+    return generator.with_facts(coherence=coherence.fit_coherence(signals, sfreq, sheets))

@@ -15,9 +15,8 @@ from ioecog.generators.levels.vocoder import vocoder_hop
 
 Item = TypeVar("Item")
 
-# A block holds at least a training window, and enough that its overhead counts for little.
-LEAST_BLOCK_SAMPLES = 2**15
-LEAST_BLOCK_MARGINS = 12
+# A block has one code, so it is as long as a training window, unless margins would outweigh that.
+LEAST_BLOCK_MARGINS = 4
 
 
 class BlockLayout(NamedTuple):
@@ -31,7 +30,7 @@ class BlockLayout(NamedTuple):
     @classmethod
     def of(cls, signal_samples: int, window_samples: int, sfreq: float) -> "BlockLayout":
         margin = analysis.margin_samples(sfreq)
-        usual = max(window_samples, LEAST_BLOCK_SAMPLES, LEAST_BLOCK_MARGINS * margin)
+        usual = max(window_samples, LEAST_BLOCK_MARGINS * margin)
         count = max(1, round(signal_samples / usual))
         hop = vocoder_hop(sfreq)
         samples = math.ceil(signal_samples / count / hop) * hop

@@ -196,7 +196,10 @@ class CodeMixture(nn.Module):
 
         The first value of a row picks the component.
         """
-        scores = self._sample_scores(normal)
+        return self.at_scores(self._sample_scores(normal))
+
+    def at_scores(self, scores: np.ndarray) -> np.ndarray:
+        """Return the codes (n, size) that have these normal scores."""
         columns = [
             np.interp(column, NORMAL_SCORES, quantiles)
             for column, quantiles in zip(scores.T, self.quantiles.cpu().numpy(), strict=True)

@@ -23,6 +23,8 @@ DRIFT_PER_MEDIAN_DEVIATION = 1.3
 TRUE_JITTER = 0.5  # the share of the measured one that is not due to noise and drift
 BEAT_REGULARITY = 0.5  # above this, a window is mostly a train of beats
 BEAT_STEEPNESS = 12
+LEAST_LOCKED_SHARE = 0.1  # of beats, from which on a contact falls in with its grid's rhythm
+LOCKING_RANGE = 0.35  # in log Hz
 
 HARMONIC_KNOTS = 2.5  # the SD of the smoothing that removes a rhythm's peaks
 HARMONICS_FADE_HZ = (25.0, 35.0)  # above this, nothing is smoothed
@@ -126,6 +128,19 @@ def rhythm(waveforms: np.ndarray, spectrum: np.ndarray, sfreq: float) -> np.ndar
 def beat_share(rhythm: np.ndarray) -> np.ndarray:
     """Return how far each window is a train of beats, from 0 to 1."""
     return expit(BEAT_STEEPNESS * (rhythm[:, REGULARITY] - BEAT_REGULARITY))
+
+
+def leaders(rhythm: np.ndarray) -> np.ndarray:
+    """Return for each contact of a grid the most regular one whose pace is about its own."""
+    log_hz = rhythm[:, LOG_HZ]
+    followed = np.arange(len(rhythm))
+    is_free = beat_share(rhythm) > LEAST_LOCKED_SHARE
+    for contact in np.argsort(-rhythm[:, REGULARITY], kind="stable"):
+        if is_free[contact]:
+            follows = is_free & (abs(log_hz - log_hz[contact]) < LOCKING_RANGE)
+            followed[follows] = contact
+            is_free &= ~follows
+    return followed
 
 
 def harmonic_smoothing(rhythm: np.ndarray, sfreq: float) -> np.ndarray:

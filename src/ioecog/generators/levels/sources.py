@@ -51,6 +51,12 @@ class Sources(NamedTuple):
         phase = _phases(pace, earlier.beat_phase[:, -1:] + last_pace)
         return self._replace(latents=latents, beat_phase=phase, beat_pace=pace)
 
+    def in_step(self, leaders: np.ndarray, delays: np.ndarray) -> "Sources":
+        """Give each row the beats of its leader's row. `delays` (n,) are in frames."""
+        pace = self.beat_pace[leaders]
+        phase = self.beat_phase[leaders] - (delays - delays[leaders])[:, None] * pace
+        return self._replace(beat_phase=(phase % 1).astype("f4"), beat_pace=pace)
+
     def looped(self, frames: np.ndarray) -> "Sources":
         """Return the sources at these frame numbers, which wrap around at both ends."""
         return Sources(*(source.take(frames, axis=1, mode="wrap") for source in self))

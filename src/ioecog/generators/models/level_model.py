@@ -160,6 +160,9 @@ class LevelModel(Model):
         self.detail.copy_(self.tensor(detail))
         return self.fit_codes(pools, windows, seed, start)
 
+    def classes_of(self, windows: Windows) -> np.ndarray:
+        return class_numbers(self.labels, windows.rows.get("label", [None] * len(windows)))
+
     def fit_codes(
         self, pools: list[Levels], windows: Windows, seed: int, start: Start | None
     ) -> list[Levels]:
@@ -170,7 +173,7 @@ class LevelModel(Model):
         if base:
             self._copy_networks(base)
 
-        classes = class_numbers(self.labels, windows.rows.get("label", [None] * len(windows)))
+        classes = self.classes_of(windows)
         borrow_from = base if start and start.borrows else None
         self._fit_mixtures(codes, classes, windows.groups, seed, borrow_from)
         return [pool._replace(codes=self._with_labels(pool.codes, classes)) for pool in pools]

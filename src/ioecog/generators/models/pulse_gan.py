@@ -8,9 +8,10 @@ The modules named below are in `generators.levels` and `generators.events`.
 
 To make a signal (`pieces`, and `models.rendering`):
 
-1. Draw a code from a Gaussian mixture (`codes`). Each label has a mixture of its own.
-2. For each block of time (`blocks`), draw the events (`drawing`), white noise, and the *sources*:
-   slow random courses, candidate times for transients, and a rhythm's beats (`sources`).
+1. For each block of time (`blocks`), draw a code from its label's Gaussian mixture (`codes`). It is
+   like those of the same patient, of nearby contacts and of the blocks before (`variation`).
+2. Draw the block's events (`drawing`), white noise, and the *sources*: slow random courses,
+   candidate times for transients, and a rhythm's beats (`sources`).
 3. The vocoder, steered by the code and told of the events, sets how loud noise bands and pulses are
    from moment to moment. Their sum is the background's waveform (`vocoder`).
 4. A filter gives that its code's spectrum and amplitude. Add the events, and then the *detail*: the
@@ -23,6 +24,7 @@ is then trained against a critic, as `vocoder_model` describes.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import islice, repeat
 
 import numpy as np
 import torch
@@ -36,10 +38,14 @@ from ioecog.generators.levels import detail
 from ioecog.generators.levels.analysis import LOG_SD, Levels
 from ioecog.generators.levels.bands import Bands
 from ioecog.generators.levels.blocks import BlockLayout
+from ioecog.generators.levels.codes import CodeMixture
 from ioecog.generators.levels.crops import ENOUGH_SAMPLES, at_speed
 from ioecog.generators.levels.pulse_codes import Upright, as_waveforms, pulse_levels, turn_upright
+from ioecog.generators.levels.transport import Transport
+from ioecog.generators.levels.variation import Variation
+from ioecog.generators.levels.variation_fit import fit_variation
 from ioecog.generators.models.base import Start
-from ioecog.generators.models.rendering import Rendering
+from ioecog.generators.models.rendering import Plan, Rendering
 from ioecog.generators.models.vocoder_model import Examples, VocoderModel
 from ioecog.generators.noise import Noise
 from ioecog.generators.pieces import AS_LEARNED, EventSettings, Piece
@@ -50,6 +56,7 @@ from ioecog.signals.windows import Windows
 # The networks would learn a few windows by heart, so they get faster copies too. A slower one would
 # have nothing near Nyquist.
 FASTER_SPEEDS = (1.04, 1.08, 1.12)
+BLOCKS_AT_ONCE = 16  # whose codes are drawn together
 CANDIDATE_CODES = 32  # of which a signal with a set rate of events gets the one that suits it best
 
 
@@ -63,6 +70,8 @@ class PulseGanModel(VocoderModel):
         super().__init__(sfreq, samples, settings, labels, Bands.at(sfreq), rates.COLUMNS)
         self.rate_columns = slice(self.columns.code_size, self.mixture.size)
         self.law = EventLaw(sfreq, self.mixture.size)
+        self.variation = Variation(self.mixture.column_count)
+        self._transports: dict[bytes, Transport] = {}
         self.detail = torch.zeros(detail.POINTS)
         self.float()  # whatever torch's default type is
 
@@ -72,35 +81,93 @@ class PulseGanModel(VocoderModel):
         return BlockLayout.of(samples, self.samples, self.sfreq).samples
 
     def pieces(
-        self, samples: int, noise: Noise, classes: np.ndarray, events: EventSettings
+        self,
+        samples: int,
+        noise: Noise,
+        classes: np.ndarray,
+        events: EventSettings,
+        delays: np.ndarray | None = None,
     ) -> Iterator[Piece]:
-        codes = self._codes_for(events, noise, classes)
-        stream = self._event_stream(codes, events, noise)
-        return Rendering(self, codes, samples, noise).pieces(stream, with_table=True)
+        """If the signals are one grid's contacts, `delays` has the seconds that each is late."""
+        self.law.require(events)
+        layout = BlockLayout.of(samples, self.samples, self.sfreq)
+        codes = self._walk(layout, noise, classes, events)
+        plans = self._plans(codes, layout.samples, events, noise, delays)
+        return Rendering(self, samples, noise, delays).pieces(plans, with_table=True)
 
     def render(self, codes: np.ndarray, samples: int, noise: Noise) -> np.ndarray:
-        stream = self._event_stream(codes, AS_LEARNED, noise)
-        pieces = Rendering(self, codes, samples, noise).pieces(stream, with_table=False)
+        plans = self._plans(repeat(codes), self.piece_samples(samples), AS_LEARNED, noise, None)
+        pieces = Rendering(self, samples, noise).pieces(plans, with_table=False)
         return np.concatenate([piece.signals for piece in pieces], axis=1)
 
     def _rates(self, codes: np.ndarray) -> np.ndarray:
         return rates.per_minute(codes[..., self.rate_columns], self.samples / self.sfreq)
 
-    def _codes_for(self, events: EventSettings, noise: Noise, classes: np.ndarray) -> np.ndarray:
-        """Draw codes. The background of many spikes is unlike that of none, so set rates choose."""
-        self.law.require(events)
-        if events.spikes_per_minute is None and events.ripples_per_minute is None:
-            return self.draw_codes(noise, classes)
-        candidates = np.array([self.draw_codes(noise, classes) for _ in range(CANDIDATE_CODES)])
-        best = rates.misfit(self._rates(candidates), events).argmin(0)
-        return candidates[best, np.arange(len(classes))]
+    def _transport(self, mixture: CodeMixture) -> Transport:
+        """Return a mixture's transport, which is built again only after a fit or a load."""
+        axes = self.variation.axes.cpu().double().numpy()
+        key = mixture.means.cpu().numpy().tobytes() + axes[0].tobytes()
+        if key not in self._transports:
+            self._transports[key] = Transport(mixture.gaussians, axes)
+        return self._transports[key]
 
-    def _event_stream(self, codes: np.ndarray, events: EventSettings, noise: Noise) -> EventStream:
-        wanted_rates = rates.as_set(self._rates(codes), events)
-        context = self.mixture.standardised(codes)
-        extent = np.exp(codes[:, self.rate_columns][:, rates.LOG_EXTENT])
-        wishes = Wishes(wanted_rates, extent, events.spike_size)
-        return EventStream(self.law, codes, context, wishes, noise)
+    def _codes_at(self, normal: np.ndarray, classes: np.ndarray) -> np.ndarray:
+        """Turn standard normal values (draws, n, values) into codes (draws, n, columns)."""
+        all_classes = np.tile(classes, len(normal))
+        all_normal = np.concatenate(normal)
+        codes = np.empty((len(all_classes), self.mixture.size), "f4")
+        for label_index in np.unique(classes).tolist():
+            mixture = self.mixtures()[label_index]
+            rows = all_classes == label_index
+            codes[rows] = mixture.at_scores(self._transport(mixture).scores(all_normal[rows]))
+        return self._with_labels(codes, all_classes).reshape(*normal.shape[:2], -1)
+
+    def _lasting_part(
+        self, passing: np.ndarray, noise: Noise, classes: np.ndarray, events: EventSettings
+    ) -> np.ndarray:
+        """Draw it. The background of many spikes is unlike that of none, so set rates choose."""
+        if events.spikes_per_minute is None and events.ripples_per_minute is None:
+            return self.variation.lasting(noise)
+        candidates = np.array([self.variation.lasting(noise) for _ in range(CANDIDATE_CODES)])
+        misfit = rates.misfit(self._rates(self._codes_at(candidates + passing, classes)), events)
+        return candidates[misfit.argmin(0), np.arange(len(classes))]
+
+    def _walk(
+        self, layout: BlockLayout, noise: Noise, classes: np.ndarray, events: EventSettings
+    ) -> Iterator[np.ndarray]:
+        """Yield the codes of one block of time after another."""
+        passing = self.variation.passing(noise, layout.samples / self.sfreq)
+        polarity = self.columns.polarity
+        for first_block in range(0, layout.blocks, BLOCKS_AT_ONCE):
+            count = min(BLOCKS_AT_ONCE, layout.blocks - first_block)
+            changes = np.array(list(islice(passing, count)))
+            if first_block == 0:
+                lasting = self._lasting_part(changes[0], noise, classes, events)
+            codes = self._codes_at(lasting + changes, classes)
+            if first_block == 0:
+                signs = np.sign(codes[0, :, polarity])
+            codes[..., polarity] = np.copysign(codes[..., polarity], signs)  # a contact keeps it
+            yield from codes
+
+    def _plans(
+        self,
+        walk: Iterator[np.ndarray],
+        block_samples: int,
+        events: EventSettings,
+        noise: Noise,
+        delays: np.ndarray | None,
+    ) -> Iterator[Plan]:
+        stream = None
+        for codes in walk:
+            wishes = Wishes(
+                codes,
+                context=self.mixture.standardised(codes),
+                rates=rates.as_set(self._rates(codes), events),
+                extent=np.exp(codes[:, self.rate_columns][:, rates.LOG_EXTENT]),
+                spike_size=events.spike_size,
+            )
+            stream = stream or EventStream(self.law, wishes, noise, delays)
+            yield Plan(codes, stream.next_block(block_samples, wishes))
 
     # From signals to codes
 
@@ -141,7 +208,8 @@ class PulseGanModel(VocoderModel):
 
     def examples(self, windows: Windows, seed: int, start: Start | None) -> Examples:
         if start and isinstance(start.base, PulseGanModel):
-            # It keeps the base's events of any kind that these windows have too few of.
+            # It keeps the base's events and variation, as far as these windows show too little.
+            self.variation.load_state_dict(start.base.variation.state_dict())
             self.law.load_state_dict(start.base.law.state_dict())
         upright = turn_upright(self.split_offset(np.array(windows.signals)), self.sfreq)
         self.tones.copy_(self.tensor(upright.tones))
@@ -151,6 +219,8 @@ class PulseGanModel(VocoderModel):
         levels = self._levels(upright, found)
 
         codes = self.fit_codes([levels], windows, seed, start)[0].codes
+        classes = self.classes_of(windows)
+        fit_variation(self.variation, self.mixtures(), codes, windows, classes, bool(start), seed)
         context = self.mixture.standardised(codes)
         patient_counts = self.law.fit(found, codes, context, windows.groups, seed)
         if self.fewest_patients is not None:

@@ -12,8 +12,8 @@ from sklearn.cluster import KMeans
 
 from ioecog.generators.fitting import fit_generator
 from ioecog.generators.generator import MODELS, Generator
-from ioecog.generators.grids.field import fit_field, split_bands
-from ioecog.generators.grids.together import sample_together
+from ioecog.generators.grids.field import split_bands
+from ioecog.generators.grids.together import sample_together, with_grids
 from ioecog.learning.training import Curve
 from ioecog.signals.labels import FEWEST_PER_LABEL, MOST_LABELS
 from ioecog.signals.measures import TINY
@@ -45,7 +45,7 @@ class WaveformSampler(NamedTuple):
         if channels == 1:
             return self.generator.sample(1, seed=int(rng.integers(2**31)), label=labels)
         contacts = [self.generator] * channels
-        return sample_together(contacts, list(labels), channels, self.window_samples, rng)
+        return sample_together(contacts, list(labels), channels, self.window_samples, rng).signals
 
 
 def _channel_types(traces: Windows, seed: int) -> np.ndarray:
@@ -108,7 +108,7 @@ def fit_waveforms(
     sheets = [Sheet(strip, lattice(1, len(strip))) for strip in strips if len(strip) > 1]
     labels = traces.rows["label"].to_numpy()
     return WaveformSampler(
-        generator=generator.with_facts(field=fit_field(traces.signals, sfreq, sheets)),
+        generator=with_grids(generator, traces.signals, sfreq, sheets),
         montages=[labels[strip] for strip in strips],
         window_samples=traces.signals.shape[1],
         seed=seed,

@@ -10,6 +10,8 @@ _Count = Annotated[int, pydantic.Field(gt=0, le=2**40)]
 _Bin = Annotated[int, pydantic.Field(ge=0, lt=20)]
 _Measure = Annotated[float, pydantic.Field(ge=-1e6, le=1e6)]
 _Share = Annotated[float, pydantic.Field(ge=0, le=1)]
+_Common = Annotated[float, pydantic.Field(ge=0, le=0.99)]
+_FIVE = pydantic.Field(min_length=5, max_length=5)
 _CHECKED = ConfigDict(frozen=True, allow_inf_nan=False, str_max_length=1000)
 
 # Rows of (bin of the signals' correlation, bin of the envelopes', count of neighbouring pairs).
@@ -27,11 +29,6 @@ class Processing(BaseModel):
     highpass_hz: float
     lowpass_hz: float
     line_hz: float | None = None  # of the notches, in most recordings
-
-
-_Share = Annotated[float, pydantic.Field(ge=0, le=1)]
-_Common = Annotated[float, pydantic.Field(ge=0, le=0.99)]
-_FIVE = pydantic.Field(min_length=5, max_length=5)
 
 
 class Coherence(BaseModel):

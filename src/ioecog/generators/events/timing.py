@@ -38,7 +38,7 @@ def pick_frames(
         return NONE_PLACED
     reach = influence.shape[-1] - 1
     lags = np.arange(-reach, reach + 1)
-    both_sides = np.broadcast_to(influence[..., abs(lags)], (len(normal), len(lags)))
+    both_sides = np.broadcast_to(influence[..., np.abs(lags).tolist()], (len(normal), len(lags)))
     margin = 3 * reach
     scores = np.full((len(normal), normal.shape[1] + 2 * margin), -np.inf)
     # With Gumbel noise, the highest score is a draw in proportion to the factors.

@@ -55,7 +55,9 @@ class _Padded(NamedTuple):
             return parts[0]
         codes, shifts, white, sources, tracks = zip(*parts, strict=True)
         return cls(
-            *map(np.concatenate, (codes, shifts, white)),
+            np.concatenate(codes),
+            np.concatenate(shifts),
+            np.concatenate(white),
             Sources(*map(np.concatenate, zip(*sources, strict=True))),
             Tracks(*map(np.concatenate, zip(*tracks, strict=True))),
         )

@@ -14,7 +14,7 @@ from ioecog import IoecogError
 from ioecog.cli.fill import fill_recording
 from ioecog.compat import chained_grids
 from ioecog.evaluation.grids import grid_scores
-from ioecog.generators.grids.together import _in_patches
+from ioecog.generators.grids.sheet_noise import in_patches, patch_mixing
 from ioecog.params.data import Ingest
 from ioecog.signals.sheets import by_offset, lattice, sheets_of_pairs
 
@@ -44,6 +44,7 @@ def test_a_grid_has_the_correlation_of_every_offset_and_the_judge_tells_one_that
     made, real = ioecog.sample_grid([[trained()] * 4] * 4, 24, seed=0), grids(6, seed=1)
     assert abs(by_offset(correlations(made) - KNOWN, lattice(4, 4))).max() < 0.05
     alone = trained().sample(6 * 16, seed=0).reshape(real.shape)
+    assert made.var(-1).mean() == pytest.approx(alone.var(-1).mean(), rel=0.1)
     same, control = (grid_scores(real, own, SFREQ, None, 0) for own in (grids(6, 2), alone))
     assert same["grid_auc"] < 0.75 and control["grid_auc"] > 0.99
     # Between two sets of 6 grids, chance alone exceeds this one time in five.
@@ -81,7 +82,7 @@ def test_pairs_along_rows_and_columns_are_laid_out_as_a_grid():
 
 def test_contacts_have_the_very_same_events_for_about_their_share_of_the_time():
     shares = np.array([[1, 0.7, 0], [0.7, 1, 0], [0, 0, 1]])
-    a, b, c = _in_patches(shares, (32_000,), np.random.default_rng(0))
+    a, b, c = in_patches(patch_mixing(shares), (32_000,), np.random.default_rng(0))
     assert (a == b).mean() == pytest.approx(0.7, abs=0.07) and (a == c).mean() < 0.16
     assert a.std() == pytest.approx(1, abs=0.02)
 

@@ -32,7 +32,7 @@ def _with_coherency(transform: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 def conducted(backgrounds: np.ndarray, coherency: np.ndarray, sfreq: float) -> np.ndarray:
     """Give signals (contacts, samples) this coherency (BANDS, contacts, contacts)."""
-    padded = pad(backgrounds, sfreq)
+    padded = pad(backgrounds, sfreq, mirror="even")
     transform = fft.rfft(padded)
     shares = np.square(band_weights(padded.shape[1], sfreq, BANDS))
     for _ in range(ROUNDS):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import fft, signal
@@ -81,13 +81,16 @@ def without_margins(padded: np.ndarray, samples: int, sfreq: float) -> np.ndarra
     return padded[:, start : start + samples]
 
 
-def pad(signals: np.ndarray, sfreq: float) -> np.ndarray:
-    """Continue signals smoothly into fading margins, so that their ends whiten to no burst."""
+def pad(signals: np.ndarray, sfreq: float, mirror: Literal["odd", "even"] = "odd") -> np.ndarray:
+    """Continue signals smoothly into fading margins, so that their ends whiten to no burst.
+
+    An odd mirror image keeps the slope at the ends, but adds slow waves. An even one adds none.
+    """
     total = padded_samples(signals.shape[1], sfreq)
     before = margin_samples(sfreq)
     after = total - signals.shape[1] - before
     fade = signal.windows.tukey(total, 2 * before / total).astype("f4")
-    return np.pad(signals, ((0, 0), (before, after)), "reflect", reflect_type="odd") * fade
+    return np.pad(signals, ((0, 0), (before, after)), "reflect", reflect_type=mirror) * fade
 
 
 def waveform_spectrum(spectrum: np.ndarray) -> np.ndarray:

@@ -80,6 +80,8 @@ class EventStream:
         minor_scores = noise("trait", (len(law.prior_mean),))
         self._templates = spike_marks.templates(self._spike_marks, minor_scores, law.prior)
         self._ripple_traits = noise("trait", (1 + law.ripple_marks.marks,))
+        # Parts of an event, which pass to the next block so that a long signal keeps its rates.
+        self._owed = ndtr(noise("code", (1,))).clip(1e-4, 1 - 1e-4)
         self._start = 0
         self._last = EventBlock(Events.none(), Events.none())
 
@@ -88,10 +90,10 @@ class EventStream:
         has_spikes = law.spike_marks.is_fitted
         has_ripples = law.ripple_marks.is_fitted
         rates = wishes.rates * [has_spikes, has_spikes and has_ripples, has_ripples]
-        expected = rates * samples / law.sfreq / 60
-        # One number rounds all kinds, so that no more ripples ride on spikes than there are spikes.
-        rounding = ndtr(self._noise("code", (1,))).clip(1e-4, 1 - 1e-4)
-        counts = np.floor(expected + rounding).astype(int)
+        self._owed = self._owed + rates * samples / law.sfreq / 60
+        counts = np.floor(self._owed).astype(int)
+        counts[:, RIPPLES_ON_SPIKES] = np.minimum(counts[:, RIPPLES_ON_SPIKES], counts[:, SPIKES])
+        self._owed -= counts
         frames = samples // law.hop
 
         influence = with_regularity(

@@ -18,7 +18,7 @@ from ioecog.evaluation import verdicts
 from ioecog.generators.card import card
 from ioecog.generators.cohorts.layout import layout_of
 from ioecog.generators.cohorts.writing import Cohort, write_cohort
-from ioecog.generators.grids.patients import sample_recording
+from ioecog.generators.grids.together import sample_together
 from ioecog.privacy.audit import audit
 from ioecog.recordings.export import Export, writer_for
 from ioecog.recordings.export.cohort_tree import new_tree, task_names
@@ -103,8 +103,8 @@ def test_mne_bids_reads_the_patients_signals_events_and_coordinates(tree, recwar
     raw = mne_bids.read_raw_bids(path)
     assert not [note for note in recwarn if "nasion" not in str(note.message)]
     labels = table(tree, "sub-SYN003*channels.tsv")["label"].tolist()
-    patient = np.random.SeedSequence(1, spawn_key=(2, 1))
-    signals, events = sample_recording(of_places(), labels, 5, 12 * SFREQ, patient, 0)
+    patient = np.random.default_rng(np.random.SeedSequence(1, spawn_key=(2, 1)))
+    signals, events = sample_together([of_places()] * 20, labels, 5, 12 * SFREQ, patient)
     np.testing.assert_allclose(raw.get_data(units="uV"), signals, atol=0.01)
     assert len(raw.annotations) == len(events) > 0
     listed = table(tree, "sub-SYN003*events.tsv")
@@ -291,7 +291,7 @@ def test_areas_from_another_site_are_checked(tmp_path):
 
 
 def test_no_patients_signals_stay_in_memory(tmp_path):
-    small(of_states(), tmp_path / "first")  # imports what it needs
+    small(of_states(), tmp_path / "first", seconds=10_000 / SFREQ)  # imports, and fills caches
     held_bytes = []
 
     def measure_at_the_end(_step, share):

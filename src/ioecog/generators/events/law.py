@@ -52,6 +52,17 @@ def _ripple_marks(
     return np.column_stack([levels, ripples["hz"], ripples["sd_seconds"], blurred_lags])
 
 
+def ripple_contexts_and_marks(
+    found: Found, codes: np.ndarray, context: np.ndarray, sfreq: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a row of each for every ripple. `context` has the windows' scaled codes."""
+    floors = log_floor(codes, SPIKE_HZ, sfreq)[found.spikes["window"]]
+    spike_levels = np.log(found.spikes["extent"].to_numpy()) - floors
+    host_levels = np.r_[spike_levels, np.nan][found.ripples["host"]]  # no host picks the NaN
+    contexts = ripple_context(context[found.ripples["window"]], host_levels)
+    return contexts, _ripple_marks(found, codes, sfreq, rng)
+
+
 class EventLaw(nn.Module):
     prior_mean: Tensor  # with the next two, the `ShapePrior`
     prior_between: Tensor
@@ -122,8 +133,6 @@ class EventLaw(nn.Module):
         ripples = found.ripples
         samples = found.tracks.spikes.shape[1]
         rng = np.random.default_rng(seed)
-        floors = log_floor(codes, SPIKE_HZ, self.sfreq)[spikes["window"]]
-        spike_levels = np.log(spikes["extent"].to_numpy()) - floors
         patient_counts = []
 
         if len(spikes):
@@ -138,9 +147,7 @@ class EventLaw(nn.Module):
 
         if len(ripples) >= FEWEST_EVENTS:
             windows = ripples["window"].to_numpy()
-            marks = _ripple_marks(found, codes, self.sfreq, rng)
-            host_levels = np.r_[spike_levels, np.nan][ripples["host"]]  # no host picks the NaN
-            contexts = ripple_context(context[windows], host_levels)
+            contexts, marks = ripple_contexts_and_marks(found, codes, context, self.sfreq, rng)
             patient_counts.append(self.ripple_marks.fit(contexts, marks, windows, groups, seed))
             self.ripple_influence.copy_(self._influence(ripples, samples, RIPPLE_GAP_SECONDS, seed))
         return [count for count in patient_counts if count is not None]

@@ -60,6 +60,18 @@ class MarkMixture(nn.Module):
     def is_fitted(self) -> bool:
         return bool(self.weights.any())
 
+    @property
+    def gaussians(self) -> Gaussians:
+        is_used = self.weights > 0
+        buffers = (self.weights, self.means, self.factors)
+        return Gaussians(*(buffer[is_used].cpu().numpy() for buffer in buffers))
+
+    def normal_scores(self, context: np.ndarray, marks: np.ndarray) -> np.ndarray:
+        """Place events (rows) among the `gaussians`, by what is stored alone."""
+        by_mark = zip(marks.T, self.quantiles.cpu().numpy(), strict=True)
+        scores = [np.interp(mark, quantiles, NORMAL_SCORES) for mark, quantiles in by_mark]
+        return np.column_stack([self._context_scores(context), *scores])
+
     def _context_scores(self, context: np.ndarray) -> np.ndarray:
         scores = (context - self.centre.cpu().numpy()) @ self.directions.cpu().numpy()
         return scores.clip(-MOST_CONTEXT_SDS, MOST_CONTEXT_SDS)
@@ -111,9 +123,7 @@ class MarkMixture(nn.Module):
 
         The events of one signal have the same `lasting` ones. The first value picks the component.
         """
-        is_used = self.weights > 0
-        buffers = (self.weights, self.means, self.factors)
-        weights, means, factors = Gaussians(*(buffer[is_used].cpu().numpy() for buffer in buffers))
+        weights, means, factors = self.gaussians
         shared = self.shared.cpu().numpy()
         shared = np.r_[shared.mean(), shared]
         normal = np.sqrt(shared) * lasting + np.sqrt(1 - shared) * fresh

@@ -183,6 +183,9 @@ class PulseGanModel(VocoderModel):
         return upright._replace(signals=signals)
 
     def encode(self, signals: np.ndarray) -> np.ndarray:
+        return self.codes_and_events(signals)[0]
+
+    def codes_and_events(self, signals: np.ndarray) -> tuple[np.ndarray, Found]:
         from ioecog.generators.events import finding  # sampling must do without the detectors
 
         upright = self._without_detail(self.upright(signals))
@@ -190,7 +193,7 @@ class PulseGanModel(VocoderModel):
         if self.law.spike_marks.is_fitted:
             spiky = finding.spiky_windows(upright.signals, self.sfreq)
         found = finding.take_out(upright.signals, spiky, self.law.prior, self.sfreq)
-        return self._levels(upright, found).codes
+        return self._levels(upright, found).codes, found
 
     def _find_events(self, signals: np.ndarray) -> Found:
         """Learn the spikes' shapes and fit the events. Too few spikes stay in the background."""

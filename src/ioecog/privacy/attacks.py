@@ -5,7 +5,6 @@ model of the other training patients, which knows their site and has never seen 
 """
 
 from collections.abc import Callable
-from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,9 @@ from ioecog.features.descriptors import scale_like
 from ioecog.generators.levels.analysis import analyse
 from ioecog.generators.levels.gaussians import Gaussians, Moments, Shrinkage, assign_components
 from ioecog.generators.models.level_model import LevelModel
+from ioecog.privacy import stored
 from ioecog.privacy.copy_index import CopyIndex
+from ioecog.privacy.names import Attack
 from ioecog.privacy.suspects import Suspects
 from ioecog.signals.windows import Windows
 
@@ -24,20 +25,12 @@ REFERENCE_COMPONENTS = 4  # of a mixture of other patients
 MOST_COMPONENTS = 48  # of a mixture of the samples
 ROWS_PER_COMPONENT = 100
 POOLED_SHARE = 0.2
+FEWEST_WITH_ROWS = 2  # patients of each side, for a stored part to be attacked
 # Waveforms are slow to match, so that attack takes few windows.
 MOST_INDEXED = 600
 MOST_COMPARED = 200
 ANALYSED_SAMPLES = 2**23  # at once, since the levels that come with codes are as big as the signals
 DISTANCE_FLOOR = 0.1  # keeps the logarithm of a copy's distance finite
-
-
-class Attack(StrEnum):
-    STORED_DETAIL = "stored mixture against its outline"
-    STORED_POPULATION = "stored mixture against other patients"
-    SAMPLED_DETAIL = "samples' density against its outline"
-    SAMPLED_POPULATION = "samples' density against other patients"
-    NEAREST = "nearest sample"
-    WAVEFORM = "matching waveform"
 
 
 class Suspicion(NamedTuple):
@@ -52,6 +45,7 @@ class _View(NamedTuple):
 
     mixture: Gaussians
     rows: np.ndarray
+    reference_components: int = REFERENCE_COMPONENTS
 
 
 def _fit_mixture(rows: np.ndarray, most_components: int, seed: int) -> Gaussians:
@@ -67,14 +61,14 @@ def _log_ratios(view: _View, suspects: Suspects, seed: int) -> list[np.ndarray]:
 
     Each of the two is followed by its control.
     """
-    mixture, rows = view
+    mixture, rows, components = view
     control_outline = np.zeros(len(rows))
 
     def reference(known: np.ndarray, asked: np.ndarray) -> np.ndarray:
-        return _fit_mixture(rows[known], REFERENCE_COMPONENTS, seed).log_density(rows[asked])
+        return _fit_mixture(rows[known], components, seed).log_density(rows[asked])
 
     def control(known: np.ndarray, asked: np.ndarray) -> np.ndarray:
-        control_mixture = _fit_mixture(rows[known], REFERENCE_COMPONENTS, seed)
+        control_mixture = _fit_mixture(rows[known], components, seed)
         control_outline[asked] = control_mixture.outline().log_density(rows[asked])
         return control_mixture.log_density(rows[asked])
 
@@ -105,13 +99,37 @@ def _density_attacks(
     )
 
 
+def _part_attack(part: stored.Part, suspects: Suspects, seed: int) -> Suspicion | None:
+    """Ask whose rows a part favours. None is for a side with too few patients who have any."""
+    patients, owners = suspects.behind(part.windows)
+    if min(owners.is_member.sum(), (~owners.is_member).sum()) < FEWEST_WITH_ROWS:
+        return None
+    components = min(REFERENCE_COMPONENTS, len(part.density.weights))
+    view = _View(part.density, owners.as_one_site(np.nan_to_num(part.rows)), components)
+    _, population = _density_attacks([view], owners, seed)
+
+    def of_everyone(scores: np.ndarray) -> np.ndarray:
+        """A patient without rows, such as one without spikes, is suspected as the median one is."""
+        filled = np.full(len(suspects.names), np.median(scores))
+        filled[patients] = scores
+        return filled
+
+    return Suspicion(*map(of_everyone, population))
+
+
 def on_stored(model: LevelModel, suspects: Suspects, seed: int) -> dict[Attack, Suspicion]:
-    """Read the mixtures in the weights, which endless samples would reveal too."""
-    codes = suspects.as_one_site(np.nan_to_num(model.encode(suspects.signals)))
+    """Read the densities in the weights, which endless samples would reveal too."""
+    codes, parts = stored.read(model, suspects, seed)
+    codes = suspects.as_one_site(codes)
     mixtures = model.mixtures().values()
     views = [_View(mixture.gaussians, mixture.normal_scores(codes)) for mixture in mixtures]
     detail, population = _density_attacks(views, suspects, seed)
-    return {Attack.STORED_DETAIL: detail, Attack.STORED_POPULATION: population}
+    suspicions = {Attack.STORED_DETAIL: detail, Attack.STORED_POPULATION: population}
+    for attack, part in parts.items():
+        suspicion = _part_attack(part, suspects, seed)
+        if suspicion:
+            suspicions[attack] = suspicion
+    return suspicions
 
 
 def _nearness_attack(

@@ -8,7 +8,8 @@ from scipy import stats
 
 from ioecog.generators.generator import Generator, level_model
 from ioecog.privacy import attacks
-from ioecog.privacy.attacks import Attack, Suspicion
+from ioecog.privacy.attacks import Suspicion
+from ioecog.privacy.names import Attack
 from ioecog.privacy.suspects import Suspects
 from ioecog.recordings.sources.catalogue import patient_key
 from ioecog.signals.windows import Windows

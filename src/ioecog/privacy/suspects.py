@@ -50,6 +50,16 @@ class Suspects:
             self.signals[kept], self.sfreq, self.patient[kept], self.names, self.is_member
         )
 
+    def behind(self, windows: np.ndarray) -> tuple[np.ndarray, "Suspects"]:
+        """Return the patients of these windows, which may repeat, and them alone as suspects.
+
+        Those have a window without samples for each of `windows`.
+        """
+        patients, patient = np.unique(self.patient[windows], return_inverse=True)
+        empty = np.empty((len(windows), 0))
+        names = self.names[patients]
+        return patients, Suspects(empty, self.sfreq, patient, names, self.is_member[patients])
+
     @property
     def member_windows(self) -> np.ndarray:
         return self.is_member[self.patient]

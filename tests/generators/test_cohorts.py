@@ -96,6 +96,7 @@ def test_the_tree_is_valid_and_says_what_made_it(tree):
     readme = (tree / "README").read_text("utf-8")
     assert "injured form one patch, and take about 25% of a grid" in readme
     assert "were learned" in readme and "independent" not in readme
+    assert "Patients differ from each other" in readme
 
 
 def test_mne_bids_reads_the_patients_signals_events_and_coordinates(tree, recwarn):
@@ -157,6 +158,7 @@ def test_an_old_generator_without_labels_events_or_grids_says_so(tmp_path):
     options = ["--patients", 1, "--grid", "1x3", "--seconds", 4, "--out", tmp_path]
     assert "knows no labels" in run("ioecog", "sample-cohort", OLD, *options)
     assert "independent of each other" in (tmp_path / "README").read_text("utf-8")
+    assert "knows no patients" in (tmp_path / "README").read_text("utf-8")
     assert "label" not in table(tmp_path, "*channels.tsv") and not [*tmp_path.rglob("*events*")]
     assert len(ingest(tmp_path).windows) == 3
 

@@ -3,8 +3,9 @@
 from ioecog.generators.card import as_text, guarantee
 from ioecog.generators.cohorts.layout import Layout
 from ioecog.generators.facts import Facts
-from ioecog.generators.generator import Generator
+from ioecog.generators.generator import Generator, model_of
 from ioecog.generators.grids.together import why_no_grids
+from ioecog.generators.models.pulse_gan import PulseGanModel
 
 NO_GUARANTEE = (
     "The generator has no privacy guarantee, and counts as patient data. Treat this cohort "
@@ -15,8 +16,25 @@ NO_FINDINGS = (
     "pipeline measures both, and records them with registered and released generators."
 )
 INDEPENDENT_CONTACTS = (
-    "The contacts are independent of each other, unlike those of a real grid. The generator has "
-    "seen no simultaneous neighbours, is private, or is of a model that makes no grids."
+    "Apart from any mains hum, the contacts' waveforms are independent of each other, unlike "
+    "those of a real grid. The generator has seen no simultaneous neighbours, is private, or is of "
+    "a model that makes no grids."
+)
+LEARNED_PATIENTS = (
+    "Patients differ from each other, as far as the generator has learned that they do. Each "
+    "contact keeps its traits in all of a patient's recordings, and varies around them over time."
+)
+UNLEARNED_PATIENTS = (
+    "The generator has not learned how patients differ, which takes at least three. Each contact "
+    "keeps its traits in all of a patient's recordings, and varies around them over time."
+)
+NO_PATIENTS = (
+    "This kind of generator knows no patients. Two recordings of one patient are no more alike "
+    "than those of two, and a signal keeps its spectrum and amplitude throughout."
+)
+FROM_THE_BASE = (
+    "The spikes and ripples, and how signals vary between patients and over time, are those of the "
+    "generator's base. They say nothing of the patients whom the guarantee covers."
 )
 WHOLE_CLUSTER = (
     "Every contact imitates the cluster {name}, whatever its label. For whole patients, take the "
@@ -71,6 +89,15 @@ def label_note(layout: Layout, facts: Facts) -> str:
     return " ".join([*parts, _size_note(layout, facts)])
 
 
+def patient_notes(generator: Generator) -> list[str]:
+    """Say what makes one patient's signals alike, and whom that was learned from."""
+    model = model_of(generator)
+    if not isinstance(model, PulseGanModel):
+        return [NO_PATIENTS]
+    note = LEARNED_PATIENTS if model.variation.patient.any() else UNLEARNED_PATIENTS
+    return [note, FROM_THE_BASE] if generator.facts.epsilon else [note]
+
+
 def readme(generator: Generator, layout: Layout, origin: str) -> str:
     """Return the tree's README. `origin` names the generator, the seed and the cohort's size."""
     paragraphs = [
@@ -79,6 +106,7 @@ def readme(generator: Generator, layout: Layout, origin: str) -> str:
         "No channel was recorded from a person. It is for research, not for clinical decisions.",
         "## What it holds",
         label_note(layout, generator.facts),
+        *patient_notes(generator),
         "Any labels are in the column `label` of each `channels.tsv`. If the generator knows its "
         "spikes and ripples, each `events.tsv` lists those that it placed. The coordinates are "
         "those of a flat grid, and follow no anatomy.",

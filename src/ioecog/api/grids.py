@@ -9,7 +9,7 @@ import numpy as np
 from ioecog.generators.generator import Generator
 from ioecog.generators.grids.filling import FEWEST_GOOD, FilledGrid, fill
 from ioecog.generators.grids.together import check_grid, sample_together
-from ioecog.generators.label_changes import Sampled, with_label_changes
+from ioecog.generators.label_changes import checked_changes, faded
 from ioecog.learning.devices import device_map, one_thread_per_task
 from ioecog.signals.checks import as_array, check_count, check_signals, recordable_seed
 from ioecog.system.errors import IoecogError
@@ -52,11 +52,15 @@ def sample_grid(
     check_grid(contacts)
     samples = contacts[0].checked_length(check_count("n", n, 1) * len(contacts), seconds)
     seed = check_count("seed", recordable_seed(seed), 0)
-    sample = partial(_sample_grids, layout, n, samples, seed)
-    return with_label_changes(sample, label, label_changes, samples, contacts[0].sfreq)[0]
+    sfreq = contacts[0].sfreq
+    changes = checked_changes(label_changes, samples / sfreq)
+    grids = _sample_grids(layout, n, samples, seed, label)
+    for time, later_label in changes:
+        grids = faded(grids, _sample_grids(layout, n, samples, seed, later_label), time, sfreq)
+    return grids
 
 
-def _sample_grids(layout: np.ndarray, n: int, samples: int, seed: int, label: Any) -> Sampled:
+def _sample_grids(layout: np.ndarray, n: int, samples: int, seed: int, label: Any) -> np.ndarray:
     contacts = list(layout.flat)
     labels = np.array(label, object)
     if labels.shape not in ((), layout.shape):
@@ -70,7 +74,7 @@ def _sample_grids(layout: np.ndarray, n: int, samples: int, seed: int, label: An
     sample_one_grid = partial(sample_together, contacts, contact_labels, columns, samples)
     with one_thread_per_task():
         grids = device_map(sample_one_grid, rngs, device)
-    return np.reshape([grid.signals for grid in grids], (n, *layout.shape, samples)), None
+    return np.reshape([grid.signals for grid in grids], (n, *layout.shape, samples))
 
 
 def _bad_contacts(grid: np.ndarray, bad: Any) -> np.ndarray:

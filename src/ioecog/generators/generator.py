@@ -17,7 +17,7 @@ from ioecog.generators.card import card
 from ioecog.generators.facts import Facts
 from ioecog.generators.folder import open_folder, save_folder
 from ioecog.generators.forms import as_dataset, as_figure
-from ioecog.generators.label_changes import Sampled, with_label_changes
+from ioecog.generators.label_changes import checked_changes, sample_with_changes
 from ioecog.generators.models.base import NO_LABEL, Model, Start
 from ioecog.generators.models.dcwgan import DcwganModel
 from ioecog.generators.models.level_model import LevelModel
@@ -190,13 +190,18 @@ class Generator:
         label: Any,
         events: EventSettings = AS_LEARNED,
         to_file: bool = False,
+        label_changes: Any = None,
     ) -> Request:
         n = check_count("n", n, 1)
         samples = self._samples(seconds)
         require_feasible(self._model, n, samples, to_file)
         seed = None if seed is None else check_count("seed", seed, 0)
         events = requested_events(self._model, events)
-        return Request(samples, self.classes(n, label, seed), seed, events)
+        changes = tuple(
+            (time, self.classes(n, later_label))
+            for time, later_label in checked_changes(label_changes, samples / self.sfreq)
+        )
+        return Request(samples, self.classes(n, label, seed), seed, events, changes)
 
     def sample_labelled(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
@@ -236,12 +241,10 @@ class Generator:
             (1, 30720)
         """
         seed = recordable_seed(seed)
-
-        def sample_one_label(wanted: Any) -> Sampled:
-            return self.sample_labelled(n, seconds, seed, label=wanted)[0], None
-
-        samples = self._samples(seconds)
-        return with_label_changes(sample_one_label, label, label_changes, samples, self.sfreq)[0]
+        request = self._request(n, seconds, seed, label, label_changes=label_changes)
+        signals = np.empty(request.shape, "f4")
+        sample_with_changes(self._model, request, signals)
+        return signals
 
     def sample_events(
         self,
@@ -278,16 +281,11 @@ class Generator:
         require_events(self._model)
         settings = EventSettings(spikes_per_minute, ripples_per_minute, spike_size)
         seed = recordable_seed(seed)
-
-        def sample_one_label(wanted: Any) -> Sampled:
-            request = self._request(n, seconds, seed, wanted, settings)
-            signals = np.empty(request.shape, "f4")
-            events = EventSpool()
-            sample_into(self._model, request, signals, events)
-            return signals, events_table(events, request.shape, self.sfreq)
-
-        samples = self._samples(seconds)
-        return with_label_changes(sample_one_label, label, label_changes, samples, self.sfreq)
+        request = self._request(n, seconds, seed, label, settings, label_changes=label_changes)
+        signals = np.empty(request.shape, "f4")
+        events = EventSpool()
+        sample_with_changes(self._model, request, signals, events)
+        return signals, events_table(events, request.shape, self.sfreq)
 
     def export(self, n: int, seconds: float | None, seed: int | None, label: Any) -> "Export":
         """Return `sample` in memory, with its events and what a file must say of its origin."""
@@ -305,11 +303,15 @@ class Generator:
         label: Any = None,
         events: EventSettings = AS_LEARNED,
         progress: Progress = without_progress,
+        label_changes: Mapping[float, Any] | None = None,
     ) -> "Export":
         """Write `sample` by way of temporary files. What is returned only describes the export."""
         from ioecog.generators.exporting import export_to_writer
 
-        request = self._request(n, seconds, recordable_seed(seed), label, events, to_file=True)
+        seed = recordable_seed(seed)
+        request = self._request(
+            n, seconds, seed, label, events, to_file=True, label_changes=label_changes
+        )
         simulated = self.facts.simulated
         return export_to_writer(self._model, request, self.version, simulated, writer, progress)
 

@@ -26,4 +26,9 @@ Noise = Callable[[Level, tuple[int, ...]], np.ndarray]
 
 
 def independent_noise(signals: int, rng: np.random.Generator) -> Noise:
-    return lambda _level, shape: rng.standard_normal((signals, *shape), dtype="f4")
+    def noise(level: Level, shape: tuple[int, ...]) -> np.ndarray:
+        # How many marks are drawn depends on the label, and must not shift the numbers after them.
+        source = np.random.default_rng(rng.integers(2**63)) if level == "mark" else rng
+        return source.standard_normal((signals, *shape), dtype="f4")
+
+    return noise

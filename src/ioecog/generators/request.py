@@ -35,6 +35,7 @@ class Request(NamedTuple):
     classes: np.ndarray  # each signal's index among the labels
     seed: int | None
     events: EventSettings
+    changes: tuple[tuple[float, np.ndarray], ...] = ()  # from so many seconds on, other classes
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -83,8 +84,8 @@ def require_events(model: Model) -> None:
     if not model.knows_events:
         raise IoecogError(
             "This generator knows no events: it is of an earlier release, of another model than "
-            "the default, or private. To get one that does, train the default model anew, with "
-            "ioecog.fit or the pipeline."
+            "the default, or private without a base. To get one that does, train the default "
+            "model anew, with ioecog.fit or the pipeline."
         )
 
 

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from ioecog.generators.pieces import EVENT_COLUMNS, Piece
 from ioecog.generators.request import Request
 from ioecog.learning.devices import device_map, one_thread_per_task
 from ioecog.learning.training import DivergedError
-from ioecog.signals.spools import EVENT, EventSpool, SignalSpool
+from ioecog.signals.spools import EVENT, EventSpool
 from ioecog.system.cores import is_abandoned
 from ioecog.system.steps import Progress, without_progress
 
@@ -22,6 +23,14 @@ from ioecog.system.steps import Progress, without_progress
 BATCH_SAMPLES = 2**16  # small enough for a batch's activations to stay in the processor's cache
 FEWEST_LONG_BATCHES = 4  # so that a few long signals still keep several cores busy
 STORED_AT_ONCE = 2**19  # samples of a batch; a piece alone is too little for a disk
+
+
+class SignalSink(Protocol):
+    def __setitem__(self, where: tuple[slice, slice], block: np.ndarray, /) -> None: ...
+
+
+class EventSink(Protocol):
+    def add(self, events: np.ndarray) -> None: ...
 
 
 def require_finite(signals: np.ndarray) -> None:
@@ -92,8 +101,8 @@ def collected(model: Model, coming: Iterator[Piece]) -> tuple[np.ndarray, np.nda
 def sample_into(
     model: Model,
     request: Request,
-    signals: np.ndarray | SignalSpool,
-    events: EventSpool | None = None,
+    signals: SignalSink,
+    events: EventSink | None = None,
     progress: Progress = without_progress,
 ) -> None:
     """Fill `signals` (n, samples) in µV, and add to `events` those that the model has placed."""

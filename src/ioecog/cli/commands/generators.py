@@ -1,5 +1,6 @@
 """Commands that sample from a generator, or score one."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,19 @@ Seed = Annotated[int | None, typer.Option(help="Random by default, and stored in
 EventRate = Annotated[float | None, typer.Option(help="In each signal; as learned by default.")]
 
 
+def _label_changes(texts: list[str]) -> dict[float, str]:
+    changes = {}
+    for text in texts:
+        parts = re.fullmatch(r"(\d+(?:\.\d+)?)=(.+)", text)
+        if not parts:
+            raise IoecogError(f"--label-change takes SECONDS=NAME, such as 30=ictal, not {text!r}.")
+        time = float(parts[1])
+        if time in changes:
+            raise IoecogError(f"--label-change has two labels at {time:g} s.")
+        changes[time] = parts[2]
+    return changes
+
+
 def sample(
     model: Annotated[
         str, typer.Argument(help="A cluster's id or name, a saved folder, or an MLflow URI.")
@@ -27,6 +41,12 @@ def sample(
         str | None,
         typer.Option(
             metavar="NAME", help="One of the generator's labels; by default all, in their shares."
+        ),
+    ] = None,
+    label_change: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SECONDS=NAME", help="Another label from that time on, as in 30=ictal."
         ),
     ] = None,
     spikes_per_minute: EventRate = None,
@@ -44,11 +64,12 @@ def sample(
     from ioecog.recordings.export import writer_for
     from ioecog.system.progress import step_bars
 
+    changes = _label_changes(label_change or [])
     writer = writer_for(out, n, overwrite)
     generator = api.load(model).to(device)
     events = EventSettings(spikes_per_minute, ripples_per_minute, spike_size)
     with step_bars() as progress:
-        export = generator.export_to(writer, n, seconds, seed, label, events, progress)
+        export = generator.export_to(writer, n, seconds, seed, label, events, progress, changes)
     print(f"Wrote {n} signals to {out}. {export.description}.")
     if export.events is not None:
         listing = f", listed in {writer.events_table.name} too" if writer.events_table else ""

@@ -105,7 +105,10 @@ def _part_attack(part: stored.Part, suspects: Suspects, seed: int) -> Suspicion 
     if min(owners.is_member.sum(), (~owners.is_member).sum()) < FEWEST_WITH_ROWS:
         return None
     components = min(REFERENCE_COMPONENTS, len(part.density.weights))
-    view = _View(part.density, owners.as_one_site(np.nan_to_num(part.rows)), components)
+    # The columns go closely together, so a shift of one alone would make every outsider unlikely.
+    factor = part.density.outline().factors[0]
+    whitened = np.linalg.solve(factor, np.nan_to_num(part.rows).T).T
+    view = _View(part.density, owners.as_one_site(whitened) @ factor.T, components)
     _, population = _density_attacks([view], owners, seed)
 
     def of_everyone(scores: np.ndarray) -> np.ndarray:

@@ -10,10 +10,11 @@ import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+import ioecog
 from ioecog.params.data import DemoData, Ingest
 from ioecog.recordings.demo import write_demo
 from ioecog.recordings.windowing.cohort import read_cohort
@@ -102,6 +103,17 @@ def train_and_test(source: Path, settings: Ingest | None = None) -> TrainAndTest
         rows["group"], rows["label"], settings.validation_share, settings.test_share, seed=0
     )
     return TrainAndTest(windows.select(split=TRAIN), windows.select(split=TEST))
+
+
+def generator_for(name: str, *arguments: Any, **options: Any) -> ioecog.Generator:
+    """Call `fit`. If `IOECOG_GENERATORS` names a folder, keep the result there for the next run."""
+    store = os.environ.get("IOECOG_GENERATORS")
+    if store and Path(store, name).is_dir():
+        return ioecog.load(Path(store, name))
+    generator = ioecog.fit(*arguments, **options)
+    if store:
+        generator.save(Path(store, name))
+    return generator
 
 
 def fastest(work: Callable[[], object], repeats: int = 3) -> float:

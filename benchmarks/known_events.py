@@ -1,9 +1,5 @@
-"""How well detectors and a generator's stated events agree, and the manual's picture of that.
+"""How well detectors agree with the stated events on `ripplelab`, and the manual's picture."""
 
-It trains on `ripplelab`, unless `IOECOG_GENERATOR` names the folder of such a generator.
-"""
-
-import os
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +9,7 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 import ioecog
+from benchmarks.common import generator_for
 from benchmarks.detectors import RIVALS
 from benchmarks.realism import ripplelab
 from ioecog.features.detectors.scanning import Detector, scan
@@ -132,8 +129,7 @@ def _draw(generator: ioecog.Generator) -> None:
 
 def measure() -> pd.DataFrame:
     train = ripplelab().train
-    folder = os.environ.get("IOECOG_GENERATOR")
-    generator = ioecog.load(folder) if folder else ioecog.fit(train.signals, train.sfreq)
+    generator = generator_for("ripplelab-0", train.signals, train.sfreq)
     scores = _agreement(generator, _real_spikes(train.signals, train.sfreq))
     _draw(generator)
     return pd.DataFrame({"measure": list(scores), "value": list(scores.values())})

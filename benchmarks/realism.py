@@ -6,7 +6,7 @@ import pandas as pd
 from scipy import stats
 
 import ioecog
-from benchmarks.common import TrainAndTest, real_data
+from benchmarks.common import TrainAndTest, generator_for, real_data
 from ioecog.evaluation.comparison import similarity
 from ioecog.evaluation.judges import JUDGES
 from ioecog.recordings.windowing.intervals import runs
@@ -17,6 +17,7 @@ RIPPLELAB_SFREQ = 512
 BONN_SFREQ = 173.61
 SLEEP_SFREQ = 200
 FIRST_TEST_STRETCH = 7
+RIPPLELAB_TRAINING_SECONDS = 16 * FIRST_TEST_STRETCH
 LEAST_GAP_SAMPLES = 50  # the atlas joins its stretches with flat gaps
 SEEDS = (0, 1, 2)
 JUDGED_WINDOWS = 400
@@ -33,14 +34,21 @@ def _cut(trace: np.ndarray) -> list[np.ndarray]:
     return [trace[start : start + WINDOW_SAMPLES] for start in starts]
 
 
+def ripplelab_recordings() -> list[mne.io.BaseRaw]:
+    recordings = []
+    for path in sorted(real_data("ripplelab").glob("*.edf")):
+        raw = mne.io.read_raw_edf(path, preload=True, verbose="error")
+        raw.filter(0.16, None, method="iir", verbose="error")
+        recordings.append(raw.resample(RIPPLELAB_SFREQ, verbose="error"))
+    return recordings
+
+
 def ripplelab() -> TrainAndTest:
     """Split by time. A group is a stretch of 16 s, of all files and channels."""
     signals = []
     stretches = []
-    for path in sorted(real_data("ripplelab").glob("*.edf")):
-        raw = mne.io.read_raw_edf(path, preload=True, verbose="error")
-        raw.filter(0.16, None, method="iir", verbose="error")
-        for trace in raw.resample(RIPPLELAB_SFREQ, verbose="error").get_data() * 1e6:
+    for raw in ripplelab_recordings():
+        for trace in raw.get_data() * 1e6:
             windows = _cut(trace)
             signals += windows
             stretches += [number // 2 for number in range(len(windows))]
@@ -92,7 +100,9 @@ def measure() -> pd.DataFrame:
     rows = []
     for name, read in {"ripplelab": ripplelab, "bonn": bonn, "mni-sleep": sleep}.items():
         train, test = read()
-        fits = [ioecog.fit(train.signals, train.sfreq, seed=seed) for seed in SEEDS]
+        fits = [
+            generator_for(f"{name}-{seed}", train.signals, train.sfreq, seed=seed) for seed in SEEDS
+        ]
         medians = pd.DataFrame([scores(test, sampled(fit)) for fit in fits]).median()
         untrained = sampled(ioecog.fit(train.signals, train.sfreq, steps=1))
         rows += [

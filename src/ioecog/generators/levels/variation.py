@@ -9,6 +9,7 @@ whose correlation fades with the distance, and a *lone* part. `variation_fit` fi
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import torch
@@ -24,7 +25,7 @@ LONE = 2
 # The shares of the main and of the minor directions, where the training windows do not say which
 # contacts and times they are from.
 USUAL_IN_SPACE = ((0.0, 0.8, 0.2), (0.0, 0.3, 0.7))
-USUAL_IN_TIME = ((0.6, 0.2, 0.2), (0.2, 0.1, 0.7))
+USUAL_IN_TIME = ((0.9, 0.04, 0.06), (0.2, 0.1, 0.7))
 SPACE_POWER = 2  # in space, the smooth part's correlation is exp(-(distance / reach) ** this)
 USUAL_REACH_CONTACTS = 2.0
 USUAL_REACH_SECONDS = 60.0
@@ -36,9 +37,14 @@ def _by_direction(usual: tuple[tuple[float, ...], ...], directions: int) -> Tens
     return torch.tensor(by_direction).T.contiguous()
 
 
-def _deviations(variances: Tensor) -> np.ndarray:
-    """Return the SDs of a `Transport`'s values. The picking one varies as the first direction."""
-    return torch.cat([variances[..., :1], variances], -1).sqrt().cpu().numpy()
+def _unit_sds(first: Tensor, second: Tensor) -> np.ndarray:
+    """Return the SDs (2, directions) of two parts whose variances are scaled to add up to 1."""
+    share = first / (first + second + 1e-9)
+    return torch.stack([share, 1 - share]).sqrt().cpu().numpy()
+
+
+def _first_twice(sds: np.ndarray) -> np.ndarray:
+    return np.hstack([sds[:, :1], sds])
 
 
 class Variation(nn.Module):
@@ -58,25 +64,36 @@ class Variation(nn.Module):
         self.register_buffer("reach_contacts", torch.tensor([USUAL_REACH_CONTACTS]))
         self.register_buffer("reach_seconds", torch.tensor([USUAL_REACH_SECONDS]))
 
-    def _part_sds(self, time_part: int) -> np.ndarray:
-        """Return the SDs (3, values) of the three parts in space, within one part in time."""
-        return _deviations((1 - self.patient) * self.in_time[time_part] * self.in_space)
+    @property
+    def passing_variances(self) -> np.ndarray:
+        """The share (directions,) of the variance that lies within a contact, over time."""
+        return ((1 - self.patient) * (1 - self.in_time[WIDE])).cpu().numpy()
+
+    def _spatial_sds(self) -> np.ndarray:
+        return self.in_space.sqrt().cpu().numpy()
 
     def lasting(self, noise: Noise) -> np.ndarray:
-        """Draw what never changes in a contact (n, values)."""
-        sds = _deviations(self.patient)
-        return sds * noise("patient", sds.shape) + _draw(noise, "contact", self._part_sds(WIDE))
+        """Draw standard normal values (n, 1 + directions) that never change in a contact.
+
+        The first one picks a component, and is shared as that of the first direction is.
+        """
+        contact_variances = (1 - self.patient) * self.in_time[WIDE]
+        patient_sds, contact_sds = _first_twice(_unit_sds(self.patient, contact_variances))
+        of_patient = noise("patient", patient_sds.shape)
+        of_contact = _draw(noise, "contact", _first_twice(self._spatial_sds()))
+        return patient_sds * of_patient + contact_sds * of_contact
 
     def passing(self, noise: Noise, step_seconds: float) -> Iterator[np.ndarray]:
-        """Yield what adds to that (n, values), for one stretch of time after another."""
+        """Yield standard normal values (n, directions) for one stretch of time after another."""
         kept = float(np.exp(-step_seconds / self.reach_seconds.item()))
-        smooth_sds = self._part_sds(SMOOTH)
-        lone_sds = self._part_sds(LONE)
-        smooth = _draw(noise, "change", smooth_sds)
+        smooth_sds, lone_sds = _unit_sds(self.in_time[SMOOTH], self.in_time[LONE])
+        fresh = partial(_draw, noise, "change", self._spatial_sds())
+        smooth = fresh()
         while True:
-            yield smooth + _draw(noise, "change", lone_sds)
-            smooth = kept * smooth + (1 - kept**2) ** 0.5 * _draw(noise, "change", smooth_sds)
+            yield smooth_sds * smooth + lone_sds * fresh()
+            smooth = kept * smooth + (1 - kept**2) ** 0.5 * fresh()
 
 
 def _draw(noise: Noise, level: Level, sds: np.ndarray) -> np.ndarray:
+    """Sum the three parts in space, given their SDs (3, values)."""
     return (sds * noise(level, sds.shape)).sum(1)

@@ -18,7 +18,6 @@ from ioecog.signals.windows import SIGNAL, Windows
 FEWEST_PAIRS = 10
 MOST_PAIRS = 40_000  # of a kind
 PARTNERS = 24  # random ones that each window is paired with
-TURNED_DIRECTIONS = 16  # the widest ones, among which the steadiest are sought
 NEAR = 1.5  # contacts, or windows
 FAR_CONTACTS = 3.0
 FAR_WINDOWS = 6.0
@@ -57,18 +56,17 @@ def _differences(scores: np.ndarray, pairs: _Pairs) -> np.ndarray:
     return (first - second) / 2**0.5
 
 
-def _steady_axes(covariance: np.ndarray, differences: np.ndarray) -> np.ndarray:
-    """Return the principal axes, with the widest turned so that related windows differ least first.
+def _steady_axes(covariance: np.ndarray, scores: np.ndarray, related: np.ndarray) -> np.ndarray:
+    """Return axes along which draws are independent, with the most shared ones first.
 
-    Along those axes, neither the scores nor their differences are correlated.
+    `related` has the `_differences` of related windows. With too few, the widest axes come first.
     """
     variances, directions = np.linalg.eigh(covariance)
-    axes = np.fliplr(directions / np.sqrt(variances)).copy()
-    if len(differences) >= 2 * TURNED_DIRECTIONS:
-        widest = axes[:, :TURNED_DIRECTIONS]
-        _, turn = np.linalg.eigh(np.cov((differences @ widest).T))
-        axes[:, :TURNED_DIRECTIONS] = widest @ turn
-    return axes
+    axes = directions / np.sqrt(variances)
+    if len(related) >= FEWEST_PAIRS:
+        shared = scores.T @ scores / len(scores) - related.T @ related / len(related)
+        axes = axes @ np.linalg.eigh(axes.T @ shared @ axes).eigenvectors
+    return np.fliplr(axes).copy()
 
 
 def _correlations(directions: np.ndarray, pairs: _Pairs) -> np.ndarray | None:
@@ -144,7 +142,7 @@ def fit_variation(
     in_patient = _pairs(rows, ["group"], [], seed)
     if not keeps_axes:
         related = [_differences(scores, pairs) for pairs in (in_time, in_space.between(0, NEAR))]
-        store_buffers(variation, axes=_steady_axes(covariance, np.concatenate(related)))
+        store_buffers(variation, axes=_steady_axes(covariance, scores, np.concatenate(related)))
     directions = scores @ variation.axes.cpu().numpy()
 
     between_patients = _correlations(directions, in_patient)

@@ -35,7 +35,7 @@ from ioecog.generators.events.law import FEWEST_EVENTS, FEWEST_SPIKY_WINDOWS, Ev
 from ioecog.generators.events.spike_fit import fit_prior
 from ioecog.generators.events.tracks import Found, Tracks
 from ioecog.generators.levels import detail
-from ioecog.generators.levels.analysis import LOG_SD, Levels
+from ioecog.generators.levels.analysis import LOG_SD, OFFSET, Levels
 from ioecog.generators.levels.bands import Bands
 from ioecog.generators.levels.blocks import BlockLayout
 from ioecog.generators.levels.codes import CodeMixture
@@ -58,6 +58,7 @@ from ioecog.signals.windows import Windows
 FASTER_SPEEDS = (1.04, 1.08, 1.12)
 BLOCKS_AT_ONCE = 16  # whose codes are drawn together
 CANDIDATE_CODES = 32  # of which a signal with a set rate of events gets the one that suits it best
+FIRST_BLOCKS = 4  # by which that is judged
 
 
 class PulseGanModel(VocoderModel):
@@ -106,21 +107,25 @@ class PulseGanModel(VocoderModel):
     def _transport(self, mixture: CodeMixture) -> Transport:
         """Return a mixture's transport, which is built again only after a fit or a load."""
         axes = self.variation.axes.cpu().double().numpy()
-        key = mixture.means.cpu().numpy().tobytes() + axes[0].tobytes()
+        passing = self.variation.passing_variances
+        key = mixture.means.cpu().numpy().tobytes() + axes[0].tobytes() + passing.tobytes()
         if key not in self._transports:
-            self._transports[key] = Transport(mixture.gaussians, axes)
+            self._transports[key] = Transport(mixture.gaussians, axes, passing)
         return self._transports[key]
 
-    def _codes_at(self, normal: np.ndarray, classes: np.ndarray) -> np.ndarray:
-        """Turn standard normal values (draws, n, values) into codes (draws, n, columns)."""
-        all_classes = np.tile(classes, len(normal))
-        all_normal = np.concatenate(normal)
-        codes = np.empty((len(all_classes), self.mixture.size), "f4")
+    def _codes_at(
+        self, lasting: np.ndarray, passing: np.ndarray, classes: np.ndarray
+    ) -> np.ndarray:
+        """Return the codes (blocks, n, columns) of a `Variation`'s values."""
+        blocks = len(passing)
+        codes = np.empty((blocks, len(classes), self.mixture.size), "f4")
         for label_index in np.unique(classes).tolist():
             mixture = self.mixtures()[label_index]
-            rows = all_classes == label_index
-            codes[rows] = mixture.at_scores(self._transport(mixture).scores(all_normal[rows]))
-        return self._with_labels(codes, all_classes).reshape(*normal.shape[:2], -1)
+            rows = classes == label_index
+            scores = self._transport(mixture).scores(lasting[rows], passing[:, rows])
+            in_rows = mixture.at_scores(np.concatenate(scores))
+            codes[:, rows] = in_rows.reshape(blocks, -1, mixture.size)
+        return np.array([self._with_labels(block, classes) for block in codes])
 
     def _lasting_part(
         self, passing: np.ndarray, noise: Noise, classes: np.ndarray, events: EventSettings
@@ -129,7 +134,12 @@ class PulseGanModel(VocoderModel):
         if events.spikes_per_minute is None and events.ripples_per_minute is None:
             return self.variation.lasting(noise)
         candidates = np.array([self.variation.lasting(noise) for _ in range(CANDIDATE_CODES)])
-        misfit = rates.misfit(self._rates(self._codes_at(candidates + passing, classes)), events)
+        codes = self._codes_at(
+            np.concatenate(candidates),
+            np.tile(passing, (CANDIDATE_CODES, 1)),
+            np.tile(classes, CANDIDATE_CODES),
+        )
+        misfit = rates.misfit(self._rates(codes), events).mean(0).reshape(CANDIDATE_CODES, -1)
         return candidates[misfit.argmin(0), np.arange(len(classes))]
 
     def _walk(
@@ -137,17 +147,24 @@ class PulseGanModel(VocoderModel):
     ) -> Iterator[np.ndarray]:
         """Yield the codes of one block of time after another."""
         passing = self.variation.passing(noise, layout.samples / self.sfreq)
-        polarity = self.columns.polarity
         for first_block in range(0, layout.blocks, BLOCKS_AT_ONCE):
             count = min(BLOCKS_AT_ONCE, layout.blocks - first_block)
             changes = np.array(list(islice(passing, count)))
             if first_block == 0:
-                lasting = self._lasting_part(changes[0], noise, classes, events)
-            codes = self._codes_at(lasting + changes, classes)
+                lasting = self._lasting_part(changes[:FIRST_BLOCKS], noise, classes, events)
+            codes = self._codes_at(lasting, changes, classes)
             if first_block == 0:
-                signs = np.sign(codes[0, :, polarity])
-            codes[..., polarity] = np.copysign(codes[..., polarity], signs)  # a contact keeps it
-            yield from codes
+                first_codes = codes[0].copy()
+            yield from self._with_equipment(codes, first_codes)
+
+    def _with_equipment(self, codes: np.ndarray, first: np.ndarray) -> np.ndarray:
+        """Give codes (blocks, n, columns) the first's polarity, and its hum and offset in µV."""
+        polarity = self.columns.polarity
+        quietening = first[:, [LOG_SD]] - codes[..., [LOG_SD]]
+        codes[..., polarity] = np.copysign(codes[..., polarity], first[:, polarity])
+        codes[..., self.columns.hum] = first[:, self.columns.hum] + quietening
+        codes[..., [OFFSET]] = np.arcsinh(np.sinh(first[:, [OFFSET]]) * np.exp(quietening))
+        return codes
 
     def _plans(
         self,

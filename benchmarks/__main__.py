@@ -16,6 +16,8 @@ OTHERS = [
     "detector_speed",
     "nyquist",
     "grid",
+    "change",
+    "patients",
     "thesis_model",
     "scale",
     "long_signals",

@@ -31,7 +31,7 @@ USUAL_REACH_CONTACTS = 2.0
 USUAL_REACH_SECONDS = 60.0
 
 
-def _by_direction(usual: tuple[tuple[float, ...], ...], directions: int) -> Tensor:
+def by_direction(usual: tuple[tuple[float, ...], ...], directions: int) -> Tensor:
     main, minor = usual
     by_direction = [main] * MAIN_DIRECTIONS + [minor] * (directions - MAIN_DIRECTIONS)
     return torch.tensor(by_direction).T.contiguous()
@@ -59,8 +59,8 @@ class Variation(nn.Module):
         super().__init__()
         self.register_buffer("axes", torch.eye(columns))
         self.register_buffer("patient", torch.zeros(columns))
-        self.register_buffer("in_space", _by_direction(USUAL_IN_SPACE, columns))
-        self.register_buffer("in_time", _by_direction(USUAL_IN_TIME, columns))
+        self.register_buffer("in_space", by_direction(USUAL_IN_SPACE, columns))
+        self.register_buffer("in_time", by_direction(USUAL_IN_TIME, columns))
         self.register_buffer("reach_contacts", torch.tensor([USUAL_REACH_CONTACTS]))
         self.register_buffer("reach_seconds", torch.tensor([USUAL_REACH_SECONDS]))
 

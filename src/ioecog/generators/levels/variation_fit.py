@@ -11,7 +11,13 @@ import pandas as pd
 
 from ioecog.generators.levels.codes import CodeMixture, store_buffers
 from ioecog.generators.levels.sharing import FEWEST_PATIENTS, patients_behind
-from ioecog.generators.levels.variation import SPACE_POWER, Variation
+from ioecog.generators.levels.variation import (
+    SPACE_POWER,
+    USUAL_IN_TIME,
+    WIDE,
+    Variation,
+    by_direction,
+)
 from ioecog.signals.sheets import SHEET, SHEET_PLACE
 from ioecog.signals.windows import SIGNAL, Windows
 
@@ -35,10 +41,13 @@ class _Pairs(NamedTuple):
         return _Pairs(self.windows[is_kept], self.distances[is_kept])
 
 
+_NO_PAIRS = _Pairs(np.empty((0, 2), int), np.empty(0))
+
+
 def _pairs(rows: pd.DataFrame, same: list[str], places: list[str], seed: int) -> _Pairs:
     """Draw pairs of windows that agree in a label and in `same`, and lie apart in `places`."""
     if not {*same, *places} <= set(rows):
-        return _Pairs(np.empty((0, 2), int), np.empty(0))
+        return _NO_PAIRS
     rng = np.random.default_rng(seed)
     drawn = [np.empty((0, 2), int)]
     for members in rows.groupby(["class", *same]).indices.values():
@@ -56,17 +65,26 @@ def _differences(scores: np.ndarray, pairs: _Pairs) -> np.ndarray:
     return (first - second) / 2**0.5
 
 
-def _steady_axes(covariance: np.ndarray, scores: np.ndarray, related: np.ndarray) -> np.ndarray:
-    """Return axes along which draws are independent, with the most shared ones first.
+def _shared_covariance(directions: np.ndarray, pairs: _Pairs) -> np.ndarray:
+    """Return the covariance of what pairs have in common, or zeros if they are too few."""
+    if len(pairs.windows) < FEWEST_PAIRS:
+        return np.zeros((directions.shape[1], directions.shape[1]))
+    differences = _differences(directions, pairs)
+    return directions.T @ directions / len(directions) - differences.T @ differences / len(
+        differences
+    )
 
-    `related` has the `_differences` of related windows. With too few, the widest axes come first.
-    """
+
+def _steady_axes(
+    covariance: np.ndarray, scores: np.ndarray, in_time: _Pairs, others: list[_Pairs]
+) -> np.ndarray:
+    """Return axes along which draws are independent, with the most shared ones first."""
     variances, directions = np.linalg.eigh(covariance)
-    axes = directions / np.sqrt(variances)
-    if len(related) >= FEWEST_PAIRS:
-        shared = scores.T @ scores / len(scores) - related.T @ related / len(related)
-        axes = axes @ np.linalg.eigh(axes.T @ shared @ axes).eigenvectors
-    return np.fliplr(axes).copy()
+    widest_first = np.fliplr(directions / np.sqrt(variances))
+    shared = sum(_shared_covariance(scores @ widest_first, pairs) for pairs in [in_time, *others])
+    if len(in_time.windows) < FEWEST_PAIRS:  # the widest directions are usually those that last
+        shared += np.diag(by_direction(USUAL_IN_TIME, len(variances))[WIDE].numpy())
+    return widest_first @ np.fliplr(np.linalg.eigh(shared).eigenvectors)
 
 
 def _correlations(directions: np.ndarray, pairs: _Pairs) -> np.ndarray | None:
@@ -139,17 +157,16 @@ def fit_variation(
     in_time = _pairs(rows, SIGNAL, ["start_seconds"], seed)
     in_time = in_time._replace(distances=in_time.distances / window_seconds)
     in_space = _pairs(rows, [SHEET], SHEET_PLACE, seed)
-    in_patient = _pairs(rows, ["group"], [], seed)
+    in_patient = _NO_PAIRS
+    if "group" in rows and patients_behind(rows["group"].to_numpy(str)) >= FEWEST_PATIENTS:
+        in_patient = _pairs(rows, ["group"], [], seed)
     if not keeps_axes:
-        related = [_differences(scores, pairs) for pairs in (in_time, in_space.between(0, NEAR))]
-        store_buffers(variation, axes=_steady_axes(covariance, scores, np.concatenate(related)))
+        axes = _steady_axes(covariance, scores, in_time, [in_space.between(0, NEAR), in_patient])
+        store_buffers(variation, axes=axes)
     directions = scores @ variation.axes.cpu().numpy()
 
     between_patients = _correlations(directions, in_patient)
-    if (
-        between_patients is not None
-        and patients_behind(rows["group"].to_numpy(str)) >= FEWEST_PATIENTS
-    ):
+    if between_patients is not None:
         store_buffers(variation, patient=_rounded(between_patients))
     patient = variation.patient.cpu().numpy()
 

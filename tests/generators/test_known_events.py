@@ -71,7 +71,6 @@ def test_taking_the_events_out_leaves_as_much_as_the_background_had():
     assert (signals - found.tracks.total()).std() == pytest.approx(red_noise(30).std(), rel=0.05)
 
 
-@pytest.mark.xfail(reason="With each sweep, a window's template takes in more of its background")
 def test_what_is_taken_out_is_what_was_planted():
     events = planted()[0] - red_noise(30)
     tracks = taken_out().tracks

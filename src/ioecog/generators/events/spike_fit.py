@@ -18,12 +18,13 @@ from ioecog.generators.levels.analysis import margin_samples, pad
 from ioecog.generators.levels.spectrum import fit_spectrum, response
 from ioecog.system.cores import parallel_map
 
-SWEEPS = 5  # each refits the background's spectrum, and then one spike after another
+SWEEPS = 4  # each refits the background's spectrum, and then one spike after another
 PRIOR_SWEEPS = 7
 MOST_PRIOR_SPIKES = 1500
 FIRST_SD = 0.5  # of each bump's weight, in the spike's heights
 LEAST_VARIANCE = 1e-8
-RINGING_SECONDS = 0.4  # by which whitening lengthens a spike
+# By which whitening lengthens a spike. With less, fits drift up on pedestals of slow waves.
+RINGING_SECONDS = 1.5
 
 
 def _factor(deviations: np.ndarray, freedom: int, earlier: np.ndarray) -> np.ndarray:
@@ -57,12 +58,6 @@ class ShapePrior(NamedTuple):
             between=_factor(templates - mean, len(templates), self.between),
             within=_factor(deviations, len(deviations) - len(templates), self.within),
         )
-
-    def template(self, shapes: np.ndarray) -> np.ndarray:
-        """Return the likeliest template of a window's shapes (spikes, bumps)."""
-        between = self.between @ self.between.T
-        error = self.within @ self.within.T / len(shapes)
-        return self.mean + between @ np.linalg.solve(between + error, shapes.mean(0) - self.mean)
 
 
 class SpikyWindow(NamedTuple):
@@ -98,7 +93,7 @@ def _whitened(background: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndar
     def whiten(rows: np.ndarray, length: int) -> np.ndarray:
         return fft.irfft(fft.rfft(rows, length) * response(whitening, length, sfreq), length)
 
-    padded = pad(centred, sfreq)
+    padded = pad(centred, sfreq, mirror="even")
     start = margin_samples(sfreq)
     white = whiten(padded, padded.shape[1])[0, start : start + len(background)]
     lags = bumps(sfreq).shape[1] + round(RINGING_SECONDS * sfreq)
@@ -106,33 +101,49 @@ def _whitened(background: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndar
     return white.astype("f8"), white_bumps[:, :lags].astype("f8")
 
 
-def _sweep(window: SpikyWindow, earlier: SpikeFit, prior: ShapePrior, sfreq: float) -> SpikeFit:
-    """Fit each spike again, to what the others leave."""
-    removed = earlier.removed
-    template = prior.template(earlier.shapes)
-    white, white_bumps = _whitened(window.trace - spike_trace(window, removed, sfreq), sfreq)
-    # Along these directions, both the prior and the whitened background are uncorrelated.
-    variations = prior.within.T @ white_bumps
-    whole = np.linalg.eigh(variations @ variations.T)
+class _Sharing:
+    """Shares out what is seen between the spikes, whose prior has this factor, and white noise."""
 
-    fit = SpikeFit(np.empty_like(removed), np.empty_like(removed))
-    starts = window.peaks + spike_lags(sfreq)[0]
-    for spike, (start, height) in enumerate(zip(starts, window.heights, strict=True)):
-        lags = slice(max(0, -start), min(white_bumps.shape[1], len(white) - start))
-        stretch = white[start + lags.start : start + lags.stop]  # a view, which is changed
-        seen = variations[:, lags]
-        is_cut = seen.shape != variations.shape
-        powers, directions = np.linalg.eigh(seen @ seen.T) if is_cut else whole
+    def __init__(self, factor: np.ndarray, white_bumps: np.ndarray) -> None:
+        variations = factor.T @ white_bumps
+        # Along these directions, both the prior and the whitened background are uncorrelated.
+        self._powers, directions = np.linalg.eigh(variations @ variations.T)
+        self._to_weights = factor @ directions
 
-        stretch += height * (removed[spike] - template) @ white_bumps[:, lags]
-        snr = np.maximum(height**2 * powers, 1e-9)
-        least_squares = height * (seen @ stretch) @ directions / snr
+    def __call__(self, evidence: np.ndarray, squared_height: float) -> np.ndarray:
+        """Return the weights (2, bumps) that the spike gets, and that the background loses."""
+        snr = np.maximum(squared_height * self._powers, 1e-9)
+        least_squares = evidence @ self._to_weights / snr
         spike_share = np.sqrt(snr / (1 + snr))
         background_share = np.sqrt(1 / (1 + snr))
-        to_weights = prior.within @ directions
-        fit.shapes[spike] = template + to_weights @ (spike_share * least_squares)
-        fit.removed[spike] = template + to_weights @ ((1 - background_share) * least_squares)
-        stretch -= height * (fit.removed[spike] - template) @ white_bumps[:, lags]
+        return np.array([spike_share, 1 - background_share]) * least_squares @ self._to_weights.T
+
+
+def _sweep(window: SpikyWindow, earlier: SpikeFit, prior: ShapePrior, sfreq: float) -> SpikeFit:
+    """Fit the template again, and then each spike, to what the others leave."""
+    removed = earlier.removed
+    heights = window.heights
+    white, white_bumps = _whitened(window.trace - spike_trace(window, removed, sfreq), sfreq)
+    lags = white_bumps.shape[1]
+    white = np.pad(white, lags)
+    starts = lags + window.peaks + spike_lags(sfreq)[0]
+    stretches = [white[start : start + lags] for start in starts]  # views, which are changed
+
+    def evidence(spike: int) -> np.ndarray:
+        """Return how each bump matches what the spike has beyond the prior's mean."""
+        beyond_mean = heights[spike] * (removed[spike] - prior.mean) @ white_bumps
+        return heights[spike] * white_bumps @ (stretches[spike] + beyond_mean)
+
+    squares = np.square(heights)
+    of_all = np.sum([evidence(spike) for spike in range(len(heights))], 0)
+    template = prior.mean + _Sharing(prior.between, white_bumps)(of_all, squares.sum())
+    around_template = _Sharing(prior.within, white_bumps)
+
+    fit = SpikeFit(np.empty_like(removed), np.empty_like(removed))
+    for spike, square in enumerate(squares):
+        contrast = evidence(spike) - of_all * square / squares.sum()
+        fit.shapes[spike], fit.removed[spike] = template + around_template(contrast, square)
+        stretches[spike] -= heights[spike] * (fit.removed[spike] - removed[spike]) @ white_bumps
     return fit
 
 

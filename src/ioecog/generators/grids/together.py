@@ -80,7 +80,7 @@ def _draw_tissue(contacts: Sequence[Generator], columns: int, rng: np.random.Gen
     mixings = Mixings(
         bands=mixing_for(coherency * (2 - abs(coherency) ** NOISE_BOOST)),
         bursts=mixing_for(bursts),
-        patches=patch_mixing(bursts),
+        patches=patch_mixing(np.sqrt(bursts)),
         codes=mixing_for(np.exp(-((coherence.distances_between(places) / reach) ** SPACE_POWER))),
     )
     return _Tissue(mixings, coherence.draw_delays(law, places, rng), coherency)

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
-import ioecog
 from benchmarks.common import generator_for
 from benchmarks.realism import RIPPLELAB_SFREQ, RIPPLELAB_TRAINING_SECONDS, ripplelab_recordings
 

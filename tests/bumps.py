@@ -1,13 +1,13 @@
 """A model whose events are known without running it: bumps on a grid of times, in faint noise."""
 
 import numpy as np
-import pandas as pd
 import torch
 
 from ioecog.generators.generator import Generator
 from ioecog.generators.models.base import Model
 from ioecog.generators.models.shaped_noise import NoSettings
-from ioecog.generators.pieces import AS_LEARNED, EVENT_COLUMNS, Piece
+from ioecog.generators.pieces import AS_LEARNED, Piece
+from ioecog.signals.spools import EVENT
 
 NOISE_UV = 10
 FIRST_PEAKS = {"spike": 1 / 64, "ripple": 0.5}  # in seconds; the first spike begins before 0
@@ -58,7 +58,7 @@ class Bumps(Model):
                         event += [-1 if is_spike else np.nan, NOISE_UV * size, size]
                         event += [np.nan if is_spike else 120]
                         rows += [[row, *event] for row in range(len(classes))]
-            yield Piece(start, signals, pd.DataFrame(rows, columns=EVENT_COLUMNS))
+            yield Piece(start, signals, np.array(list(map(tuple, rows)), EVENT))
 
 
 def bumps(sfreq=512, samples=1024, labels=()):

@@ -12,7 +12,6 @@ from bumps import Bumps, bumps
 import ioecog
 from ioecog.features.detectors.ripples import RIPPLES
 from ioecog.generators import request, sampling
-from ioecog.generators.pieces import EVENT_COLUMNS
 from ioecog.signals.spools import EVENT
 from ioecog.system import cores
 
@@ -22,7 +21,7 @@ OLD = ioecog.load(Path(__file__).parents[1] / "format_1/envelope_gan")
 def test_events_lie_where_the_signals_show_them_in_every_batch():
     signals, events = bumps().sample_events(70, 9, seed=1)
     np.testing.assert_array_equal(signals, bumps().sample(70, 9, seed=1))
-    assert list(events) == EVENT_COLUMNS == list(EVENT.names)
+    assert list(events) == list(EVENT.names)
     assert events["channel"].tolist() == np.repeat(np.arange(70), 8).tolist()
     spike_peaks = np.arange(0, 9, 2) + 1 / 64
     assert events["peak"].tolist() == sorted([*spike_peaks, 0.5, 4.5, 8.5]) * 70

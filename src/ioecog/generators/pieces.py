@@ -3,24 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 SPIKE = "spike"
 RIPPLE = "ripple"
-
-# Times are in seconds from the signal's start, and `amplitude` is in µV. `size` is the amplitude
-# in SDs of the background. A spike has no `frequency`, and a ripple no `polarity`.
-EVENT_COLUMNS = [
-    "channel",
-    "onset",
-    "duration",
-    "kind",
-    "peak",
-    "polarity",
-    "amplitude",
-    "size",
-    "frequency",
-]
 
 
 class EventSettings(NamedTuple):
@@ -39,6 +24,7 @@ class Piece(NamedTuple):
 
     start: int  # in samples
     signals: np.ndarray  # (n, samples) in µV
-    # Those that peak within the piece, if the model knows them. `channel` is a row of `signals`.
-    events: pd.DataFrame | None = None
+    # Those that peak within the piece, as `spools.EVENT`, if the model knows them. `channel` is a
+    # row of `signals`.
+    events: np.ndarray | None = None
     backgrounds: np.ndarray | None = None  # of a grid's contacts: the signals less events and hum

@@ -11,7 +11,7 @@ import torch
 
 from ioecog.generators.models.base import Model
 from ioecog.generators.noise import independent_noise
-from ioecog.generators.pieces import EVENT_COLUMNS, Piece
+from ioecog.generators.pieces import Piece
 from ioecog.generators.request import Request
 from ioecog.learning.devices import device_map, one_thread_per_task
 from ioecog.learning.training import DivergedError
@@ -64,13 +64,8 @@ def _in_groups(pieces: Iterator[Piece]) -> Iterator[list[Piece]]:
 
 def _events_in(pieces: list[Piece], first_row: int) -> np.ndarray:
     """Return the events of a batch's pieces, with their rows counted among all signals."""
-    tables = [piece.events for piece in pieces if piece.events is not None and len(piece.events)]
-    if not tables:
-        return np.empty(0, EVENT)
-    table = pd.concat(tables)
-    events = np.empty(len(table), EVENT)
-    for column in EVENT_COLUMNS:
-        events[column] = table[column].to_numpy()
+    known = [piece.events for piece in pieces if piece.events is not None]
+    events = np.concatenate([np.empty(0, EVENT), *known])
     events["channel"] += first_row
     return events
 

@@ -12,7 +12,9 @@ from typing import IO, NamedTuple
 import numpy as np
 
 SAMPLE = np.dtype("<f4")
-# An event that a generator has placed. `channel` is a row of the signals.
+# An event that a generator has placed. `channel` is a row of the signals. Times are in seconds from
+# their start, `amplitude` is in µV, and `size` is that in SDs of the background. A spike has no
+# `frequency`, and a ripple no `polarity`.
 EVENT = np.dtype(
     [
         ("channel", "<i8"),

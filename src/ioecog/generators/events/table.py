@@ -1,18 +1,20 @@
 """List drawn events as the detectors list found ones."""
 
 import numpy as np
-import pandas as pd
 from scipy import ndimage
 
 from ioecog.generators.events.drawing import EventBlock
 from ioecog.generators.events.shapes import Events
 from ioecog.generators.pieces import RIPPLE, SPIKE
+from ioecog.signals.spools import EVENT
 
 RIPPLE_BAND_HZ = 20.0  # over which a ripple's power spreads
 
 
 def as_filtered(ripples: Events, detail: np.ndarray, sfreq: float) -> Events:
     """Return ripples with the heights that they have once the detail has filtered them."""
+    if not len(ripples.rows):
+        return ripples
     points = 1 + round(RIPPLE_BAND_HZ / (sfreq / 2) * len(detail))
     gains = ndimage.uniform_filter1d(np.exp(detail), points)
     ripple_gains = np.interp(ripples.hz, np.linspace(0, sfreq / 2, len(detail)), gains)
@@ -21,8 +23,8 @@ def as_filtered(ripples: Events, detail: np.ndarray, sfreq: float) -> Events:
 
 def event_table(
     block: EventBlock, signs: np.ndarray, background_sds: np.ndarray, sfreq: float
-) -> pd.DataFrame:
-    """Return the `EVENT_COLUMNS`, given each signal's polarity and background in µV (n, 1)."""
+) -> np.ndarray:
+    """Return rows of `EVENT`, given each signal's polarity and background in µV (n, 1)."""
 
     def both(field: str) -> np.ndarray:
         index = Events._fields.index(field)
@@ -31,17 +33,14 @@ def event_table(
     rows = both("rows")
     heights = both("heights") * signs[rows, 0]
     is_spike = np.arange(len(rows)) < len(block.spikes.rows)
-    return pd.DataFrame(
-        {
-            "channel": rows,
-            "onset": both("onsets") / sfreq,
-            "duration": (both("stops") - both("onsets")) / sfreq,
-            "kind": np.where(is_spike, SPIKE, RIPPLE),
-            "peak": both("peaks") / sfreq,
-            "polarity": np.where(is_spike, np.sign(heights), np.nan),
-            "amplitude": abs(heights),
-            "size": abs(heights) / background_sds[rows, 0],
-            "frequency": both("hz"),
-        },
-        copy=False,
-    )
+    table = np.empty(len(rows), EVENT)
+    table["channel"] = rows
+    table["onset"] = both("onsets") / sfreq
+    table["duration"] = (both("stops") - both("onsets")) / sfreq
+    table["kind"] = np.where(is_spike, SPIKE, RIPPLE)
+    table["peak"] = both("peaks") / sfreq
+    table["polarity"] = np.where(is_spike, np.sign(heights), np.nan)
+    table["amplitude"] = abs(heights)
+    table["size"] = abs(heights) / background_sds[rows, 0]
+    table["frequency"] = both("hz")
+    return table

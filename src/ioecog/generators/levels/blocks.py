@@ -15,8 +15,8 @@ from ioecog.generators.levels.vocoder import vocoder_hop
 
 Item = TypeVar("Item")
 
-# A block has one code, so it is as long as a training window, unless margins would outweigh that.
-LEAST_BLOCK_MARGINS = 4
+# A block has one code, so it is as long as a training window. Short ones would be slow to make.
+LEAST_BLOCK_SECONDS = 20
 
 
 class BlockLayout(NamedTuple):
@@ -30,7 +30,7 @@ class BlockLayout(NamedTuple):
     @classmethod
     def of(cls, signal_samples: int, window_samples: int, sfreq: float) -> "BlockLayout":
         margin = analysis.margin_samples(sfreq)
-        usual = max(window_samples, LEAST_BLOCK_MARGINS * margin)
+        usual = max(window_samples, LEAST_BLOCK_SECONDS * sfreq)
         count = max(1, round(signal_samples / usual))
         hop = vocoder_hop(sfreq)
         samples = math.ceil(signal_samples / count / hop) * hop

@@ -1,7 +1,7 @@
 """Networks over sequences of shape (n, time, channels), steered by one vector per sequence.
 
-Convolutions are written as matrix products over shifted copies: on a CPU that is the faster
-form, above all for the second derivatives of a gradient penalty.
+Convolutions are written as matrix products over shifted copies: to train on a CPU that is the
+faster form, above all for the second derivatives of a gradient penalty.
 """
 
 from collections.abc import Sequence
@@ -28,16 +28,25 @@ class GatedBlock(nn.Module):
         self.steer = nn.Linear(2 * width, 3 * width)
         self.mix = nn.Linear(width, width, bias=False)
 
-    def forward(self, hidden: Tensor, embedding: Tensor) -> Tensor:
+    def _convolved(self, hidden: Tensor) -> Tensor:
         reach = self.dilation
-        width = hidden.shape[2]
-        shift, gain = self.steer(embedding)[:, None].split([2 * width, width], 2)
         if self.training:
             padded = functional.pad(hidden, (0, 0, reach, reach))
         else:  # samples are filtered circularly, and an edge would ring into them
             padded = torch.cat([hidden[:, -reach:], hidden, hidden[:, :reach]], 1)
-        taps = torch.cat([padded[:, : -2 * reach], hidden, padded[:, 2 * reach :]], 2)
-        gated = functional.glu(self.taps(taps) + shift)
+        if self.training or not hidden.is_cpu:
+            return self.taps(
+                torch.cat([padded[:, : -2 * reach], hidden, padded[:, 2 * reach :]], 2)
+            )
+        # Seen as images with their channels last, the sequences take the CPU's quickest kernel.
+        images = padded.mT[:, :, None]
+        kernels = self.taps.weight.unflatten(1, (1, 3, -1)).permute(0, 3, 1, 2)
+        return functional.conv2d(images, kernels, dilation=(1, reach))[:, :, 0].mT
+
+    def forward(self, hidden: Tensor, embedding: Tensor) -> Tensor:
+        width = hidden.shape[2]
+        shift, gain = self.steer(embedding)[:, None].split([2 * width, width], 2)
+        gated = functional.glu(self._convolved(hidden) + shift)
         return hidden + self.mix(gated * (1 + gain))
 
 

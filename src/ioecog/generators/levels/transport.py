@@ -13,7 +13,8 @@ from scipy.special import ndtr, softmax
 from ioecog.generators.levels.gaussians import Gaussians
 
 MAIN_DIRECTIONS = 8
-BISECTIONS = 12
+SEARCH_ROUNDS = 3  # for a quantile, each among so many points
+SEARCH_POINTS = 12
 
 
 class Transport:
@@ -76,11 +77,11 @@ def _quantile(
     """Return where each row's mixture (n, components) has the quantile of its normal value."""
     at_quantile = means + sds * normal[:, None]  # the mixture's lies among its components'
     low = at_quantile.min(1)
-    high = at_quantile.max(1)
-    wanted = ndtr(normal)
-    for _ in range(BISECTIONS):
-        middle = (low + high) / 2
-        is_below = (chances * ndtr((middle[:, None] - means) / sds)).sum(1) < wanted
-        low = np.where(is_below, middle, low)
-        high = np.where(is_below, high, middle)
-    return (low + high) / 2
+    step = at_quantile.max(1) - low
+    wanted = ndtr(normal)[:, None]
+    for _ in range(SEARCH_ROUNDS):
+        step /= SEARCH_POINTS
+        points = low[:, None] + step[:, None] * np.arange(1, SEARCH_POINTS)
+        below = ndtr((points[..., None] - means[:, None]) / sds) @ chances[..., None]
+        low += step * (below[..., 0] < wanted).sum(1)
+    return low + step / 2

@@ -83,14 +83,19 @@ class Variation(nn.Module):
         of_contact = _draw(noise, "contact", _first_twice(self._spatial_sds()))
         return patient_sds * of_patient + contact_sds * of_contact
 
-    def passing(self, noise: Noise, step_seconds: float) -> Iterator[np.ndarray]:
-        """Yield standard normal values (n, directions) for one stretch of time after another."""
+    def passing(
+        self, noise: Noise, step_seconds: float, windows: float = 1
+    ) -> Iterator[np.ndarray]:
+        """Yield standard normal values (n, directions) for one stretch of time after another.
+
+        Over a stretch of several `windows`, the lone part averages out, so they vary less.
+        """
         kept = float(np.exp(-step_seconds / self.reach_seconds.item()))
         smooth_sds, lone_sds = _unit_sds(self.in_time[SMOOTH], self.in_time[LONE])
         fresh = partial(_draw, noise, "change", self._spatial_sds())
         smooth = fresh()
         while True:
-            yield smooth_sds * smooth + lone_sds * fresh()
+            yield smooth_sds * smooth + lone_sds / windows**0.5 * fresh()
             smooth = kept * smooth + (1 - kept**2) ** 0.5 * fresh()
 
 

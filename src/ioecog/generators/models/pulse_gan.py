@@ -56,7 +56,7 @@ from ioecog.signals.windows import Windows
 # The networks would learn a few windows by heart, so they get faster copies too. A slower one would
 # have nothing near Nyquist.
 FASTER_SPEEDS = (1.04, 1.08, 1.12)
-BLOCKS_AT_ONCE = 16  # whose codes are drawn together
+BLOCKS_AT_ONCE = 64  # whose codes are drawn together
 CANDIDATE_CODES = 32  # of which a signal with a set rate of events gets the one that suits it best
 FIRST_BLOCKS = 4  # by which that is judged
 
@@ -94,11 +94,11 @@ class PulseGanModel(VocoderModel):
         layout = BlockLayout.of(samples, self.samples, self.sfreq)
         codes = self._walk(layout, noise, classes, events)
         plans = self._plans(codes, layout.samples, events, noise, delays)
-        return Rendering(self, samples, noise, delays).pieces(plans, with_table=True)
+        return Rendering(self, samples, noise, delays).pieces(plans)
 
     def render(self, codes: np.ndarray, samples: int, noise: Noise) -> np.ndarray:
         plans = self._plans(repeat(codes), self.piece_samples(samples), AS_LEARNED, noise, None)
-        pieces = Rendering(self, samples, noise).pieces(plans, with_table=False)
+        pieces = Rendering(self, samples, noise).pieces(plans)
         return np.concatenate([piece.signals for piece in pieces], axis=1)
 
     def _rates(self, codes: np.ndarray) -> np.ndarray:
@@ -146,7 +146,8 @@ class PulseGanModel(VocoderModel):
         self, layout: BlockLayout, noise: Noise, classes: np.ndarray, events: EventSettings
     ) -> Iterator[np.ndarray]:
         """Yield the codes of one block of time after another."""
-        passing = self.variation.passing(noise, layout.samples / self.sfreq)
+        windows_per_block = max(1, layout.samples / self.samples)
+        passing = self.variation.passing(noise, layout.samples / self.sfreq, windows_per_block)
         for first_block in range(0, layout.blocks, BLOCKS_AT_ONCE):
             count = min(BLOCKS_AT_ONCE, layout.blocks - first_block)
             changes = np.array(list(islice(passing, count)))

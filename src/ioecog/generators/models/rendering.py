@@ -5,7 +5,6 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import fft
 
 from ioecog.generators.events.drawing import EventBlock, tracks_of
@@ -83,7 +82,7 @@ class Rendering:
         # For the margins before the first block and after the last.
         self._outer_white = noise("waveform", (layout.padded - layout.samples,))
 
-    def pieces(self, plans: Iterator[Plan], with_table: bool) -> Iterator[Piece]:
+    def pieces(self, plans: Iterator[Plan]) -> Iterator[Piece]:
         fader = Fader(self._layout)
         background_fader = Fader(self._layout)
         neighbourhoods = with_neighbours(self._blocks(plans))
@@ -96,9 +95,8 @@ class Rendering:
             by_block = zip(group, upright, np.split(transforms, len(group)), strict=True)
             for (_, block, _), signals, transform in by_block:
                 kept = slice(self._samples - block.start)
-                piece = Piece(block.start, fader.core(self._as_recorded(signals, block))[:, kept])
-                if with_table:
-                    piece = piece._replace(events=self._table(block))
+                recorded = fader.core(self._as_recorded(signals, block))
+                piece = Piece(block.start, recorded[:, kept], self._table(block))
                 if self._delays is not None:
                     backgrounds = self._signs(block.codes) * self._with_detail(transform)
                     piece = piece._replace(backgrounds=background_fader.core(backgrounds)[:, kept])
@@ -107,7 +105,7 @@ class Rendering:
     def _signs(self, codes: np.ndarray) -> np.ndarray:
         return np.copysign(1, codes[:, self._model.columns.polarity])
 
-    def _table(self, block: _Block) -> pd.DataFrame:
+    def _table(self, block: _Block) -> np.ndarray:
         sfreq = self._model.sfreq
         ripples = as_filtered(block.events.ripples, self._model.detail.cpu().numpy(), sfreq)
         events = block.events._replace(ripples=ripples)

@@ -16,6 +16,7 @@ OTHERS = [
     "detector_speed",
     "nyquist",
     "grid",
+    "delays",
     "change",
     "patients",
     "thesis_model",

@@ -5,13 +5,19 @@ The real figures are of the whole recordings. The generators learn from the firs
 
 from collections.abc import Iterator
 
-import mne
 import numpy as np
 import pandas as pd
 from scipy import signal
 
+import ioecog
 from benchmarks.common import generator_for
-from benchmarks.realism import RIPPLELAB_SFREQ, RIPPLELAB_TRAINING_SECONDS, ripplelab_recordings
+from benchmarks.realism import (
+    RIPPLELAB_SFREQ,
+    RIPPLELAB_TRAINING_SECONDS,
+    ripplelab,
+    ripplelab_recordings,
+)
+from ioecog.generators.noise import independent_noise
 
 BANDS_HZ = {
     "delta": (1, 4),
@@ -22,14 +28,14 @@ BANDS_HZ = {
 }
 STRETCH_SECONDS = 20
 STRETCHES = 10
+SECONDS = STRETCHES * STRETCH_SECONDS
 WINDOW_SECONDS = 8
-SIGNALS = 180
-REAL_CHANNELS = 9
+SIGNALS = 100
 
 
 def log_powers(signals: np.ndarray) -> np.ndarray:
     """Return (bands, signals, stretches)."""
-    samples = STRETCHES * STRETCH_SECONDS * RIPPLELAB_SFREQ
+    samples = SECONDS * RIPPLELAB_SFREQ
     stretches = signals[:, :samples].reshape(len(signals), STRETCHES, -1)
     hz, power = signal.welch(stretches, RIPPLELAB_SFREQ, nperseg=2 * RIPPLELAB_SFREQ)
     bands = [power[..., (hz >= low) & (hz < high)].mean(2) for low, high in BANDS_HZ.values()]
@@ -48,16 +54,25 @@ def rows_of(name: str, signals: np.ndarray) -> Iterator[dict]:
         yield {"measure": measure_name, "set": name, **dict(zip(BANDS_HZ, by_band, strict=True))}
 
 
+def _unchanging(generator: ioecog.Generator) -> np.ndarray:
+    """Sample with one code for each whole signal."""
+    noise = independent_noise(SIGNALS, np.random.default_rng(0))
+    classes = generator.classes(SIGNALS, None, seed=0)
+    return generator.synthesise(SECONDS * RIPPLELAB_SFREQ, noise, classes)
+
+
 def measure() -> pd.DataFrame:
     recordings = ripplelab_recordings()
-    early: list[mne.io.BaseRaw] = [
-        raw.copy().crop(0, RIPPLELAB_TRAINING_SECONDS) for raw in recordings
-    ]
-    generator = generator_for("ripplelab-recordings", early, window_seconds=WINDOW_SECONDS)
-    seconds = STRETCHES * STRETCH_SECONDS
+    early = [raw.copy().crop(0, RIPPLELAB_TRAINING_SECONDS) for raw in recordings]
+    train = ripplelab().train
+    # Recordings show how a channel changes. An array of windows does not, so it gets the usual.
+    of_recordings = generator_for("ripplelab-recordings", early, window_seconds=WINDOW_SECONDS)
+    of_windows = generator_for("ripplelab-0", train.signals, train.sfreq)
     sets = {
-        "real": np.concatenate([raw.get_data(units="uV") for raw in recordings]),
-        "generator": generator.sample(SIGNALS, seconds, seed=0),
+        "real": np.concatenate([raw.get_data() * 1e6 for raw in recordings]),
+        "trained on recordings": of_recordings.sample(SIGNALS, SECONDS, seed=0),
+        "trained on windows": of_windows.sample(SIGNALS, SECONDS, seed=0),
+        "control: one code": _unchanging(of_windows),
     }
     rows = [row for name, signals in sets.items() for row in rows_of(name, signals)]
     return pd.DataFrame(rows).sort_values("measure", kind="stable")

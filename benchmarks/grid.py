@@ -4,10 +4,10 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+from scipy import fft, signal
 
 import ioecog
-from benchmarks.common import MEDIAN_OVER_SD, print_table, real_data
+from benchmarks.common import MEDIAN_OVER_SD, generator_for, print_table, real_data
 from ioecog.evaluation.grids import grid_scores
 from ioecog.params.data import Ingest
 from ioecog.recordings.channels import sheets_of
@@ -15,7 +15,6 @@ from ioecog.recordings.windowing.cohort import read_cohort
 from ioecog.signals.sheets import by_offset, correlation, lattice
 
 SIDE = 8  # contacts
-STEPS = 800
 TRAINING_SEIZURES = ("1", "2", "3")
 SYNTHETIC_GRIDS = 40
 OFFSETS = {
@@ -42,6 +41,22 @@ def read_grids() -> tuple[np.ndarray, np.ndarray, float]:
     return grids[is_training], grids[~is_training], windows.sfreq
 
 
+def trained(train: np.ndarray, sfreq: float) -> ioecog.Generator:
+    return generator_for("kramer-grid", train, sfreq)
+
+
+def sampled_grids(generator: ioecog.Generator) -> np.ndarray:
+    return ioecog.sample_grid([[generator] * SIDE] * SIDE, SYNTHETIC_GRIDS, seed=0)
+
+
+def _gaussian_twins(grids: np.ndarray) -> np.ndarray:
+    """Turn the phases of a grid's contacts alike, which keeps spectra, correlations and lags."""
+    ramps = np.linspace(grids[..., 0], grids[..., -1], grids.shape[-1], axis=-1)
+    transforms = fft.rfft(grids - ramps)
+    turns = np.random.default_rng(0).random((len(grids), 1, 1, transforms.shape[-1]))
+    return fft.irfft(transforms * np.exp(2j * np.pi * turns), grids.shape[-1])
+
+
 def _by_contact(grids: np.ndarray) -> np.ndarray:
     """Reshape (..., rows, columns, samples) to (..., contacts, samples)."""
     return grids.reshape(*grids.shape[:-3], CONTACTS, -1)
@@ -66,9 +81,10 @@ def _shared_spikes(grids: np.ndarray, sfreq: float) -> float:
 def whole_grids(generator: ioecog.Generator, train: np.ndarray, test: np.ndarray) -> pd.DataFrame:
     """Compare real grids, synthetic ones, and ones whose contacts were sampled independently."""
     sfreq = generator.sfreq
-    synthetic = ioecog.sample_grid([[generator] * SIDE] * SIDE, SYNTHETIC_GRIDS, seed=0)
+    synthetic = sampled_grids(generator)
     independent = generator.sample(SYNTHETIC_GRIDS * CONTACTS, seed=0).reshape(synthetic.shape)
     sets = {"test": test, "training": train, "made": synthetic, "independent": independent}
+    sets["training, with random phases"] = _gaussian_twins(train)
     rows = []
     for name, grids in sets.items():
         row = {"set": name, **_correlation_by_offset(grids)}
@@ -122,6 +138,6 @@ def filling(generator: ioecog.Generator, test: np.ndarray) -> pd.DataFrame:
 
 def measure() -> pd.DataFrame:
     train, test, sfreq = read_grids()
-    generator = ioecog.fit(train, sfreq, steps=STEPS)
+    generator = trained(train, sfreq)
     print_table(filling(generator, test))
     return whole_grids(generator, train, test)

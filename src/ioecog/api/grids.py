@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ioecog.generators.generator import Generator
+from ioecog.generators.generator import Generator, model_of
+from ioecog.generators.grids.between import sample_between
 from ioecog.generators.grids.filling import FEWEST_GOOD, FilledGrid, fill
 from ioecog.generators.grids.together import check_grid, sample_together
 from ioecog.generators.label_changes import checked_changes, faded
+from ioecog.generators.models.pulse_gan import PulseGanModel
 from ioecog.learning.devices import device_map, one_thread_per_task
 from ioecog.signals.checks import as_array, check_count, check_signals, recordable_seed
 from ioecog.system.errors import IoecogError
@@ -87,6 +89,17 @@ def _bad_contacts(grid: np.ndarray, bad: Any) -> np.ndarray:
     return is_marked | has_gap | is_flat
 
 
+def _sample_bad_contacts(
+    generator: Generator, grid: np.ndarray, is_bad: np.ndarray, seed: int | None, label: Any
+) -> np.ndarray:
+    count = int(is_bad.sum())
+    model = model_of(generator)
+    if generator.facts.epsilon or not isinstance(model, PulseGanModel):  # it knows no neighbours
+        return generator.sample(count, grid.shape[2] / generator.sfreq, seed, label=label)
+    seed = check_count("seed", recordable_seed(seed), 0)
+    return sample_between(model, grid, is_bad, generator.classes(count, label, seed), seed)
+
+
 def fill_grid(
     generator: Generator,
     signals: Any,
@@ -133,7 +146,6 @@ def fill_grid(
         )
     filled = grid.astype(np.result_type(grid, "f4"))
     if is_bad.any():
-        seconds = grid.shape[2] / generator.sfreq
-        independent = generator.sample(int(is_bad.sum()), seconds, seed, label=label)
-        filled[is_bad] = fill(grid[~is_bad], is_bad, independent, sfreq)
+        sampled = _sample_bad_contacts(generator, grid, is_bad, seed, label)
+        filled[is_bad] = fill(grid[~is_bad], is_bad, sampled, sfreq)
     return FilledGrid(filled, is_bad)

@@ -12,7 +12,7 @@ from ioecog.generators.grids import coherence
 from ioecog.generators.grids.conduction import conducted
 from ioecog.generators.grids.field import BY_BAND, ENVELOPE, SIGNAL, expected, fit_field
 from ioecog.generators.grids.sheet_noise import Mixings, SheetNoise, mixing_for, patch_mixing
-from ioecog.generators.levels.variation import SPACE_POWER
+from ioecog.generators.levels.variation import nearness
 from ioecog.generators.models.pulse_gan import PulseGanModel
 from ioecog.generators.pieces import AS_LEARNED
 from ioecog.generators.sampling import clipped, collected
@@ -81,7 +81,7 @@ def _draw_tissue(contacts: Sequence[Generator], columns: int, rng: np.random.Gen
         bands=mixing_for(coherency * (2 - abs(coherency) ** NOISE_BOOST)),
         bursts=mixing_for(bursts),
         patches=patch_mixing(np.sqrt(bursts)),
-        codes=mixing_for(np.exp(-((coherence.distances_between(places) / reach) ** SPACE_POWER))),
+        codes=mixing_for(nearness(coherence.distances_between(places), float(reach))),
     )
     return _Tissue(mixings, coherence.draw_delays(law, places, rng), coherency)
 

@@ -26,7 +26,7 @@ LONE = 2
 # contacts and times they are from.
 USUAL_IN_SPACE = ((0.0, 0.8, 0.2), (0.0, 0.3, 0.7))
 USUAL_IN_TIME = ((0.9, 0.04, 0.06), (0.2, 0.1, 0.7))
-SPACE_POWER = 2  # in space, the smooth part's correlation is exp(-(distance / reach) ** this)
+SPACE_POWER = 2  # see `nearness`
 USUAL_REACH_CONTACTS = 2.0
 USUAL_REACH_SECONDS = 60.0
 
@@ -35,6 +35,11 @@ def by_direction(usual: tuple[tuple[float, ...], ...], directions: int) -> Tenso
     main, minor = usual
     by_direction = [main] * MAIN_DIRECTIONS + [minor] * (directions - MAIN_DIRECTIONS)
     return torch.tensor(by_direction).T.contiguous()
+
+
+def nearness(distances: np.ndarray, reach: float) -> np.ndarray:
+    """Return the correlation of the smooth part in space."""
+    return np.exp(-((distances / reach) ** SPACE_POWER))
 
 
 def _unit_sds(first: Tensor, second: Tensor) -> np.ndarray:
@@ -68,6 +73,13 @@ class Variation(nn.Module):
     def passing_variances(self) -> np.ndarray:
         """The share (directions,) of the variance that lies within a contact, over time."""
         return ((1 - self.patient) * (1 - self.in_time[WIDE])).cpu().numpy()
+
+    def correlations(self, distances: np.ndarray) -> np.ndarray:
+        """Return each direction's correlations between one sheet's contacts at these distances."""
+        wide, smooth, lone = self.in_space.cpu().numpy()[..., None, None]
+        patient = self.patient.cpu().numpy()[:, None, None]
+        rest = wide + smooth * nearness(distances, self.reach_contacts.item())
+        return patient + (1 - patient) * (rest + lone * (distances == 0))
 
     def _spatial_sds(self) -> np.ndarray:
         return self.in_space.sqrt().cpu().numpy()

@@ -84,7 +84,7 @@ class LevelModel(Model):
             return {NO_LABEL: self.mixture}
         return dict(enumerate(cast(Iterable[CodeMixture], self.by_label)))
 
-    def _with_labels(self, codes: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    def with_labels(self, codes: np.ndarray, classes: np.ndarray) -> np.ndarray:
         one_hot = classes[:, None] == np.arange(len(self.labels))
         return np.hstack([codes, one_hot], dtype="f4")
 
@@ -95,7 +95,7 @@ class LevelModel(Model):
         for label_index, mixture in self.mixtures().items():
             rows = classes == label_index
             codes[rows] = mixture.sample(normal[rows])
-        return self._with_labels(codes, classes)
+        return self.with_labels(codes, classes)
 
     def codes_like(self, label: Label | None, count: int, seed: int) -> np.ndarray:
         """Draw codes (count, size) of a label, or of any if this model does not know that one."""
@@ -176,7 +176,7 @@ class LevelModel(Model):
         classes = self.classes_of(windows)
         borrow_from = base if start and start.borrows else None
         self._fit_mixtures(codes, classes, windows.groups, seed, borrow_from)
-        return [pool._replace(codes=self._with_labels(pool.codes, classes)) for pool in pools]
+        return [pool._replace(codes=self.with_labels(pool.codes, classes)) for pool in pools]
 
     def _fit_mixtures(
         self,

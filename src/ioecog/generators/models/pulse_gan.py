@@ -125,7 +125,7 @@ class PulseGanModel(VocoderModel):
             scores = self._transport(mixture).scores(lasting[rows], passing[:, rows])
             in_rows = mixture.at_scores(np.concatenate(scores))
             codes[:, rows] = in_rows.reshape(blocks, -1, mixture.size)
-        return np.array([self._with_labels(block, classes) for block in codes])
+        return np.array([self.with_labels(block, classes) for block in codes])
 
     def _lasting_part(
         self, passing: np.ndarray, noise: Noise, classes: np.ndarray, events: EventSettings

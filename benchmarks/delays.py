@@ -83,7 +83,7 @@ def _draw(table: pd.DataFrame, sets: dict[str, np.ndarray], sfreq: float) -> Non
         axes.set_xticks(DISTANCES)
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
-    for_lags[1].legend(frameon=False)
+    figure.legend(handles=for_lags[0].lines, frameon=False, loc="outside lower center", ncols=4)
     figure.savefig(PICTURE, dpi=100)
 
 

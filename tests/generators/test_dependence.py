@@ -117,16 +117,21 @@ def trained_on(log_gains, **columns):
 
 # The planted SDs over time are 0.45 and 0.11. A contact stays within its component of the mixture,
 # so a change that makes up most of the variance comes back only in part.
-@pytest.mark.parametrize(("share", "least", "most"), [(0.8, 0.27, 0.5), (0.05, 0.05, 0.2)])
-def test_a_long_signal_changes_where_the_recorded_ones_did(share, least, most):
+@pytest.mark.parametrize("share", [0.8, 0.1])
+def test_a_long_signal_changes_as_the_recorded_ones_did(share):
     rng = np.random.default_rng(1)
     channel, window = lattice(20, 10).T
     changing = np.sqrt(share) * rng.normal(0, 0.5, 200)
     lasting = np.sqrt(1 - share) * rng.normal(0, 0.5, 20)[channel]
     columns = {"recording": 0 * channel, "channel": channel, "start_seconds": 4 * window}
-    made = trained_on(changing + lasting, **columns).sample(12, seconds=60, seed=0)
-    log_sds = np.log(made.reshape(12, 15, -1).std(2))
-    assert least < log_sds.std(1).mean() < most
+    made = trained_on(changing + lasting, **columns).sample(12, seconds=200, seed=0)
+
+    def change_between_stretches_of_20_seconds(variances):
+        return np.log(variances.reshape(len(variances), -1, 5).mean(2)).std(1, ddof=1).mean()
+
+    recorded = change_between_stretches_of_20_seconds(np.exp(2 * changing).reshape(1, -1))
+    found = change_between_stretches_of_20_seconds(made.reshape(12, 50, -1).var(2))
+    assert found == pytest.approx(recorded, rel=0.4)
 
 
 @cache

@@ -14,7 +14,10 @@ from ioecog import IoecogError
 from ioecog.cli.fill import fill_recording
 from ioecog.compat import chained_grids
 from ioecog.evaluation.grids import grid_scores
+from ioecog.generators.generator import model_of
+from ioecog.generators.grids.between import sample_between
 from ioecog.generators.grids.sheet_noise import in_patches, patch_mixing
+from ioecog.generators.models.base import NO_LABEL
 from ioecog.params.data import Ingest
 from ioecog.signals.sheets import by_offset, lattice, sheets_of_pairs
 
@@ -105,6 +108,16 @@ def test_a_filled_contact_is_as_loud_and_as_correlated_as_the_hidden_one():
     assert errors[0] < 0.08 and errors[1] > 0.2
     assert made[:, 1, 1].std() == pytest.approx(real[:, 1, 1].std(), rel=0.05)
     assert interpolated[:, 1, 1].std() < 0.8 * real[:, 1, 1].std()
+
+
+def test_a_bad_contacts_code_follows_its_neighbours():
+    rng = np.random.default_rng(0)
+    levels = np.exp(rng.normal(0, 1, (40, 1, 1, 1)))  # each grid has an amplitude of its own
+    real = levels * rng.normal(0, 20, (40, 2, 3, 512))
+    model = model_of(ioecog.fit(real, 128, steps=1))
+    is_bad = np.arange(6).reshape(2, 3) == 1
+    made = [sample_between(model, grid, is_bad, np.array([NO_LABEL]), seed=0) for grid in real[:12]]
+    assert np.corrcoef(np.log(np.std(made, (1, 2))), np.log(levels[:12].ravel()))[0, 1] > 0.9
 
 
 def test_flat_and_missing_contacts_are_filled_and_bad_requests_are_named():

@@ -171,15 +171,15 @@ def test_pieces_join_without_a_seam_in_noise_hum_or_rhythm():
     phases = 4 * np.arange(1024) / 128 + rng.random((16, 1))
     real = 200 * signal.sawtooth(2 * np.pi * phases, 0.2) + background(16, 1024, rms=15)
     generator = ioecog.fit(real + tone(50, 128, 8, 20), 128, steps=2)
-    signals = generator.sample(24, seconds=128, seed=0)
-    assert BlockLayout.of(signals.shape[1], 1024, 128).samples == 1024
+    signals = generator.sample(24, seconds=200, seed=0)
+    assert BlockLayout.of(signals.shape[1], 1024, 128).samples == 2560
 
     # Two blocks have different codes, so their beats agree only in part. If they did not agree at
     # all, the power would fall to a half where the one fades into the other.
     for band, tolerance in [([3, 5], 0.25), ([20, 40], 0.15), ([49, 51], 0.15)]:
         sos = signal.butter(2, band, "bandpass", fs=128, output="sos")
         power = abs(signal.hilbert(signal.sosfiltfilt(sos, signals))) ** 2
-        around_joins = (power / power.mean(1, keepdims=True))[:, 512:-512].reshape(-1, 32, 32)
+        around_joins = (power / power.mean(1, keepdims=True))[:, 1280:-1280].reshape(-1, 80, 32)
         by_quarter_second = around_joins.mean((0, 2))
         assert by_quarter_second == pytest.approx(1, abs=tolerance)
 

@@ -12,33 +12,42 @@ from ioecog.generators.levels.analysis import pad, without_margins
 from ioecog.generators.levels.envelopes import band_weights
 from ioecog.signals.measures import TINY
 
-ROUNDS = 2  # bands overlap, so one falls short
+# Added to both matrices' diagonals. Without it, faint differences between contacts are blown up,
+# which turns spikes and waves into noise.
+RIDGE = 0.3
+MOST_WEIGHT = 30.0  # of a contact, against the median one
 
 
-def least_mixing(present: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Return the optimal transport from a Gaussian of these correlations to one of those."""
-    root = matrix_power(present, 0.5)
-    inverse_root = matrix_power(present, -0.5)
+def least_mixing(present: np.ndarray, wanted: np.ndarray, floor: float = 1e-3) -> np.ndarray:
+    """Return the optimal transport from a Gaussian of this covariance to one of that."""
+    root = matrix_power(present, 0.5, floor)
+    inverse_root = matrix_power(present, -0.5, floor)
     return inverse_root @ matrix_power(root @ wanted @ root, 0.5, floor=0) @ inverse_root
 
 
-def _with_coherency(transform: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Mix a band's transform (contacts, bins). Each contact keeps its power."""
+def _with_coherency(transform: np.ndarray, wanted: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Mix a band's transform (contacts, bins). Each keeps its power; heavy ones change least."""
     norms = np.linalg.norm(transform, axis=1, keepdims=True) + TINY
     unit = transform / norms
-    mixed = least_mixing((unit @ unit.conj().T).astype("c16"), wanted).astype("c8") @ unit
+    ridge = RIDGE * np.eye(len(unit))
+    present = unit @ unit.conj().T
+    scales = np.outer(weights, weights)
+    weighted = least_mixing(scales * (present + ridge), scales * (wanted + ridge), floor=0)
+    mixed = (weighted * weights).astype("c8") @ unit
     return mixed * (norms / (np.linalg.norm(mixed, axis=1, keepdims=True) + TINY))
 
 
 def conducted(backgrounds: np.ndarray, coherency: np.ndarray, sfreq: float) -> np.ndarray:
-    """Give signals (contacts, samples) this coherency (BANDS, contacts, contacts)."""
+    """Bring signals (contacts, samples) near this coherency (BANDS, contacts, contacts)."""
+    # A loud contact shows on a quiet one, and not the other way round.
+    powers = np.diff(backgrounds).var(1, dtype="f8")
+    weights = (powers / np.median(powers)).clip(1 / MOST_WEIGHT, MOST_WEIGHT)
+
     padded = pad(backgrounds, sfreq, mirror="even")
     transform = fft.rfft(padded)
+    mixed = np.zeros_like(transform)
     shares = np.square(band_weights(padded.shape[1], sfreq, BANDS))
-    for _ in range(ROUNDS):
-        mixed = np.zeros_like(transform)
-        for share, wanted in zip(shares, coherency, strict=True):
-            bins = np.flatnonzero(share)
-            mixed[:, bins] += _with_coherency(transform[:, bins] * share[bins], wanted)
-        transform = mixed
-    return without_margins(fft.irfft(transform, padded.shape[1]), backgrounds.shape[1], sfreq)
+    for share, wanted in zip(shares, coherency, strict=True):
+        bins = np.flatnonzero(share)
+        mixed[:, bins] += _with_coherency(transform[:, bins] * share[bins], wanted, weights)
+    return without_margins(fft.irfft(mixed, padded.shape[1]), backgrounds.shape[1], sfreq)

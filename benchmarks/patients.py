@@ -15,7 +15,6 @@ from ioecog.params.data import Features, Ingest
 from ioecog.recordings.windowing.cohort import read_cohort
 from ioecog.signals.windows import Windows
 
-STEPS = 400
 PATIENTS = 30
 GRIDS = ["4x5", "1x8"]
 SECONDS = 40
@@ -57,8 +56,8 @@ def _independent(generator: ioecog.Generator, like: Windows) -> Windows:
 
 def measure() -> pd.DataFrame:
     train = sleep().train
-    options = {"labels": train.rows["label"], "groups": train.groups, "steps": STEPS}
-    generator = generator_for("mni-sleep-labelled", train.signals, train.sfreq, **options)
+    options = {"labels": train.rows["label"], "groups": train.groups}
+    generator = generator_for("mni-sleep-centre", train.signals, train.sfreq, **options)
     atlas = read_cohort(real_data("mni-sleep"), Ingest(label="task")).windows
     unseen = atlas.where(~atlas.rows["subject"].isin(train.rows["subject"]))
     cohorts = {f"cohort of {grid}": _cohort(generator, grid) for grid in GRIDS}

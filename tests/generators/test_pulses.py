@@ -107,6 +107,24 @@ def test_a_stored_generator_gives_the_signals_that_it_gave():
         np.testing.assert_allclose(made, expected[name], atol=0.01 * made.std())
 
 
+def second_design_outputs(generator):
+    signals, events = generator.sample_events(1, 45, seed=1, spikes_per_minute=20)
+    return {
+        "signals": generator.sample(3, seed=1)[:, ::8],
+        "long": signals[:, ::16],
+        "peaks": 100 * events["peak"].to_numpy(),
+        "grid": ioecog.sample_grid([[generator] * 2] * 2, seed=1)[..., ::8],
+    }
+
+
+def test_a_stored_generator_of_the_second_design_gives_the_signals_that_it_gave():
+    """These files stem from simulated signals too."""
+    folder = Path(__file__).parent / "stored"
+    expected = np.load(folder / "pulse_gan_2.npz")
+    for name, made in second_design_outputs(ioecog.load(folder / "pulse_gan_2")).items():
+        np.testing.assert_allclose(made, expected[name], atol=0.01 * made.std())
+
+
 def test_a_mains_notch_keeps_its_depth():
     notch = signal.iirnotch(50, 30, 256)
     real = signal.filtfilt(*notch, background(20, 256 * 24))[:, 512:-512]

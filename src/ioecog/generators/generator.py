@@ -14,6 +14,7 @@ from ioecog.compat.models.envelope_gan import EnvelopeGanModel
 from ioecog.compat.models.first_pulse_gan import FirstPulseGanModel
 from ioecog.compat.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.card import card
+from ioecog.generators.endless import EndlessDataset
 from ioecog.generators.facts import Facts
 from ioecog.generators.folder import open_folder, save_folder
 from ioecog.generators.forms import as_dataset, as_figure
@@ -361,10 +362,49 @@ class Generator:
             >>> signal.shape, generator.labels[index]
             (torch.Size([1024]), 'spiky')
         """
-        if with_labels and not self.labels:
-            raise IoecogError("with_labels needs a generator that was trained with labels.")
+        self._check_with_labels(with_labels)
         signals, labels = self.sample_labelled(n, seconds, seed, label=label)
         return as_dataset(signals, class_numbers(self.labels, labels) if with_labels else None)
+
+    def sample_endless(
+        self,
+        n: int | None = None,
+        seconds: float | None = None,
+        seed: int | None = None,
+        *,
+        label: Any = None,
+        with_labels: bool = False,
+        with_channel_axis: bool = False,
+    ) -> EndlessDataset:
+        """Return a torch IterableDataset whose every pass, or epoch, has n new signals.
+
+        Without n, a pass never ends. Items are as in `sample_dataset`, and need no shuffling. A
+        `DataLoader` may have any number of workers: a seed gives the same epochs, in an order that
+        depends on that number. Give each process of a distributed training its own seed.
+
+        Args:
+            label: One of `labels`, or a list of some, which then come equally often.
+            with_channel_axis: Gives signals the shape (1, samples), as braindecode takes them.
+
+        Examples:
+            >>> from torch.utils.data import DataLoader
+            >>> dataset = generator.sample_endless(8, seed=0, with_labels=True)
+            >>> loader = DataLoader(dataset, batch_size=8)
+            >>> [(first, _)], [(second, _)] = loader, loader  # two epochs
+            >>> first.shape, first.equal(second)
+            (torch.Size([8, 1024]), False)
+        """
+        self._check_with_labels(with_labels)
+        n = None if n is None else check_count("n", n, 1)
+        seed = check_count("seed", recordable_seed(seed), 0)
+        labels = [] if label is None else np.ravel(np.asarray(label, object)).tolist()
+        # A bad request is refused here, and not later inside a worker.
+        self._request(len(labels) or 1, seconds, seed, None if label is None else labels)
+        return EndlessDataset(self, n, seconds, seed, labels, with_labels, with_channel_axis)
+
+    def _check_with_labels(self, with_labels: bool) -> None:
+        if with_labels and not self.labels:
+            raise IoecogError("with_labels needs a generator that was trained with labels.")
 
     def as_start(self, model: str, sfreq: float, borrows: bool) -> Start:
         """Return its networks for a model to adapt, or say why they do not fit."""

@@ -20,7 +20,8 @@ def test_a_true_partner_is_taken_and_swapped_foreign_or_unrelated_ones_are_left_
         "foreign": blobs(400, 3, offset=5),
         "unrelated": blobs(400, 4)._replace(features=blobs(400, 4).features * np.tile([1, -1], 6)),
     }
-    added, said = mixing.with_partners(blobs(90, 0), np.arange(90) // 30, partners, 0)
+    each, (added, _) = mixing.with_partners(blobs(90, 0), np.arange(90) // 30, partners, 0)
+    said = {name: admission.outcome for name, admission in each.items()}
     assert (
         said["true"].startswith("Used") and np.isin(added.features, partners["true"].features).all()
     )

@@ -1,11 +1,18 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from ioecog.evaluation import gains
+from ioecog.evaluation import gains, usefulness
 from ioecog.evaluation.gains import Scored, effects, gain_table
+from ioecog.evaluation.run import headline
 from ioecog.evaluation.sets import PARTNERED, SHUFFLED, SUMMARISED, WEIGHTED
 from ioecog.evaluation.small_sites import sites_of, small_site_gains
+from ioecog.evaluation.tables import Comparison, Utility
+from ioecog.evaluation.verdicts import Answer
 from ioecog.learning.labelled import Labelled
+from ioecog.params.pipeline import Params
+from ioecog.report.page import Page
+from ioecog.report.utility import add_utility, partner_verdicts
 
 
 def examples(count, seed):
@@ -63,3 +70,61 @@ def test_sites_that_differ_widen_the_interval_and_their_scores_are_not_ranked_to
     margin = 3.182 * np.std([0.5, 0.5, 0, 0], ddof=1) / 2  # Student's t, of three degrees
     np.testing.assert_allclose([row["gain"], row["gain_high"]], [0.25, 0.25 + margin], atol=1e-3)
     assert table["value"]["far", "auc"] == 1
+
+
+def test_a_gain_from_the_luck_of_two_folds_trainings_is_not_sure():
+    truth = np.arange(200) % 2
+    folds = []
+    for fold, right_of_ten in enumerate([10, 10, 5, 5, 5]):  # the baseline has 5 in every patient
+        new, old = (
+            np.eye(2)[np.where(np.arange(200) % 20 < 2 * right, truth, 1 - truth)]
+            for right in (right_of_ten, 5)
+        )
+        scores = {("old", "c"): old, ("new", "c"): new}
+        folds.append(Scored(scores, truth, 10 * fold + np.arange(200) // 20))
+
+    def low(**options):
+        table = gain_table(folds, "old", 300, 0, **options).set_index(["trained_on", "metric"])
+        return table["gain_low"]["new", "balanced_accuracy"]
+
+    margin = (
+        2.776 * np.std([0.5, 0.5, 0, 0, 0], ddof=1) / np.sqrt(5)
+    )  # Student's t, of four degrees
+    assert low() > 0 and low(are_folds=True) == pytest.approx(0.2 - margin, abs=1e-3)
+
+
+def test_each_of_several_partners_has_its_own_gain_in_the_metrics_and_the_report(monkeypatch):
+    def network(train, tests, class_count, seed):
+        return [np.zeros((len(test), class_count)) for test in tests]
+
+    monkeypatch.setattr("ioecog.evaluation.convolutional.network_scores", network)
+    monkeypatch.setattr(gains, "FEWEST_ROWS_FOR_PROCESSES", 10_000)
+
+    def with_signals(labelled):
+        return labelled._replace(signals=labelled.features)
+
+    split = np.repeat(["train", "validation", "test"], [12, 84, 384])
+    rows = pd.DataFrame({"group": np.arange(480) // 12, "split": split})
+    site = usefulness._Site(with_signals(examples(480, 0)), rows, ["a", "b"], Params())
+    swapped = examples(250, 2)._replace(classes=1 - np.arange(250) % 2)
+    partners = {"swapped": swapped, "large": examples(250, 1), "tiny": examples(16, 3)}
+    partners = {name: with_signals(pool) for name, pool in partners.items()}
+
+    def measured(*names):
+        table, outcomes = usefulness._partner_gains(site, {name: partners[name] for name in names})
+        return Utility(utility_held_out=table.assign(classes=2), partner_outcomes=outcomes)
+
+    selection = pd.DataFrame({"chosen": [True], "copy_rate": [0]})
+    utility = measured(*partners)
+    metrics = headline(Comparison(), utility, selection)
+    alone = headline(Comparison(), measured("tiny"), selection)
+    assert metrics["utility_partner_1_gain"] == 0 and "utility_partner_1_gain" not in alone
+    assert metrics["utility_partner_3_gain"] == alone["utility_partner_gain"]
+    assert metrics["utility_partner_2_gain"] > metrics["utility_partner_3_gain"] + 0.02
+    verdicts = partner_verdicts(utility)
+    assert "swapped" in verdicts["Partner 1, swapped"].reason
+    assert verdicts["Partner 2, large"].answer is verdicts["All partners"].answer is Answer.YES
+    page = Page("", simulated=True)
+    add_utility(page, utility, pd.DataFrame({"partner": list(partners)}), None)
+    for number in (2, 3):
+        assert f"changes by {metrics[f'utility_partner_{number}_gain']:+.3f}" in str(page.blocks)

@@ -35,6 +35,7 @@ def evaluate(
 
     Args:
         real: Real signals in any form that `fit` takes, best ones that the generator has not seen.
+            If they are an `.npz` with labels, utility is measured too.
         synthetic: A generator, or its folder or URI. Or synthetic signals in any such form, in
             which case the generator itself is not audited. If both are arrays of grids
             (n, rows, columns, samples), whole grids are scored too.
@@ -110,7 +111,7 @@ def evaluate_with(
 ) -> "Evaluation":
     """Do as `evaluate` does, under any parameters. The command line can set them all."""
     from ioecog.evaluation.grids import grid_scores
-    from ioecog.evaluation.standalone import compare_given, read_given
+    from ioecog.evaluation.standalone import compare_given, read_given, utility_of_given
     from ioecog.report.result import Evaluation
     from ioecog.system.progress import step_line
 
@@ -120,7 +121,7 @@ def evaluate_with(
             _check_rate(generator, sfreq)
             announce("sampling")
             count = max(params.evaluate.windows, EVALUATED_WINDOWS)
-            synthetic = generator.sample(count, seed=params.seed)
+            synthetic, labels = generator.sample_labelled(count, seed=params.seed)
             sfreq = generator.sfreq
 
         announce("reading")
@@ -129,10 +130,13 @@ def evaluate_with(
         )
         if generator:
             synthetic_windows.about["simulated"] = generator.facts.simulated
+            synthetic_windows.rows["label"] = np.array(labels, object)
         comparison, compared_sets = compare_given(
             real_windows, synthetic_windows, train_windows, params, generator, announce
         )
-        evaluation = Evaluation.of(comparison, compared_sets, params)
+        announce("classifiers")
+        utility = utility_of_given(real_windows, synthetic_windows, train_windows, params)
+        evaluation = Evaluation.of(comparison, compared_sets, params, utility)
 
         if is_grids(real) and is_grids(synthetic):
             announce("judging whole grids")

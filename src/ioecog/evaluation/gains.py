@@ -3,8 +3,8 @@
 The report, the learning curve and the benchmarks differ only in the trials that they set up.
 """
 
-from collections.abc import Callable, Collection, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import joblib
 import numpy as np
@@ -19,8 +19,12 @@ from ioecog.signals.tables import stack
 from ioecog.stats.estimate import TAIL, Estimate
 from ioecog.system.cores import parallel_map
 
+if TYPE_CHECKING:
+    from ioecog.evaluation.estimators import WindowClassifier
+
 MEAN = "mean of six"
 NETWORK = "convolutional network"
+OWN_CLASSIFIER = "your classifier"
 MOST_GROUPS = 300  # further patients share a group
 FEWEST_ROWS_FOR_PROCESSES = 300
 
@@ -35,6 +39,7 @@ class Trial(NamedTuple):
     patients: np.ndarray  # of the test windows
     other_tests: dict[str, Labelled] = {}  # noqa: RUF012  (they have no patients, and no interval)
     network_sets: Collection[str] = ()  # the training sets on which the network is trained too
+    classifier: "WindowClassifier | None" = None  # a caller's, in place of all of ours
 
 
 class Scored(NamedTuple):
@@ -112,6 +117,21 @@ def _predict(trial: Trial, class_count: int, seed: int) -> dict[str, Scored]:
     return scored
 
 
+def _predict_with(classifier: "WindowClassifier", trial: Trial, seed: int) -> dict[str, Scored]:
+    """Train a caller's classifier on every set. It stays in this process, as may its GPU."""
+    scores = {}
+    for set_name, train in trial.training_sets.items():
+        (scores[set_name, OWN_CLASSIFIER],) = classifier.scores(train, [trial.test], seed)
+    return {REAL: Scored(scores, trial.test.classes, trial.patients)}
+
+
+def predict(trial: Trial, class_count: int, seed: int) -> dict[str, Scored]:
+    """Run a trial, and return what its classifiers say of each of its tests."""
+    if trial.classifier:
+        return _predict_with(trial.classifier, trial, seed)
+    return _predict(trial, class_count, seed)
+
+
 def _metrics(
     trials: Sequence[Scored], groups: Sequence[np.ndarray], weights: np.ndarray
 ) -> dict[Key, pd.DataFrame]:
@@ -149,29 +169,38 @@ def _patients_behind(metric_names: pd.Index, truth: np.ndarray, groups: np.ndarr
     return counts
 
 
-def _widened(estimates: pd.DataFrame, by_site: pd.DataFrame) -> pd.DataFrame:
-    """Widen intervals by the variation between sites, given each site's value of every metric."""
-    margin = stats.t.isf(TAIL, len(by_site) - 1) * by_site.sem()
+def _widened(estimates: pd.DataFrame, by_trial: pd.DataFrame, combine: np.ufunc) -> pd.DataFrame:
+    """Widen intervals by the variation between trials, given each one's value of every metric."""
+    margin = stats.t.isf(TAIL, len(by_trial) - 1) * by_trial.sem()
     centre = estimates["value"]
     return estimates.assign(
-        low=centre - np.hypot(centre - estimates["low"], margin),
-        high=centre + np.hypot(estimates["high"] - centre, margin),
+        low=centre - combine(centre - estimates["low"], margin),
+        high=centre + combine(estimates["high"] - centre, margin),
     )
 
 
 def gain_table(
-    trials: Sequence[Scored], baseline: str, resamples: int, seed: int, are_sites: bool = False
+    trials: Sequence[Scored],
+    baseline: str,
+    resamples: int,
+    seed: int,
+    are_sites: bool = False,
+    are_folds: bool = False,
 ) -> pd.DataFrame:
     """Tabulate each metric and its paired gain over a baseline, with intervals over patients.
 
-    Where the trials are sites, the intervals also cover which sites they happen to be.
+    Where the trials are sites, the intervals also cover which sites they happen to be. Where
+    they are folds, an interval is at least that over the folds, which shows the luck of training.
     """
+    is_widened = are_sites or (are_folds and len(trials) > 1)
+    # Sites are tested on the same patients, so the two variations add up. That of folds holds both.
+    combine = np.hypot if are_sites else np.maximum
     patients = np.unique(np.concatenate([trial.patients for trial in trials]))
     groups = [np.searchsorted(patients, trial.patients) % MOST_GROUPS for trial in trials]
     weights = subset_weights(min(len(patients), MOST_GROUPS), resamples, seed)
     metrics = _metrics(trials, groups, weights)
     site_metrics = []
-    if are_sites:
+    if is_widened:
         with_everyone = weights[:1]
         for trial, trial_groups in zip(trials, groups, strict=True):
             site_metrics.append(_metrics([trial], [trial_groups], with_everyone))
@@ -180,11 +209,11 @@ def gain_table(
     for (set_name, classifier), resampled in metrics.items():
         level = intervals(resampled)
         gain = intervals(resampled - metrics[baseline, classifier])
-        if are_sites:
+        if is_widened:
             by_site = pd.concat(site[set_name, classifier] for site in site_metrics)
             baseline_by_site = pd.concat(site[baseline, classifier] for site in site_metrics)
-            level = _widened(level, by_site)
-            gain = _widened(gain, by_site - baseline_by_site.to_numpy())
+            level = _widened(level, by_site, combine)
+            gain = _widened(gain, by_site - baseline_by_site.to_numpy(), combine)
         table = level.join(gain.set_axis(["gain", "gain_low", "gain_high"], axis=1))
         table["test_groups"] = _patients_behind(resampled.columns, truth, np.concatenate(groups))
         tables[set_name, classifier] = table
@@ -204,12 +233,20 @@ def measure_gains(
         for trial in trials
         for examples in (trial.test, *trial.training_sets.values())
     )
-    predictions = [_predict(trial, class_count, seed) for trial in trials]
+    predictions = [predict(trial, class_count, seed) for trial in trials]
     tables = {}
     for test_name in predictions[0]:
         scored = [by_test[test_name] for by_test in predictions]
         tables[test_name] = gain_table(scored, baseline, resamples, seed, are_sites)
     return stack(tables, "tested_on")
+
+
+def cross_validated_gains(
+    folds: Iterable[Trial], class_count: int, resamples: int, seed: int, baseline: str
+) -> pd.DataFrame:
+    """Do as `measure_gains` does, for trials that test different patients. They may come lazily."""
+    scored = [predict(fold, class_count, seed)[REAL] for fold in folds]
+    return stack({REAL: gain_table(scored, baseline, resamples, seed, are_folds=True)}, "tested_on")
 
 
 class Effect(NamedTuple):

@@ -1,6 +1,7 @@
 """Decide, without test patients, whether synthetic windows join a training set, and how many."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -34,8 +35,13 @@ class Choice(NamedTuple):
 
 
 class Admission(NamedTuple):
-    added: Labelled  # the partners' windows that join a site's own
-    outcomes: dict[str, str]  # what became of each partner, in words
+    added: Labelled  # the windows that join a site's own
+    outcome: str  # the decision and its reason, in words
+
+
+class Admissions(NamedTuple):
+    each: dict[str, Admission]  # of each partner, as if it were the only one
+    together: Admission
 
 
 def _share_of(pool: Labelled, share: float) -> Labelled:
@@ -97,19 +103,32 @@ def partner_fault(local: Labelled, partner: Labelled, seed: int) -> str | None:
     return f"{cause}: a classifier trained on it scores an AUC of {auc:.2f} on our windows"
 
 
-def with_partners(
-    local: Labelled, groups: np.ndarray, partners: dict[str, Labelled], seed: int
-) -> Admission:
-    """Pool the partners that have no fault, and let folds of local patients choose a share."""
-    faults = {name: partner_fault(local, partner, seed) for name, partner in partners.items()}
-    pool = local.take(np.zeros(0, int))  # empty
-    for name, partner in partners.items():
-        if not faults[name]:
-            pool = pool.plus(partner)
+def _admission(local: Labelled, groups: np.ndarray, pool: Labelled, seed: int) -> Admission:
+    """Let folds of local patients choose a share of a pool."""
     # A loss counts only beyond two standard errors of an accuracy on this many windows.
     margin = min(PARTNER_MARGIN, -1 / np.sqrt(len(groups)))
     choice = choose_share(_patient_splits(local, groups, seed), pool, margin, seed)
-    outcome = f"Used, {choice.share:.0%} of its windows" if choice.share else "Left out"
-    outcome += f": in validation it changes balanced accuracy by {choice.gain:+.3f}."
-    outcomes = {name: f"Left out: {fault}." if fault else outcome for name, fault in faults.items()}
-    return Admission(choice.of(pool), outcomes)
+    decision = f"Used, {choice.share:.0%} of the windows" if choice.share else "Left out"
+    outcome = f"{decision}: in validation, balanced accuracy changes by {choice.gain:+.3f}."
+    return Admission(choice.of(pool), outcome)
+
+
+def with_partners(
+    local: Labelled, groups: np.ndarray, partners: dict[str, Labelled], seed: int
+) -> Admissions:
+    """Decide on each partner alone, and then on the pool of those that are used."""
+    nothing = local.take(np.zeros(0, int))
+    each = {}
+    for name, partner in partners.items():
+        fault = partner_fault(local, partner, seed)
+        if fault:
+            each[name] = Admission(nothing, f"Left out: {fault}.")
+        else:
+            each[name] = _admission(local, groups, partner, seed)
+    used = [name for name, admission in each.items() if len(admission.added.classes)]
+    if len(used) > 1:
+        pool = reduce(Labelled.plus, (partners[name] for name in used))
+        return Admissions(each, _admission(local, groups, pool, seed))
+    if used or len(each) == 1:
+        return Admissions(each, each[(used or list(each))[0]])
+    return Admissions(each, Admission(nothing, "Left out: no partner passes the checks."))

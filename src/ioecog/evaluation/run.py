@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ioecog.clusters.classifier import ChannelClassifier
+from ioecog.evaluation.additions import joint_set
 from ioecog.evaluation.bootstrap import plain_metrics
 from ioecog.evaluation.comparison import FEWEST_WINDOWS, ComparedSets, compare
 from ioecog.evaluation.gains import effects
-from ioecog.evaluation.sets import BOTH, PARTNERED, SYNTHETIC, UNSCREENED, WEIGHTED
+from ioecog.evaluation.sets import BOTH, SYNTHETIC, UNSCREENED, WEIGHTED, partner_set
 from ioecog.evaluation.tables import Comparison, Utility
 from ioecog.generators.generator import Generator
 from ioecog.params.pipeline import Params
@@ -162,7 +163,10 @@ def headline(comparison: Comparison, utility: Utility, selection: pd.DataFrame) 
     for metric, set_name in {"utility_real": WEIGHTED, "utility_synthetic": SYNTHETIC}.items():
         if set_name in effect_by_set:
             metrics[metric] = effect_by_set[set_name].accuracy
-    for metric, set_name in {"utility_gain": BOTH, "utility_partner_gain": PARTNERED}.items():
+    gain_sets = {"utility_gain": BOTH, "utility_partner_gain": joint_set(effect_by_set)}
+    for number in range(1, len(utility.partners) + 1):  # a single partner has no numbered set
+        gain_sets[f"utility_partner_{number}_gain"] = partner_set(number)
+    for metric, set_name in gain_sets.items():
         if set_name in effect_by_set:
             metrics[metric] = effect_by_set[set_name].gain.value
     return metrics

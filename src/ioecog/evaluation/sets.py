@@ -15,7 +15,17 @@ WEIGHTED = "real, class weights"
 BOTH = "real + synthetic"
 PARTNERED = "real + partner"
 SUMMARISED = "real + partner's means and SDs"  # a rival that needs no generator
-SHUFFLED = "real + partner with shuffled labels"
+ALL_PARTNERS = "real + all partners"  # in place of PARTNERED, where they are several
+WITH_SURROGATES = f"real + {SURROGATES}"
+# Controls, which are as large as the set that they stand beside.
+SHUFFLED_ENDING = " with shuffled labels"
+SHUFFLED = PARTNERED + SHUFFLED_ENDING
+REPEATED = "real, repeated"
+
+
+def partner_set(name: object) -> str:
+    """Name the training set with one of several partners, given its name or its number."""
+    return f"{PARTNERED} {name}"
 
 
 def phase_surrogates(signals: np.ndarray, seed: int) -> np.ndarray:

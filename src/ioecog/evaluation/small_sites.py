@@ -28,7 +28,7 @@ def site_trial(
     is_local = np.isin(patients, site)
     is_test = np.isin(patients, tested) & ~is_local
     local = real.take(is_local)
-    admission = with_partners(local, patients[is_local], {"partner": generated}, seed)
+    admission = with_partners(local, patients[is_local], {"partner": generated}, seed).together
     sets = {WEIGHTED: local, PARTNERED: local.plus(admission.added)}
     for name, addition in additions.items():
         sets[name] = local.plus(addition if name in network_sets else addition.without_signals())

@@ -3,19 +3,23 @@
 import os
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ioecog.evaluation.comparison import FEWEST_WINDOWS, ComparedSets, compare, reference_searches
+from ioecog.evaluation.given_utility import GivenUtility, given_utility
 from ioecog.evaluation.sets import REAL, SYNTHETIC
 from ioecog.evaluation.tables import Comparison
 from ioecog.generators.generator import Generator
 from ioecog.params.data import Ingest
 from ioecog.params.pipeline import Params
 from ioecog.privacy.copies import CopySearch
+from ioecog.recordings.export import read_npz
 from ioecog.recordings.given.windows import as_windows, is_path_of_recordings, mne_objects
 from ioecog.recordings.windowing.splits import independent_groups
+from ioecog.signals.checks import check_windows
 from ioecog.signals.windows import SIGNAL, Windows
 from ioecog.system.errors import IoecogError
 from ioecog.system.steps import Announce, silently
@@ -70,6 +74,8 @@ def read_given(
         )
         if _is_from_recordings(windows) and patients[name] is None:
             _assign_independent_groups(windows, forms[name])
+        if forms[name] == "npz":
+            _assign_stored_labels(windows, Path(given[name]), name)
         sets[name] = windows
 
         # The sets that follow take this one's rate, and are cut no longer than it.
@@ -107,6 +113,16 @@ def _assign_independent_groups(windows: Windows, form: str) -> None:
     rows["group"] = groups
     windows.about["split_by"] = unit
     windows.about["names_patients"] = form != "mne"  # MNE objects are only numbered
+
+
+def _assign_stored_labels(windows: Windows, path: Path, set_name: str) -> None:
+    """Add the labels of an .npz in place. No generator learns them, so any words will do."""
+    stored = read_npz(path)
+    if stored["labels"] is not None:
+        labelled = check_windows(
+            stored["signals"], windows.sfreq, set_name, plausible=False, labels=stored["labels"]
+        )
+        windows.rows["label"] = labelled.rows["label"]
 
 
 def _cut_to(windows: Windows, samples: int, set_name: str) -> Windows:
@@ -181,3 +197,17 @@ def compare_given(
     )
     comparison = compare(compared, params.evaluate, params.qc, params.seed, announce)
     return Comparison.stacked({0: comparison}), compared
+
+
+def utility_of_given(
+    real: Windows, synthetic: Windows, train: Windows | None, params: Params
+) -> GivenUtility | None:
+    """Measure utility if the real windows have labels, at the length that `compare_given` takes."""
+    shortest = min(windows.signals.shape[1] for windows in (real, synthetic, train) if windows)
+
+    def cut(windows: Windows) -> Windows:
+        return windows.cut(shortest, range(0, windows.signals.shape[1] - shortest + 1, shortest))
+
+    if "label" not in real.rows or real.rows["label"].isna().all():
+        return None
+    return given_utility(cut(real), cut(synthetic), cut(train) if train else None, params)

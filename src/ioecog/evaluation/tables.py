@@ -7,6 +7,8 @@ import pandas as pd
 
 from ioecog.signals.tables import Tables, stack
 
+TOGETHER = "all together"  # stands for several partners in `partner_outcomes`
+
 
 @dataclass(frozen=True)
 class _Stored:
@@ -69,3 +71,10 @@ class Utility(_Stored):
     utility_cross_validation: pd.DataFrame = field(default_factory=pd.DataFrame)
     utility_thesis: pd.DataFrame = field(default_factory=pd.DataFrame)
     partner_outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def partners(self) -> list[str]:
+        """The partners that were judged, in the order of their numbers."""
+        if self.partner_outcomes.empty:
+            return []
+        return [name for name in self.partner_outcomes["partner"].unique() if name != TOGETHER]

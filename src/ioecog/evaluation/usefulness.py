@@ -8,25 +8,24 @@ import numpy as np
 import pandas as pd
 
 from ioecog.evaluation import mixing, utility
-from ioecog.evaluation.gains import Trial, measure_gains
+from ioecog.evaluation.additions import is_control, partner_sets, patient_folds
+from ioecog.evaluation.gains import Trial, cross_validated_gains, measure_gains
 from ioecog.evaluation.run import CLUSTER, LABEL, Run, usable_targets
 from ioecog.evaluation.sets import (
     BOTH,
-    PARTNERED,
     REAL,
     SUMMARISED,
-    SURROGATES,
     SYNTHETIC,
     WEIGHTED,
+    WITH_SURROGATES,
     phase_surrogates,
 )
 from ioecog.evaluation.small_sites import sites_of, small_site_gains
-from ioecog.evaluation.tables import Utility
+from ioecog.evaluation.tables import TOGETHER, Utility
 from ioecog.evaluation.verdicts import FEWEST_TEST_GROUPS
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Params
-from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.labels import class_numbers
 from ioecog.signals.scope import NO_CLUSTER
 from ioecog.signals.tables import stack
@@ -34,7 +33,6 @@ from ioecog.signals.windows import TEST, TRAIN, VALIDATION, Windows, at_most
 from ioecog.system.steps import Announce
 
 CROSS_VALIDATED = "real, cross-validated"  # with class weights; the baseline of partners' folds
-PARTNER_FOLDS = 5
 MOST_SMALL_SITES = 6
 SMALL_SITE_PATIENTS = 2
 MOST_SURROGATES = 600
@@ -103,7 +101,7 @@ def _local_generator_utility(site: _Site, pool: Labelled, sfreq: float) -> Utili
     sets = {
         REAL: train,
         **utility.cheap_alternatives(train, seed),
-        f"real + {SURROGATES}": train.plus(surrogates).weighted(),
+        WITH_SURROGATES: train.plus(surrogates).weighted(),
     }
     other_tests = {}
     amounts = []
@@ -134,16 +132,8 @@ def _local_generator_utility(site: _Site, pool: Labelled, sfreq: float) -> Utili
     )
 
 
-def _patient_folds(site: _Site) -> list[np.ndarray]:
-    """Return a mask of each fold's windows. Those without a label are in none."""
-    folds = np.full(len(site.rows), -1)
-    labelled_patients = site.patients[site.has_label]
-    folds[site.has_label] = group_folds(labelled_patients, PARTNER_FOLDS, site.params.seed)
-    return [folds == fold for fold in np.unique(folds[site.has_label])]
-
-
 def _partner_gains(site: _Site, partners: dict[str, Labelled]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the partners' gains, and what became of each partner.
+    """Return the gains of each partner and of all together, and what became of each.
 
     Test patients are tested or, where those are few, every patient in turn. A partner has seen none
     of them, so any fold is fair, and each fold decides on it anew.
@@ -152,7 +142,9 @@ def _partner_gains(site: _Site, partners: dict[str, Labelled]) -> tuple[pd.DataF
     test_patients = set(site.patients[site.in_split(TEST) & site.has_label])
     cross_validates = len(test_patients) < FEWEST_TEST_GROUPS
     baseline = CROSS_VALIDATED if cross_validates else WEIGHTED
-    test_masks = _patient_folds(site) if cross_validates else [site.in_split(TEST)]
+    test_masks = [site.in_split(TEST)]
+    if cross_validates:
+        test_masks = patient_folds(site.patients, site.real.classes, seed)
     summaries = [utility.summary_rows(pool, len(pool.classes), seed) for pool in partners.values()]
     trials = []
     outcomes = []
@@ -160,19 +152,25 @@ def _partner_gains(site: _Site, partners: dict[str, Labelled]) -> tuple[pd.DataF
         # With the fixed split, validation patients help to decide and are not trained on.
         is_train = ~is_test if cross_validates else site.in_split(TRAIN)
         train = site.subset(is_train).examples
-        admission = mixing.with_partners(*site.subset(~is_test), partners, seed)
+        each, together = mixing.with_partners(*site.subset(~is_test), partners, seed)
+        by_number = {str(place): alone.added for place, alone in enumerate(each.values(), start=1)}
         sets = {
-            baseline: train.weighted(),
-            PARTNERED: train.plus(admission.added).weighted(),
-            SUMMARISED: reduce(Labelled.plus, summaries, train).weighted(),
+            baseline: train,
+            **partner_sets(train, by_number, together.added, seed),
+            SUMMARISED: reduce(Labelled.plus, summaries, train),
         }
+        network_sets = {name for name in sets if name != SUMMARISED and not is_control(name)}
+        sets = {name: examples.weighted() for name, examples in sets.items()}
         test = site.subset(is_test)
-        trials.append(Trial(sets, test.examples, test.patients, network_sets={baseline, PARTNERED}))
-        fold = f"{number} of {len(test_masks)}"
-        for partner, outcome in admission.outcomes.items():
-            outcomes.append((partner, fold, outcome, len(admission.added.classes)))
+        trials.append(Trial(sets, test.examples, test.patients, network_sets=network_sets))
+        decisions = each if len(each) == 1 else each | {TOGETHER: together}
+        for partner, (added, outcome) in decisions.items():
+            outcomes.append(
+                (partner, f"{number} of {len(test_masks)}", outcome, len(added.classes))
+            )
+    resamples = site.params.evaluate.bootstrap
     return (
-        measure_gains(trials, site.params.evaluate.bootstrap, seed, baseline),
+        cross_validated_gains(trials, len(site.labels), resamples, seed, baseline),
         pd.DataFrame(outcomes, columns=["partner", "fold", "outcome", "windows_added"]),
     )
 

@@ -9,6 +9,7 @@ from ioecog.evaluation import verdicts
 from ioecog.evaluation.comparison import ComparedSets
 from ioecog.evaluation.findings import Findings
 from ioecog.evaluation.gains import effects
+from ioecog.evaluation.given_utility import GivenUtility
 from ioecog.evaluation.selection import training_length
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.tables import Comparison, Utility
@@ -214,18 +215,28 @@ def no_patients_notes(compared: ComparedSets) -> list[str]:
 
 
 def standalone_page(
-    comparison: Comparison, compared: ComparedSets, simulated: bool, params: Params
+    comparison: Comparison,
+    compared: ComparedSets,
+    simulated: bool,
+    params: Params,
+    utility: GivenUtility | None,
 ) -> Page:
     real = compared.real
     synthetic = compared.sets[SYNTHETIC]
     names = {0: "All windows"}
     answers = verdicts.judge(Findings.read(comparison), params.generate)
+    caption = "Utility is measured if the real windows are an .npz with labels."
+    if utility:
+        answers[Question.USEFUL] = utility.verdict
+        caption = (
+            "Useful means that adding synthetic windows helps to predict the real ones' label."
+        )
+    gains = utility.table if utility else pd.DataFrame()
     traces = trace_figure({"": (real.signals, synthetic.signals)}, real.sfreq)
 
     page = Page("Synthetic against real signals", simulated)
-    _add_opening(page, traces, summary(answers, effects={}))
+    _add_opening(page, traces, summary(answers, effects(gains)))
     page.section("Verdict")
-    caption = "Utility needs labels and patients, so only the pipeline measures it."
     page.table(pd.DataFrame([answers]), caption)
     for note in no_patients_notes(compared):
         page.text(note, warning=True)
@@ -242,6 +253,8 @@ def standalone_page(
             warning=True,
         )
     _add_likeness(page, comparison, names, real.sfreq)
+    if not gains.empty:
+        add_utility(page, Utility(utility_held_out=gains), partners=pd.DataFrame(), curve=None)
     add_privacy(page, comparison, names)
     fingerprints = {
         "Real fingerprint": fingerprint(real),

@@ -10,6 +10,7 @@ import yaml
 from ioecog.evaluation import verdicts
 from ioecog.evaluation.comparison import ComparedSets
 from ioecog.evaluation.findings import Findings
+from ioecog.evaluation.given_utility import GivenUtility
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.tables import Comparison
 from ioecog.params.pipeline import Params
@@ -31,6 +32,9 @@ HEADLINE = [
     "copy_rate",
     "membership_auc",
     "grid_auc",
+    "utility_real",
+    "utility_synthetic",
+    "utility_gain",
 ]
 REPORT = "report.html"
 SCORES = "scores.csv"
@@ -51,6 +55,7 @@ class _Details(NamedTuple):
     compared: ComparedSets
     params: Params
     simulated: bool
+    utility: GivenUtility | None
 
 
 class Evaluation(dict[str, float]):
@@ -62,13 +67,19 @@ class Evaluation(dict[str, float]):
     _details: _Details | None = None
 
     @classmethod
-    def of(cls, comparison: Comparison, compared: ComparedSets, params: Params) -> "Evaluation":
+    def of(
+        cls,
+        comparison: Comparison,
+        compared: ComparedSets,
+        params: Params,
+        utility: GivenUtility | None,
+    ) -> "Evaluation":
         """Return a comparison's scores, with the details for tables, plots and pages."""
-        scores = comparison.scores_of(SYNTHETIC)
+        scores = comparison.scores_of(SYNTHETIC) | (utility.scores() if utility else {})
         evaluation = cls({name: round(float(score), DECIMALS) for name, score in scores.items()})
         every_set = [compared.real, compared.train, *compared.sets.values()]
         simulated = any(windows.about.get("simulated") for windows in every_set if windows)
-        evaluation._details = _Details(comparison, compared, params, simulated)
+        evaluation._details = _Details(comparison, compared, params, simulated, utility)
         return evaluation
 
     def _require_details(self) -> _Details:
@@ -87,7 +98,7 @@ class Evaluation(dict[str, float]):
         """
         scores = self._require_details().comparison.scores
         by_set = scores.pivot_table(values="value", index="measure", columns="set", sort=False)
-        # The scores of whole grids are only in the dict.
+        # The scores of whole grids and of utility are only in the dict.
         by_set = by_set.reindex(by_set.index.union(list(self), sort=False))
         by_set[SYNTHETIC] = pd.Series(self)
         table = _with_interval_columns(by_set)
@@ -99,6 +110,8 @@ class Evaluation(dict[str, float]):
         """A row per question, such as "Realistic?", with its `answer` and `reason`."""
         details = self._require_details()
         answers = verdicts.judge(Findings.read(details.comparison), details.params.generate)
+        if details.utility:
+            answers[verdicts.Question.USEFUL] = details.utility.verdict
         rows = [(verdict.answer.words, verdict.reason) for verdict in answers.values()]
         return pd.DataFrame(rows, index=list(map(str, answers)), columns=["answer", "reason"])
 
@@ -116,10 +129,10 @@ class Evaluation(dict[str, float]):
         Returns the report's path. Both pages show real signal. An earlier report is replaced, and
         another file of these names only with `overwrite`.
         """
-        comparison, compared, params, simulated = self._require_details()
+        comparison, compared, params, simulated, utility = self._require_details()
         targets = claim_files(folder, MARKS, overwrite)
         with atomic(targets[REPORT]) as path:
-            standalone_page(comparison, compared, simulated, params).save(path)
+            standalone_page(comparison, compared, simulated, params, utility).save(path)
         with atomic(targets[BLIND_TEST]) as path:
             pairs = [(compared.real, compared.sets[SYNTHETIC])]
             path.write_text(blind_test(pairs, simulated, params.seed), "utf-8")

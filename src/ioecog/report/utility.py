@@ -1,14 +1,26 @@
 """The section on whether synthetic data helps a classifier."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ioecog.evaluation.additions import gain_verdict, is_control, joint_set
 from ioecog.evaluation.gains import MEAN, NETWORK, Effect, effects
-from ioecog.evaluation.sets import BOTH, PARTNERED, REAL, SUMMARISED, SYNTHETIC, WEIGHTED
-from ioecog.evaluation.tables import Utility
+from ioecog.evaluation.sets import (
+    ALL_PARTNERS,
+    BOTH,
+    PARTNERED,
+    REAL,
+    SUMMARISED,
+    SYNTHETIC,
+    WEIGHTED,
+    partner_set,
+)
+from ioecog.evaluation.tables import TOGETHER, Utility
 from ioecog.evaluation.verdicts import Answer, Question, Verdict, useful
-from ioecog.report.drawing import BLUE, PALETTE, VERMILION, legend_below, panels, style
+from ioecog.report.drawing import BLUE, GREY, PALETTE, VERMILION, legend_below, panels, style
 from ioecog.report.page import Page, plain_titles
 
 METRICS = {
@@ -24,12 +36,12 @@ THESIS_LETTERS = {REAL: "R", SYNTHETIC: "S", BOTH: "RS"}
 
 
 def _partner_gain_verdict(effects_by_set: dict[str, Effect], subject: str) -> Verdict:
-    """Judge a partner's gain, and set beside it that of a rival which needs no generator."""
-    if PARTNERED not in effects_by_set:
-        return useful(None, subject)
-    answer, reason = useful(effects_by_set[PARTNERED].gain, subject)
-    rival_gain = effects_by_set[SUMMARISED].gain.value
-    return Verdict(answer, f"{reason} Its features' means and SDs alone give {rival_gain:+.3f}.")
+    """Judge all partners' gain, and set beside it that of a rival which needs no generator."""
+    answer, reason = gain_verdict(effects_by_set, joint_set(effects_by_set), subject)
+    if SUMMARISED in effects_by_set:
+        rival_gain = effects_by_set[SUMMARISED].gain.value
+        reason += f" The features' means and SDs alone give {rival_gain:+.3f}."
+    return Verdict(answer, reason)
 
 
 def _augmentation_verdict(utility: Utility) -> Verdict:
@@ -45,11 +57,34 @@ def _augmentation_verdict(utility: Utility) -> Verdict:
     return verdict
 
 
-def _partners_verdict(utility: Utility) -> Verdict:
+def _refusal(utility: Utility, partner: str) -> Verdict | None:
+    """Return the verdict on a partner, or on all together, that no fold has used."""
     outcomes = utility.partner_outcomes
-    if not outcomes.empty and not outcomes["windows_added"].any():
-        return Verdict(Answer.NO, outcomes["outcome"].iloc[0])
-    return _partner_gain_verdict(effects(utility.utility_held_out), "Balanced accuracy")
+    outcomes = outcomes[outcomes["partner"] == partner]
+    return (
+        None if outcomes["windows_added"].any() else Verdict(Answer.NO, outcomes["outcome"].iloc[0])
+    )
+
+
+def _partners_verdict(utility: Utility) -> Verdict:
+    partners = utility.partners
+    are_several = len(partners) > 1
+    refusal = _refusal(utility, TOGETHER if are_several else partners[0]) if partners else None
+    subject = "With all together, balanced accuracy" if are_several else "Balanced accuracy"
+    return refusal or _partner_gain_verdict(effects(utility.utility_held_out), subject)
+
+
+def partner_verdicts(utility: Utility) -> dict[str, Verdict]:
+    """Judge each partner as if it were the only one, and then several together."""
+    partners = utility.partners
+    if len(partners) < 2:
+        return {f"Partner {name}": _partners_verdict(utility) for name in partners}
+    by_set = effects(utility.utility_held_out)
+    verdicts = {}
+    for number, name in enumerate(partners, start=1):
+        measured = gain_verdict(by_set, partner_set(number), "Balanced accuracy")
+        verdicts[f"Partner {number}, {name}"] = _refusal(utility, name) or measured
+    return verdicts | {"All partners": _partners_verdict(utility)}
 
 
 def usefulness(utility: Utility, has_partners: bool) -> dict[Question, Verdict]:
@@ -64,9 +99,15 @@ def usefulness(utility: Utility, has_partners: bool) -> dict[Question, Verdict]:
     return answers
 
 
-def _add_partners(page: Page, partners: pd.DataFrame, outcomes: pd.DataFrame) -> None:
+def _add_partners(page: Page, partners: pd.DataFrame, utility: Utility) -> None:
+    outcomes = utility.partner_outcomes
     page.table(plain_titles(partners), "The partners' generators, and what was converted.")
     if not outcomes.empty:
+        page.table(
+            pd.DataFrame(partner_verdicts(utility).items(), columns=["Added", "Useful?"]),
+            "Each partner's own gain, as if it were the only one. The channel classifier predicts "
+            "clusters and not labels, so it decides for itself which partners to train on.",
+        )
         page.table(
             plain_titles(outcomes.drop(columns="windows_added")),
             "What became of each partner, decided without the patients who were then tested. With "
@@ -91,22 +132,31 @@ def _add_small_sites(page: Page, table: pd.DataFrame) -> None:
     )
 
 
+def _colour(set_name: str) -> str:
+    if is_control(set_name):
+        return GREY
+    is_generated = set_name in (SYNTHETIC, BOTH, PARTNERED, ALL_PARTNERS)
+    return VERMILION if is_generated or set_name.startswith(partner_set("")) else BLUE
+
+
 def _draw_intervals(axes: Axes, rows: pd.DataFrame, estimate: str, low: str, high: str) -> None:
     """Draw a dot and an interval for each training set, from the columns of these names."""
     sets = rows["trained_on"]
-    colours = [VERMILION if SYNTHETIC in name or name == PARTNERED else BLUE for name in sets]
-    axes.hlines(sets, rows[low], rows[high], colours)
+    colours = list(map(_colour, sets))
     axes.scatter(rows[estimate], sets, color=colours, s=20)
+    axes.hlines(sets, rows[low], rows[high], colours)
 
 
-def _gain_figure(table: pd.DataFrame) -> Figure:
+def gain_figure(table: pd.DataFrame, classifiers: Sequence[str], in_pyplot: bool = False) -> Figure:
+    """Draw each training set's accuracy and gain, in a row of panels for each classifier."""
     rows = table[
         (table["tested_on"] == REAL)
-        & table["classifier"].isin([MEAN, NETWORK])
+        & table["classifier"].isin(classifiers)
         & (table["metric"] == "balanced_accuracy")
     ]
     by_classifier = list(rows.groupby("classifier"))[::-1]  # the classifiers' mean comes first
-    figure, grid = panels(len(by_classifier), 2, row_height=2.1, sharey="row")
+    row_height = max(2.1, 0.8 + 0.2 * rows["trained_on"].nunique())
+    figure, grid = panels(len(by_classifier), 2, row_height, in_pyplot, sharey="row")
     for (accuracy_axes, gain_axes), (classifier, scores) in zip(grid, by_classifier, strict=True):
         _draw_intervals(accuracy_axes, scores, estimate="value", low="low", high="high")
         _draw_intervals(gain_axes, scores, estimate="gain", low="gain_low", high="gain_high")
@@ -118,7 +168,7 @@ def _gain_figure(table: pd.DataFrame) -> Figure:
             xlabel="Balanced accuracy (dotted: chance)",
             ylabel="Trained on",
         )
-        gain_axes.set(xlabel="Gain over real data with class weights")
+        gain_axes.set(xlabel="Gain over real data alone")
         accuracy_axes.invert_yaxis()
     return figure
 
@@ -185,9 +235,9 @@ def _add_held_out(page: Page, utility: Utility, curve: pd.DataFrame | None) -> N
         )
     page.figure(
         "utility",
-        _gain_figure(held_out),
+        gain_figure(held_out, [MEAN, NETWORK]),
         "The 95% intervals are over test patients, and take at least six of them. Gains are "
-        "paired. A method that could not be applied is left out.",
+        "paired. Controls are grey. A method that could not be applied is left out.",
     )
     mean_of_classifiers = held_out[held_out["classifier"] == MEAN]
     page.table(
@@ -227,7 +277,7 @@ def add_utility(
     if not utility.utility_small_sites.empty:
         _add_small_sites(page, utility.utility_small_sites)
     if len(partners):
-        _add_partners(page, partners, utility.partner_outcomes)
+        _add_partners(page, partners, utility)
     if not utility.utility_thesis.empty:
         page.text(
             "Thesis protocol, for comparison only: real (R), synthetic (S) and mixed (RS) "

@@ -74,9 +74,10 @@ def _helpful_partners(
             if lowers_loss(real, folds, by_cluster, **fields):
                 helpful[version] = by_cluster
             else:
-                fault = "it shows no gain"
-        outcome = f"left out: {fault}" if fault else "used"
-        print(f"Partner {name} is {outcome}.")
+                fault = "it does not lower the loss on those"
+        # The report judges a partner by the labels, and may well decide otherwise.
+        decision = f"without partner {name}: {fault}" if fault else f"with partner {name}"
+        print(f"The channel classifier, which predicts clusters, trains {decision}.")
     return helpful
 
 

@@ -8,6 +8,7 @@ from ioecog.generators.generator import open_generator
 from ioecog.params.pipeline import Params
 from ioecog.report.metrics import write_metrics
 from ioecog.report.spreadsheets import write_csv
+from ioecog.report.utility import partner_verdicts
 from ioecog.signals.scope import Scope
 from ioecog.signals.tables import Tables, read_tables, write_tables
 from ioecog.signals.windows import Windows
@@ -63,6 +64,8 @@ def run(params: Params) -> None:
         write_tables(folder, tables)
         for name, table in (tables | _plot_tables(comparison)).items():
             write_csv(table, folder / f"{name}.csv")
+    for partner, verdict in partner_verdicts(utility).items():
+        print(f"{partner}: useful? {verdict}")
     metrics = headline(comparison, utility, evaluated.selection)
     metrics |= classifier_accuracy(evaluated, open_classifier(layout.CLASSIFIER))
     print(write_metrics(layout.METRICS, metrics, evaluated.real.about["simulated"]))

@@ -187,7 +187,10 @@ def fill_grid(
 
 def evaluate(
     real: Annotated[
-        Path, typer.Argument(help="An .npz (signals, sfreq, optionally groups), or recordings.")
+        Path,
+        typer.Argument(
+            help="An .npz (signals, sfreq, optionally groups and labels), or recordings."
+        ),
     ],
     synthetic: Annotated[
         str, typer.Argument(help="A generator's folder or MLflow URI; or samples, in those forms.")

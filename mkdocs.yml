@@ -25,6 +25,7 @@ nav:
       - your-data.md
       - pipeline.md
       - using-generators.md
+      - your-model.md
       - sharing.md
       - partners.md
       - detectors.md

@@ -1,4 +1,4 @@
-from .api import Generator, evaluate, fill_grid, fit, load, sample_cohort, sample_grid
+from .api import Generator, evaluate, fill_grid, fit, load, measure_gain, sample_cohort, sample_grid
 from .events import (
     detect_ripples,
     detect_spikes,
@@ -21,6 +21,7 @@ __all__ = [
     "fill_grid",
     "fit",
     "load",
+    "measure_gain",
     "plot_events",
     "sample_cohort",
     "sample_grid",

@@ -108,7 +108,7 @@ def fit(
     model = _chosen_model(model, base)
     settings = _training_settings(model, steps, base)
     windows = as_windows(signals, sfreq, "training", Ingest(), window_seconds, labels, groups)
-    _check_length(windows, window_seconds)
+    check_length(windows, window_seconds)
     if labels is None and not MODELS[model].learns_labels:
         windows = replace(windows, rows=windows.rows.drop(columns="label", errors="ignore"))
     sheets = _sheets(signals, windows, neighbours)
@@ -143,7 +143,7 @@ def _training_settings(model: str, steps: int | None, base: Generator | None) ->
     return settings
 
 
-def _check_length(windows: Windows, seconds: float | None) -> None:
+def check_length(windows: Windows, seconds: float | None) -> None:
     if seconds and abs(seconds * windows.sfreq - windows.signals.shape[1]) > 1:
         raise IoecogError("window_seconds is for recordings. An array's rows are windows already.")
 
@@ -166,7 +166,7 @@ def _fit_private(
 
     budget = Budget(epsilon, DELTA if delta is None else delta)
     windows = private_windows(signals, sfreq, window_seconds, labels, groups)
-    _check_length(windows, window_seconds)
+    check_length(windows, window_seconds)
     if windows.groups is None:
         raise IoecogError("The guarantee is for each patient, so epsilon needs groups.")
 

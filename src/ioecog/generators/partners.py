@@ -20,6 +20,7 @@ BATCH_WINDOWS = 200  # bounds the memory, since the partner's rate may be many t
 FILTER_ORDER = 4
 OPEN_HZ = 0.05  # a high-pass that removes nothing which a window holds
 OPEN_FILTER = Filter(highpass_hz=OPEN_HZ, lowpass_hz=np.inf, order=FILTER_ORDER, line_hz=None)
+UNSTATED = Processing(reference="none", highpass_hz=OPEN_HZ, lowpass_hz=1e9)
 
 
 class Site(NamedTuple):
@@ -27,7 +28,7 @@ class Site(NamedTuple):
 
     sfreq: float
     samples: int
-    processing: Processing
+    processing: Processing | None  # which arrays do not state
     labels: Sequence[str]
 
 
@@ -53,11 +54,12 @@ def _label_names(
     return shared
 
 
-def _matching_filter(partner: Processing, site: Site) -> tuple[Filter, list[str]]:
+def _matching_filter(
+    partner: Processing, ours: Processing, sfreq: float
+) -> tuple[Filter, list[str]]:
     """Return the filter from the partner's pass band and notches to ours, and notes on it."""
-    ours = site.processing
-    our_top_hz = min(ours.lowpass_hz, site.sfreq / 2)
-    partner_top_hz = min(partner.lowpass_hz, site.sfreq / 2)
+    our_top_hz = min(ours.lowpass_hz, sfreq / 2)
+    partner_top_hz = min(partner.lowpass_hz, sfreq / 2)
     lacks_low_band = partner.highpass_hz > BAND_TOLERANCE * ours.highpass_hz
     lacks_high_band = our_top_hz > BAND_TOLERANCE * partner_top_hz
     if lacks_low_band or lacks_high_band:
@@ -90,8 +92,13 @@ def _conversion(generator: Generator, site: Site) -> tuple[Filter | None, list[s
             f"between. Set ingest.sfreq={generator.sfreq:g}."
         )
     notes = []
-    ours = site.processing
     partner = generator.facts.processing
+    ours = site.processing or partner or UNSTATED
+    if partner and site.processing is None:
+        notes.append(
+            f"its reference is {partner.reference} and it passes {partner.highpass_hz:g} to "
+            f"{partner.lowpass_hz:g} Hz, which is taken to hold for us too"
+        )
     if partner is None:
         notes.append("it states no filters or reference, which are taken to be ours")
         partner = ours
@@ -100,7 +107,7 @@ def _conversion(generator: Generator, site: Site) -> tuple[Filter | None, list[s
             f"its reference is {partner.reference} and ours is {ours.reference}, which single "
             f"channels cannot be converted between. Set ingest.reference={partner.reference}."
         )
-    design, filter_notes = _matching_filter(partner, site)
+    design, filter_notes = _matching_filter(partner, ours, site.sfreq)
     notes += filter_notes
     if generator.sfreq > site.sfreq * (1 + RATE_TOLERANCE):
         notes.append(f"resampled from {generator.sfreq:g} Hz")
@@ -126,10 +133,31 @@ def _sample_batch(
     return np.stack(parallel_map(convert, list(traces)))
 
 
+def _partner_labels(our_names: dict[str, str], wanted: Sequence[str]) -> np.ndarray:
+    """Return a label of the partner for each wanted one of ours. Several for one take turns."""
+    labels = np.empty(len(wanted), object)
+    for our_label in dict.fromkeys(wanted):
+        choices = [label for label, name in our_names.items() if name == our_label]
+        if not choices:
+            raise IoecogError(
+                f"it lacks our label {our_label}. Map one of its labels to it in partners.labels."
+            )
+        is_wanted = np.asarray(wanted) == our_label
+        labels[is_wanted] = np.resize(choices, is_wanted.sum())
+    return labels
+
+
 def partner_windows(
-    generator: Generator, site: Site, renamed: Mapping[str, str], count: int, seed: int
+    generator: Generator,
+    site: Site,
+    renamed: Mapping[str, str],
+    wanted: int | Sequence[str],
+    seed: int,
 ) -> tuple[Windows, list[str]]:
-    """Return equally many windows of each shared label, and notes on what was converted."""
+    """Return windows, and notes on what was converted.
+
+    `wanted` is their number, in equal shares of the shared labels, or else our label for each.
+    """
     our_names = _label_names(generator, site.labels, renamed)
     design, notes = _conversion(generator, site)
     notes += [f"its {label} is our {name}" for label, name in our_names.items() if label != name]
@@ -138,7 +166,11 @@ def partner_windows(
     if generator.facts.epsilon:
         notes.append(f"it is private at ε = {generator.facts.epsilon:g}")
 
-    labels = np.resize(list(our_names), count)
+    if isinstance(wanted, int):
+        labels = np.resize(list(our_names), wanted)
+    else:
+        labels = _partner_labels(our_names, wanted)
+    count = len(labels)
     batches = []
     for start in range(0, count, BATCH_WINDOWS):
         batch_labels = labels[start : start + BATCH_WINDOWS]

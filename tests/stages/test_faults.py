@@ -84,7 +84,7 @@ def test_register_names_a_dead_server_and_two_at_once_leave_one_champion(project
     client = MlflowClient(*[f"sqlite:///{tmp_path}/mlflow.db"] * 2)
     champions = [client.get_model_version_by_alias(f"lab-cluster-{c}", "champion") for c in (0, 1)]
     assert [version.tags["digest"].endswith("rival") for version in champions] == [True, False]
-    assert len(client.search_model_versions()) == 2 * 3 + 1
+    assert len(client.search_model_versions()) == 2 * 3 + 1 + 2  # the last two follow names
     caught_up = client.search_runs(["1"], "tags.model = 'envelope_gan'")
     points = [len(client.get_metric_history(r.info.run_id, "critic_loss")) for r in caught_up]
     assert sorted(points) == [10] * 4 + [20] * 2

@@ -17,7 +17,9 @@ from ioecog.cli.patient import versions_with
 from ioecog.compat.old_registry import UNAUDITED
 from ioecog.params.pipeline import Params
 from ioecog.system.code import PACKAGE
-from ioecog.tracking import promotion, registry
+from ioecog.system.errors import warn
+from ioecog.tracking import erasure, promotion, registry
+from ioecog.tracking.cluster_names import following_names
 from ioecog.tracking.entry import Entry
 from ioecog.tracking.kinds import CLASSIFIER, GENERATOR
 from ioecog.tracking.retirement import Lineup, retire_dropped
@@ -196,6 +198,71 @@ def test_a_champion_of_a_dropped_model_warns_until_it_is_beaten(store, capsys):
     assert ioecog.load(0).version.endswith("/1") and "is of envelope_gan" in capsys.readouterr().err
     add(store, "c", score=0.1, tags={"model": "pulse_gan"})
     assert ioecog.load(0).version.endswith("/3") and capsys.readouterr().err == ""
+
+
+def recluster(store, data, *names):
+    """Register a cluster for each name. Even ids have one model, and odd ids another."""
+    warn.cache_clear()
+    with following_names(store.client, "lab"):
+        for number, name in enumerate(names):
+            folder = ROOT / "tests/format_1" / ("waveform_flow", "envelope_gan")[number % 2]
+            model, tags = f"lab-cluster-{number}", {"cluster_name": name}
+            add(store, f"{data}{number}", data, name=model, folder=folder, tags=tags)
+        retire_dropped(store, Lineup("lab", range(len(names)), ["pulse_gan"]))
+    warn.cache_clear()
+
+
+def test_a_uri_follows_a_clusters_name_and_an_id_warns_of_its_new_meaning(store, capsys):
+    def loaded(name):
+        warn.cache_clear()
+        return ioecog.load(name).version.partition("models:/")[2], capsys.readouterr().err
+
+    def served_by_mlflow(uri):
+        return mlflow.pyfunc.load_model(uri).predict({"n": 1, "seed": 0})
+
+    recluster(store, "first", "N3", "N2")
+    recluster(store, "more patients", "N3", "N2")
+    assert capsys.readouterr().err == "" and loaded(0) == ("lab-cluster-0/2", "")
+    recluster(store, "swapped", "N2", "N3")
+    warning = "models:/lab-cluster-0@champion was N3, and is now N2"
+    assert warning in capsys.readouterr().err
+    for by_id in (0, "lab-cluster-0", "models:/lab-cluster-0@champion"):
+        version, printed = loaded(by_id)
+        assert version == "lab-cluster-0/3" and warning in printed
+        assert "models:/lab-clusters@N3" in printed
+    assert loaded("N3") == loaded("models:/lab-clusters@N3") == ("lab-cluster-1/3", "")
+    expected = ioecog.load(ROOT / "tests/format_1/envelope_gan").sample(1, seed=0)
+    np.testing.assert_array_equal(served_by_mlflow("models:/lab-clusters@N3"), expected)
+
+    promotion.promote("models:/lab-cluster-0/1", undo=False)
+    assert "was N2, and is now N3" in capsys.readouterr().err
+    with pytest.raises(mlflow.MlflowException, match="alias N2 not found"):
+        served_by_mlflow("models:/lab-clusters@N2")
+    version, printed = loaded("models:/lab-clusters@N2")
+    assert version == "lab-cluster-0/3" and "no cluster is named N2 now" in printed
+
+
+def test_names_that_mlflow_refuses_get_uris_and_an_erased_version_takes_its_own_along(store):
+    def aliases():
+        return set(store.client.get_registered_model("lab-clusters").aliases)
+
+    recluster(store, "data", "1", "V1", "light sleep", "cluster-3")
+    assert aliases() == {"1", "V1_", "light_sleep"}
+    for number, alias in enumerate(["1", "V1_", "light_sleep"]):
+        assert ioecog.load(f"models:/lab-clusters@{alias}").version.endswith(f"-{number}/1")
+    erased = [store.client.get_model_version("lab-cluster-1", "1")]
+    erasure.erase(store.client, erasure.Holdings(erased, [], [], []))
+    assert aliases() == {"1", "light_sleep"}
+    recluster(store, "data", "1")
+    assert aliases() == {"1"}
+
+
+def test_a_cluster_without_a_name_warns_when_its_windows_change(store, capsys):
+    recluster(store, "first", "cluster-0")
+    recluster(store, "first", "cluster-0")
+    assert capsys.readouterr().err == ""
+    recluster(store, "second", "cluster-0")
+    assert "lab-cluster-0@champion now stands for other windows" in capsys.readouterr().err
 
 
 def test_another_registry_in_the_environment_changes_nothing(store, tmp_path, monkeypatch):

@@ -25,10 +25,19 @@ from ioecog.signals.windows import Windows, fingerprint
 from ioecog.stages import layout
 from ioecog.system.errors import warn
 from ioecog.system.storage import atomic, write_json
+from ioecog.tracking.cluster_names import following_names
 from ioecog.tracking.entry import Entry, Scores
 from ioecog.tracking.kinds import CLASSIFIER, GENERATOR
 from ioecog.tracking.location import trial_name
-from ioecog.tracking.names import LEAK_BOUND_TAG, LEAKS, SURE_COPIES, UNCLEAR, model_name
+from ioecog.tracking.names import (
+    LEAK_BOUND_TAG,
+    LEAKS,
+    SURE_COPIES,
+    UNCLEAR,
+    is_named,
+    model_name,
+    name_uri,
+)
 from ioecog.tracking.participation import Roles, patients_by_split
 from ioecog.tracking.registry import Registration, register
 from ioecog.tracking.retirement import Lineup, retire_dropped
@@ -135,6 +144,9 @@ def _register_generators(
             f"{trained['model']}; copy rate: {entry.copy_rate:.1%}; "
             f"leaks: {entry.tags[LEAKS]}; champion: {registration.champion or 'none'}"
         )
+        is_by_name = trained["cluster"] != BASE.id and is_named(trained["cluster_name"])
+        if is_by_name and registration.champion and not trial_name():
+            print(f"  By its name, it is {name_uri(params.project, trained['cluster_name'])}")
     if not trial_name():
         clusters = set(selection["cluster"]) - {BASE.id}
         lineup = Lineup(params.project, clusters, set(selection["model"]))
@@ -153,7 +165,11 @@ def run(params: Params) -> None:
 
     # Every model rests on all patients, through the clustering and the base.
     patients = patients_by_split(clean.rows)
-    registrations = _register_generators(store, parent, params, patients)
+    if trial_name():  # it moves no champion
+        registrations = _register_generators(store, parent, params, patients)
+    else:
+        with store.lock, following_names(store.client, params.project):
+            registrations = _register_generators(store, parent, params, patients)
     classifier = _classifier_entry(params, metrics, parent)._replace(patients=patients)
     registrations[classifier.name] = register(store, parent, classifier)
     store.client.set_terminated(parent)

@@ -22,17 +22,20 @@ from ioecog.tracking import participation
 from ioecog.tracking.entry import Entry
 from ioecog.tracking.names import (
     CHAMPION,
+    CLUSTER_NAME,
     FORMER_NAME_PREFIX,
     REGISTERED_AT,
     STALE,
     SURE_COPIES,
     TRIAL_ONLY,
+    WAS_NAMED,
     former_name_tag,
+    is_named,
 )
 from ioecog.tracking.store import versions_of
 
 Tags = dict[str, str]
-INHERITED_TAGS = ("cluster_name", "simulated")  # a registered model shows its champion's
+INHERITED_TAGS = (CLUSTER_NAME, "simulated")  # a registered model shows its champion's
 
 
 def choose_champion(client: MlflowClient, entry: Entry) -> str | None:
@@ -120,7 +123,7 @@ def set_champion(client: MlflowClient, name: str, number: str | None) -> None:
     """
     model = client.get_registered_model(name)
     old_champion = model.aliases.get(CHAMPION)
-    old_cluster_name = model.tags.get("cluster_name")
+    old_cluster_name = model.tags.get(CLUSTER_NAME)
     if number is None:
         if old_champion:
             client.delete_registered_model_alias(name, CHAMPION)
@@ -134,7 +137,10 @@ def set_champion(client: MlflowClient, name: str, number: str | None) -> None:
         if key in tags:
             client.set_registered_model_tag(name, key, tags[key])
     client.set_registered_model_tag(name, REGISTERED_AT, datetime.now(UTC).isoformat(" "))
-    if old_champion and old_cluster_name and old_cluster_name != tags.get("cluster_name"):
+    is_renamed = old_cluster_name and old_cluster_name != tags.get(CLUSTER_NAME, old_cluster_name)
+    if is_renamed and is_named(old_cluster_name):
+        client.set_registered_model_tag(name, WAS_NAMED, old_cluster_name)
+    if is_renamed and old_champion:
         client.set_registered_model_tag(name, former_name_tag(old_cluster_name), str(old_champion))
 
 

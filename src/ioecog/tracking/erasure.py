@@ -13,6 +13,7 @@ from mlflow.entities.model_registry import ModelVersion
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from ioecog.compat.old_registry import names_without_digest
+from ioecog.tracking.cluster_names import delete_pointers
 from ioecog.tracking.fetching import project_versions
 from ioecog.tracking.location import SERVER_SCHEMES
 from ioecog.tracking.names import (
@@ -116,7 +117,8 @@ def _delete_files(client: MlflowClient, uri: str) -> None:
 
 
 def _delete_version(client: MlflowClient, version: ModelVersion) -> None:
-    """Delete a version, with the tags of its model that lead to it."""
+    """Delete a version, with the tags and the pointers that lead to it."""
+    delete_pointers(client, version)
     for key, number in client.get_registered_model(version.name).tags.items():
         if key.startswith((FORMER_NAME_PREFIX, RETIRED)) and number == str(version.version):
             client.delete_registered_model_tag(version.name, key)

@@ -16,12 +16,21 @@ from ioecog.params.files import project_name
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import project_root
 from ioecog.tracking.champion import registered_at
+from ioecog.tracking.cluster_names import warn_if_renamed
 from ioecog.tracking.location import SQLITE, is_present, project_uri
-from ioecog.tracking.names import CHAMPION, RETIRED, former_name_tag
+from ioecog.tracking.names import (
+    CHAMPION,
+    CLUSTER_NAME,
+    RETIRED,
+    former_name_tag,
+    name_alias,
+    project_of,
+)
 from ioecog.tracking.retirement import champion_uri
 from ioecog.tracking.store import mlflow_errors, open_client, search_all
 
 HOW_TO_REGISTER = "Run dvc repro or, after dvc pull, ioecog stage register."
+HOW_TO_GET_A_LABEL = "If you mean a label, take base, and name the label with --label."
 
 
 class NoStoreError(IoecogError):
@@ -64,12 +73,8 @@ def project_versions(client: MlflowClient, project: str | None = None) -> list[M
     return [version for version in versions if re.fullmatch(name_pattern, version.name)]
 
 
-def _project_of(cluster_model: RegisteredModel) -> str:
-    return str(cluster_model.name.rpartition("-cluster-")[0])
-
-
 def _are_of_one_project(cluster_models: list[RegisteredModel]) -> bool:
-    return len({_project_of(model) for model in cluster_models}) == 1
+    return len({project_of(model.name) for model in cluster_models}) == 1
 
 
 def _candidates(client: MlflowClient, project: str | None, cluster: str) -> list[RegisteredModel]:
@@ -79,16 +84,21 @@ def _candidates(client: MlflowClient, project: str | None, cluster: str) -> list
         models = search_all(client.search_registered_models, f"name LIKE '%{suffix}'")
         return [model for model in models if project in (None, model.name.removesuffix(suffix))]
     models = search_all(client.search_registered_models, "name LIKE '%-cluster-%'")
-    return [model for model in models if project in (None, _project_of(model))]
+    return [model for model in models if project in (None, project_of(model.name))]
 
 
-def _matches(models: list[RegisteredModel], cluster: str) -> list[RegisteredModel]:
-    """Return the models with this full name or id, or else those whose cluster has this name."""
-    by_id = [model for model in models if cluster in (model.name, model.name.rpartition("-")[2])]
-    if by_id:
-        return by_id
-    name = cluster.casefold()
-    by_name = [model for model in models if model.tags.get("cluster_name", "").casefold() == name]
+def _with_id(models: list[RegisteredModel], cluster: str) -> list[RegisteredModel]:
+    """Return the models with this full name or id."""
+    return [model for model in models if cluster in (model.name, model.name.rpartition("-")[2])]
+
+
+def _with_name(models: list[RegisteredModel], cluster: str) -> list[RegisteredModel]:
+    """Return the models whose cluster has this name, also as a URI spells it."""
+    by_name = []
+    for model in models:
+        name = model.tags.get(CLUSTER_NAME, "")
+        if cluster.casefold() in (name.casefold(), name_alias(name).casefold()):
+            by_name.append(model)
     if not _are_of_one_project(by_name):
         return by_name
     # After a run with fewer clusters, an id that is no longer used may still bear the name.
@@ -111,17 +121,22 @@ def _last_champion_named(
 
 def _listing(models: list[RegisteredModel]) -> str:
     return ", ".join(
-        f"{model.name} ({model.tags.get('cluster_name', 'no champion')})" for model in models
+        f"{model.name} ({model.tags.get(CLUSTER_NAME, 'no champion')})" for model in models
     )
 
 
-def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str:
+def find_cluster(
+    client: MlflowClient, project: str | None, cluster: str, name_only: bool = False
+) -> str:
     """Return the URI of the champion for a cluster's id or name.
 
     A name that no cluster has any more gives the champion that last had it.
     """
     models = _candidates(client, project, cluster)
-    matches = _matches(models, cluster)
+    by_id = [] if name_only else _with_id(models, cluster)
+    matches = by_id or _with_name(models, cluster)
+    if len(by_id) == 1:
+        warn_if_renamed(by_id[0])
     if len(matches) == 1:
         return f"models:/{matches[0].name}@{CHAMPION}"
     if matches:
@@ -136,7 +151,7 @@ def find_cluster(client: MlflowClient, project: str | None, cluster: str) -> str
     not_found = f"{cluster!r} is no saved folder and no registered cluster."
     if not models:
         raise IoecogError(f"{not_found} Registered: nothing. {HOW_TO_REGISTER}")
-    raise IoecogError(f"{not_found} Registered: {_listing(models)}.")
+    raise IoecogError(f"{not_found} Registered: {_listing(models)}. {HOW_TO_GET_A_LABEL}")
 
 
 def _locate(client: MlflowClient, uri: str) -> tuple[str, str]:
@@ -194,9 +209,20 @@ def download(client: MlflowClient, uri: str, kind: str, scratch: Path) -> tuple[
     return folder, uri
 
 
+def _behind_uri(client: MlflowClient, uri: str) -> str:
+    """Follow a cluster's name to its own model. Warn if an id has changed its meaning."""
+    by_name = re.fullmatch(r"models:/(?P<project>.+)-clusters@(?P<name>.+)", uri)
+    if by_name:
+        return find_cluster(client, by_name["project"], by_name["name"], name_only=True)
+    by_id = re.fullmatch(rf"models:/(?P<model>.+-cluster-\d+)@{CHAMPION}", uri)
+    if by_id:
+        warn_if_renamed(client.get_registered_model(by_id["model"]))
+    return uri
+
+
 def _uri_of(client: MlflowClient, model: str | None, kind: str) -> str:
     if model and ":/" in model:
-        return model
+        return _behind_uri(client, model)
     project = current_project()
     if model is not None:
         return find_cluster(client, project, model)

@@ -1,6 +1,7 @@
 """`ioecog promote`: make a trial's models, or one version, the champions, and undo that."""
 
 import re
+from contextlib import ExitStack
 from typing import NamedTuple
 
 from mlflow import MlflowClient
@@ -8,8 +9,9 @@ from mlflow.entities.model_registry import ModelVersion
 
 from ioecog.system.errors import IoecogError
 from ioecog.tracking.champion import is_free_of_copies, set_champion
+from ioecog.tracking.cluster_names import following_names
 from ioecog.tracking.fetching import connect, project_versions
-from ioecog.tracking.names import CHAMPION, TRIAL_PREFIX, tag_key, trial_tag
+from ioecog.tracking.names import CHAMPION, TRIAL_PREFIX, project_of, tag_key, trial_tag
 from ioecog.tracking.store import mlflow_errors
 
 NO_CHAMPION = "none"  # in place of a version's number
@@ -69,16 +71,23 @@ def _plan_move(client: MlflowClient, version: ModelVersion, target: str, undo: b
     return Move(model.name, old=champion, new=number, before_promotion=before)
 
 
+def _make_move(client: MlflowClient, move: Move, target: str, undo: bool) -> None:
+    if not undo:
+        client.set_registered_model_tag(move.model, _undo_tag(target), move.before_promotion)
+    set_champion(client, move.model, None if move.new == NO_CHAMPION else move.new)
+    if undo:
+        client.delete_registered_model_tag(move.model, _undo_tag(target))
+
+
 @mlflow_errors()
 def promote(target: str, undo: bool) -> list[str]:
     """Move the aliases, or none if one move is refused. Return a line about each model."""
     client = connect()
     versions = _target_versions(client, target)
     moves = [_plan_move(client, version, target, undo) for version in versions]
-    for move in moves:
-        if not undo:
-            client.set_registered_model_tag(move.model, _undo_tag(target), move.before_promotion)
-        set_champion(client, move.model, None if move.new == NO_CHAMPION else move.new)
-        if undo:
-            client.delete_registered_model_tag(move.model, _undo_tag(target))
+    with ExitStack() as stack:
+        for project in {project_of(move.model) for move in moves} - {""}:
+            stack.enter_context(following_names(client, project))
+        for move in moves:
+            _make_move(client, move, target, undo)
     return [f"{move.model}: champion {move.new}, was {move.old}" for move in moves]

@@ -11,14 +11,14 @@ A trial is a DVC experiment that runs in a copy of the project (`dvc exp run --t
 version, but it neither updates one nor moves the champion. `ioecog promote` does that on request.
 
 The parts are `entry` (what a caller hands in), `kinds` (generator or classifier), `logged_model`
-(a version's files and scores), `champion` (the rule) and `names` (of models and tags).
+(a version's files and scores), `champion` (the rule), `names` (of models and tags) and
+`cluster_names` (URIs that follow a cluster's name).
 """
 
 from typing import NamedTuple
 
 from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
-from mlflow.exceptions import MlflowException
 
 from ioecog.compat.old_registry import mark_unaudited_versions
 from ioecog.tracking import participation
@@ -31,7 +31,7 @@ from ioecog.tracking.names import (
     TRIAL_ONLY,
     trial_tag,
 )
-from ioecog.tracking.store import Store, versions_of
+from ioecog.tracking.store import Store, create_model_if_missing, versions_of
 
 
 class Registration(NamedTuple):
@@ -46,7 +46,7 @@ def register(store: Store, run: str, entry: Entry) -> Registration:
     client = store.client
     trial = trial_name()
     with store.lock:
-        _create_model_if_missing(client, entry.name)
+        create_model_if_missing(client, entry.name)
         if entry.patients:
             # Patients' ids go to a local file, and never to MLflow. This comes first, so that a
             # crash cannot leave a version whose patients are unknown.
@@ -70,16 +70,6 @@ def register(store: Store, run: str, entry: Entry) -> Registration:
                 mark_unaudited_versions(client, entry.name)
             champion = choose_champion(client, entry)
     return Registration(str(version.version), champion)
-
-
-def _create_model_if_missing(client: MlflowClient, name: str) -> None:
-    if client.search_registered_models(f"name = '{name}'"):
-        return
-    try:
-        client.create_registered_model(name)
-    except MlflowException:
-        # Another machine may have created it just now. If not, this raises.
-        client.get_registered_model(name)
 
 
 def _find_version(client: MlflowClient, entry: Entry) -> ModelVersion | None:

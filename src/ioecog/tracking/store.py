@@ -78,6 +78,16 @@ def versions_of(client: MlflowClient, model: str) -> list[ModelVersion]:
     return search_all(client.search_model_versions, f"name = '{model}'")
 
 
+def create_model_if_missing(client: MlflowClient, name: str) -> None:
+    if client.search_registered_models(f"name = '{name}'"):
+        return
+    try:
+        client.create_registered_model(name)
+    except MlflowException:
+        # Another machine may have created it just now. If not, this raises.
+        client.get_registered_model(name)
+
+
 @contextmanager
 def mlflow_errors() -> Iterator[None]:
     """Turn the errors of MLflow and its database into short messages for the user."""

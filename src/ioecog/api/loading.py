@@ -15,8 +15,9 @@ def load(model: str | int | Path) -> Generator:
     """Open a generator. No code from the model's folder is run.
 
     Args:
-        model: A saved folder; an MLflow URI such as `models:/ioecog-cluster-1@champion`; or a
-            cluster's id or name, for its champion in the current project.
+        model: A saved folder; an MLflow URI such as `models:/ioecog-clusters@injured`; or a
+            cluster's id or name, for its champion in the current project. A cluster named
+            `injured` holds other labels too: for that label alone, sample with `label=`.
 
     Examples:
         >>> generator.save("saved")

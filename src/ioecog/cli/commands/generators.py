@@ -60,6 +60,7 @@ def sample(
 ) -> None:
     """Write independent synthetic signals in µV, with the spikes and ripples that they hold."""
     from ioecog import api
+    from ioecog.cli import contents, terminal
     from ioecog.generators.pieces import EventSettings
     from ioecog.recordings.export import writer_for
     from ioecog.system.progress import step_bars
@@ -74,6 +75,11 @@ def sample(
     if export.events is not None:
         listing = f", listed in {writer.events_table.name} too" if writer.events_table else ""
         print(f"It holds {len(export.events):,} known spikes and ripples{listing}.")
+    notes = [contents.label_counts(export.labels)]
+    if label is None:
+        notes += contents.cluster_notes(generator)
+    for note in filter(None, notes):
+        print(terminal.wrapped(note))
 
 
 def sample_grid(
@@ -93,10 +99,13 @@ def sample_grid(
     overwrite: Overwrite = False,
 ) -> None:
     """Write one strip or grid, row by row, whose neighbouring contacts depend on each other."""
+    from ioecog.cli.contents import label_counts
     from ioecog.cli.grid import write_grid
 
     export = write_grid(rows, out, seconds=seconds, seed=seed, label=label, overwrite=overwrite)
     print(f"Wrote {len(export.signals)} contacts to {out}. {export.description}.")
+    if export.labels:
+        print(label_counts(export.labels))
 
 
 def sample_cohort(

@@ -1,6 +1,7 @@
 """The default model through the whole pipeline, in place of another and with a cluster less."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -55,6 +56,11 @@ def test_the_judges_take_it_for_more_real_than_noise_of_the_right_spectrum(lab):
     metrics = json.loads((lab / "reports/metrics.json").read_text())
     assert metrics["copy_rate"] == 0 and metrics["utility_synthetic"] > 0.7
     assert MODEL in (lab / "reports/report.html").read_text()
+
+
+def test_its_base_is_compared_with_the_other_models_on_the_same_patients(lab):
+    shown = run("ioecog", "experiments", cwd=lab)
+    assert re.search(r"base AUC [+-]0\.\d\d \(", shown) and "Cannot be compared" not in shown
 
 
 def test_nothing_is_left_of_the_dropped_model_and_cluster(lab):

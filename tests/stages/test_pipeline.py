@@ -20,7 +20,7 @@ pytestmark = pytest.mark.xdist_group("pipeline")
 
 def test_outputs(project):
     metrics = json.loads((project / "reports/metrics.json").read_text())
-    assert metrics["simulated"] is True and metrics["copy_rate"] == 0 and 8 <= len(metrics) <= 14
+    assert metrics["simulated"] is True and metrics["copy_rate"] == 0 and 8 <= len(metrics) <= 16
     assert 0.7 < metrics["amplitude_ratio"] < 1.4 and metrics["utility_real"] > 0.7
     page = (project / "reports/report.html").read_text()
     assert all(
@@ -84,10 +84,10 @@ def test_one_parent_run_with_live_curves_and_a_champion_per_cluster(project):
         (20 + 2 * 10,)
     ]
     assert query(
-        project, "select name, alias, version from registered_model_aliases order by name"
+        project, "select name, alias, version from registered_model_aliases order by name, alias"
     ) == [
         (f"lab-{name}", "champion", 1) for name in ("base", "classifier", "cluster-0", "cluster-1")
-    ]
+    ] + [("lab-clusters", "healthy", 2), ("lab-clusters", "injured", 1)]
     assert query(project, "select name, digest from datasets") == [
         ("simulated cohort", tags["data_fingerprint"])
     ]
@@ -122,12 +122,12 @@ def test_each_models_page_has_its_own_scores(project):
 def test_a_second_run_does_nothing_and_registering_twice_adds_no_version(project):
     assert stages_run(run("dvc", "repro", cwd=project)) == []
     run("ioecog", "stage", "register", cwd=project)
-    assert query(project, "select count(*) from model_versions") == [(4,)]
+    assert query(project, "select count(*) from model_versions") == [(4 + 2,)]  # with two names
 
 
 def test_a_champion_loads_elsewhere_with_plain_mlflow_and_by_name(project, tmp_path):
     script = (
-        "import mlflow, numpy; model = mlflow.pyfunc.load_model('models:/lab-cluster-1@champion');"
+        "import mlflow, numpy; model = mlflow.pyfunc.load_model('models:/lab-clusters@healthy');"
         "numpy.save('out.npy', model.predict({'n': 3, 'seed': 7}))"
     )
     run(
@@ -215,11 +215,10 @@ def test_a_training_parameter_reruns_nothing_upstream_and_temp_runs_reach_the_st
     assert ("longer",) in query(project, "select value from tags where key = 'dvc_experiment'")
     run("dvc", "exp", "apply", "longer", cwd=project)
     assert stale(project, "train_gan@envelope_gan-0") == set()
-    titles, *rows = (
-        line.split() for line in run("ioecog", "experiments", cwd=project).splitlines()
-    )
-    assert titles[0] == "detection_auc" and titles[5:] == ["train_gan.envelope_gan.steps"]
-    assert [row[-1] for row in rows[:3]] == ["21", "20", "21"] and rows[2][0] == "longer"
+    shown = run("ioecog", "experiments", cwd=project)
+    assert re.search(r"envelope_gan.steps\nworkspace +21\n\S+ +20\nlonger +21\n", shown)
+    # It stopped before `evaluate`, so its scores are still those of 20 steps.
+    assert "Cannot be compared: it has not run to the end" in shown and "No diff" not in shown
     run("dvc", "plots", "show", "--out", tmp_path, cwd=project)
     assert all(
         title in (tmp_path / "index.html").read_text()

@@ -17,7 +17,7 @@ from ioecog.evaluation.tables import Comparison
 from ioecog.generators.generator import Generator, level_model
 from ioecog.params.data import Qc
 from ioecog.params.pipeline import Evaluate
-from ioecog.privacy.audit import audit
+from ioecog.privacy.audit import MOST_AUDITED_SAMPLES, audit
 from ioecog.privacy.copies import CopySearch
 from ioecog.quality.gates import Gatekeeper
 from ioecog.quality.measures import measure
@@ -26,9 +26,7 @@ from ioecog.signals.windows import Windows
 from ioecog.system.cores import parallel_map
 from ioecog.system.steps import Announce, silently
 
-FEWEST_WINDOWS = 6
 COPY_REFERENCE_WINDOWS = 20
-MOST_AUDITED_SAMPLES = 2**27  # in all the windows that an audit draws
 
 
 class ComparedSets(NamedTuple):

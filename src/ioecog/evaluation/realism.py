@@ -14,7 +14,7 @@ from ioecog.evaluation.judges import DESCRIPTORS, JUDGES, LINES, POSITION
 from ioecog.recordings.windowing.splits import group_folds
 from ioecog.signals.windows import Windows
 from ioecog.stats.auc import auc_error, placements
-from ioecog.stats.estimate import TAIL
+from ioecog.stats.estimate import TAIL, Estimate
 
 FOLDS = 5
 RESAMPLES = 500
@@ -134,6 +134,12 @@ def _panel_scores(
         "detection_auc_high": min(1, (observed_aucs + z_high * errors).max()),
         **observed,
     }
+
+
+def narrowest_auc(auc: float, windows: int) -> Estimate:
+    """Return the interval for sets of this size if all judges agree, and patients do not differ."""
+    scores = _panel_scores({judge: np.full(2, auc) for judge in JUDGES}, windows, windows)
+    return Estimate.read(scores, "detection_auc")
 
 
 def judge_realism(real: Windows, other: Windows, seed: int) -> Realism:

@@ -1,26 +1,41 @@
 """Evaluate a pipeline run: every cluster on test patients, and utility over all clusters."""
 
+import hashlib
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ioecog import __version__
 from ioecog.clusters.classifier import ChannelClassifier
 from ioecog.evaluation.additions import joint_set
 from ioecog.evaluation.bootstrap import plain_metrics
-from ioecog.evaluation.comparison import FEWEST_WINDOWS, ComparedSets, compare
+from ioecog.evaluation.comparison import ComparedSets, compare
 from ioecog.evaluation.gains import effects
+from ioecog.evaluation.headline import (
+    AUC,
+    COVERAGE,
+    GAIN,
+    LEAK,
+    PARTNER_GAIN,
+    SCORES,
+    Condition,
+    Headline,
+)
 from ioecog.evaluation.sets import BOTH, SYNTHETIC, UNSCREENED, WEIGHTED, partner_set
 from ioecog.evaluation.tables import Comparison, Utility
+from ioecog.evaluation.verdicts import FEWEST_WINDOWS
 from ioecog.generators.generator import Generator
 from ioecog.params.pipeline import Params
 from ioecog.signals.labels import MOST_LABELS
 from ioecog.signals.scope import BASE, NO_CLUSTER, Scope
-from ioecog.signals.windows import TEST, TRAIN, Windows
+from ioecog.signals.windows import TEST, TRAIN, Windows, fingerprint
+from ioecog.stats.estimate import Estimate
 from ioecog.system.steps import Announce
 
 CLUSTER = "cluster"
 LABEL = "label"
+HASH_DIGITS = 16
 MOST_AT_HAND = 5000  # windows of a split, from which each measure draws fewer
 
 # The headline scores: those that are averaged over clusters, and those of which the worst counts.
@@ -148,25 +163,65 @@ def without_base(table: pd.DataFrame) -> pd.DataFrame:
     return table if is_base.all() else table[~is_base]
 
 
+def _hash_of(values: pd.Series | pd.DataFrame) -> str:
+    return hashlib.sha256(values.to_csv(index=False).encode()).hexdigest()[:HASH_DIGITS]
+
+
+def _estimates(comparison: Comparison, utility: Utility) -> dict[str, Estimate]:
+    """Return those of the base's scores and of the gains that were measured."""
+    base_scores = comparison.of_cluster(BASE.id).scores_of(SYNTHETIC)
+    measures = {AUC: "detection_auc", COVERAGE: "coverage", LEAK: "membership_leak"}
+    estimates = {
+        score.key: Estimate.read(base_scores, measure)
+        for score, measure in measures.items()
+        if measure in base_scores
+    }
+    effect_by_set = effects(utility.utility_held_out)
+    for score, set_name in {GAIN: BOTH, PARTNER_GAIN: joint_set(effect_by_set)}.items():
+        if set_name in effect_by_set:
+            estimates[score.key] = effect_by_set[set_name].gain
+    return estimates
+
+
+def headline_of(run: Run, comparison: Comparison, utility: Utility, params: Params) -> Headline:
+    """Return the scores by which runs are compared, with the conditions that they were made in."""
+    test = run.real.select(split=TEST)
+    base_scores = comparison.of_cluster(BASE.id).scores_of(SYNTHETIC)
+    conditions: dict[str, str | int] = {
+        Condition.VERSION: __version__,
+        Condition.TEST_PATIENTS: _hash_of(test.rows["group"].drop_duplicates().sort_values()),
+        Condition.TEST_SIGNALS: fingerprint(test),
+        Condition.TRAINING_SIGNALS: fingerprint(run.real.select(split=TRAIN)),
+        Condition.SCORED_WINDOWS: int(base_scores.get("scored_windows", 0)),
+        Condition.LABELS: _hash_of(run.real.rows[LABEL]),
+        Condition.FEATURES: _hash_of(run.features.astype("f4")),
+        Condition.CLASSIFIER_WINDOWS: min(params.evaluate.classifier_windows, len(run.real)),
+        Condition.AUDIT_SAMPLES: params.evaluate.audit_samples,
+    }
+    return Headline(_estimates(comparison, utility), conditions)
+
+
 def headline(comparison: Comparison, utility: Utility, selection: pd.DataFrame) -> dict[str, float]:
-    """Return the few numbers of `metrics.json`: means over clusters, but the worst for privacy."""
-    metrics: dict[str, float] = {}
+    """Return the few numbers of `metrics.json`, in the order of the columns of `dvc exp show`.
+
+    Those that compare runs come first. Then follow means over clusters, but the worst for privacy.
+    """
+    estimates = _estimates(comparison, utility)
+    metrics = {score.key: estimates[score.key].value for score in SCORES if score.key in estimates}
+    # `generate` has checked every cluster for copies, also one that test patients lack.
+    metrics["copy_rate"] = selection.query("chosen")["copy_rate"].max()
     if not comparison.scores.empty:
         scores = comparison.scores[comparison.scores["set"] == SYNTHETIC]
         means = without_base(scores).groupby("measure")["value"].mean()
         maxima = scores.groupby("measure")["value"].max()
         metrics |= means[AVERAGED_SCORES].to_dict()
         metrics |= maxima.filter(WORST_CASE_SCORES).dropna().to_dict()
-    # `generate` has checked every cluster for copies, also one that test patients lack.
-    metrics["copy_rate"] = selection.query("chosen")["copy_rate"].max()
     effect_by_set = effects(utility.utility_held_out)
     for metric, set_name in {"utility_real": WEIGHTED, "utility_synthetic": SYNTHETIC}.items():
         if set_name in effect_by_set:
             metrics[metric] = effect_by_set[set_name].accuracy
-    gain_sets = {"utility_gain": BOTH, "utility_partner_gain": joint_set(effect_by_set)}
-    for number in range(1, len(utility.partners) + 1):  # a single partner has no numbered set
-        gain_sets[f"utility_partner_{number}_gain"] = partner_set(number)
-    for metric, set_name in gain_sets.items():
-        if set_name in effect_by_set:
-            metrics[metric] = effect_by_set[set_name].gain.value
+    for number in range(1, len(utility.partners) + 1):
+        if partner_set(number) in effect_by_set:  # a single partner has no numbered set
+            gain = effect_by_set[partner_set(number)].gain
+            metrics[f"utility_partner_{number}_gain"] = gain.value
     return metrics

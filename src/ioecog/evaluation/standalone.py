@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ioecog.evaluation.comparison import FEWEST_WINDOWS, ComparedSets, compare, reference_searches
+from ioecog.evaluation.comparison import ComparedSets, compare, reference_searches
 from ioecog.evaluation.given_utility import GivenUtility, given_utility
 from ioecog.evaluation.sets import REAL, SYNTHETIC
 from ioecog.evaluation.tables import Comparison
+from ioecog.evaluation.verdicts import FEWEST_WINDOWS
 from ioecog.generators.generator import Generator
 from ioecog.params.data import Ingest
 from ioecog.params.pipeline import Params

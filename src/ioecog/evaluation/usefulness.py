@@ -22,7 +22,7 @@ from ioecog.evaluation.sets import (
 )
 from ioecog.evaluation.small_sites import sites_of, small_site_gains
 from ioecog.evaluation.tables import TOGETHER, Utility
-from ioecog.evaluation.verdicts import FEWEST_TEST_GROUPS
+from ioecog.evaluation.verdicts import FEWEST_TEST_GROUPS, SMALL_SITE_PATIENTS
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Params
@@ -34,7 +34,6 @@ from ioecog.system.steps import Announce
 
 CROSS_VALIDATED = "real, cross-validated"  # with class weights; the baseline of partners' folds
 MOST_SMALL_SITES = 6
-SMALL_SITE_PATIENTS = 2
 MOST_SURROGATES = 600
 
 

@@ -14,7 +14,9 @@ from ioecog.stats.auc import CHANCE_AUC
 from ioecog.stats.estimate import Estimate
 
 FEWEST_TEST_GROUPS = 6  # five patients all gain by chance once in 32 times, which is over 2.5%
+FEWEST_WINDOWS = 6  # to be scored at all
 FEWEST_FOR_VERDICT = 20  # windows, for the judges to learn from
+SMALL_SITE_PATIENTS = 2
 
 # These stand in for the training data's scores, if it is not given.
 IDEAL_AUC = Estimate(CHANCE_AUC, CHANCE_AUC, CHANCE_AUC)

@@ -17,6 +17,7 @@ from ioecog.stats.auc import CHANCE_AUC, auc_difference, auc_estimate, placement
 from ioecog.stats.estimate import TAIL, Estimate
 
 LARGEST_LEAK = 1 - CHANCE_AUC
+MOST_AUDITED_SAMPLES = 2**27  # in all the windows that an audit draws
 BLIND_AUC = 0.9  # beside a control this high, an attack shows nothing of the generator
 
 

@@ -1,7 +1,15 @@
 """Measure fidelity, diversity, utility and privacy on test patients."""
 
 from ioecog.clusters.classifier import open_classifier
-from ioecog.evaluation.run import Run, classifier_accuracy, compare_clusters, headline, without_base
+from ioecog.evaluation.headline import HEADLINE_FILE
+from ioecog.evaluation.run import (
+    Run,
+    classifier_accuracy,
+    compare_clusters,
+    headline,
+    headline_of,
+    without_base,
+)
 from ioecog.evaluation.tables import Comparison
 from ioecog.evaluation.usefulness import measure_utility
 from ioecog.generators.generator import open_generator
@@ -14,7 +22,7 @@ from ioecog.signals.tables import Tables, read_tables, write_tables
 from ioecog.signals.windows import Windows
 from ioecog.stages import layout
 from ioecog.system.progress import step_line
-from ioecog.system.storage import atomic_folder
+from ioecog.system.storage import atomic_folder, write_versioned
 
 
 def _plot_tables(comparison: Comparison) -> Tables:
@@ -60,7 +68,9 @@ def run(params: Params) -> None:
         comparison = compare_clusters(evaluated, params, announce)
         utility = measure_utility(evaluated, params, announce)
     tables = comparison.tables() | utility.tables()
+    for_experiments = headline_of(evaluated, comparison, utility, params)
     with atomic_folder(layout.EVALUATION) as folder:
+        write_versioned(folder / HEADLINE_FILE, for_experiments.as_json())
         write_tables(folder, tables)
         for name, table in (tables | _plot_tables(comparison)).items():
             write_csv(table, folder / f"{name}.csv")

@@ -30,6 +30,7 @@ def init(
     from ioecog import studies
     from ioecog.cli import project
     from ioecog.compat import package_link, upgrade
+    from ioecog.params.pipeline import Params
 
     params_class = studies.params_class_of(study)
     source = single_path("--data", sources)
@@ -54,14 +55,23 @@ def init(
         from ioecog.privacy.ledger import start_ledger
 
         start_ledger(root)
-    print(f"Made {folder}. Next: cd {folder} && dvc repro")
+    print(f"Made {folder}. Next: cd {folder} && dvc repro", flush=True)
+    if isinstance(params, Params):  # last, since it reads every recording's header
+        from ioecog.cli.outlook import project_outlook
+
+        print(f"\n{project_outlook(params)}")
 
 
-def experiments() -> None:
-    """Compare experiments: the headline metrics, and the parameters that differ."""
+def experiments(
+    against: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The run to compare with; the last commit by default."),
+    ] = None,
+) -> None:
+    """Compare experiments: their scores, and whether they differ by more than chance."""
     from ioecog.cli.experiments import compare
 
-    print(compare())
+    print(compare(against))
 
 
 def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:

@@ -19,20 +19,25 @@ def inspect(
     ] = False,
     settings: Settings = None,
 ) -> None:
-    """Show what ingest would take from recordings, and what it would skip."""
+    """Show what ingest would take from recordings, and what a run on them could decide."""
     from ioecog.params.files import override
     from ioecog.params.pipeline import Params
     from ioecog.recordings.windowing import summary
     from ioecog.recordings.windowing.cohort import read_cohort, require_usable
 
-    ingest = override(Params(), settings or []).ingest
+    params = override(Params(), settings or [])
+    ingest = params.ingest
     with redirect_stdout(sys.stderr):  # some readers print
         cohort = read_cohort(path, ingest)
     if as_json:
         print(json.dumps(summary.as_json(cohort), indent=1))
     else:
-        print(f"{summary.by_patient(cohort)}\n\n{summary.totals(cohort)}")
+        print(f"{summary.by_patient(cohort)}\n\n{summary.totals(cohort)}", flush=True)
     require_usable(cohort, ingest.strict)
+    if not as_json:
+        from ioecog.cli.outlook import outlook
+
+        print(f"\n{outlook(summary.signal_table(cohort), cohort.windows.sfreq, params)}")
 
 
 def classify(

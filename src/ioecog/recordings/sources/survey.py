@@ -42,6 +42,7 @@ class Survey(NamedTuple):
     skipped: list[Skipped]
     listed: list[Recording]  # usable or not
     simulated: bool
+    channels: dict[str, list[Channel]]  # that are taken of each usable one
 
 
 class _Candidate(NamedTuple):
@@ -51,6 +52,7 @@ class _Candidate(NamedTuple):
     native_sfreq: float
     fastest_sfreq: float
     seconds: float
+    channels: list[Channel]
 
 
 def _check_selection(recordings: list[Recording], settings: Reading) -> None:
@@ -202,6 +204,7 @@ def _candidates(
                 native_sfreq=native_rate(streams),
                 fastest_sfreq=max(taken.sfreq for taken in streams),
                 seconds=max(taken.stream.seconds for taken in streams),
+                channels=channels,
             )
         )
     return candidates, skipped
@@ -219,6 +222,7 @@ def survey(
     sfreq = working_rate([candidate.native_sfreq for candidate in candidates], settings)
     usable = []
     seconds = {}
+    channels = {}
     for candidate in candidates:
         reason = too_slow(candidate.fastest_sfreq, sfreq)
         if reason:
@@ -226,4 +230,5 @@ def survey(
         else:
             usable.append(candidate.recording)
             seconds[candidate.recording.name] = candidate.seconds
-    return Survey(usable, seconds, sfreq, skipped, listed, simulated=_is_simulated(source))
+            channels[candidate.recording.name] = candidate.channels
+    return Survey(usable, seconds, sfreq, skipped, listed, _is_simulated(source), channels)

@@ -30,7 +30,7 @@ def independent_groups(rows: pd.DataFrame) -> tuple[pd.Series, str]:
     return rows["recording"] + ":" + rows["channel"], "channel"
 
 
-def _split_sizes(count: int, validation_share: float, test_share: float) -> dict[str, int]:
+def split_sizes(count: int, validation_share: float, test_share: float) -> dict[str, int]:
     """Share out so many groups, with at least one for each split."""
     test_size = min(max(1, round(count * test_share)), count - 2)
     validation_size = min(max(1, round(count * validation_share)), count - test_size - 1)
@@ -60,7 +60,7 @@ def split_groups(
         )
     shuffled = main_label.iloc[np.random.default_rng(seed).permutation(count)]
     groups_in_label_order = shuffled.sort_values(kind="stable").index
-    splits = _interleaved(_split_sizes(count, validation_share, test_share))
+    splits = _interleaved(split_sizes(count, validation_share, test_share))
     split_by_group = dict(zip(groups_in_label_order, splits, strict=True))
     return groups.map(split_by_group).astype("string")
 

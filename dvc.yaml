@@ -6,7 +6,7 @@ stages:
     cmd: ioecog stage fingerprint
     always_changed: true
     outs: [data/code, data/partners.json]
-    meta: {template: t73d5a5093838}
+    meta: {template: t688cf7330156}
 
   check_params:
     cmd: ioecog stage check_params
@@ -55,7 +55,7 @@ stages:
       model: ${train_gan.models}
     cmd: ioecog stage base ${item.model}
     params: [seed, train_gan.device, train_gan.checks, "train_gan.${item.model}"]
-    deps: [data/clean, data/code/base]
+    deps: [data/clean, data/code/base, "data/code/model-${item.model}"]
     outs:
       - models/base/${item.model}
       - reports/training/${item.model}-base.csv
@@ -77,6 +77,7 @@ stages:
       - models/clustering
       - models/base/${item.model}
       - data/code/train_gan
+      - data/code/model-${item.model}
     outs:
       - models/${item.model}/cluster-${item.cluster}
       - reports/training/${item.model}-${item.cluster}.csv

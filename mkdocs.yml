@@ -26,6 +26,7 @@ nav:
       - pipeline.md
       - using-generators.md
       - your-model.md
+      - plugins.md
       - sharing.md
       - partners.md
       - detectors.md

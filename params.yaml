@@ -44,7 +44,7 @@ qc:
 features:
   autocorrelation_seconds: 0.02     # Lag of the autocorrelation
   entropy_bins: 30                  # Bins of the amplitude histogram
-  set: [thesis]                     # What to cluster on: any of thesis, biomarkers and autoencoder
+  set: [thesis]                     # What to cluster on: any of thesis, biomarkers, autoencoder and your plug-ins
   autoencoder:
     steps: 300                      # Updates
     epochs: null                    # Passes over the seconds; replaces steps when set
@@ -64,7 +64,7 @@ cluster:
   neighbours: 5                     # Training signals that vote on another signal's cluster
 
 train_gan:
-  models: [pulse_gan]               # Any of the four models below. All but dcwgan_gp get one base, adapted to each cluster
+  models: [pulse_gan]               # Any of the four models below, or your plug-ins. All but dcwgan_gp get one base
   device: auto                      # auto, gpu to demand one, cpu, mps, cuda or cuda:<n>
   adapt_share: 0.25                 # Steps that adapt a model's base to each cluster, as a share of its steps
   checks: 2                         # Checkpoints scored on validation; the best is kept
@@ -118,6 +118,7 @@ evaluate:
   thesis_test_share: 0.3            # Test share of the thesis protocol's random split
   bootstrap: 1000                   # Resamples of patients per interval
   audit_samples: 20000              # Most synthetic windows that the membership audit attacks
+  classifiers: []                   # Your plug-ins, whose gain is measured beside that of ours
 
 learning_curve:
   patients: []                      # Numbers of training patients to try; [] is off

@@ -1,4 +1,14 @@
-from .api import Generator, evaluate, fill_grid, fit, load, measure_gain, sample_cohort, sample_grid
+from .api import (
+    Generator,
+    check_generator,
+    evaluate,
+    fill_grid,
+    fit,
+    load,
+    measure_gain,
+    sample_cohort,
+    sample_grid,
+)
 from .events import (
     detect_ripples,
     detect_spikes,
@@ -15,6 +25,7 @@ __all__ = [
     "Generator",
     "IoecogError",
     "Oversampler",
+    "check_generator",
     "detect_ripples",
     "detect_spikes",
     "evaluate",

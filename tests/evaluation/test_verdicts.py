@@ -19,10 +19,10 @@ def likeness(auc, margin=0.06, amplitude=1.0):
     return Likeness(Estimate(auc, auc - margin, auc + margin), "bursts", coverage, amplitude, 200)
 
 
-def audit(low, high, outsiders=50, of_generator=True, of_patients=True):
+def audit(low, high, outsiders=50, of_generator=True, of_patients=True, of_plugin=False):
     leak = Estimate((low + high) / 2, low, high, outsiders)
     outcome = Outcome("", Estimate(0.5 + leak.value), 0.5, leak, 0)
-    return Audit([outcome], Scope(50, outsiders, 2000, of_generator, of_patients))
+    return Audit([outcome], Scope(50, outsiders, 2000, of_generator, of_patients, of_plugin))
 
 
 @pytest.mark.parametrize(
@@ -52,6 +52,8 @@ def test_realism_goes_by_the_interval_of_the_gap_and_has_a_ceiling(synthetic, re
         (audit(-0.05, 0.08, outsiders=1), Answer.UNCLEAR),
         (audit(-0.05, 0.08, of_generator=False), Answer.UNCLEAR),
         (audit(-0.05, 0.08, of_patients=False), Answer.UNCLEAR),
+        (audit(-0.05, 0.08, of_plugin=True), Answer.UNCLEAR),
+        (audit(0.2, 0.5, of_plugin=True), Answer.FOUND),
         (None, Answer.UNCLEAR),
     ],
 )

@@ -46,7 +46,7 @@ def test_the_thesis_preset_is_table_4_2():
         ("qc.max_dominant_hz=.nan", "qc.max_dominant_hz"),
         ("ingest.sfreq=1,024", "ingest.sfreq is '1,024'"),
         ("cluster.ids=[1,2]", "cluster.ids is ['1', '2']: must count up from 0"),
-        ("train_gan.models=[gan]", "train_gan.models is 'gan'"),
+        ("train_gan.models=[gan]", "train_gan: models names 'gan'"),
         ("ingest.trim_seconds=5", "trim_seconds must be at least window_seconds"),
         ("ingest.unit=furlong", "ingest.unit is 'furlong'"),
         ("ingest.encoding=klingon", "is not a known encoding"),

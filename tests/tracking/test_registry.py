@@ -47,6 +47,22 @@ def test_a_loaded_version_has_the_findings_of_its_latest_card(store, tmp_path):
         assert ioecog.load("base").facts.privacy_findings == (finding,)
 
 
+def test_a_plugin_is_champion_only_while_the_project_has_its_code(store, tmp_path):
+    ioecog.fit(spiky(10), 128, "envelope_gan", steps=1).save(tmp_path / "saved")
+    run = store.pipeline_run(Params(), "data", simulated=True)
+
+    def champion_after(digest, score, code):
+        tags = {"plugin": code}
+        entry = Entry(
+            "lab-base", GENERATOR, tmp_path / "saved", digest, "data", score, tags, "card"
+        )
+        return registry.register(store, run, entry._replace(plugins=(code,))).champion
+
+    assert champion_after("best", 0.5, "first code") == "1"
+    assert champion_after("other settings", 0.6, "first code") == "1"
+    assert champion_after("worst", 0.7, "edited code") == "3"
+
+
 def test_the_champion_moves_only_to_a_better_score_or_to_new_data(store, tmp_path):
     generator = ioecog.fit(spiky(10), 128, "envelope_gan", steps=1)
     generator.save(tmp_path / "saved")

@@ -1,5 +1,6 @@
 """The Python interface."""
 
+from ioecog.api.checking import check_generator
 from ioecog.api.cohorts import sample_cohort
 from ioecog.api.evaluating import evaluate
 from ioecog.api.fitting import fit
@@ -10,6 +11,7 @@ from ioecog.generators.generator import Generator
 
 __all__ = [
     "Generator",
+    "check_generator",
     "evaluate",
     "fill_grid",
     "fit",

@@ -10,7 +10,7 @@ import numpy as np
 
 from ioecog.api.loading import load
 from ioecog.generators.cohorts.areas import label_facts
-from ioecog.generators.generator import MODELS, Generator
+from ioecog.generators.generator import MODELS, Generator, plugin_version
 from ioecog.generators.grids.together import with_grids
 from ioecog.learning.devices import describe, pick_device
 from ioecog.params.data import Ingest
@@ -123,6 +123,8 @@ def fit(
 
 def _chosen_model(model: str | None, base: Generator | None) -> str:
     """Return the model that is named, else that of the base, else the best."""
+    if base and plugin_version(base):
+        raise IoecogError(f"{base.model} is a plug-in, and cannot be adapted. Use it as a partner.")
     if base and base.model not in MODELS:
         raise IoecogError("This private generator has no networks to adapt. Use it as a partner.")
     if not model:

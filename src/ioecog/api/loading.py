@@ -11,13 +11,15 @@ from ioecog.system.errors import IoecogError
 from ioecog.tracking.lookup import saved_model
 
 
-def load(model: str | int | Path) -> Generator:
+def load(model: str | int | Path, *, plugin: type | str | None = None) -> Generator:
     """Open a generator. No code from the model's folder is run.
 
     Args:
         model: A saved folder; an MLflow URI such as `models:/ioecog-clusters@injured`; or a
             cluster's id or name, for its champion in the current project. A cluster named
             `injured` holds other labels too: for that label alone, sample with `label=`.
+        plugin: The class of a plug-in generator, or its import path. It is not needed in a project
+            whose `params.yaml` names that class, and not used for ioecog's own models.
 
     Examples:
         >>> generator.save("saved")
@@ -27,7 +29,7 @@ def load(model: str | int | Path) -> Generator:
     if not isinstance(model, str | Integral | os.PathLike):
         raise IoecogError(f"model must be a folder, a URI or a cluster, not {model!r}.")
     with saved_model(model, "generator") as (folder, source):
-        generator = open_generator(folder, source)
+        generator = open_generator(folder, source, plugin)
         if not (folder / CARD).is_file():
             return generator
         card_text = (folder / CARD).read_text("utf-8", errors="replace")

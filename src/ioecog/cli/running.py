@@ -1,6 +1,7 @@
 """`ioecog stage`: run one stage of the project in the working directory."""
 
 import hashlib
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -8,7 +9,8 @@ from ioecog import studies
 from ioecog.compat import transition
 from ioecog.compat.upgrade import upgrade_project
 from ioecog.params import files
-from ioecog.params.pipeline import Project
+from ioecog.params.pipeline import Params, Project
+from ioecog.params.plugins import Plugin, plugin_versions
 from ioecog.stages import CODE, FINGERPRINT, WHOLE_PACKAGE
 from ioecog.system.code import code_digest, digest_of, imported_modules
 from ioecog.system.errors import IoecogError
@@ -39,7 +41,13 @@ def _read_params(study: str | None) -> Project:
     return files.read_params(Path("params.yaml"), studies.params_class_of(study))
 
 
-def _partner_version(name: str) -> dict[str, str]:
+def _partner_code(description: bytes, params: Project) -> list[str]:
+    """Return the version of the project's plug-in that opens a partner, if it takes one."""
+    plugins = params.train_gan.defined_plugins.values() if isinstance(params, Params) else []
+    return [plugin.version for plugin in plugins if f'"{plugin.path}"'.encode() in description]
+
+
+def _partner_version(name: str, params: Project) -> dict[str, str]:
     """Pin a partner to the version that it is now, and hash that one's description."""
     from ioecog.tracking.lookup import saved_model
 
@@ -47,7 +55,9 @@ def _partner_version(name: str) -> dict[str, str]:
     try:
         with saved_model(uri_or_folder, "generator") as (folder, source):
             # The description holds the checksum of the weights.
-            digest = hashlib.sha256((folder / "generator.json").read_bytes()).hexdigest()
+            description = (folder / "generator.json").read_bytes()
+        code = "".join(_partner_code(description, params))
+        digest = hashlib.sha256(description + code.encode()).hexdigest()
     except IoecogError as error:
         raise IoecogError(f"partners.generators names {name}. {error}") from None
     return {"name": name, "source": source or name, "fingerprint": digest[:FINGERPRINT_DIGITS]}
@@ -58,13 +68,33 @@ def _write_partner_versions(study: str | None) -> None:
     if "partners" in studies.params_class_of(study).model_fields:
         names = dict(_read_params(study))["partners"].generators
     with atomic(PARTNER_VERSIONS) as path:
-        versions = [_partner_version(name) for name in dict.fromkeys(names)]
+        versions = [_partner_version(name, _read_params(study)) for name in dict.fromkeys(names)]
         write_versioned(path, {"partners": versions})
+
+
+def _plugin_versions(params: Params) -> dict[str, list[str]]:
+    """Return the users' code behind each hash. Models have their own, so that one trains alone."""
+    generators = params.train_gan.defined_plugins
+    curve = params.learning_curve
+    plugins: dict[str, Sequence[Plugin | None]] = {
+        "features": params.features.used_plugins,
+        "evaluate": params.evaluate.used_plugins,
+        "learning_curve": [generators.get(curve.model)] if curve.patients else [],
+        **{f"model-{model}": [generators.get(model)] for model in params.train_gan.models},
+    }
+    versions = {
+        name: [plugin.version for plugin in used if plugin] for name, used in plugins.items()
+    }
+    return versions | {"check_params": plugin_versions(params)}
 
 
 def _write_code_digests(study: str | None) -> None:
     digests = {stage: digest_of(modules) for stage, modules in stage_modules(study).items()}
     digests[WHOLE_PACKAGE] = code_digest()
+    if study is None:
+        params = files.read_params(Path("params.yaml"), Params)
+        for name, versions in _plugin_versions(params).items():
+            digests[name] = "\n".join([digests.get(name, name), *versions])
     with atomic_folder(CODE) as folder:
         for name, digest in digests.items():
             (folder / name).write_bytes(f"{digest}\n".encode())

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ioecog.evaluation.comparison import reference_searches
 from ioecog.evaluation.selection import JUDGING_SEED, choose, judged_windows, panel_score
-from ioecog.generators.generator import MODELS, Generator
+from ioecog.generators.generator import Generator, model_of
 from ioecog.params.pipeline import Params
 from ioecog.privacy.copies import CopySearch
 from ioecog.signals.scope import Scope
@@ -73,7 +73,7 @@ def _selection_row(candidate: Candidate, judged: Windows) -> dict[str, Any]:
         "cluster": candidate.scope.id,
         "model": generator.model,
         "digest": generator.digest,
-        "trained_enough": steps_from_scratch >= MODELS[generator.model].enough_steps,
+        "trained_enough": steps_from_scratch >= model_of(generator).enough_steps,
         "panel_score": panel_score(judged, synthetic),
     }
 

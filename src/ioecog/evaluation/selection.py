@@ -46,6 +46,8 @@ def choose(candidates: pd.DataFrame, max_copy_rate: float) -> pd.DataFrame:
 
 def training_length(candidate: Mapping[Any, Any]) -> str:
     """Say how long a candidate was trained, to stand beside its scores."""
+    if not candidate["steps"]:  # a plug-in does not count them
+        return "its own training"
     text = f"{candidate['steps']} steps"
     if pd.notna(candidate["base_steps"]):
         text = f"{candidate['base_steps']:.0f} + {text}"

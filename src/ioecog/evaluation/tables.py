@@ -70,6 +70,7 @@ class Utility(_Stored):
     utility_amount: pd.DataFrame = field(default_factory=pd.DataFrame)
     utility_cross_validation: pd.DataFrame = field(default_factory=pd.DataFrame)
     utility_thesis: pd.DataFrame = field(default_factory=pd.DataFrame)
+    utility_plugins: pd.DataFrame = field(default_factory=pd.DataFrame)
     partner_outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property

@@ -137,13 +137,18 @@ def copying(findings: Findings, max_copy_rate: float) -> Verdict:
         return Verdict(Answer.NOT_MEASURED, f"It takes the training data. {reason}.")
     if copies.matches:
         return Verdict(Answer.UNCLEAR, f"{reason}, loosely enough that it may be chance.")
-    return Verdict(Answer.NONE_FOUND, f"{reason}, so under {copies.rate.high:.1%} would.")
+    reason += f", so under {copies.rate.high:.1%} would."
+    if findings.audit and findings.audit.scope.of_plugin:
+        reason += " Whether the plug-in stores any was not checked."
+    return Verdict(Answer.NONE_FOUND, reason)
 
 
 def _blind_spot(audit: Audit) -> str | None:
     """Say why an audit cannot rule a leak out, whatever its figures."""
     if not audit.scope.of_generator:
         return "The generator itself was not audited, only its samples."
+    if audit.scope.of_plugin:
+        return "Only its samples were attacked. What this plug-in stores was not checked."
     if not audit.scope.of_patients:
         return "The two sides are not known to be different patients, which can hide a leak."
     if audit.leak.patients < FEWEST_TEST_GROUPS:
@@ -175,7 +180,7 @@ def leaking(audit: Audit | None, max_leak: float) -> Verdict:
     limit = min(max_leak, SMALL_LEAK)
     blind_spot = _blind_spot(audit)
     if leak.low > limit:
-        if not scope.of_generator:  # no other blind spot matters once a leak is found
+        if scope.of_plugin or not scope.of_generator:  # no other blind spot matters now
             reason += f" {blind_spot}"
         return Verdict(Answer.FOUND, reason)
     if blind_spot:

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from ioecog.generators.facts import Facts
+from ioecog.params.plugins import Plugin
+from ioecog.params.section import Section
 from ioecog.signals.labels import Label
 
 NOT_MEASURED = "Realism and privacy were not measured. `ioecog.evaluate` measures them."
@@ -14,6 +16,10 @@ signals with roughly the real spectrum and bursts, which a judge easily tells fr
 PATIENT_DATA = """**This generator counts as patient data.** It holds no names, but it does hold
 statistics of its patients. With it and a person's recording, one can often tell whether that person
 was among them."""
+PLUGIN_DATA = """**This generator counts as patient data.** It is a plug-in, and what it stores was
+not checked: that may be anything that it learned from, even recorded signal."""
+PLUGIN_CODE = """It needs the class `{path}`, whose code is not in its folder. It opens only for
+those who name that class themselves, in `ioecog.load` or in their project's `params.yaml`."""
 LIMITS = """- For research, not for clinical decisions.
 - It imitates its training data, and knows nothing of other sites, montages or states."""
 NO_PROOF = "- The copy search and the audit can show a leak, but cannot prove that there is none."
@@ -42,6 +48,8 @@ class Described(Protocol):
     def labels(self) -> list[Label]: ...
     @property
     def facts(self) -> Facts: ...
+    @property
+    def settings(self) -> Section: ...
 
 
 def _one_line(text: object) -> str:
@@ -141,14 +149,17 @@ def card(
     facts = generator.facts
     without_findings = NOT_SCORED if facts.epsilon else NOT_MEASURED
     version = {"Version": f"`{generator.model} {generator.digest}`"}
+    plugin = generator.settings if isinstance(generator.settings, Plugin) else None
+    patient_data = PLUGIN_DATA if plugin else PATIENT_DATA
     paragraphs = [
         f"# {_title(facts)}: {generator.model}",
-        guarantee(facts) if facts.epsilon else PATIENT_DATA,
+        guarantee(facts) if facts.epsilon else patient_data,
         audit,
         f"## Release\n\n{_table(terms)}" if terms else None,
         "## What it is",
         "It makes synthetic iEEG. Open it with `ioecog.load`, which runs no code from its folder. "
         "In MLflow it takes one row with `n`, and optionally `seconds`, `seed` and `label`.",
+        PLUGIN_CODE.format(path=plugin.path) if plugin else None,
         _table(version | _data_rows(generator) | _filter_rows(generator)),
         "## Scores and privacy",
         findings or without_findings,

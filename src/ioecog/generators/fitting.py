@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,13 +10,16 @@ import torch
 from ioecog.features.descriptors import describe, energy_distance, scale_like
 from ioecog.generators.facts import Facts
 from ioecog.generators.generator import MODELS, Generator
+from ioecog.generators.models.plugin import PluginModel
 from ioecog.learning import devices
-from ioecog.learning.training import Observer, best_score, seeded, train
+from ioecog.learning.training import SCORE, Observer, best_score, seeded, train
+from ioecog.params.plugins import Plugin
 from ioecog.params.section import Section
 from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS
-from ioecog.signals.labels import class_numbers, known_labels
+from ioecog.signals.labels import Label, class_numbers, known_labels
 from ioecog.signals.windows import Windows, at_most
 from ioecog.system.errors import IoecogError
+from ioecog.system.plugins import imported, source_digest
 
 # Fixed, so that scores on the same data compare between runs with any parameters.
 SCORED_WINDOWS = 64
@@ -59,6 +63,41 @@ def validation_scorer(
     return score
 
 
+def _data_facts(windows: Windows, labels: list[Label]) -> dict[str, Any]:
+    classes = class_numbers(labels, windows.rows.get("label", []))
+    return {
+        "training_windows": len(windows),
+        "training_groups": None if windows.groups is None else len(set(windows.groups)),
+        "label_windows": np.bincount(classes[classes >= 0], minlength=len(labels)).tolist(),
+    }
+
+
+def fit_plugin(
+    windows: Windows,
+    plugin: Plugin,
+    seed: int,
+    validation: np.ndarray | None = None,
+    observe: Observer | None = None,
+    generator_class: type | None = None,
+) -> Generator:
+    """Train a user's class, by default the one at the plug-in's path."""
+    generator_class = generator_class or imported(plugin.path)
+    signals = windows.signals
+    labels = known_labels(windows.rows)
+    classes = class_numbers(labels, windows.rows.get("label", [None] * len(windows)))
+    model = PluginModel(windows.sfreq, signals.shape[1], plugin, labels, generator_class)
+    model.fit(signals, classes, seed, source_digest(plugin.path.rpartition(".")[0]))
+    simulated = windows.about.get("simulated", False)
+    facts = Facts(seed=seed, steps=0, simulated=simulated, **_data_facts(windows, labels))
+    generator = Generator(model, facts)
+    if validation is None:
+        return generator
+    score = validation_scorer(signals, validation, windows.sfreq)(generator)
+    if observe:
+        observe(1, 1, {SCORE: score})
+    return generator.with_facts(validation_score=score)
+
+
 def fit_generator(
     windows: Windows,
     name: str,
@@ -78,6 +117,8 @@ def fit_generator(
         raise IoecogError(
             f"{len(signals)} windows are too few to train on; it takes {FEWEST_TRAINING_WINDOWS}."
         )
+    if isinstance(settings, Plugin):
+        return fit_plugin(windows, settings, seed, validation, observe)
     check_size(name, sfreq, signals.shape[1])
     labels = known_labels(windows.rows)
     if (labels or base) and not MODELS[name].learns_labels:
@@ -89,18 +130,15 @@ def fit_generator(
         with seeded(seed):
             model = design(sfreq, signals.shape[1], settings, labels).to(torch_device)
             trainer = model.trainer(windows, seed, start)
-        classes = class_numbers(labels, windows.rows.get("label", []))
         facts = Facts(
             seed=seed,
             steps=trainer.steps,
             device=devices.describe(torch_device),
-            training_windows=len(signals),
-            training_groups=None if windows.groups is None else len(set(windows.groups)),
             fewest_patients=model.fewest_patients,
-            label_windows=np.bincount(classes[classes >= 0], minlength=len(labels)).tolist(),
             base=base.version if base else None,
             base_steps=base.facts.steps if base else None,
             simulated=windows.about.get("simulated", False) or bool(base and base.facts.simulated),
+            **_data_facts(windows, labels),
         )
         generator = Generator(model, facts)
         validate = None

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import torch
 from pydantic import (
     BaseModel,
     ConfigDict,
@@ -20,7 +21,10 @@ from pydantic import (
 
 from ioecog.generators.facts import Facts
 from ioecog.generators.models.base import Model
+from ioecog.generators.models.plugin import PluginModel
+from ioecog.generators.plugin_classes import named_class, warn_of_other_code
 from ioecog.learning.weights import WEIGHTS, file_digest, open_network, save_network
+from ioecog.params.plugins import Plugin
 from ioecog.signals.checks import FEWEST_SAMPLES, SFREQ_LIMITS
 from ioecog.signals.labels import MOST_LABELS
 from ioecog.system.errors import IoecogError
@@ -112,8 +116,14 @@ def save_folder(
                 (staging / CARD).write_text(card, "utf-8")
 
 
-def open_folder(folder: Path, models: Mapping[str, type[Model]]) -> tuple[Model, Facts]:
+def open_folder(
+    folder: Path, models: Mapping[str, type[Model]], plugin: type | str | None = None
+) -> tuple[Model, Facts]:
+    """`plugin` is the caller's class, in case the folder holds a plug-in."""
+    plugin_module = ""
+
     def build(content: dict[str, Any]) -> Model:
+        nonlocal plugin_module
         description = Description.model_validate(content)
         name = description.model.removesuffix(LABELLED)
         if name not in models:
@@ -126,7 +136,16 @@ def open_folder(folder: Path, models: Mapping[str, type[Model]]) -> tuple[Model,
         except ValidationError as error:
             problem = error.errors()[0]
             raise ValueError(f"settings.{problem['loc'][0]}: {problem['msg']}") from None
-        return model_class(description.sfreq, description.samples, settings, description.labels)
+        arguments = (description.sfreq, description.samples, settings, description.labels)
+        if not isinstance(settings, Plugin):
+            return model_class(*arguments)
+        if settings.name in {model.name for model in models.values()} - {PluginModel.name}:
+            raise ValueError("settings.name is that of one of ioecog's own models")
+        with torch.device("cpu"):  # the module may make tensors as it is imported
+            generator_class, plugin_module = named_class(settings, folder, plugin)
+        return PluginModel(*arguments, generator_class)  # type: ignore[arg-type]
 
     model, content = open_network(folder / DESCRIPTION, build)
+    if isinstance(model, PluginModel):
+        warn_of_other_code(model, plugin_module)
     return model, Facts.model_validate(content.get("facts", {}))

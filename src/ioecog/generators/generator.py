@@ -22,6 +22,7 @@ from ioecog.generators.label_changes import checked_changes, sample_with_changes
 from ioecog.generators.models.base import NO_LABEL, Model, Start
 from ioecog.generators.models.dcwgan import DcwganModel
 from ioecog.generators.models.level_model import LevelModel
+from ioecog.generators.models.plugin import PluginModel
 from ioecog.generators.models.pulse_gan import PulseGanModel
 from ioecog.generators.models.shaped_noise import ShapedNoiseModel
 from ioecog.generators.noise import Noise
@@ -52,14 +53,15 @@ if TYPE_CHECKING:
 MODELS: dict[str, type[Model]] = {
     model.name: model for model in (DcwganModel, EnvelopeGanModel, WaveformFlowModel, PulseGanModel)
 }
-NEVER_FROM_SCRATCH: list[type[Model]] = [FirstPulseGanModel, ShapedNoiseModel]
-STORED_MODELS = {model.stored_name(): model for model in [*MODELS.values(), *NEVER_FROM_SCRATCH]}
+NEVER_BY_NAME: list[type[Model]] = [FirstPulseGanModel, ShapedNoiseModel, PluginModel]
+STORED_MODELS = {model.stored_name(): model for model in [*MODELS.values(), *NEVER_BY_NAME]}
 PLOTTED_SECONDS = 10.0
 BASE_RATE_TOLERANCE = 1e-4  # relative
 
 
 def _training_summary(facts: Facts) -> str:
-    summary = f"{facts.steps} steps on {facts.training_windows} windows"
+    training = f"{facts.steps} steps" if facts.steps else "trained"
+    summary = f"{training} on {facts.training_windows} windows"
     if not facts.training_groups:
         return summary
     noun = "group" if facts.training_groups == 1 else "groups"
@@ -447,14 +449,22 @@ class Generator:
         save_folder(folder, self._model, self.facts, card_text, overwrite)
 
 
-def open_generator(folder: Path, source: str | None = None) -> Generator:
-    model, facts = open_folder(folder, STORED_MODELS)
+def open_generator(
+    folder: Path, source: str | None = None, plugin: type | str | None = None
+) -> Generator:
+    model, facts = open_folder(folder, STORED_MODELS, plugin)
     return Generator(model, facts, source)
 
 
 def model_of(generator: Generator) -> Any:
     """Return its model, for the package's own use."""
     return generator._model
+
+
+def plugin_version(generator: Generator) -> str | None:
+    """Return the path and the hash of the code that trained a plug-in. Ours give None."""
+    model = generator._model
+    return f"{model.settings.path} {model.code_digest}" if isinstance(model, PluginModel) else None
 
 
 def level_model(generator: Generator) -> LevelModel | None:

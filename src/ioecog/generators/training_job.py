@@ -12,8 +12,9 @@ import numpy as np
 
 from ioecog.generators.cohorts.areas import label_facts
 from ioecog.params.pipeline import Params
+from ioecog.params.plugins import Plugin
 from ioecog.params.section import Section
-from ioecog.params.training import WITH_BASE
+from ioecog.params.training import ADAPTED, has_base
 from ioecog.recordings.channels import sheets_of
 from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS, FEWEST_VALIDATION_WINDOWS
 from ioecog.signals.labels import learnable
@@ -61,7 +62,11 @@ class TrainingJob(NamedTuple):
 
     @property
     def adapts_base(self) -> bool:
-        return self.model in WITH_BASE and not self.scope.is_base
+        return self.model in ADAPTED and not self.scope.is_base
+
+    @property
+    def plugin(self) -> Plugin | None:
+        return self.params.train_gan.defined_plugins.get(self.model)
 
     def require_enough_windows(self) -> None:
         count = len(self.scope.positions(self.windows, TRAIN))
@@ -89,7 +94,7 @@ class TrainingJob(NamedTuple):
         # The labels are hashed too, since a generator of other labels is no rival.
         data_fingerprint = fingerprint(train, scoring, text=",".join(labels.fillna("")))
         rows = _by_patient(train).rows.assign(label=labels)
-        if self.model not in WITH_BASE:  # such a model learns no labels
+        if not has_base(self.model):  # such a model learns no labels
             train = replace(train, rows=rows.drop(columns="label"))
             return TrainingData(train, scoring, scored_on, data_fingerprint)
 

@@ -1,7 +1,7 @@
 """The settings from recordings to clusters."""
 
 import re
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self, get_args
 
 from pydantic import (
     BeforeValidator,
@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from ioecog.params.plugins import WithPlugins
 from ioecog.params.section import (
     DEVICES,
     Batch,
@@ -195,9 +196,11 @@ class Features(Section):
     entropy_bins: Annotated[int, Field(ge=2)] = setting(30, "Bins of the amplitude histogram")
 
 
-class FeatureSets(Features):
-    set: Annotated[list[FeatureSet], Field(min_length=1), Listed] = setting(
-        ["thesis"], "What to cluster on: any of thesis, biomarkers and autoencoder"
+class FeatureSets(Features, WithPlugins):
+    listed_in = "set"
+    built_in = get_args(FeatureSet)
+    set: Annotated[list[FeatureSet | str], Field(min_length=1), Listed] = setting(
+        ["thesis"], "What to cluster on: any of thesis, biomarkers, autoencoder and your plug-ins"
     )
     autoencoder: Autoencoder = Autoencoder()
 

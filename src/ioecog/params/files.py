@@ -9,6 +9,7 @@ import yaml
 from pydantic import ValidationError
 
 from ioecog.params.pipeline import Project
+from ioecog.params.plugins import IMPORT
 from ioecog.params.section import Section
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import read_text, suggestion
@@ -55,11 +56,19 @@ def _parse(text: str, source: str) -> Any:
     return None if node is None else _plain(node, source)
 
 
+def _descriptions(section: Section) -> dict[str, str]:
+    """Return what each of a section's keys is for, with the plug-ins that it defines."""
+    fields = type(section).model_fields
+    plugins = dict.fromkeys(section.model_extra or {}, "A plug-in")
+    return {name: field.description or "" for name, field in fields.items()} | plugins
+
+
 def entries(section: Section, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
     """Yield the dotted key, value and description of every section and setting, in order."""
-    for name, field in type(section).model_fields.items():
-        value = getattr(section, name)
-        yield prefix + name, value, field.description or ""
+    values = dict(section)
+    for name, description in _descriptions(section).items():
+        value = values[name]
+        yield prefix + name, value, description
         if isinstance(value, Section):
             yield from entries(value, f"{prefix}{name}.")
 
@@ -81,6 +90,8 @@ def _explain(error: ValidationError, params: Section) -> str:
             causes_by_heading[f"{key} is not a parameter.{suggestion(key, keys)}"] = []
             continue
         heading = _key_at_fault(location, keys)
+        if isinstance(problem["input"], dict) and IMPORT in problem["input"]:
+            heading = ".".join(location)  # a plug-in's key, which the defaults lack
         if not isinstance(problem["input"], dict):
             heading += f" is {problem['input']!r}"
         cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
@@ -163,15 +174,15 @@ def _lines(section: Section, names: Iterable[str], indent: str) -> list[str]:
     """Write the named settings and subsections as YAML, with their descriptions as comments."""
     lines = []
     for name in names:
-        value = getattr(section, name)
+        value = dict(section)[name]
         if isinstance(value, Section):
             if not indent:
                 lines.append("")
             lines.append(f"{indent}{name}:")
-            lines += _lines(value, type(value).model_fields, indent + "  ")
+            lines += _lines(value, _descriptions(value), indent + "  ")
         else:
             setting = f"{indent}{name}: {format_value(value)}"
-            description = type(section).model_fields[name].description
+            description = _descriptions(section)[name]
             lines.append(f"{setting:<{SETTING_WIDTH}}  # {description}")
     return lines
 

@@ -2,10 +2,11 @@
 
 from typing import Annotated, ClassVar
 
-from pydantic import Field, NonNegativeFloat, PositiveInt, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveInt, ValidationInfo, field_validator
 
 from ioecog.params.data import Cluster, Data, DemoData, FeatureSets, Ingest, Qc
-from ioecog.params.section import OpenShare, Section, Share, setting
+from ioecog.params.plugins import WithPlugins
+from ioecog.params.section import OpenShare, Patterns, Section, Share, setting
 from ioecog.params.training import ModelName, TrainGan
 
 
@@ -39,7 +40,8 @@ class Partners(Section):
         return generators or []
 
 
-class Evaluate(Section):
+class Evaluate(WithPlugins):
+    listed_in = "classifiers"
     windows: Annotated[int, Field(ge=10)] = setting(
         600, "Most windows per set; all sets are scored at one size"
     )
@@ -54,12 +56,13 @@ class Evaluate(Section):
     audit_samples: Annotated[int, Field(ge=100)] = setting(
         20000, "Most synthetic windows that the membership audit attacks"
     )
+    classifiers: Patterns = setting([], "Your plug-ins, whose gain is measured beside that of ours")
 
 
 class LearningCurve(Section):
     patients: list[PositiveInt] = setting([], "Numbers of training patients to try; [] is off")
     repeats: PositiveInt = setting(2, "Random subsets of patients per number")
-    model: ModelName = setting("pulse_gan", "The model refitted on each subset")
+    model: ModelName | str = setting("pulse_gan", "The model refitted on each subset")
 
 
 class Release(Section):
@@ -160,3 +163,10 @@ class Params(Project):
     evaluate: Evaluate = Evaluate()
     learning_curve: LearningCurve = LearningCurve()
     release: Release = Release()
+
+    @field_validator("learning_curve")
+    @classmethod
+    def _has_known_model(cls, curve: LearningCurve, info: ValidationInfo) -> LearningCurve:
+        if "train_gan" in info.data:  # or else that has its own error
+            info.data["train_gan"].require_known(curve.model, "model")
+        return curve

@@ -1,17 +1,23 @@
 """The settings of the networks and their training."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
 
+from ioecog.params.plugins import WithPlugins
 from ioecog.params.section import DEVICES, Batch, Device, Section, setting
 
 ModelName = Literal["dcwgan_gp", "envelope_gan", "waveform_flow", "pulse_gan"]
-WITH_BASE = ("envelope_gan", "waveform_flow", "pulse_gan")
+ADAPTED = ("envelope_gan", "waveform_flow", "pulse_gan")  # from their base to each cluster
 # Adapting a base takes these shares of the steps and of the learning rate that trained it.
 ADAPT_STEPS_SHARE = 0.1
 ADAPT_RATE_SHARE = 0.25
+
+
+def has_base(model: str) -> bool:
+    """Tell whether a model is also trained on all clusters at once, as every plug-in is."""
+    return model != "dcwgan_gp"
 
 
 class Supervised(Section):
@@ -71,10 +77,12 @@ def adaptation(
     return settings.model_copy(update={"steps": steps, "learning_rate": learning_rate})
 
 
-class TrainGan(Section):
-    models: list[ModelName] = setting(
+class TrainGan(WithPlugins):
+    listed_in = "models"
+    built_in = get_args(ModelName)
+    models: list[ModelName | str] = setting(
         ["pulse_gan"],
-        "Any of the four models below. All but dcwgan_gp get one base, adapted to each cluster",
+        "Any of the four models below, or your plug-ins. All but dcwgan_gp get one base",
         min_length=1,
     )
     device: Device = setting("auto", DEVICES)
@@ -100,10 +108,12 @@ class TrainGan(Section):
 
     def settings(self, model: str, cluster: int | None, last_cluster: int) -> Section:
         """Return the settings of one training. Without a cluster, it is the base's."""
+        if model in self.defined_plugins:
+            return self.defined_plugins[model]
         section: Section = getattr(self, model)
         is_last = cluster == last_cluster
         if isinstance(section, DcwganGp) and section.last_cluster_batch_size and is_last:
             return section.model_copy(update={"batch_size": section.last_cluster_batch_size})
-        if model in WITH_BASE and cluster is not None:
+        if model in ADAPTED and cluster is not None:
             return adaptation(section, self.adapt_share)
         return section

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ioecog.generators.generator import Generator, level_model
+from ioecog.generators.generator import Generator, level_model, plugin_version
 from ioecog.privacy import attacks
 from ioecog.privacy.attacks import Suspicion
 from ioecog.privacy.names import Attack
@@ -39,6 +39,7 @@ class Scope(NamedTuple):
     samples: int
     of_generator: bool  # or else of its samples alone
     of_patients: bool  # or else of what stands in for them, or of patients on both sides
+    of_plugin: bool = False  # whose stored arrays no attack can read
 
 
 class Audit(NamedTuple):
@@ -87,7 +88,7 @@ class Audit(NamedTuple):
     @classmethod
     def read(cls, table: pd.DataFrame) -> "Audit":
         rows = table.to_dict("records")
-        scope = Scope(*(rows[0][name] for name in Scope._fields))
+        scope = Scope(**{name: rows[0][name] for name in Scope._fields if name in rows[0]})
         patients = min(scope.members, scope.outsiders)
         outcomes = [
             Outcome(
@@ -164,6 +165,7 @@ def audit(
         samples=len(samples),
         of_generator=generator is not None,
         of_patients=_are_distinct_patients(members, outsiders),
+        of_plugin=bool(generator and plugin_version(generator)),
     )
     outcomes = [
         outcome_of(attack, suspicion, suspects.is_member)

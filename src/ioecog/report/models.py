@@ -19,7 +19,9 @@ TEST_SCORES = {
 
 
 def _add_curves(page: Page, histories: Histories, names: Names) -> None:
-    models = list(dict.fromkeys(model for model, _ in histories))
+    # A plug-in reports its validation score, and no losses.
+    with_losses = [key for key, history in histories.items() if history.filter(like="_loss").size]
+    models = list(dict.fromkeys(model for model, _ in with_losses))
     for model in models:
         curves = [
             history.assign(run=names[cluster])

@@ -26,6 +26,7 @@ from ioecog.report.handoff import Trained, chosen_base, handoff_note
 from ioecog.report.judges import add_judges
 from ioecog.report.models import Histories, add_models
 from ioecog.report.page import Page
+from ioecog.report.plugin_classifiers import add_plugin_classifiers
 from ioecog.report.privacy import add_privacy
 from ioecog.report.provenance import add_provenance
 from ioecog.report.summary import summary
@@ -158,6 +159,7 @@ def _add_evaluation(page: Page, results: Results, names: Names) -> None:
     if scored_names:
         _add_likeness(page, comparison, scored_names, results.real.sfreq)
     add_utility(page, results.utility, tables["partners"], tables.get("learning_curve"))
+    add_plugin_classifiers(page, results.utility.utility_plugins)
     if scored_names:
         add_privacy(page, comparison, scored_names)
 

@@ -25,12 +25,14 @@ def _attack_table(audit: Audit) -> pd.DataFrame:
         {
             "Attack": outcome.attack.capitalize(),
             "AUC": f"{outcome.auc:.2f}",
-            "The control's AUC": outcome.control_auc,
+            "The control's AUC": f"{outcome.control_auc:.2f}",
             "Leak": f"{outcome.leak:.2f}",
             "Named with no false alarm": f"{outcome.named} of {audit.scope.members}",
         }
         for outcome in audit.outcomes
     ]
+    if audit.scope.of_plugin:
+        rows.append(dict.fromkeys(rows[0], "Not checked") | {"Attack": "What the plug-in stores"})
     return pd.DataFrame(rows)
 
 

@@ -1,7 +1,7 @@
 """Train one model's networks on all training patients. This is what a site hands on."""
 
 from ioecog.params.pipeline import Params
-from ioecog.params.training import WITH_BASE
+from ioecog.params.training import has_base
 from ioecog.signals.scope import BASE
 from ioecog.signals.windows import Windows
 from ioecog.stages import layout
@@ -10,7 +10,7 @@ from ioecog.system.storage import atomic, atomic_folder
 
 
 def run(params: Params, model: str) -> None:
-    if model in WITH_BASE:
+    if has_base(model):
         train_generator(params, model, BASE, {BASE: "base"}, Windows.load(layout.CLEAN))
         return
     # DVC expects both outputs of every model.

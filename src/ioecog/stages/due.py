@@ -1,7 +1,7 @@
 """Ask DVC which other trainings it is going to run."""
 
 from ioecog.generators.training_job import TrainingJob
-from ioecog.params.training import WITH_BASE
+from ioecog.params.training import has_base
 from ioecog.signals.scope import BASE, Scope
 
 
@@ -28,7 +28,7 @@ def due_beside(job: TrainingJob, names: dict[Scope, str]) -> list[TrainingJob]:
         job._replace(model=model, scope=scope, cluster_name=name)
         for model in job.params.train_gan.models
         for scope, name in names.items()
-        if (model, scope) != (job.model, job.scope) and (model in WITH_BASE or not scope.is_base)
+        if (model, scope) != (job.model, job.scope) and (has_base(model) or not scope.is_base)
     ]
     stages = {_stage_name(other.model, other.scope) for other in others}
     bases = {_stage_name(other.model, BASE) for other in others if other.adapts_base}
@@ -36,6 +36,7 @@ def due_beside(job: TrainingJob, names: dict[Scope, str]) -> list[TrainingJob]:
 
     def can_start(other: TrainingJob) -> bool:
         waits_for_base = other.adapts_base and _stage_name(other.model, BASE) in due
-        return _stage_name(other.model, other.scope) in due and not waits_for_base
+        is_due = _stage_name(other.model, other.scope) in due
+        return is_due and not waits_for_base and not other.plugin
 
     return list(filter(can_start, others))

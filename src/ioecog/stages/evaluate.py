@@ -1,7 +1,10 @@
 """Measure fidelity, diversity, utility and privacy on test patients."""
 
+from dataclasses import replace
+
 from ioecog.clusters.classifier import open_classifier
 from ioecog.evaluation.headline import HEADLINE_FILE
+from ioecog.evaluation.plugin_classifiers import plugin_gains
 from ioecog.evaluation.run import (
     Run,
     classifier_accuracy,
@@ -67,6 +70,7 @@ def run(params: Params) -> None:
     with step_line("Evaluating") as announce:
         comparison = compare_clusters(evaluated, params, announce)
         utility = measure_utility(evaluated, params, announce)
+        utility = replace(utility, utility_plugins=plugin_gains(evaluated, params))
     tables = comparison.tables() | utility.tables()
     for_experiments = headline_of(evaluated, comparison, utility, params)
     with atomic_folder(layout.EVALUATION) as folder:

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ioecog.features.plugin import plugin_features
 from ioecog.features.thesis import thesis_features
 from ioecog.params.pipeline import Params
 from ioecog.signals.tables import write_tables
@@ -47,6 +48,8 @@ def run(params: Params) -> None:
         absent = [name for name in BIOMARKERS if name not in tables["biomarkers"]]
         if absent:
             print(f"Unavailable at {windows.sfreq:g} Hz: {', '.join(absent)}.")
+    for plugin in params.features.used_plugins:
+        tables[plugin.name] = plugin_features(plugin, windows.signals, windows.sfreq)
     with atomic_folder(layout.FEATURES) as folder:
         if "autoencoder" in params.features.set:
             tables["autoencoder"] = _learned_features(windows, params, folder)

@@ -1,6 +1,6 @@
 """Choose the best model of each cluster and the best base, and sample the clusters' choices.
 
-A *base* has learned from all clusters. The models of `WITH_BASE` have one. Judges compare every
+A *base* has learned from all clusters. All models but one have a base. Judges compare every
 *candidate* with validation patients, or with training windows where those are too few. The lowest
 `panel_score`, their mean AUC, wins. One that copies its training data wins only for want of a
 rival, and is then marked as not `eligible`.
@@ -16,7 +16,7 @@ from ioecog.evaluation.candidates import Candidate, as_candidate, select
 from ioecog.evaluation.synthetic import before_screening, classifier_pool, output_windows
 from ioecog.generators.generator import open_generator
 from ioecog.params.pipeline import Params
-from ioecog.params.training import WITH_BASE
+from ioecog.params.training import has_base
 from ioecog.signals.scope import BASE, Scope
 from ioecog.signals.tables import write_tables
 from ioecog.signals.windows import Windows, joined
@@ -38,7 +38,7 @@ def _read_candidates(real: Windows, params: Params) -> list[Candidate]:
     """Return every model of every cluster, and then the models' bases."""
     models = params.train_gan.models
     trained = [(Scope(cluster), model) for cluster in params.cluster.ids for model in models]
-    trained += [(BASE, model) for model in models if model in WITH_BASE]
+    trained += [(BASE, model) for model in models if has_base(model)]
     return [
         as_candidate(open_generator(layout.generator_folder(model, scope)), scope, real, params)
         for scope, model in trained

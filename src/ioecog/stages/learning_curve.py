@@ -21,13 +21,14 @@ def _synthesise(real: Windows, seed: int, params: Params) -> Windows:
     from ioecog.system.progress import progress_bar
 
     model = params.learning_curve.model
-    settings = getattr(params.train_gan, model)
+    settings = params.train_gan.settings(model, None, params.cluster.ids[-1])
     device = params.train_gan.device
     real_labels, _ = learnable(real.rows)
     real = replace(real, rows=real.rows.assign(label=real_labels))
     names = list(real.rows["label"].dropna().unique())
     # A model that takes no labels is trained once for each.
-    label_sets = [names] if MODELS[model].learns_labels else [[name] for name in names]
+    learns_labels = model not in MODELS or MODELS[model].learns_labels
+    label_sets = [names] if learns_labels else [[name] for name in names]
 
     signals = [real.signals[:0]]
     labels = []

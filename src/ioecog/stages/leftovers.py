@@ -1,6 +1,7 @@
 """Remove the outputs of dropped clusters and models. DVC forgets a stage, and leaves its files."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import get_args
 
@@ -48,9 +49,23 @@ def _dropped_files(model: str, params: Params) -> list[Path]:
     return files
 
 
+def _trained_plugins() -> list[str]:
+    """Return the plug-ins that have left a base, which `params.yaml` may no longer name."""
+    names = []
+    for description in Path("models/base").glob("*/generator.json"):
+        with suppress(IoecogError, OSError):
+            if (
+                read_versioned(description).get("settings", {}).get("name")
+                == description.parent.name
+            ):
+                names.append(description.parent.name)
+    return names
+
+
 def remove_leftovers(params: Params) -> None:
     """Spare whatever is a partner, or the output of a stage that the project's owner added."""
-    files = [file for model in get_args(ModelName) for file in _dropped_files(model, params)]
+    models = [*get_args(ModelName), *_trained_plugins()]
+    files = [file for model in models for file in _dropped_files(model, params)]
     if not files:
         return
     from dvc.repo import Repo

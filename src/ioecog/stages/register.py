@@ -16,6 +16,7 @@ from ioecog.evaluation.selection import SCORE_KIND
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.tables import Comparison
 from ioecog.evaluation.verdicts import Answer
+from ioecog.generators.generator import open_generator, plugin_version
 from ioecog.params.pipeline import Params
 from ioecog.report.card import classifier_card, save_with_card
 from ioecog.report.handoff import Trained
@@ -32,6 +33,7 @@ from ioecog.tracking.location import trial_name
 from ioecog.tracking.names import (
     LEAK_BOUND_TAG,
     LEAKS,
+    PLUGIN,
     SURE_COPIES,
     UNCLEAR,
     is_named,
@@ -81,6 +83,9 @@ def _generator_entry(
     tags[LEAKS] = LEAK_TAGS.get(answer, UNCLEAR)
     tags[LEAK_BOUND_TAG] = f"{verdicts.leak_bound(audit):.3f}"
     tags[SURE_COPIES] = str(trained.get("sure_copies", 0))
+    trained_with = plugin_version(open_generator(saved))
+    if trained_with:
+        tags[PLUGIN] = trained_with
     # Outputs of release 0.1 keep the kind of score that they were made with.
     judged = "panel_score" in trained
     return Entry(
@@ -95,6 +100,7 @@ def _generator_entry(
         copy_rate=trained["copy_rate"],
         max_copy_rate=params.generate.max_copy_rate,
         score_kind=SCORE_KIND if judged else "",
+        plugins=tuple(plugin.version for plugin in params.train_gan.used_plugins),
     )
 
 

@@ -1,4 +1,4 @@
-"""Adapt one model's base to one cluster. `dcwgan_gp` has none, and starts afresh."""
+"""Adapt one model's base to one cluster. `dcwgan_gp` and plug-ins start afresh."""
 
 from ioecog.params.pipeline import Params
 from ioecog.signals.scope import Scope

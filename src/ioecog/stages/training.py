@@ -36,6 +36,7 @@ def _runner(job: TrainingJob) -> Runner:
         (job.settings, job.params.seed, options.checks, options.device),
         base_description.read_bytes() if job.adapts_base else None,
         digest_of(imported_modules(__name__)),
+        job.plugin.version if job.plugin else None,
     ]
     return Runner.of(layout.CHECKPOINTS, job.title, inputs, options.checkpoint_seconds)
 
@@ -53,7 +54,7 @@ def _fit(job: TrainingJob, runner: Runner, log: Callable[..., None]) -> None:
     curve: list[dict[str, float]] = []
 
     def work(report: Callable[..., None]) -> Generator:
-        report(describe(pick_device(device)))
+        report("the device of its choice" if job.plugin else describe(pick_device(device)))
         with runner.resuming():
             return fit(observe=report)
 
@@ -70,7 +71,10 @@ def _fit(job: TrainingJob, runner: Runner, log: Callable[..., None]) -> None:
                     log(step=step, metrics=metrics)
                     curve.append({"step": step, **metrics})
 
-        generator = remote.remote_call(work, observe, device, has_gpu)
+        if job.plugin:  # a worker may lack its code, or have another version
+            generator = work(observe)
+        else:
+            generator = remote.remote_call(work, observe, device, has_gpu)
 
     generator = job.with_facts(generator, data)
     with atomic_folder(runner.result) as folder:

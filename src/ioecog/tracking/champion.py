@@ -5,8 +5,9 @@ that was just registered stands for today's data and limits. A version is eligib
 
 - it was scored on the same data as the entry, and in the same way,
 - it was made by the project itself, and not only by a trial,
-- it does not copy its training windows, and
-- it did not learn from a patient who has left since.
+- it does not copy its training windows,
+- it did not learn from a patient who has left since, and
+- if it is a plug-in, the project still has the code that trained it.
 
 If none is eligible, the model has no champion.
 """
@@ -24,6 +25,7 @@ from ioecog.tracking.names import (
     CHAMPION,
     CLUSTER_NAME,
     FORMER_NAME_PREFIX,
+    PLUGIN,
     REGISTERED_AT,
     STALE,
     SURE_COPIES,
@@ -75,6 +77,7 @@ def _is_eligible(tags: Tags, entry: Entry) -> bool:
         and tags.get(TRIAL_ONLY) != "True"
         and is_free_of_copies(tags, entry.max_copy_rate)
         and not _learned_from_departed_patient(tags, entry)
+        and (PLUGIN not in tags or tags[PLUGIN] in entry.plugins)
     )
 
 

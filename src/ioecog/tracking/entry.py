@@ -30,6 +30,7 @@ class Entry(NamedTuple):
     score_kind: str = ""  # how the validation score was measured; two kinds are never compared
     patients: Roles | None = None
     scores: Scores | None = None  # without these, its page shows those of the registering run
+    plugins: tuple[str, ...] = ()  # the versions of users' code that the project has now
 
     @property
     def identity(self) -> dict[str, str]:

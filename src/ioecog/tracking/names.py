@@ -22,6 +22,7 @@ LEAKS = "leaks"  # whether the audit could tell who was trained on: "True", "Fal
 UNCLEAR = "Unclear"
 LEAK_BOUND_TAG = "leak_bound"  # the audit's upper bound on that leak
 SURE_COPIES = "sure_copies"  # how many samples are too close to a training window to be chance
+PLUGIN = "plugin"  # the import path and the hash of the user's code that trained it
 
 # Tags of a run.
 PARENT_RUN = "mlflow.parentRunId"

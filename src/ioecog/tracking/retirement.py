@@ -10,7 +10,7 @@ from mlflow.entities.model_registry import RegisteredModel
 
 from ioecog.params.files import read_params
 from ioecog.params.pipeline import Params
-from ioecog.params.training import WITH_BASE
+from ioecog.params.training import has_base
 from ioecog.signals.scope import BASE, Scope
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import project_root
@@ -31,7 +31,7 @@ class Lineup(NamedTuple):
 
     def has_dropped(self, name: str) -> bool:
         trained = {model_name(self.project, Scope(cluster)) for cluster in self.clusters}
-        if any(model in WITH_BASE for model in self.models):
+        if any(map(has_base, self.models)):
             trained.add(model_name(self.project, BASE))
         return name not in trained
 

@@ -26,6 +26,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from ioecog import __version__
 from ioecog.params.files import flat_values, render_params
 from ioecog.params.pipeline import Params, Project
+from ioecog.params.plugins import plugin_versions
 from ioecog.params.section import Section
 from ioecog.signals.scope import Scope
 from ioecog.system.code import code_digest
@@ -258,6 +259,7 @@ class Store:
         dvc_experiment = os.environ.get("DVC_EXP_NAME", "")
         partners = partner_versions()  # a partner's generator may change under one name
         shared = f"{render_params(params)}{fingerprint}{code_digest()}{dvc_experiment}{partners}"
+        shared += "".join(plugin_versions(params))
         key = hashlib.sha256(shared.encode()).hexdigest()[:PIPELINE_KEY_LENGTH]
         with self.lock:
             earlier_runs = self.find_runs("pipeline_key", key)

@@ -28,7 +28,7 @@ stages:
       model: ${train_gan.models}
     cmd: ioecog stage base ${item.model}
     params: [seed, train_gan.device, train_gan.checks, "train_gan.${item.model}"]
-    deps: [data/clean, data/code/base]
+    deps: [data/clean, data/code/base, "data/code/model-${item.model}"]
     outs:
       - models/base/${item.model}
       - reports/training/${item.model}-base.csv
@@ -50,6 +50,7 @@ stages:
       - models/clustering
       - models/base/${item.model}
       - data/code/train_gan
+      - data/code/model-${item.model}
     outs:
       - models/${item.model}/cluster-${item.cluster}
       - reports/training/${item.model}-${item.cluster}.csv

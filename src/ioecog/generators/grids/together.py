@@ -7,7 +7,7 @@ import numpy as np
 
 from ioecog.compat import mixed_grids
 from ioecog.generators.facts import Coherence
-from ioecog.generators.generator import MODELS, Generator, model_of
+from ioecog.generators.generator import Generator, model_of
 from ioecog.generators.grids import coherence
 from ioecog.generators.grids.conduction import conducted
 from ioecog.generators.grids.field import BY_BAND, ENVELOPE, SIGNAL, expected, fit_field
@@ -41,7 +41,7 @@ def why_no_grids(generator: Generator) -> str | None:
     """Return why its contacts cannot depend on each other, or None if they can."""
     if generator.facts.epsilon:
         return "A private generator makes single channels, and no strips or grids."
-    if not MODELS[generator.model].makes_grids:
+    if not model_of(generator).makes_grids:
         return (
             f"{generator.model} cannot make contacts that depend on each other; use another model."
         )

@@ -4,6 +4,7 @@ import pytest
 
 from ioecog.evaluation import gains, usefulness
 from ioecog.evaluation.gains import Scored, effects, gain_table
+from ioecog.evaluation.partner_verdicts import partner_verdicts
 from ioecog.evaluation.run import headline
 from ioecog.evaluation.sets import PARTNERED, SHUFFLED, SUMMARISED, WEIGHTED
 from ioecog.evaluation.small_sites import sites_of, small_site_gains
@@ -12,7 +13,7 @@ from ioecog.evaluation.verdicts import Answer
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Params
 from ioecog.report.page import Page
-from ioecog.report.utility import add_utility, partner_verdicts
+from ioecog.report.utility import add_utility
 
 
 def examples(count, seed):

@@ -259,7 +259,11 @@ def test_a_partner_is_a_dependency_and_is_named_in_the_report_and_the_run(projec
     labels = clean.rows["label"].map({"healthy": "resected", "injured": "spared"})
     partner = ioecog.fit(clean.signals, clean.sfreq, "envelope_gan", steps=2, labels=labels)
     partner.save(shelf)
-    text = (lab / "params.yaml").read_text().replace("generators: []", f"generators: [{shelf}]")
+    true_labels = clean.rows["label"]
+    second = ioecog.fit(clean.signals, clean.sfreq, "envelope_gan", 1, steps=2, labels=true_labels)
+    second.save(tmp_path / "second")
+    both = f"generators: [{shelf}, {tmp_path / 'second'}]"
+    text = (lab / "params.yaml").read_text().replace("generators: []", both)
     (lab / "params.yaml").write_text(text)
     assert "It has resected, spared, and we have healthy, injured" in run(
         "dvc", "repro", cwd=lab, fails=True
@@ -267,11 +271,17 @@ def test_a_partner_is_a_dependency_and_is_named_in_the_report_and_the_run(projec
     (lab / "params.yaml").write_text(
         text.replace("labels: {}", "labels: {resected: injured, spared: healthy}")
     )
-    assert not {"ingest", "generate"} & set(stages_run(run("dvc", "repro", cwd=lab)))
+    log = run("dvc", "repro", cwd=lab)
+    assert not {"ingest", "generate"} & set(stages_run(log))
     page = (lab / "reports/report.html").read_text()
     assert partner.version in page and "its labels seem swapped" in page
-    assert json.loads((lab / "reports/metrics.json").read_text())["utility_partner_gain"] == 0
-    assert json.loads((lab / "classifier/classifier.json").read_text())["facts"]["partners"] == []
+    metrics = json.loads((lab / "reports/metrics.json").read_text())
+    assert metrics["utility_partner_1_gain"] == 0
+    assert metrics["utility_partner_2_gain"] == metrics["utility_partner_gain"]
+    assert f"Partner 1, {shelf}: useful? No. Left out: its labels seem swapped" in log
+    assert f"trains without partner {shelf}: its labels seem swapped" in log
+    facts = json.loads((lab / "classifier/classifier.json").read_text())["facts"]
+    assert partner.version not in facts["partners"]
     assert query(lab, "select value from tags where key = 'partner.1'") == [
         (f"{shelf}: {partner.version}",)
     ]

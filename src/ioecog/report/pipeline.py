@@ -1,6 +1,6 @@
 """The pipeline's report, and the shorter one of `ioecog evaluate`."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,7 +9,6 @@ from ioecog.evaluation import verdicts
 from ioecog.evaluation.comparison import ComparedSets
 from ioecog.evaluation.findings import Findings
 from ioecog.evaluation.gains import effects
-from ioecog.evaluation.given_utility import GivenUtility
 from ioecog.evaluation.selection import training_length
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.tables import Comparison, Utility
@@ -34,6 +33,9 @@ from ioecog.report.utility import add_utility, usefulness
 from ioecog.signals.scope import BASE
 from ioecog.signals.tables import Tables
 from ioecog.signals.windows import INJURED, TEST, TRAIN, Windows, fingerprint
+
+if TYPE_CHECKING:
+    from ioecog.evaluation.given_utility import GivenUtility
 
 TRACES_CAPTION = (
     "The windows at 10, 30, 50, 70 and 90% of each set's amplitudes, at one scale per pair."
@@ -221,7 +223,7 @@ def standalone_page(
     compared: ComparedSets,
     simulated: bool,
     params: Params,
-    utility: GivenUtility | None,
+    utility: "GivenUtility | None",
 ) -> Page:
     real = compared.real
     synthetic = compared.sets[SYNTHETIC]

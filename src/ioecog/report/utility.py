@@ -6,19 +6,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ioecog.evaluation.additions import gain_verdict, is_control, joint_set
-from ioecog.evaluation.gains import MEAN, NETWORK, Effect, effects
+from ioecog.evaluation.additions import is_control
+from ioecog.evaluation.gains import MEAN, NETWORK, effects
+from ioecog.evaluation.partner_verdicts import joint_verdict, partner_gain_verdict, partner_verdicts
 from ioecog.evaluation.sets import (
     ALL_PARTNERS,
     BOTH,
     PARTNERED,
     REAL,
-    SUMMARISED,
     SYNTHETIC,
     WEIGHTED,
     partner_set,
 )
-from ioecog.evaluation.tables import TOGETHER, Utility
+from ioecog.evaluation.tables import Utility
 from ioecog.evaluation.verdicts import Answer, Question, Verdict, useful
 from ioecog.report.drawing import BLUE, GREY, PALETTE, VERMILION, legend_below, panels, style
 from ioecog.report.page import Page, plain_titles
@@ -35,15 +35,6 @@ THESIS_TABLES = {"accuracy": "5.1", "precision": "5.2", "recall": "5.3", "f1": "
 THESIS_LETTERS = {REAL: "R", SYNTHETIC: "S", BOTH: "RS"}
 
 
-def _partner_gain_verdict(effects_by_set: dict[str, Effect], subject: str) -> Verdict:
-    """Judge all partners' gain, and set beside it that of a rival which needs no generator."""
-    answer, reason = gain_verdict(effects_by_set, joint_set(effects_by_set), subject)
-    if SUMMARISED in effects_by_set:
-        rival_gain = effects_by_set[SUMMARISED].gain.value
-        reason += f" The features' means and SDs alone give {rival_gain:+.3f}."
-    return Verdict(answer, reason)
-
-
 def _augmentation_verdict(utility: Utility) -> Verdict:
     """Judge the gain from adding the site's synthetic windows to its real ones."""
     amount = utility.utility_amount
@@ -57,45 +48,15 @@ def _augmentation_verdict(utility: Utility) -> Verdict:
     return verdict
 
 
-def _refusal(utility: Utility, partner: str) -> Verdict | None:
-    """Return the verdict on a partner, or on all together, that no fold has used."""
-    outcomes = utility.partner_outcomes
-    outcomes = outcomes[outcomes["partner"] == partner]
-    return (
-        None if outcomes["windows_added"].any() else Verdict(Answer.NO, outcomes["outcome"].iloc[0])
-    )
-
-
-def _partners_verdict(utility: Utility) -> Verdict:
-    partners = utility.partners
-    are_several = len(partners) > 1
-    refusal = _refusal(utility, TOGETHER if are_several else partners[0]) if partners else None
-    subject = "With all together, balanced accuracy" if are_several else "Balanced accuracy"
-    return refusal or _partner_gain_verdict(effects(utility.utility_held_out), subject)
-
-
-def partner_verdicts(utility: Utility) -> dict[str, Verdict]:
-    """Judge each partner as if it were the only one, and then several together."""
-    partners = utility.partners
-    if len(partners) < 2:
-        return {f"Partner {name}": _partners_verdict(utility) for name in partners}
-    by_set = effects(utility.utility_held_out)
-    verdicts = {}
-    for number, name in enumerate(partners, start=1):
-        measured = gain_verdict(by_set, partner_set(number), "Balanced accuracy")
-        verdicts[f"Partner {number}, {name}"] = _refusal(utility, name) or measured
-    return verdicts | {"All partners": _partners_verdict(utility)}
-
-
 def usefulness(utility: Utility, has_partners: bool) -> dict[Question, Verdict]:
     """Answer those questions on utility that the run could ask."""
     answers = {Question.USEFUL: _augmentation_verdict(utility)}
     if not utility.utility_small_sites.empty:
         subject = "With the base as its partner, its balanced accuracy"
         small_sites = effects(utility.utility_small_sites)
-        answers[Question.SMALL_SITE] = _partner_gain_verdict(small_sites, subject)
+        answers[Question.SMALL_SITE] = partner_gain_verdict(small_sites, subject)
     if has_partners:
-        answers[Question.PARTNERS] = _partners_verdict(utility)
+        answers[Question.PARTNERS] = joint_verdict(utility)
     return answers
 
 
@@ -168,7 +129,8 @@ def gain_figure(table: pd.DataFrame, classifiers: Sequence[str], in_pyplot: bool
             xlabel="Balanced accuracy (dotted: chance)",
             ylabel="Trained on",
         )
-        gain_axes.set(xlabel="Gain over real data alone")
+        gain_axes.set(xlabel="Gain over real data with even classes")
+        gain_axes.locator_params(axis="x", nbins=5)
         accuracy_axes.invert_yaxis()
     return figure
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ioecog.clusters.classifier import open_classifier
 from ioecog.evaluation.headline import HEADLINE_FILE
+from ioecog.evaluation.partner_verdicts import partner_verdicts
 from ioecog.evaluation.plugin_classifiers import plugin_gains
 from ioecog.evaluation.run import (
     Run,
@@ -19,7 +20,6 @@ from ioecog.generators.generator import open_generator
 from ioecog.params.pipeline import Params
 from ioecog.report.metrics import write_metrics
 from ioecog.report.spreadsheets import write_csv
-from ioecog.report.utility import partner_verdicts
 from ioecog.signals.scope import Scope
 from ioecog.signals.tables import Tables, read_tables, write_tables
 from ioecog.signals.windows import Windows

@@ -30,6 +30,8 @@ OTHERS = [
     "verdicts",
     "leak",
     "utility",
+    "own_models",
+    "endless",
     "private",
     "epsilon_audit",
     "picture",

@@ -76,14 +76,19 @@ def _shared_covariance(directions: np.ndarray, pairs: _Pairs) -> np.ndarray:
 
 
 def _steady_axes(
-    covariance: np.ndarray, scores: np.ndarray, in_time: _Pairs, others: list[_Pairs]
+    covariance: np.ndarray, scores: np.ndarray, in_time: _Pairs, beside: _Pairs, in_patient: _Pairs
 ) -> np.ndarray:
     """Return axes along which draws are independent, with the most shared ones first."""
-    variances, directions = np.linalg.eigh(covariance)
-    widest_first = np.fliplr(directions / np.sqrt(variances))
-    shared = sum(_shared_covariance(scores @ widest_first, pairs) for pairs in [in_time, *others])
-    if len(in_time.windows) < FEWEST_PAIRS:  # the widest directions are usually those that last
-        shared += np.diag(by_direction(USUAL_IN_TIME, len(variances))[WIDE].numpy())
+    variances, eigenvectors = np.linalg.eigh(covariance)
+    widest_first = np.fliplr(eigenvectors / np.sqrt(variances))
+    directions = scores @ widest_first
+    shared = _shared_covariance(directions, in_patient)
+    if len(in_time.windows) >= FEWEST_PAIRS:
+        # Neighbours are left out: they share what passes too, and would mix it with what lasts.
+        shared += _shared_covariance(directions, in_time)
+    else:
+        usually_lasting = by_direction(USUAL_IN_TIME, len(variances))[WIDE].numpy()
+        shared += _shared_covariance(directions, beside) + np.diag(usually_lasting)
     return widest_first @ np.fliplr(np.linalg.eigh(shared).eigenvectors)
 
 
@@ -161,7 +166,7 @@ def fit_variation(
     if "group" in rows and patients_behind(rows["group"].to_numpy(str)) >= FEWEST_PATIENTS:
         in_patient = _pairs(rows, ["group"], [], seed)
     if not keeps_axes:
-        axes = _steady_axes(covariance, scores, in_time, [in_space.between(0, NEAR), in_patient])
+        axes = _steady_axes(covariance, scores, in_time, in_space.between(0, NEAR), in_patient)
         store_buffers(variation, axes=axes)
     directions = scores @ variation.axes.cpu().numpy()
 

@@ -224,11 +224,13 @@ class VocoderModel(LevelModel):
         draw_pairs = partial(self._draw_pairs, examples, layout, texture)
         gan = paired_trainer(self.vocoder, texture, score, draw_pairs, settings)
         correct_detail = self._detail_corrector(windows, examples.codes, seed)
+        # A short run is scored halfway too, and may be kept as it is there.
+        detail_every = min(DETAIL_EVERY_STEPS, math.ceil(settings.steps / 2))
 
         def update(step: int, rng: np.random.Generator) -> Losses:
             losses = gan.update(step, rng)
             steps_left = settings.steps - 1 - step  # so the last step corrects the detail too
-            is_due = step == 0 or steps_left % DETAIL_EVERY_STEPS == 0
+            is_due = step == 0 or steps_left % detail_every == 0
             if is_due and losses["critic_loss"].isfinite():
                 correct_detail(rng)
             return losses

@@ -17,6 +17,7 @@ from ioecog.signals.sheets import by_offset, correlation, lattice
 SIDE = 8  # contacts
 TRAINING_SEIZURES = ("1", "2", "3")
 SYNTHETIC_GRIDS = 40
+FEWEST_PEAKS = 30
 OFFSETS = {
     "row": (0, 1),
     "column": (1, 0),
@@ -75,7 +76,7 @@ def _shared_spikes(grids: np.ndarray, sfreq: float) -> float:
     heights *= MEDIAN_OVER_SD / np.median(heights, axis=3, keepdims=True)
     is_peak = heights[:, :-1] > 5
     in_next_row = heights[:, 1:][is_peak]
-    return (in_next_row > 3).mean()
+    return (in_next_row > 3).mean() if is_peak.sum() >= FEWEST_PEAKS else np.nan
 
 
 def whole_grids(generator: ioecog.Generator, train: np.ndarray, test: np.ndarray) -> pd.DataFrame:

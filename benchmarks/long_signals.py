@@ -1,6 +1,6 @@
 """Time and peak memory of `ioecog sample` for a long file, over those for a short one.
 
-The time is linear if its ratio is at most that of the lengths. A day needs 24 GB of disk.
+The time is linear if its ratio is at most that of the lengths. A day needs 8 GB of disk.
 """
 
 import shutil
@@ -11,11 +11,13 @@ import pandas as pd
 
 import ioecog
 from benchmarks.common import command, demo, scratch, time_and_memory, train_and_test
+from ioecog.params.data import Ingest
 
 SHORT_SECONDS = 3600
 LONG_SECONDS = 24 * 3600
 CHANNELS = 64
 OUTPUTS = ["long.edf"]  # long.npz and a name without an ending, for BIDS, work too
+SFREQ = 200
 STEPS = 2  # the speed of sampling does not depend on training
 
 
@@ -29,7 +31,7 @@ def _time_and_memory(model: Path, name: str, seconds: float) -> tuple[float, flo
 
 
 def _save_generator(folder: Path) -> None:
-    train = train_and_test(demo()).train
+    train = train_and_test(demo(), Ingest(sfreq=SFREQ)).train
     ioecog.fit(train.signals[:12], train.sfreq, steps=STEPS).save(folder)
 
 

@@ -58,10 +58,13 @@ def _points_to(pointer: ModelVersion, version: ModelVersion) -> bool:
 
 def _add_pointer(client: MlflowClient, model: str, champion: ModelVersion) -> ModelVersion:
     create_model_if_missing(client, model)
+    # A server wants to be told the logged model, but does not give it back with a version.
+    is_logged_model = champion.source.startswith("models:/m-")
     return client.create_model_version(
         name=model,
         source=champion.source,
         run_id=champion.run_id,
+        model_id=champion.source.removeprefix("models:/") if is_logged_model else None,
         tags={POINTS_TO: uri_of(champion)},
         description=f"This stands for {uri_of(champion)}, which has the model card.",
     )

@@ -33,8 +33,8 @@ USUAL_REACH_SECONDS = 60.0
 
 def by_direction(usual: tuple[tuple[float, ...], ...], directions: int) -> Tensor:
     main, minor = usual
-    by_direction = [main] * MAIN_DIRECTIONS + [minor] * (directions - MAIN_DIRECTIONS)
-    return torch.tensor(by_direction).T.contiguous()
+    shares = [main] * MAIN_DIRECTIONS + [minor] * (directions - MAIN_DIRECTIONS)
+    return torch.tensor(shares).T.contiguous()
 
 
 def nearness(distances: np.ndarray, reach: float) -> np.ndarray:

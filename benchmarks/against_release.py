@@ -15,7 +15,7 @@ from ioecog.signals.windows import Windows
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "88cb582"
-SHORT_STEPS = 700  # which take about half of the release's time
+SHORT_STEPS = 700  # which take under half of the release's time
 
 # Runs under either version. It prints the seconds of training, and those of each request.
 SCRIPT = """

@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.common import print_table
 
-SPEED = ["sampling", "features", "ingest", "quality"]  # the default
+SPEED = ["sampling", "features", "ingest"]  # the default
 OTHERS = [
     "realism",
     "against_release",

@@ -30,13 +30,13 @@ def measure() -> pd.DataFrame:
     highest_hz = real_db[in_range].index[-1]
     print(f"The real spectrum is within {RANGE_DB} dB of its peak up to {highest_hz} Hz.")
     rows = []
-    for model in ("pulse_gan", "waveform_flow"):
-        generator = ioecog.fit(train.signals, train.sfreq, model, steps=STEPS)
+    for name, steps in {"generator": STEPS, "control: 1 step": 1}.items():
+        generator = ioecog.fit(train.signals, train.sfreq, steps=steps)
         gap_db = _spectrum_db(generator.sample(400, seed=0), train.sfreq) - real_db
         false_peaks = _peak_heights(real_db + gap_db) - _peak_heights(real_db)
         rows.append(
             {
-                "model": model,
+                "set": name,
                 "worst in range": gap_db[in_range].abs().max(),
                 "at Hz": gap_db[in_range].abs().idxmax(),
                 "mean beyond": gap_db[~in_range].mean(),

@@ -1,4 +1,4 @@
-"""Sampling speed as a multiple of `waveform_flow`'s, and the default's cost by sampling rate."""
+"""Seconds of signal sampled in one second, and the default model's cost by sampling rate."""
 
 from functools import partial
 
@@ -8,8 +8,8 @@ from scipy import signal
 
 import ioecog
 from benchmarks.common import demo, fastest, train_and_test
-from ioecog.generators.generator import MODELS
 
+MODELS = ("pulse_gan", "dcwgan_gp")  # the default, and the thesis's network as its control
 REQUESTS = [(120, 20), (1, 600), (1, 2400)]  # signals, seconds
 RATES = (256, 512, 2048)
 STEPS = 2  # the speed of sampling does not depend on training
@@ -41,7 +41,4 @@ def measure() -> pd.DataFrame:
     for model in MODELS:
         speeds[model] = _speeds(ioecog.fit(signals, train.sfreq, model, steps=STEPS))
     print("Time over that at 512 Hz:", _relative_times(signals, train.sfreq))
-    table = pd.DataFrame(speeds).T
-    reference = table.loc["waveform_flow"]
-    print("waveform_flow, times real time:", reference.round().to_dict())
-    return (table / reference).rename_axis("model").reset_index()
+    return pd.DataFrame(speeds).T.round().astype(int).rename_axis("model").reset_index()

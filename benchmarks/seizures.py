@@ -50,11 +50,13 @@ def measure() -> pd.DataFrame:
         split = read_split()
         train = split.train.select(label="ictal")
         test = split.test.select(label="ictal")
-        sets = {"test": test.signals, "training": train.signals}
-        for model in ("pulse_gan", "waveform_flow"):
-            generator = ioecog.fit(train.signals, train.sfreq, model, steps=STEPS)
-            sets[model] = generator.sample(300, seed=0)
-        sets["random phases"] = phase_surrogates(train.signals, seed=0)
+        generator = ioecog.fit(train.signals, train.sfreq, steps=STEPS)
+        sets = {
+            "test": test.signals,
+            "training": train.signals,
+            "generator": generator.sample(300, seed=0),
+            "control: random phases": phase_surrogates(train.signals, seed=0),
+        }
         for name, signals in sets.items():
             rows.append({"data": dataset, "set": name, **rhythm_scores(signals, train.sfreq)})
     return pd.DataFrame(rows)

@@ -51,4 +51,4 @@ def kramer() -> Split:
     return split._replace(test=_grouped_by(split.test, "channel"))
 
 
-SPLITS = {"mni-sleep": sleep, "bonn": bonn, "kramer-grid": kramer}
+SPLITS = {"mni-sleep": sleep, "bonn": bonn}

@@ -4,7 +4,7 @@ import pandas as pd
 
 import ioecog
 from benchmarks.cohorts import sleep
-from benchmarks.utility import MODEL, trained
+from benchmarks.utility import trained
 from ioecog.privacy.audit import audit
 from ioecog.signals.windows import Windows, joined
 
@@ -20,4 +20,4 @@ def attacked(generator: ioecog.Generator) -> pd.DataFrame:
 
 
 def measure() -> pd.DataFrame:
-    return attacked(trained("mni-sleep", MODEL))
+    return attacked(trained("mni-sleep"))

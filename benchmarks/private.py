@@ -15,7 +15,6 @@ from benchmarks.cohorts import sleep
 from benchmarks.common import print_table
 from benchmarks.leak import attacked
 from benchmarks.utility import (
-    MODEL,
     MOST_JUDGED_WINDOWS,
     PARTNER_REAL,
     PARTNER_WINDOWS,
@@ -97,7 +96,7 @@ def gains_from_largest_centre(epsilon: float) -> pd.DataFrame:
 
 
 def faithful_gains() -> pd.DataFrame:
-    generated = sampled_with_features(trained("mni-sleep", MODEL), "mni-sleep", PARTNER_WINDOWS)
+    generated = sampled_with_features(trained("mni-sleep"), "mni-sleep", PARTNER_WINDOWS)
     table = site_gains(generated, size=2, rivals={PARTNER_REAL: centre_and_others().centre})
     print_table(table)
     return table

@@ -12,18 +12,16 @@ import pandas as pd
 
 import ioecog
 from benchmarks.cohorts import SPLITS, sleep
-from benchmarks.common import print_table
+from benchmarks.common import generator_for, print_table
 from ioecog.evaluation import mixing, utility
 from ioecog.evaluation.comparison import similarity
 from ioecog.evaluation.gains import MEAN, NETWORK, Trial, effects, measure_gains
-from ioecog.evaluation.judges import JUDGES
 from ioecog.evaluation.realism import panel_auc
 from ioecog.evaluation.sets import PARTNERED, WEIGHTED
 from ioecog.evaluation.small_sites import sites_of, small_site_gains
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.data import Features
-from ioecog.privacy.copies import CopySearch
 from ioecog.signals.labels import class_numbers
 from ioecog.signals.windows import Windows, joined
 
@@ -33,7 +31,6 @@ RESAMPLES = 1000
 PARTNER_WINDOWS = 2000
 MOST_SYNTHETIC_WINDOWS = 3000  # from a site's own generator
 MOST_JUDGED_WINDOWS = 400
-MODEL = "pulse_gan"
 PARTNER_REAL = "real + partner's real windows"
 
 
@@ -44,11 +41,16 @@ class SleepAtlas(NamedTuple):
 
 
 @cache
-def trained(dataset: str, model: str) -> ioecog.Generator:
+def trained(dataset: str) -> ioecog.Generator:
     """Return a generator fitted on a data set's training windows, with their labels."""
     train = SPLITS[dataset]().train
-    labels = train.rows["label"]
-    return ioecog.fit(train.signals, train.sfreq, model, labels=labels, groups=train.groups)
+    return generator_for(
+        f"{dataset}-centre",
+        train.signals,
+        train.sfreq,
+        labels=train.rows["label"],
+        groups=train.groups,
+    )
 
 
 def _with_features(windows: Windows, dataset: str) -> Labelled:
@@ -82,7 +84,7 @@ def gains_without_partner(dataset: str) -> pd.DataFrame:
     validation = _with_features(split.validation, dataset)
     test = _with_features(split.test, dataset)
     count = min(MOST_SYNTHETIC_WINDOWS, 2 * len(train.classes))
-    synthetic = sampled_with_features(trained(dataset, MODEL), dataset, count)
+    synthetic = sampled_with_features(trained(dataset), dataset, count)
     choice = mixing.choose_share([(train, validation)], synthetic, mixing.LOCAL_MARGIN, seed=0)
     chosen_name = f"real + synthetic, {choice.share:.0%} chosen"
     sets = utility.cheap_alternatives(train, seed=0) | {
@@ -133,11 +135,8 @@ def site_gains(generated: Labelled, size: int, rivals: dict[str, Labelled]) -> p
 
 
 def small_sites() -> pd.DataFrame:
-    generated = sampled_with_features(trained("mni-sleep", MODEL), "mni-sleep", PARTNER_WINDOWS)
-    by_flow = sampled_with_features(
-        trained("mni-sleep", "waveform_flow"), "mni-sleep", PARTNER_WINDOWS
-    )
-    rivals = {PARTNER_REAL: centre_and_others().centre, "real + waveform_flow's windows": by_flow}
+    generated = sampled_with_features(trained("mni-sleep"), "mni-sleep", PARTNER_WINDOWS)
+    rivals = {PARTNER_REAL: centre_and_others().centre}
     return pd.concat(site_gains(generated, size, rivals) for size in SITE_SIZES)
 
 
@@ -149,7 +148,7 @@ def adapting() -> pd.DataFrame:
     site = test.where(in_site)
     real = test.where(~in_site).at_most(MOST_JUDGED_WINDOWS, seed=0)
     fit_options: dict[str, dict] = {
-        "adapted": {"base": trained("mni-sleep", MODEL)},
+        "adapted": {"base": trained("mni-sleep")},
         "from scratch": {},
         "untrained": {"steps": 1},
     }
@@ -170,29 +169,7 @@ def adapting() -> pd.DataFrame:
     return table.assign(time=table["time"] / seconds["from scratch"])
 
 
-def _judged(real: Windows, windows: Windows) -> dict[str, float]:
-    scores = similarity(real, windows, seed=0).scores
-    aucs = {judge: scores[f"{judge}_auc"] for judge in JUDGES}
-    return {"windows": len(real), **aucs, "coverage": scores["coverage"]}
-
-
-def realism() -> pd.DataFrame:
-    """The three generators before the judges, beside their training data."""
-    rows = []
-    for dataset, read_split in SPLITS.items():
-        train, _, test = read_split()
-        real = test.at_most(min(MOST_JUDGED_WINDOWS, len(train)), seed=0)
-        synthetic = Windows.of(trained(dataset, MODEL).sample(len(real), seed=0), real.sfreq)
-        copy_rate = CopySearch(train, unseen=None, seed=0).among(synthetic).copy_rate
-        generator_scores = _judged(real, synthetic) | {"copy_rate": copy_rate}
-        training_scores = _judged(real, train.at_most(len(real), seed=0))
-        rows.append({"data": dataset, "set": "generator", **generator_scores})
-        rows.append({"data": dataset, "set": "training data", **training_scores})
-    return pd.DataFrame(rows)
-
-
 def measure() -> pd.DataFrame:
     print_table(small_sites())
-    print_table(realism())
     print_table(adapting())
     return pd.concat(gains_without_partner(dataset) for dataset in SPLITS)

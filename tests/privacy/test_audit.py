@@ -9,10 +9,11 @@ from sklearn.metrics import roc_auc_score
 
 import ioecog
 from benchmarks.verdicts import SFREQ, cohort, leak
-from ioecog.evaluation.verdicts import Answer, leak_bound
+from ioecog.evaluation.verdicts import Answer, leak_bound, leaking
 from ioecog.privacy.attacks import Suspicion
 from ioecog.privacy.audit import Audit, Scope, audit, outcome_of
 from ioecog.signals.windows import Windows
+from ioecog.stats.estimate import Estimate
 
 RNG = np.random.default_rng(0)
 MEMBERS, OUTSIDERS, OTHERS = (cohort(20, 8, RNG) for _ in range(3))
@@ -33,6 +34,18 @@ def test_every_stored_mixture_is_read_and_an_innocent_one_names_few(model):
     assert guilty.strongest.attack.startswith("stored") and guilty.strongest.named >= 10
     assert guilty.leak.low > 0.1 > innocent.leak.low and innocent.strongest.named < 8
     assert Audit.read(guilty.table()) == guilty
+
+
+def test_a_generator_whose_weights_no_attack_reads_is_never_cleared():
+    samples = Windows.of(OTHERS.signals, SFREQ)
+    audited, _ = audit(MEMBERS, OUTSIDERS, samples, fitted(OTHERS, "dcwgan_gp"), 0)
+    assert not any(outcome.attack.startswith("stored") for outcome in audited.outcomes)
+    # As if patients had been so many that no attack on the samples left any doubt.
+    spotless = audited.strongest._replace(leak=Estimate(0.0, -0.01, 0.01, 2000), named=0)
+    audited = Audit.read(audited._replace(outcomes=[spotless]).table())
+    answer, reason = leaking(audited, max_leak=0.1)
+    assert answer is Answer.UNCLEAR and "only its samples" in reason
+    assert leak_bound(audited) == 0.5
 
 
 def test_a_difference_between_sites_is_no_leak_and_hides_none():

@@ -145,10 +145,10 @@ def copying(findings: Findings, max_copy_rate: float) -> Verdict:
 
 def _blind_spot(audit: Audit) -> str | None:
     """Say why an audit cannot rule a leak out, whatever its figures."""
-    if not audit.scope.of_generator:
-        return "The generator itself was not audited, only its samples."
     if audit.scope.of_plugin:
         return "Only its samples were attacked. What this plug-in stores was not checked."
+    if not audit.scope.of_generator:
+        return "The generator itself was not audited, only its samples."
     if not audit.scope.of_patients:
         return "The two sides are not known to be different patients, which can hide a leak."
     if audit.leak.patients < FEWEST_TEST_GROUPS:

@@ -37,7 +37,7 @@ class Scope(NamedTuple):
     members: int
     outsiders: int
     samples: int
-    of_generator: bool  # or else of its samples alone
+    of_generator: bool  # of what it stores, or else of its samples alone
     of_patients: bool  # or else of what stands in for them, or of patients on both sides
     of_plugin: bool = False  # whose stored arrays no attack can read
 
@@ -163,7 +163,7 @@ def audit(
         members=int(suspects.is_member.sum()),
         outsiders=int((~suspects.is_member).sum()),
         samples=len(samples),
-        of_generator=generator is not None,
+        of_generator=model is not None,
         of_patients=_are_distinct_patients(members, outsiders),
         of_plugin=bool(generator and plugin_version(generator)),
     )

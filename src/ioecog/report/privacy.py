@@ -31,8 +31,8 @@ def _attack_table(audit: Audit) -> pd.DataFrame:
         }
         for outcome in audit.outcomes
     ]
-    if audit.scope.of_plugin:
-        rows.append(dict.fromkeys(rows[0], "Not checked") | {"Attack": "What the plug-in stores"})
+    if audit.scope.of_plugin or not audit.scope.of_generator:
+        rows.append(dict.fromkeys(rows[0], "Not checked") | {"Attack": "What the generator stores"})
     return pd.DataFrame(rows)
 
 

@@ -30,6 +30,10 @@ def check_generator(plugin: type | str, /, **settings: Any) -> None:
     It is trained three times on 45 windows of noise, of 4 s at 128 Hz, with labels and without.
     That checks its methods, shapes, seeds and saving. It says nothing of how good its signals are.
 
+    In the pipeline, a plug-in trains on the machine that runs DVC, and a killed training starts
+    again. When it is loaded, it gets the folder's settings and arrays, so it should not unpickle or
+    run what they name.
+
     Args:
         plugin: The class, or its import path.
         **settings: Its keyword arguments, such as few steps to make the check quick.

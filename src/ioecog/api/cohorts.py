@@ -46,6 +46,11 @@ def sample_cohort(
     size. If they are states, such as sleep stages, each patient has a recording of each. The
     tree's README says which, and carries the generator's privacy findings or guarantee.
 
+    Sizes are learned if the grids of at least three patients have several labels, and else follow
+    the labels' shares. A generator that has seen no grids, or is private, takes `healthy`,
+    `injured` and `noisy` for places, and makes its contacts independently. Contacts lie 10 mm
+    apart, at an arbitrary place in ACPC space. A folder with other subjects is always refused.
+
     Args:
         generator: A generator, or whatever `load` takes.
         out: The tree's folder. An earlier cohort there is replaced, unless it has been edited.

@@ -43,6 +43,16 @@ def fit(
 ) -> Generator:
     """Train a generator. It counts as patient data, unless `epsilon` makes it private.
 
+    An array may be a torch tensor. Masked values count as NaN, which is refused. So is a wrong
+    unit, although up to a fifth of the rows may be a thousand times off, as dead contacts are. An
+    MNE object gives its intracranial channels, or its scalp ones if it has no others. In `Epochs`,
+    annotations exclude only the epochs that MNE rejects. Training takes rates of up to 32,768 Hz,
+    and windows of up to 2²⁰ samples (2¹⁸ for `dcwgan_gp`).
+
+    Labels that differ only in case or spaces are one, and None, NaN, empty text and `n/a` are no
+    label. An annotation of several words is a label only if they are common ones, such as `Sleep
+    stage 2`, or if it begins with `label: `. Pass `labels={}` to learn none.
+
     Args:
         signals: Windows of shape (n, samples) in µV: at least 10, of at least a second.
             Each channel of (n, channels, samples) or (n, samples, channels) is such a window.

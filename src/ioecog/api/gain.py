@@ -36,6 +36,11 @@ def measure_gain(
 ) -> "Gain":
     """Measure what synthetic windows do to your classifier's balanced accuracy on unseen patients.
 
+    The result has two controls of the same size, with shuffled labels and with repeated real
+    windows. If one of them gains as much, the verdict is "Unclear". Phase surrogates are a rival
+    that needs no generator. Unlike in a project, no check leaves a partner out, so a harmful one
+    shows as a loss.
+
     Args:
         classifier: A scikit-learn estimator of windows (n, samples) in µV, such as a pipeline with
             your features, or a skorch or braindecode network. One that needs (n, 1, samples) gets

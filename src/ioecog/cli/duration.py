@@ -2,6 +2,8 @@
 
 They were read from the stages of one timed run, and from a few timed steps of each model. A *load*
 is a million samples.
+
+No run with a changed `width`, or with the preset `thesis`, was timed.
 """
 
 import math

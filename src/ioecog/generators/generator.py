@@ -237,6 +237,10 @@ class Generator:
         of `labels`, or one for each signal. Without it, labels come in their training shares.
         `label_changes` maps a time in seconds to the label that holds from then on.
 
+        A change fades in over 0.5 s, and costs as much time as the whole signal. One call gives at
+        most 2²⁴ samples per signal (9 hours at 512 Hz) and 2²⁹ in all. The command `ioecog sample`
+        writes more to a file.
+
         Examples:
             >>> generator.sample(3, seconds=10, seed=1, label="spiky").shape
             (3, 5120)
@@ -264,6 +268,12 @@ class Generator:
         """Return signals as `sample` does, and the spikes and ripples that were placed in them.
 
         A setting that is left out is as learned. Without any, the signals are those of `sample`.
+
+        Only the default model knows its events, as does a private generator with such a base. A
+        rate is refused for a kind that the training data lacked. A set rate also changes the
+        background, to that of channels with such a rate. An event is listed if it peaks within the
+        signal and while its label holds. Where labels fade, it may be as little as half of its
+        stated height.
 
         Args:
             spikes_per_minute: The mean rate in each signal, from 0 to 120.

@@ -1,4 +1,11 @@
-"""What a channel's name tells, and the one way in which names are compared."""
+"""What a channel's name tells, and the one way in which names are compared.
+
+These are one channel: `LH1`, `lh01`, `LH_1`, `EEG LH 1-Ref` and `POL LH1`. So are `LH1-LH2` and
+`LH1-2`, and `LH1-G2` and `LH1` where a file's names share the reference G2. `A1` and `A'1` are not.
+
+A channel is skipped if its name is blank, a placeholder, or another channel's too. A table can keep
+two channels named `X1` by listing `X1-0` and `X1-1`.
+"""
 
 import re
 from collections import Counter

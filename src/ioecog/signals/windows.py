@@ -55,9 +55,25 @@ def _taken(signals: np.ndarray, keep: np.ndarray | slice) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Windows:
+    """Stretches of signal, each with a row that describes it.
+
+    The rows of recorded windows have these columns:
+
+    - `recording` (a path within the source) and `channel` name the signal.
+    - `subject`, `session` and `label` are text, or null.
+    - `start_seconds` is the window's place in its recording, and `native_sfreq` the rate there.
+    - `grid_row` and `grid_column` count from 0. Without them, every electrode is a strip.
+    - `line_hz` is the mains frequency that was notched, or 0.
+    - `flat_share` and `clipped_share` describe the samples before filtering.
+    - `group` is the patient or, with too few patients, the recording or the channel.
+    - `split` is `train`, `validation` or `test`.
+
+    Synthetic windows have a `label`, and name their generator by `cluster`, `model` or `partner`.
+    """
+
     signals: np.ndarray  # (n, samples) in µV. Studies may add an axis of channels.
     sfreq: float
-    rows: pd.DataFrame  # one per window; docs/formats.md lists the columns
+    rows: pd.DataFrame  # one per window
     about: dict[str, Any] = field(default_factory=dict)  # facts about the whole set
     _measured: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 

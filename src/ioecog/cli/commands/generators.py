@@ -58,7 +58,14 @@ def sample(
     device: Annotated[str, typer.Option(help=DEVICE_HELP)] = "cpu",
     overwrite: Overwrite = False,
 ) -> None:
-    """Write independent synthetic signals in µV, with the spikes and ripples that they hold."""
+    """Write independent synthetic signals in µV, with the spikes and ripples that they hold.
+
+    An EDF holds up to 639 signals, rounded to 16 bits. FIF and BIDS hold up to 2,047, and a FIF up
+    to 2 GB. While it is written, a file takes up to 8 bytes of disk per sample.
+
+    Labels are annotations in EDF and FIF, the array labels in an .npz, and a column of channels.tsv
+    in BIDS. Beside a.edf, a_edf_events.tsv has all columns of the events.
+    """
     from ioecog import api
     from ioecog.cli import contents, terminal
     from ioecog.generators.pieces import EventSettings
@@ -98,7 +105,10 @@ def sample_grid(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write one strip or grid, row by row, whose neighbouring contacts depend on each other."""
+    """Write one strip or grid, row by row, whose neighbouring contacts depend on each other.
+
+    A grid lists no events. As BIDS, it has coordinates.
+    """
     from ioecog.cli.contents import label_counts
     from ioecog.cli.grid import write_grid
 
@@ -161,7 +171,11 @@ def fill_grid(
     settings: Settings = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Generate a recording's bad contacts from their neighbours, and mark them as synthetic."""
+    """Generate a recording's bad contacts from their neighbours, and mark them as synthetic.
+
+    A contact with a flat stretch or an artefact counts as bad, so choose a clean part with --start
+    and --seconds. Both count pauses too. The file has the generator's rate.
+    """
     from ioecog import api
     from ioecog.cli.fill import FILE_MARK, SYNTHETIC_SUFFIX, fill_recording
     from ioecog.params.data import ANY_SITUATION
@@ -212,7 +226,13 @@ def evaluate(
     settings: Settings = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Score a generator, or its samples, against real signals."""
+    """Score a generator, or its samples, against real signals.
+
+    Longer signals are cut to the length of the shortest. If real and synthetic windows both have
+    labels, utility is measured too: classifiers train on the labelled --train windows, or else on
+    the real patients of other folds. In recordings, the search for copies covers up to 10 minutes
+    per channel.
+    """
     from ioecog.params.files import override
     from ioecog.params.pipeline import Params
 

@@ -53,7 +53,16 @@ def withdraw(
     patient: Annotated[str, typer.Argument(help="A subject; or a recording, where none is named.")],
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Erase without asking.")] = False,
 ) -> None:
-    """Erase all that holds a patient or learned from them, and keep them out of later runs."""
+    """Erase all that holds a patient or learned from them, and keep them out of later runs.
+
+    That includes versions on which they were only tested, checkpoints, and saved copies of those
+    versions within the project. Recordings under dvc add stay in the cache.
+
+    withdrawn.json and data/withdrawn.json hold a hash of the id, which hides it from a glance but
+    not from guessing. To admit the patient again, take it out of both.
+
+    After a kill, run it again. It refuses while DVC runs a stage, and does not serve studies.
+    """
     from ioecog.cli.withdraw import withdraw
 
     withdraw(patient, yes)

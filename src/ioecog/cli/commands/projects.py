@@ -68,7 +68,13 @@ def experiments(
         typer.Option(metavar="NAME", help="The run to compare with; the last commit by default."),
     ] = None,
 ) -> None:
-    """Compare experiments: their scores, and whether they differ by more than chance."""
+    """Compare experiments: their scores, and whether they differ by more than chance.
+
+    Two runs are compared only in scores for which they had the same test patients, signals, sizes
+    and version of ioecog. The intervals are read from DVC's cache, so a run must have reached the
+    stage report. Runs of releases 0.1 and 0.2, and of dcwgan_gp alone, are listed apart. To go
+    further back, use: dvc exp show --only-changed --drop '.*/.*'
+    """
     from ioecog.cli.experiments import compare
 
     print(compare(against))
@@ -94,7 +100,12 @@ def promote(
 
 
 def doctor(device: Annotated[str, typer.Option(help=DEVICE_HELP)] = "auto") -> None:
-    """Check the installation, the store and the cluster, and try each model on a device."""
+    """Check the installation, the store and the cluster, and try each model on a device.
+
+    It says whether a seed gives the same weights twice, which on MPS it may not. On a GPU it also
+    gives the speed-up, and fails if a layer's gradient or the sampled signals differ from the CPU's
+    by more than 5%.
+    """
     from ioecog.cli.doctor import examine
 
     examine(device)

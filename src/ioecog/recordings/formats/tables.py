@@ -1,4 +1,8 @@
-"""The one reader of tables: `recordings.csv` and BIDS's `.tsv` files, however they were saved."""
+"""The one reader of tables: `recordings.csv` and BIDS's `.tsv` files, however they were saved.
+
+A table may have a byte-order mark, UTF-16, any line ends, semicolons and decimal commas, any letter
+case, stray spaces, empty rows and a title.
+"""
 
 import csv
 import io

@@ -1,4 +1,9 @@
-"""FIF, and the rarer formats that MNE reads."""
+"""FIF, and the rarer formats that MNE reads.
+
+A FIF file in parts is one recording, under the name of its first part, and is skipped if a part is
+missing. Parts of epochs do not name the part before them, so those after a missing one are still
+read.
+"""
 
 import gzip
 import struct

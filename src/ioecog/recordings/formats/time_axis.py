@@ -1,4 +1,9 @@
-"""A rate and breaks from the time of each sample."""
+"""A rate and breaks from the time of each sample.
+
+An axis without a stated unit is in seconds, milliseconds or microseconds: the first that gives a
+rate from 32 Hz to 100 kHz. Steps of 0.01 to 0.031 fit two of these, and steps of 1 may count
+samples, so such files need a stated rate.
+"""
 
 import re
 from dataclasses import replace

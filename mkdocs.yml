@@ -20,34 +20,26 @@ nav:
   - Start:
       - index.md
       - tutorial.md
-      - glossary.md
-  - Using ioecog:
+  - Tasks:
       - your-data.md
       - pipeline.md
       - using-generators.md
       - your-model.md
-      - plugins.md
       - sharing.md
-      - partners.md
+      - tissue-map.md
       - detectors.md
-      - machines.md
-  - How it works:
+  - Reference:
+      - reference.md
+      - file-formats.md
+      - developing.md
+  - Method:
+      - method.md
       - generators.md
       - evaluation.md
-      - privacy.md
       - results.md
-      - method.md
-      - biomarkers.md
-  - Studies:
+      - thesis.md
       - studies.md
       - study-soz.md
       - study-detection.md
       - study-prediction.md
       - study-translation.md
-  - Reference:
-      - installing.md
-      - reference.md
-      - file-formats.md
-      - formats.md
-      - sources.md
-      - developing.md

@@ -333,7 +333,7 @@ def test_an_endless_pass_has_true_labels():
 
 def test_the_manuals_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = (ROOT / "docs/your-model.md").read_text()
+    text = (ROOT / "docs/your-model.md").read_text().split("## Plug-ins")[0]
     names = {}
     for code in re.findall(r"(?s)```python\n(.*?)```", text):
         exec(code, names)

@@ -26,8 +26,8 @@ from ioecog.signals.windows import Windows
 from ioecog.system.errors import warn
 from ioecog.system.plugins import imported
 
-MANUAL = (ROOT / "docs/plugins.md").read_text()
-FILES = dict(re.findall(r"(?s)Save this as `(\S+)`.*?```python\n(.*?)```", MANUAL))
+MANUAL = (ROOT / "docs/your-model.md").read_text().split("## Plug-ins")[1]
+FILES = dict(re.findall(r"(?s)Save\sthis\sas\s`(\S+)`.*?```python\n(.*?)```", MANUAL))
 (SETTINGS,) = re.findall(r"(?s)```yaml\n(.*?)```", MANUAL)
 SPECTRA = Plugin(name="spectra", path="my_generator.Spectra")
 SFREQ = 128.0

@@ -89,7 +89,7 @@ def test_patients_without_events_are_scored_and_a_side_without_any_is_not_attack
 
 
 def test_every_stored_array_is_attacked_or_known_not_to_be():
-    """What is newly stored needs an attack, or a line under Membership in docs/evaluation.md."""
+    """What is newly stored needs an attack, or a line under Privacy in docs/evaluation.md."""
     attacked = ["mixture.", "variation.axes", "variation.patient", "variation.in_"]
     attacked += ["law.prior_mean", "law.prior_between", "law.spike_marks.", "law.ripple_marks."]
     not_attacked = ["vocoder.", "detail", "tones", "offset", "variation.reach_"]

@@ -1,4 +1,4 @@
-"""The 33 features in four domains. docs/method.md defines each.
+"""The 33 features in four domains.
 
 All but the first three are computed on standardised windows, so that a few loud channels
 cannot form a cluster of their own.

@@ -1,4 +1,4 @@
-"""A cohort's traits as five noisy sums. docs/privacy.md has the argument for their privacy.
+"""A cohort's traits as five noisy sums. docs/sharing.md has the argument for their privacy.
 
 Every function here that sees a patient turns them into one row, with the help of public values
 alone. The rows then go to `Budget.noisy_sum`, and nowhere else.

@@ -1,4 +1,4 @@
-"""A user's class as a model. docs/plugins.md states what the class must provide."""
+"""A user's class as a model. docs/your-model.md states what the class must provide."""
 
 import threading
 import zlib

@@ -6,7 +6,7 @@ stages:
     cmd: ioecog stage fingerprint
     always_changed: true
     outs: [data/code, data/partners.json]
-    meta: {template: t688cf7330156}
+    meta: {template: t84c94a23f508}
 
   check_params:
     cmd: ioecog stage check_params
@@ -162,6 +162,7 @@ stages:
       - data/code/report
     outs:
       - reports/report.html
+      - reports/summary.html
       - reports/blind_test.html
       - reports/channels.csv
       - reports/figures

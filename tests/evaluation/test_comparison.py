@@ -184,7 +184,8 @@ def test_the_command_scores_arrays_against_recordings(tmp_path):
     )
     scores = json.loads((tmp_path / "out" / "metrics.json").read_text())
     assert scores["copy_rate"] == 1 and scores["coverage"] > 0.5 and "detection_auc" in scores
-    assert "<b>Yes</b>40 of 40 windows match" in (tmp_path / "out" / "report.html").read_text()
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert "it copies recorded signal. <small>40 of 40 windows match" in page
 
 
 @pytest.mark.parametrize(

@@ -17,8 +17,8 @@ from scipy.stats import binomtest
 
 import ioecog
 from ioecog.evaluation.verdicts import Answer, Question, Verdict
+from ioecog.report.answers import answer_rows
 from ioecog.report.blind import blind_test
-from ioecog.report.summary import summary
 from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
 
@@ -36,7 +36,9 @@ def test_the_result_is_a_dict_that_knows_its_references_and_verdicts(tmp_path):
     assert len(result.plot().axes) == 3
     pyplot.close("all")
     page = result.save(tmp_path / "new").read_text()
-    assert page.index('alt="overview"') < page.index("do not use them") < page.index('"verdict"')
+    assert (
+        page.index("do not use them") < page.index('<img alt="overview"') < page.index("<details")
+    )
     assert json.loads((tmp_path / "new/metrics.json").read_text())["detection_auc"] == 1
     assert_copies_hold_only_the_scores(result, tmp_path / "never")
 
@@ -70,8 +72,21 @@ def test_the_opening_calls_a_generator_private_only_if_both_checks_pass(copying,
         Question.COPYING: copying,
         Question.LEAKING: leak,
     }
-    first, last = summary({question: Verdict(own, "") for question, own in answers.items()}, {})
-    assert "cannot settle" in first and words in last
+    verdicts = {question: Verdict(answer, "") for question, answer in answers.items()}
+    realism, *privacy = (row.meaning for row in answer_rows(verdicts, {}, [], {}))
+    assert "cannot settle" in realism and words in "".join(privacy)
+
+
+def test_the_opening_names_a_generator_that_copies_beside_a_base_that_does_not():
+    base = {
+        Question.REALISTIC: Verdict(Answer.YES, ""),
+        Question.COPYING: Verdict(Answer.NONE_FOUND, ""),
+        Question.LEAKING: Verdict(Answer.NONE_FOUND, ""),
+    }
+    others = {"healthy": base, "injured": base | {Question.COPYING: Verdict(Answer.FOUND, "")}}
+    rows = answer_rows(base | {Question.USEFUL: Verdict(Answer.YES, "")}, {}, [], others)
+    copying = ["healthy: None found", "injured: Yes"]
+    assert [row.others for row in rows] == [["The same"], copying, ["The same"], []]
 
 
 @pytest.fixture

@@ -38,7 +38,7 @@ def test_outputs(project):
             "above Nyquist at 128 Hz: Ripples",
         )
     )
-    assert not re.search(r'(src|href)="(?!data:|#|blind_test.html)', page)
+    assert not re.search(r'(src|href)="(?!data:|#|blind_test.html|summary.html)', page)
     assert any(
         "delta_power" in page.read_text()
         for page in (project / "reports/quality/validations").rglob("*.html")

@@ -1,4 +1,4 @@
-"""The sections that compare synthetic with real windows: traces, fidelity and diversity."""
+"""The sections that compare synthetic with real windows: traces, fidelity and variety."""
 
 from itertools import product
 
@@ -20,16 +20,22 @@ from ioecog.report.drawing import (
     panels,
     style,
 )
-from ioecog.report.page import Page
+from ioecog.report.page import Page, without_repeats
 from ioecog.signals.traces import draw_traces, trace_spacing
 
 TRACES_PER_SET = 5
 TRACE_SECONDS = 10
+TRACES_CAPTION = "The windows at 10, 30, 50, 70 and 90% of each set's amplitudes, at one scale."
 POWER_LABEL = "Power (dB re 1 µV²/Hz)"
 ORDER = [REAL, TRAINING, SYNTHETIC, SURROGATES]
+THESIS_SECTION = "The thesis's measures"
+SCORES_CAPTION = (
+    "Each set is scored against as many real windows. Training data is the best that a generator "
+    "could do. Phase surrogates have the right spectrum and nothing else, and need no learning."
+)
 FIDELITY = {
-    "scored_windows": "Windows scored, as of the real ones",
-    "detection_auc": "Detection AUC (0.5 is ideal)",
+    "scored_windows": "Windows scored",
+    "detection_auc": "The strongest judge's AUC (0.5 is ideal)",
     "spectral_error_db": "Spectral error (dB)",
     "amplitude_ratio": "Amplitude, over real",
     "gate_pass_share": "Share of windows that pass the gates",
@@ -66,6 +72,7 @@ SET_PAIRS = [
 ]
 
 Names = dict[int, str]  # the title of each cluster
+Pair = tuple[np.ndarray, np.ndarray]  # real and synthetic signals (n, samples)
 
 
 def rows_of(table: pd.DataFrame, cluster: int, **column_values: str) -> pd.DataFrame:
@@ -76,17 +83,16 @@ def rows_of(table: pd.DataFrame, cluster: int, **column_values: str) -> pd.DataF
 
 
 def score_table(scores: pd.DataFrame, measures: dict[str, str], names: Names) -> pd.DataFrame:
-    """Return a row per cluster and titled measure, and a column per set."""
+    """Return a row per titled measure and generator, and a column per set."""
     wanted = scores[scores["measure"].isin(measures)]
-    by_set = wanted.pivot_table(values="value", index=["cluster", "measure"], columns="set")
-    row_order = [key for key in product(names, measures) if key in by_set.index]
+    by_set = wanted.pivot_table(values="value", index=["measure", "cluster"], columns="set")
+    row_order = [key for key in product(measures, names) if key in by_set.index]
     table = by_set.reindex(row_order).filter(ORDER).rename(columns=str.capitalize).reset_index()
     titles = table.pop("cluster").map(names)
-    table.insert(0, "Measure", table.pop("measure").map(measures))
     if len(names) > 1:
-        # Only a cluster's first row names it.
-        table.insert(0, "Cluster", titles.where(~titles.duplicated(), ""))
-    return table
+        table.insert(0, "Generator", titles)
+    table.insert(0, "Measure", table.pop("measure").map(measures))
+    return without_repeats(table, "Measure")
 
 
 def _examples_by_amplitude(signals: np.ndarray) -> np.ndarray:
@@ -96,7 +102,7 @@ def _examples_by_amplitude(signals: np.ndarray) -> np.ndarray:
     return signals[np.argsort(signals.std(axis=1))[ranks]]
 
 
-def _draw_pair(row: np.ndarray, pair: tuple[np.ndarray, ...], sfreq: float, title: str) -> None:
+def _draw_pair(row: np.ndarray, pair: Pair, sfreq: float, title: str) -> None:
     """Draw real and synthetic traces on a row of two axes, at one scale."""
     samples = round(TRACE_SECONDS * sfreq)
     examples = [_examples_by_amplitude(signals)[:, :samples] for signals in pair]
@@ -106,9 +112,9 @@ def _draw_pair(row: np.ndarray, pair: tuple[np.ndarray, ...], sfreq: float, titl
         axes.set_title(f"{title}: {name}" if title else name.capitalize(), loc="left")
 
 
-def trace_figure(examples: dict[str, tuple[np.ndarray, np.ndarray]], sfreq: float) -> Figure:
+def trace_figure(examples: dict[str, Pair], sfreq: float, row_height: float = 2.7) -> Figure:
     """Give each titled pair of real and synthetic signals a row of traces."""
-    figure, grid = panels(len(examples), 2, row_height=2.7)
+    figure, grid = panels(len(examples), 2, row_height)
     for row, (title, pair) in zip(grid, examples.items(), strict=True):
         _draw_pair(row, pair, sfreq, title)
     return figure
@@ -243,16 +249,8 @@ def _projection_figure(table: pd.DataFrame, names: Names) -> Figure:
 
 def add_fidelity(page: Page, comparison: Comparison, names: Names) -> None:
     scores = comparison.scores
-    page.section("Fidelity")
-    page.text(
-        "Each set is scored against real windows. Training data is the best that a generator "
-        "could do. Phase surrogates have the right spectrum and nothing else, and need no "
-        "learning."
-    )
-    page.table(
-        score_table(scores, FIDELITY, names),
-        "Detection AUC is how well the strongest judge tells a set from real windows.",
-    )
+    page.section("Fidelity and variety")
+    page.table(score_table(scores, FIDELITY | DIVERSITY, names), SCORES_CAPTION)
     page.table(
         score_table(scores, SHAPE, names),
         "Amplitude, skew, coupling and band shares",
@@ -265,14 +263,22 @@ def add_fidelity(page: Page, comparison: Comparison, names: Names) -> None:
         "Mean spectrum, with one standard deviation over windows (thesis figure 5.6).",
     )
     page.figure(
-        "time_courses",
-        _time_figure(comparison.time_courses, names),
-        "Mean and standard deviation over windows, each divided by its peak (thesis figure 5.4).",
-    )
-    page.figure(
         "quantiles",
         _quantile_figure(comparison.quantiles, names),
         "Q-Q plots of amplitude. Spikes show in the tails.",
+    )
+    page.figure(
+        "projections",
+        _projection_figure(comparison.projections, names),
+        "Windows in two dimensions (thesis figure 5.8). The two clouds should coincide.",
+    )
+
+
+def add_thesis_figures(page: Page, comparison: Comparison, names: Names) -> None:
+    page.figure(
+        "time_courses",
+        _time_figure(comparison.time_courses, names),
+        "Mean and standard deviation over windows, each divided by its peak (thesis figure 5.4).",
     )
     page.figure(
         "pairs",
@@ -280,17 +286,4 @@ def add_fidelity(page: Page, comparison: Comparison, names: Names) -> None:
         "Mean and standard deviation over pairs of windows: the distance between amplitude "
         "histograms, and four likenesses of scalograms (thesis figures 5.5 and 5.7). Every row "
         "should match real–real.",
-    )
-
-
-def add_diversity(page: Page, comparison: Comparison, names: Names) -> None:
-    page.section("Diversity")
-    page.table(
-        score_table(comparison.scores, DIVERSITY, names),
-        "Nearest-neighbour measures, on sets of equal size.",
-    )
-    page.figure(
-        "projections",
-        _projection_figure(comparison.projections, names),
-        "Windows in two dimensions (thesis figure 5.8). The two clouds should coincide.",
     )

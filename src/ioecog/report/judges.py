@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ioecog.evaluation.judges import JUDGES, strongest_judge
+from ioecog.evaluation.judges import JUDGES
 from ioecog.evaluation.sets import SURROGATES, SYNTHETIC, TRAINING
 from ioecog.evaluation.tables import Comparison
+from ioecog.report.clues import strongest_clues
 from ioecog.report.comparison import Names
 from ioecog.report.drawing import COLOURS, MARKERS, legend_below, panels
-from ioecog.report.page import Page
+from ioecog.report.page import Page, without_repeats
 from ioecog.stats.auc import CHANCE_AUC
 
 
@@ -34,15 +35,15 @@ def _clue_table(clusters: dict[str, Comparison]) -> pd.DataFrame:
     """Return the clues of each titled cluster's strongest judge."""
     rows = []
     for title, comparison in clusters.items():
-        judge = strongest_judge(comparison.scores_of(SYNTHETIC))
-        clues = comparison.clues[comparison.clues["judge"] == judge]
-        rows += [(title, judge, clue.clue, clue.deviations) for clue in clues.itertuples()]
-    columns = ["Cluster", "Strongest judge", "Clue", "Synthetic less real, in SD"]
-    return pd.DataFrame(rows, columns=columns)
+        for clue in strongest_clues(comparison):
+            doubt = ", may be chance" if clue.may_be_chance else ""
+            rows.append((f"{title}: {clue.judge}", clue.sentence, f"{clue.gap:.1f} SD{doubt}"))
+    table = pd.DataFrame(rows, columns=["Strongest judge", "Clue", "Gap"])
+    return without_repeats(table, "Strongest judge")
 
 
 def add_judges(page: Page, comparison: Comparison, names: Names) -> None:
-    page.section("Judges")
+    page.section("Judges and their clues")
     page.text(
         "Six judges learn to tell a set from real windows, and are tested on patients that they "
         "have not met. They look at general descriptors, the raw waveform, the bands' bursts, the "
@@ -56,6 +57,5 @@ def add_judges(page: Page, comparison: Comparison, names: Names) -> None:
     )
     page.table(
         _clue_table(clusters),
-        "What gave the signals away: the strongest judge's clues that differ most. Under about "
-        "0.5 SD, a single clue may be chance. evaluation/clues.csv has every judge's.",
+        "The measures that differ most. Training and test patients may differ in them too.",
     )

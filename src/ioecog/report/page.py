@@ -5,7 +5,7 @@ import io
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -16,6 +16,8 @@ from ioecog.evaluation.verdicts import Verdict
 SIMULATED = "Simulated data"
 FIGURE_DPI = 120
 SMALLEST_PRINTED_P = 0.001
+
+Block = dict[str, Any]  # its `kind` tells the template what else it has
 
 
 def render(template: str, **variables: Any) -> str:
@@ -41,22 +43,40 @@ def _cell(content: Any, digits: int) -> str | dict[str, str]:
     return _fixed(content, digits) if isinstance(content, float) else str(content)
 
 
+class AnswerRow(NamedTuple):
+    """One question of a report's first page."""
+
+    question: str
+    verdict: Verdict
+    meaning: str  # in plain words, if the verdict's reason needs them
+    others: list[str]  # what the other generators' answers are
+
+
 @dataclass
 class Page:
     """A report that grows block by block. `page.html` lays the blocks out."""
 
     title: str
     simulated: bool
-    blocks: list[dict[str, Any]] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
+    folds_sections: bool = False
+
+    def fold_the_rest(self) -> None:
+        """Let every later section show only its title, until the reader opens it."""
+        self.folds_sections = True
 
     def section(self, title: str) -> None:
-        self.blocks.append({"kind": "section", "text": title})
+        self.blocks.append({"kind": "section", "text": title, "folded": self.folds_sections})
 
     def text(self, text: str, warning: bool = False) -> None:
         self.blocks.append({"kind": "warning" if warning else "text", "text": text})
 
-    def link(self, text: str, target: str) -> None:
-        self.blocks.append({"kind": "link", "text": text, "target": target})
+    def links(self, targets: dict[str, str]) -> None:
+        """Add a line of links, each a text and the file that it opens."""
+        self.blocks.append({"kind": "links", "targets": targets})
+
+    def answers(self, rows: list[AnswerRow], caption: str) -> None:
+        self.blocks.append({"kind": "answers", "rows": rows, "text": caption})
 
     def table(
         self, table: pd.DataFrame, caption: str, folded: bool = False, digits: int = 2
@@ -80,6 +100,16 @@ class Page:
             if block["kind"] == "figure":
                 (folder / f"{block['name']}.png").write_bytes(block["png"])
 
+    def parts(self) -> list[tuple[Block | None, list[Block]]]:
+        """Return each section with its blocks. What precedes the first has the section None."""
+        parts: list[tuple[Block | None, list[Block]]] = [(None, [])]
+        for block in self.blocks:
+            if block["kind"] == "section":
+                parts.append((block, []))
+            else:
+                parts[-1][1].append(block)
+        return parts
+
     def save(self, path: Path) -> None:
         path.write_text(render("page.html", page=self), "utf-8")
 
@@ -95,6 +125,12 @@ def _mean_and_sd(scores: pd.Series) -> str | None:
         return None
     mean = _fixed(scores.mean(), digits=2)
     return mean if scores.count() == 1 else f"{mean} ± {scores.std():.2f}"
+
+
+def without_repeats(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Blank each cell of a column that only repeats the one above it."""
+    cells = table[column]
+    return table.assign(**{column: cells.mask(cells == cells.shift(), "")})
 
 
 def p_text(p: float) -> str | None:

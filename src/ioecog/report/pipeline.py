@@ -1,25 +1,32 @@
-"""The pipeline's report, and the shorter one of `ioecog evaluate`."""
+"""The pipeline's report: a first page of answers, and folded sections with the evidence."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ioecog.evaluation import verdicts
-from ioecog.evaluation.comparison import ComparedSets
 from ioecog.evaluation.findings import Findings
 from ioecog.evaluation.gains import effects
 from ioecog.evaluation.selection import training_length
-from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.tables import Comparison, Utility
 from ioecog.evaluation.verdicts import Question, Verdict
 from ioecog.params.pipeline import Params
 from ioecog.recordings.sources.participants import outcome_note
 from ioecog.recordings.windowing.splits import no_patients_note
+from ioecog.report.answers import HOW_TO_READ, answer_rows
 from ioecog.report.blind import BLIND_TEST
 from ioecog.report.channels import channel_summary
+from ioecog.report.clues import strongest_clues
 from ioecog.report.clusters import add_clusters
-from ioecog.report.comparison import Names, add_diversity, add_fidelity, trace_figure
+from ioecog.report.comparison import (
+    THESIS_SECTION,
+    TRACES_CAPTION,
+    Names,
+    Pair,
+    add_fidelity,
+    add_thesis_figures,
+    trace_figure,
+)
 from ioecog.report.events import add_events
 from ioecog.report.handoff import Trained, chosen_base, handoff_note
 from ioecog.report.judges import add_judges
@@ -28,18 +35,27 @@ from ioecog.report.page import Page
 from ioecog.report.plugin_classifiers import add_plugin_classifiers
 from ioecog.report.privacy import add_privacy
 from ioecog.report.provenance import add_provenance
-from ioecog.report.summary import summary
-from ioecog.report.utility import add_utility, usefulness
-from ioecog.signals.scope import BASE
+from ioecog.report.utility import add_thesis_protocol, add_utility, usefulness
+from ioecog.signals.scope import BASE, Scope
 from ioecog.signals.tables import Tables
 from ioecog.signals.windows import INJURED, TEST, TRAIN, Windows, fingerprint
 
-if TYPE_CHECKING:
-    from ioecog.evaluation.given_utility import GivenUtility
+SUMMARY = "summary.html"
+BASE_TITLE = "the base, the generator of all clusters"
+BLIND_TEST_LINK = "Can you tell them apart? Take the blind test"
+PATIENT_DATA = "This page is patient data: it shows recorded signal and ids."
+OVERVIEW_HEIGHT = 1.6  # inches, so that the first page fits a screen
 
-TRACES_CAPTION = (
-    "The windows at 10, 30, 50, 70 and 90% of each set's amplitudes, at one scale per pair."
-)
+
+class Cohort(NamedTuple):
+    """How many patients, or what stands in for them, lie behind one generator's answers."""
+
+    unit: str
+    training: int
+    test: int
+
+    def __str__(self) -> str:
+        return f"It learned from {self.training} {self.unit}s, and was tested on {self.test} more."
 
 
 class Results(NamedTuple):
@@ -60,19 +76,30 @@ class Results(NamedTuple):
         rows = self.tables["selection"].query("chosen").to_dict("records")
         return {row["cluster"]: row for row in rows}
 
+    @property
+    def lead_cluster(self) -> int:
+        """The cluster that matters most to a clinician."""
+        names = self.clustering["names"]
+        return int(names.index(INJURED)) if INJURED in names else 0
+
+    @property
+    def lead(self) -> Scope:
+        """The generator that the first page is about: the base, if there is one."""
+        return BASE if BASE.id in self.chosen else Scope(self.lead_cluster)
+
+    def cohort(self, scope: Scope) -> Cohort:
+        groups = self.real.rows["group"]
+        return Cohort(
+            unit=self.real.about["split_by"],
+            training=groups.iloc[scope.positions(self.real, TRAIN)].nunique(),
+            test=groups.iloc[scope.positions(self.real, TEST)].nunique(),
+        )
+
     def answers(self, trained: Trained) -> dict[Question, Verdict]:
         return verdicts.judge(Findings.read(self.comparison, trained), self.params.generate)
 
     def usefulness(self) -> dict[Question, Verdict]:
         return usefulness(self.utility, has_partners=len(self.tables["partners"]) > 0)
-
-
-def _add_opening(page: Page, traces: Figure, paragraphs: list[str]) -> None:
-    page.section("At a glance")
-    page.figure("overview", traces, TRACES_CAPTION)
-    for paragraph in paragraphs:
-        page.text(paragraph)
-    page.link("Can you tell them apart? Take the blind test.", BLIND_TEST)
 
 
 def real_and_synthetic_by_cluster(results: Results) -> dict[int, tuple[Windows, Windows]]:
@@ -94,41 +121,59 @@ def _cluster_titles(cluster_names: list[str]) -> Names:
     }
 
 
-def _opening_paragraphs(results: Results, lead_cluster: int, lead_title: str) -> list[str]:
-    """Sum up the base or, if there is none, the generator of the leading cluster."""
-    if BASE.id in results.chosen:
-        trained = results.chosen[BASE.id]
-        subject = "the base, which learned from all clusters"
-    else:
-        trained = results.chosen[lead_cluster]
-        subject = lead_title
-    answers = results.answers(trained) | results.usefulness()
-    paragraphs = summary(answers, effects(results.utility.utility_held_out))
-    paragraphs[0] = f"Realism, variety and privacy are those of {subject}. {paragraphs[0]}"
+def subject_text(title: str, model: str, training: str, cohort: Cohort) -> str:
+    """Say which generator a first page is about."""
+    return f"Realism, variety and privacy are those of {title}: {model}, {training}. {cohort}"
+
+
+def _add_answers(page: Page, results: Results) -> None:
+    lead = results.lead
+    trained = results.chosen[lead.id]
+    # A title such as "0 injured" would read as a count here.
+    names = {
+        cluster: name.replace("cluster-", "cluster ")
+        for cluster, name in enumerate(results.clustering["names"])
+    }
+    others = {
+        names[cluster]: results.answers(other)
+        for cluster, other in results.chosen.items()
+        if cluster != lead.id
+    }
+    rows = answer_rows(
+        answers=results.answers(trained) | results.usefulness(),
+        effects=effects(results.utility.utility_held_out),
+        clues=strongest_clues(results.comparison.of_cluster(lead.id)),
+        others=others,
+    )
+    cohort = results.cohort(lead)
+    title = BASE_TITLE if lead.is_base else f"the generator of {names[lead.id]}"
+    page.text(subject_text(title, trained["model"], training_length(trained), cohort))
+    page.answers(rows, HOW_TO_READ)
+    if cohort.unit != "patient":
+        page.text(no_patients_note(cohort.unit), warning=True)
+
+
+def _add_first_page(page: Page, results: Results, pair: Pair) -> None:
+    _add_answers(page, results)
+    title = results.clustering["names"][results.lead_cluster].capitalize()
+    traces = trace_figure({title: pair}, results.real.sfreq, OVERVIEW_HEIGHT)
+    page.figure("overview", traces, TRACES_CAPTION)
     base = chosen_base(results.tables["selection"])
-    return [*paragraphs, handoff_note(base, results.comparison, results.params.generate)]
+    handoff = handoff_note(base, results.comparison, results.params.generate)
+    page.text(f"{PATIENT_DATA} {handoff}", warning=True)
+    page.links({BLIND_TEST_LINK: BLIND_TEST, "A summary without traces or ids": SUMMARY})
 
 
-def _add_verdict(page: Page, results: Results, names: Names) -> None:
-    page.section("Verdict")
+def _add_other_generators(page: Page, results: Results, names: Names) -> None:
     rows = [
         {"Generator": f"{names[cluster]}, by {trained['model']} ({training_length(trained)})"}
         | {str(question): verdict for question, verdict in results.answers(trained).items()}
         for cluster, trained in results.chosen.items()
+        if cluster != results.lead.id
     ]
-    unit = results.real.about["split_by"]
-    groups_by_split = results.real.rows.groupby("split")["group"].nunique()
-    page.table(
-        pd.DataFrame(rows),
-        f"Measured on {groups_by_split.get(TEST, 0)} test {unit}s; generators learned from "
-        f"{groups_by_split.get(TRAIN, 0)} others.",
-    )
-    page.table(
-        pd.DataFrame([results.usefulness()]),
-        "Useful means that adding synthetic windows helps to predict the label of unseen patients.",
-    )
-    if unit != "patient":
-        page.text(no_patients_note(unit), warning=True)
+    if rows:
+        page.section("Other generators")
+        page.table(pd.DataFrame(rows), "Each is trained and tested on the windows of its cluster.")
 
 
 def _add_channels(page: Page, results: Results) -> None:
@@ -145,25 +190,49 @@ def _add_channels(page: Page, results: Results) -> None:
     )
 
 
-def _add_likeness(page: Page, comparison: Comparison, names: Names, sfreq: float) -> None:
+def add_likeness(page: Page, comparison: Comparison, names: Names, sfreq: float) -> None:
     """Add the sections on how well synthetic windows match real ones."""
     add_judges(page, comparison, names)
     add_fidelity(page, comparison, names)
-    add_diversity(page, comparison, names)
     add_events(page, comparison, names, sfreq)
+
+
+def _scored_names(comparison: Comparison, names: Names) -> Names:
+    """Keep the generators that had enough test windows to be scored."""
+    scored_clusters = [] if comparison.scores.empty else comparison.scores["cluster"].unique()
+    return {cluster: names[cluster] for cluster in scored_clusters}
 
 
 def _add_evaluation(page: Page, results: Results, names: Names) -> None:
     comparison = results.comparison
     tables = results.tables
-    scored_clusters = [] if comparison.scores.empty else comparison.scores["cluster"].unique()
-    scored_names = {cluster: names[cluster] for cluster in scored_clusters}
+    scored_names = _scored_names(comparison, names)
     if scored_names:
-        _add_likeness(page, comparison, scored_names, results.real.sfreq)
+        add_likeness(page, comparison, scored_names, results.real.sfreq)
     add_utility(page, results.utility, tables["partners"], tables.get("learning_curve"))
     add_plugin_classifiers(page, results.utility.utility_plugins)
     if scored_names:
         add_privacy(page, comparison, scored_names)
+
+
+def _add_thesis(page: Page, results: Results, names: Names) -> None:
+    scored_names = _scored_names(results.comparison, names)
+    protocol_scores = results.utility.utility_thesis
+    if scored_names or not protocol_scores.empty:
+        page.section(THESIS_SECTION)
+    if scored_names:
+        add_thesis_figures(page, results.comparison, scored_names)
+    if not protocol_scores.empty:
+        add_thesis_protocol(page, protocol_scores)
+
+
+def _unused_models(params: Params) -> list[str]:
+    """Return the sections of `params.yaml` that set up a model which this run did not train."""
+    trained = set(params.train_gan.models)
+    if params.learning_curve.patients:
+        trained.add(params.learning_curve.model)
+    known = [*params.train_gan.built_in, *params.train_gan.defined_plugins]
+    return [f"train_gan.{model}" for model in known if model not in trained]
 
 
 def _clustering_features(clustering: dict[str, Any]) -> list[str]:
@@ -182,87 +251,26 @@ def _data_facts(real: Windows) -> dict[str, str]:
 def pipeline_page(results: Results) -> Page:
     params = results.params
     real = results.real
-    cluster_names = results.clustering["names"]
-    titles = _cluster_titles(cluster_names)
+    titles = _cluster_titles(results.clustering["names"])
     titles_with_base = titles | {BASE.id: "Base"}
-    signal_pairs = {
-        cluster: (real_windows.signals, synthetic_windows.signals)
-        for cluster, (real_windows, synthetic_windows) in real_and_synthetic_by_cluster(
-            results
-        ).items()
+    pairs = {
+        cluster: (real_windows.signals, synthetic.signals)
+        for cluster, (real_windows, synthetic) in real_and_synthetic_by_cluster(results).items()
     }
-    # The page opens with the cluster that matters most to a clinician.
-    lead = cluster_names.index(INJURED) if INJURED in cluster_names else 0
-    lead_traces = trace_figure({cluster_names[lead].capitalize(): signal_pairs[lead]}, real.sfreq)
 
     page = Page(f"Synthetic ECoG: {params.project}", real.about["simulated"])
-    _add_opening(page, lead_traces, _opening_paragraphs(results, lead, titles[lead]))
-    _add_verdict(page, results, titles_with_base)
-    _add_channels(page, results)
+    _add_first_page(page, results, pairs[results.lead_cluster])
+    page.fold_the_rest()
+    _add_other_generators(page, results, titles_with_base)
     page.section("Traces")
-    examples = {titles[cluster]: pair for cluster, pair in signal_pairs.items()}
-    page.figure("traces", trace_figure(examples, real.sfreq), TRACES_CAPTION)
+    examples = {titles[cluster]: pair for cluster, pair in pairs.items()}
+    page.figure("traces", trace_figure(examples, real.sfreq), "Each cluster, at its own scale.")
     _add_evaluation(page, results, titles_with_base)
+    _add_channels(page, results)
     features = _clustering_features(results.clustering)
     add_clusters(page, results.tables, real, titles, features, seed=params.seed)
     selection = results.tables["selection"]
     add_models(page, selection, results.comparison, results.histories, titles_with_base)
-    add_provenance(page, _data_facts(real), params)
-    return page
-
-
-def no_patients_notes(compared: ComparedSets) -> list[str]:
-    """Return a warning for each unit, such as the recording, that stood in for the patient."""
-    real_sets = [windows for windows in (compared.real, compared.train) if windows]
-    units = {windows.about.get("split_by", "patient") for windows in real_sets}
-    return [no_patients_note(unit) for unit in sorted(units - {"patient", "signal"})]
-
-
-def standalone_page(
-    comparison: Comparison,
-    compared: ComparedSets,
-    simulated: bool,
-    params: Params,
-    utility: "GivenUtility | None",
-) -> Page:
-    real = compared.real
-    synthetic = compared.sets[SYNTHETIC]
-    names = {0: "All windows"}
-    answers = verdicts.judge(Findings.read(comparison), params.generate)
-    caption = "Utility is measured if the real windows are an .npz with labels."
-    if utility:
-        answers[Question.USEFUL] = utility.verdict
-        caption = (
-            "Useful means that adding synthetic windows helps to predict the real ones' label."
-        )
-    gains = utility.table if utility else pd.DataFrame()
-    traces = trace_figure({"": (real.signals, synthetic.signals)}, real.sfreq)
-
-    page = Page("Synthetic against real signals", simulated)
-    _add_opening(page, traces, summary(answers, effects(gains)))
-    page.section("Verdict")
-    page.table(pd.DataFrame([answers]), caption)
-    for note in no_patients_notes(compared):
-        page.text(note, warning=True)
-    if compared.train is None:
-        page.text(
-            "No training data was named, so copies were sought only in the real windows, "
-            "and 0.5 and 95% stand in for the best possible scores.",
-            warning=True,
-        )
-    if real.groups is None or len(set(real.groups)) == len(real):
-        page.text(
-            "The real windows name no patients, so the judges may profit from patients that they "
-            "have seen.",
-            warning=True,
-        )
-    _add_likeness(page, comparison, names, real.sfreq)
-    if not gains.empty:
-        add_utility(page, Utility(utility_held_out=gains), partners=pd.DataFrame(), curve=None)
-    add_privacy(page, comparison, names)
-    fingerprints = {
-        "Real fingerprint": fingerprint(real),
-        "Synthetic fingerprint": fingerprint(synthetic),
-    }
-    add_provenance(page, fingerprints)
+    _add_thesis(page, results, titles_with_base)
+    add_provenance(page, _data_facts(real), params, _unused_models(params))
     return page

@@ -5,7 +5,7 @@ import pandas as pd
 from ioecog.evaluation.tables import Comparison
 from ioecog.privacy.audit import Audit
 from ioecog.report.comparison import Names, score_table
-from ioecog.report.page import Page, plain_titles
+from ioecog.report.page import Page, plain_titles, without_repeats
 
 COPIES = {
     "copy_rate": "Share of windows that match",
@@ -36,22 +36,29 @@ def _attack_table(audit: Audit) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _scope_text(audit: Audit) -> str:
+    scope = audit.scope
+    named_by_guessing = scope.members / (scope.outsiders + 1)
+    return (
+        f"{scope.members} from training against {scope.outsiders} others, with {scope.samples} "
+        f"samples. Guessing would name about {named_by_guessing:.0f}."
+    )
+
+
 def _add_audit(page: Page, comparison: Comparison, names: Names) -> None:
     page.text(
         "The audit plays an attacker who holds the generator and a person's recording, and asks "
-        "whether that person was a training patient. An AUC of 0.5 is guessing, and 1 is always "
-        "right. The control repeats an attack on a model that never saw that person, and the leak "
-        "is the excess over it and over chance. Brackets hold 95% intervals over patients."
+        "whether that person was a training patient. The control repeats an attack on a model "
+        "that never saw that person, and the leak is the excess over it and over chance."
     )
-    for position, cluster in enumerate(sorted(names)):  # the base comes first
+    attacks = {}
+    scopes = []
+    for cluster in sorted(names):  # the base comes first
         audit = Audit.read(comparison.of_cluster(cluster).attacks)
-        scope = audit.scope
-        named_by_guessing = scope.members / (scope.outsiders + 1)
-        caption = (
-            f"{names[cluster]}: {scope.members} from training against {scope.outsiders} others, "
-            f"with {scope.samples} samples. Guessing would name about {named_by_guessing:.0f}."
-        )
-        page.table(_attack_table(audit), caption, folded=position > 0)
+        attacks[names[cluster]] = _attack_table(audit)
+        scopes.append(f"{names[cluster]}: {_scope_text(audit)}")
+    table = pd.concat(attacks, names=["Generator"]).reset_index("Generator")
+    page.table(without_repeats(table, "Generator"), " ".join(scopes))
     patients = comparison.membership.sort_values("membership_leak", ascending=False)
     patients = patients.assign(cluster=patients["cluster"].map(names)).head(MAX_LISTED_PATIENTS)
     page.table(
@@ -65,7 +72,7 @@ def add_privacy(page: Page, comparison: Comparison, names: Names) -> None:
     page.section("Privacy")
     page.text(
         "These checks can show a leak, but cannot prove that there is none: a stronger attack may "
-        "succeed. This page is patient data too, since it shows recorded signal and ids.",
+        "succeed.",
         warning=True,
     )
     if not comparison.attacks.empty:

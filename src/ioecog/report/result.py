@@ -17,8 +17,8 @@ from ioecog.params.pipeline import Params
 from ioecog.report.blind import BLIND_TEST, blind_test
 from ioecog.report.comparison import ORDER, overview_figure
 from ioecog.report.metrics import write_metrics
-from ioecog.report.pipeline import no_patients_notes, standalone_page
 from ioecog.report.spreadsheets import write_csv
+from ioecog.report.standalone import no_patients_notes, standalone_page
 from ioecog.system.errors import IoecogError
 from ioecog.system.overwriting import claim_files
 from ioecog.system.storage import atomic

@@ -1,80 +1,121 @@
-"""The report's opening: a few plain sentences on what a generator is good for."""
+"""The summary, which may leave the site: a run's answers, without traces or names.
 
-from collections.abc import Mapping
+`_aggregates` is the list of what it may hold, and the page is made of that alone. Nothing in it is
+text from the data or from `params.yaml`: labels, plug-ins and the project can be named anything.
+"""
 
-from ioecog.evaluation.gains import Effect
-from ioecog.evaluation.sets import SYNTHETIC, WEIGHTED
-from ioecog.evaluation.verdicts import Answer, Question, Verdict
+from typing import NamedTuple
 
-Answers = Mapping[Question, Verdict]
+from ioecog import __version__
+from ioecog.evaluation.gains import Effect, effects
+from ioecog.evaluation.judges import JUDGES
+from ioecog.evaluation.selection import training_length
+from ioecog.evaluation.sets import SURROGATES, SYNTHETIC, TRAINING, WEIGHTED
+from ioecog.evaluation.tables import Comparison
+from ioecog.params.training import TrainGan
+from ioecog.recordings.windowing.splits import no_patients_note
+from ioecog.report.answers import HOW_TO_READ, Answers, answer_rows
+from ioecog.report.clues import strongest_clues
+from ioecog.report.comparison import DIVERSITY, FIDELITY, SCORES_CAPTION, score_table
+from ioecog.report.judges import add_judges
+from ioecog.report.page import Page
+from ioecog.report.pipeline import BASE_TITLE, Cohort, Results, subject_text
+from ioecog.report.utility import usefulness
+from ioecog.signals.scope import Scope
 
-# An answer that is not listed gets no sentence.
-SENTENCES = {
-    Question.REALISTIC: {
-        Answer.YES: "No judge tells its signals from real ones much better than it tells one "
-        "group of patients from another.",
-        Answer.PARTLY: "Its signals resemble real ones, but a trained judge tells them apart more "
-        "often than by chance.",
-        Answer.NO: "A trained judge tells its signals from real ones, so do not use them where "
-        "every detail must be right.",
-        Answer.UNCLEAR: "The test data cannot settle whether its signals are realistic.",
-        Answer.NOT_MEASURED: "The test data cannot settle whether its signals are realistic.",
-    },
-    Question.VARIED: {
-        Answer.YES: "They are about as varied as real signals.",
-        Answer.PARTLY: "They miss some of the variety of real signals.",
-        Answer.NO: "They miss much of the variety of real signals.",
-    },
-    Question.USEFUL: {
-        Answer.YES: "Added to your own windows, they make a classifier better.",
-        Answer.NO_GAIN: "Added to your own windows, they show no gain.",
-        Answer.HARMS: "Added to your own windows, they make a classifier worse.",
-    },
-    Question.SMALL_SITE: {
-        Answer.YES: "For a site with few patients, they make a classifier better.",
-        Answer.NO_GAIN: "For a site with few patients, this test shows no sure gain.",
-        Answer.HARMS: "For a site with few patients, they make a classifier worse.",
-    },
-}
+# Each compares two whole sets. Mean spectra and spike rates are left out, since they describe the
+# recordings themselves, and with few patients one person's.
+SHOWN_SCORES = FIDELITY | DIVERSITY
+ALLOWED_MEASURES = [*SHOWN_SCORES, *(f"{judge}_auc" for judge in JUDGES)]
+ALLOWED_SETS = [TRAINING, SYNTHETIC, SURROGATES]
+WHAT_IT_REVEALS = (
+    "This page holds no traces, ids, labels or file names, and nothing listed by patient or "
+    "channel. It still reveals how many patients there were, and scores and clues computed from "
+    "their recordings. These aggregates carry no formal guarantee of privacy, and the fewer the "
+    "patients, the more they say of each. Your site's rules decide whether it may be sent."
+)
 
 
-def _sentences(answers: Answers, *questions: Question) -> list[str]:
-    """Return a sentence for each of these questions that has an answer worth one."""
-    sentences = []
-    for question in questions:
-        if question in answers and answers[question].answer in SENTENCES[question]:
-            sentences.append(SENTENCES[question][answers[question].answer])
-    return sentences
+class Aggregates(NamedTuple):
+    """All that the summary may say. Verdicts are fixed words around counts and scores."""
+
+    simulated: bool
+    sfreq: float
+    window_seconds: float
+    scope: Scope  # of the generator that the page is about
+    model: str
+    training: str  # its length
+    cohort: Cohort
+    answers: Answers
+    other_answers: dict[Scope, Answers]
+    effects: dict[str, Effect]
+    comparison: Comparison  # only scores and clues
 
 
-def _privacy_paragraph(answers: Answers) -> str:
-    copying = answers[Question.COPYING].answer
-    leaking = answers[Question.LEAKING].answer
-    if copying is Answer.FOUND:
-        return "Do not share it: it copies recorded signal."
-    if leaking in (Answer.FOUND, Answer.SLIGHT):
-        return (
-            "It gives patients away: with it and a person's recording, one can tell better than "
-            "by chance whether it learned from that person. Treat it as patient data."
-        )
-    if copying is Answer.NONE_FOUND and leaking is Answer.NONE_FOUND:
-        return (
-            "No copy of training signal was found, and no attack told which patients it learned "
-            "from. That is evidence, and no guarantee."
-        )
-    return "Whether it gives patients away is not settled, so treat it as patient data."
+def _allowed_part(comparison: Comparison) -> Comparison:
+    scores = comparison.scores
+    if scores.empty:
+        return Comparison()
+    is_allowed = scores["measure"].isin(ALLOWED_MEASURES) & scores["set"].isin(ALLOWED_SETS)
+    return Comparison(scores=scores[is_allowed], clues=comparison.clues)
 
 
-def summary(answers: Answers, effects: Mapping[str, Effect]) -> list[str]:
-    """Return paragraphs on one generator's signals, their use, and its privacy."""
-    on_realism = _sentences(answers, Question.REALISTIC, Question.VARIED)
-    on_use = _sentences(answers, Question.USEFUL, Question.SMALL_SITE)
-    if SYNTHETIC in effects:
-        on_synthetic_alone = (
-            f"Classifiers trained on synthetic windows alone label unseen patients with a balanced "
-            f"accuracy of {effects[SYNTHETIC].accuracy:.2f}, and on real ones with "
-            f"{effects[WEIGHTED].accuracy:.2f}."
-        )
-        on_use.insert(0, on_synthetic_alone)
-    paragraphs = [" ".join(sentences) for sentences in (on_realism, on_use) if sentences]
-    return [*paragraphs, _privacy_paragraph(answers)]
+def _aggregates(results: Results) -> Aggregates:
+    real = results.real
+    lead = results.lead
+    trained = results.chosen[lead.id]
+    effect_by_set = effects(results.utility.utility_held_out)
+    return Aggregates(
+        simulated=real.about["simulated"],
+        sfreq=real.sfreq,
+        window_seconds=real.signals.shape[1] / real.sfreq,
+        scope=lead,
+        model=trained["model"] if trained["model"] in TrainGan.built_in else "a plug-in",
+        training=training_length(trained),
+        cohort=results.cohort(lead),
+        # What became of partners is not this site's to tell.
+        answers=results.answers(trained) | usefulness(results.utility, has_partners=False),
+        other_answers={
+            Scope.from_id(cluster): results.answers(other)
+            for cluster, other in results.chosen.items()
+            if cluster != lead.id
+        },
+        effects={
+            name: effect_by_set[name] for name in (SYNTHETIC, WEIGHTED) if name in effect_by_set
+        },
+        comparison=_allowed_part(results.comparison.of_cluster(lead.id)),
+    )
+
+
+def _title(scope: Scope) -> str:
+    return "base" if scope.is_base else f"cluster {scope.cluster}"
+
+
+def _page(aggregates: Aggregates) -> Page:
+    comparison = aggregates.comparison
+    cohort = aggregates.cohort
+    scope = aggregates.scope
+    subject = BASE_TITLE if scope.is_base else f"the generator of {_title(scope)}"
+    others = {_title(other): answers for other, answers in aggregates.other_answers.items()}
+    rows = answer_rows(aggregates.answers, aggregates.effects, strongest_clues(comparison), others)
+
+    page = Page("Synthetic ECoG: summary", aggregates.simulated)
+    page.text(subject_text(subject, aggregates.model, aggregates.training, cohort))
+    page.answers(rows, HOW_TO_READ)
+    if cohort.unit != "patient":
+        page.text(no_patients_note(cohort.unit), warning=True)
+    page.text(WHAT_IT_REVEALS, warning=True)
+    page.text(
+        f"Made by ioecog {__version__}, from windows of {aggregates.window_seconds:.4g} s at "
+        f"{aggregates.sfreq:g} Hz."
+    )
+    if not comparison.scores.empty:
+        names = {scope.id: _title(scope).capitalize()}
+        add_judges(page, comparison, names)
+        page.section("Fidelity and variety")
+        page.table(score_table(comparison.scores, SHOWN_SCORES, names), SCORES_CAPTION)
+    return page
+
+
+def summary_page(results: Results) -> Page:
+    return _page(_aggregates(results))

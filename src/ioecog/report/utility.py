@@ -21,7 +21,7 @@ from ioecog.evaluation.sets import (
 from ioecog.evaluation.tables import Utility
 from ioecog.evaluation.verdicts import Answer, Question, Verdict, useful
 from ioecog.report.drawing import BLUE, GREY, PALETTE, VERMILION, legend_below, panels, style
-from ioecog.report.page import Page, plain_titles
+from ioecog.report.page import Page, plain_titles, without_repeats
 
 METRICS = {
     "balanced_accuracy": "Balanced accuracy",
@@ -155,11 +155,19 @@ def _learning_curve_figure(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _metric_table(rows: pd.DataFrame, index: list[str]) -> pd.DataFrame:
-    """Return a row per combination of the `index` columns, and a column per metric."""
+def _metric_table(held_out: pd.DataFrame) -> pd.DataFrame:
+    """Return the classifiers' mean: a row per training and test set, and a column per metric."""
+    rows = held_out[held_out["classifier"] == MEAN]
+    index = ["trained_on", "tested_on"]
     by_metric = rows.pivot_table(values="value", index=index, columns="metric", sort=False)
-    index_titles = [name.replace("_", " ").capitalize() for name in index]
-    return by_metric.filter(METRICS).rename(columns=METRICS).rename_axis(index_titles).reset_index()
+    return plain_titles(by_metric.filter(METRICS).rename(columns=METRICS).reset_index())
+
+
+def _classifier_table(held_out: pd.DataFrame) -> pd.DataFrame:
+    """Return balanced accuracies: a row per training set, and a column per classifier."""
+    rows = held_out[(held_out["tested_on"] == REAL) & (held_out["metric"] == "balanced_accuracy")]
+    table = rows.pivot_table(values="value", index="trained_on", columns="classifier", sort=False)
+    return plain_titles(table.reset_index())
 
 
 def _thesis_table(table: pd.DataFrame, metric: str) -> pd.DataFrame:
@@ -186,9 +194,9 @@ def _thesis_table(table: pd.DataFrame, metric: str) -> pd.DataFrame:
 def _add_held_out(page: Page, utility: Utility, curve: pd.DataFrame | None) -> None:
     held_out = utility.utility_held_out
     page.text(
-        "Held-out protocol: six classifiers on features, and a small convolutional network on the "
-        "raw signal, are trained on real windows, synthetic ones or both. They are tested on the "
-        "labels of real patients whom they have not seen."
+        "Six classifiers on features, and a small convolutional network on the raw signal, are "
+        "trained on real windows, synthetic ones or both. They are tested on the labels of real "
+        "patients whom they have not seen."
     )
     for amount in utility.utility_amount.itertuples():
         page.text(
@@ -201,22 +209,17 @@ def _add_held_out(page: Page, utility: Utility, curve: pd.DataFrame | None) -> N
         "The 95% intervals are over test patients, and take at least six of them. Gains are "
         "paired. Controls are grey. A method that could not be applied is left out.",
     )
-    mean_of_classifiers = held_out[held_out["classifier"] == MEAN]
+    page.table(_metric_table(held_out), "All metrics, and tests on synthetic data", folded=True)
     page.table(
-        _metric_table(mean_of_classifiers, ["trained_on", "tested_on"]),
-        "Held-out protocol: all metrics, and tests on synthetic data",
-        folded=True,
-    )
-    page.table(
-        _metric_table(held_out[held_out["tested_on"] == REAL], ["trained_on", "classifier"]),
-        "Held-out protocol: each classifier",
+        _classifier_table(held_out),
+        "Each classifier's balanced accuracy",
         folded=True,
     )
     if not utility.utility_cross_validation.empty:
         titles = ["Target", "Classifier", "Folds", "Accuracy", "SD"]
         page.table(
             utility.utility_cross_validation.set_axis(titles, axis=1),
-            "Held-out protocol: cross-validation over real training patients",
+            "Cross-validation over real training patients",
             folded=True,
         )
     if curve is not None:
@@ -231,7 +234,7 @@ def _add_held_out(page: Page, utility: Utility, curve: pd.DataFrame | None) -> N
 def add_utility(
     page: Page, utility: Utility, partners: pd.DataFrame, curve: pd.DataFrame | None
 ) -> None:
-    page.section("Utility")
+    page.section("Usefulness")
     if utility.utility_held_out.empty:
         page.text("Utility was not measured: it takes two labels among training and test patients.")
     else:
@@ -240,16 +243,18 @@ def add_utility(
         _add_small_sites(page, utility.utility_small_sites)
     if len(partners):
         _add_partners(page, partners, utility)
-    if not utility.utility_thesis.empty:
-        page.text(
-            "Thesis protocol, for comparison only: real (R), synthetic (S) and mixed (RS) "
-            "windows are each split at random and tested on their own kind. The mixed test set "
-            "is half synthetic, so RS can beat R although the classifier is no better on any "
-            "patient. Its target is the cluster, which is a function of the classifier's inputs."
-        )
-        for metric, number in THESIS_TABLES.items():
-            page.table(
-                _thesis_table(utility.utility_thesis, metric),
-                f"Thesis protocol: {METRICS[metric]} (thesis table {number})",
-                folded=metric != "accuracy",
-            )
+
+
+def add_thesis_protocol(page: Page, scores: pd.DataFrame) -> None:
+    page.text(
+        "Thesis protocol, for comparison only: real (R), synthetic (S) and mixed (RS) "
+        "windows are each split at random and tested on their own kind. The mixed test set "
+        "is half synthetic, so RS can beat R although the classifier is no better on any "
+        "patient. Its target is the cluster, which is a function of the classifier's inputs."
+    )
+    by_metric = {
+        f"{METRICS[metric]} (thesis table {number})": _thesis_table(scores, metric)
+        for metric, number in THESIS_TABLES.items()
+    }
+    table = pd.concat(by_metric, names=["Metric"]).reset_index("Metric")
+    page.table(without_repeats(table, "Metric"), "The classifiers' scores by the thesis protocol.")

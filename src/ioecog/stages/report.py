@@ -1,4 +1,4 @@
-"""Write the report: one page that works offline, and the folder that a site hands on."""
+"""Write the report and its summary, which work offline, and the folder that a site hands on."""
 
 from pathlib import Path
 
@@ -10,8 +10,9 @@ from ioecog.report.blind import BLIND_TEST, blind_test
 from ioecog.report.card import save_with_card
 from ioecog.report.channels import channel_table
 from ioecog.report.handoff import chosen_base, handoff_note, why_withheld
-from ioecog.report.pipeline import Results, pipeline_page, real_and_synthetic_by_cluster
+from ioecog.report.pipeline import SUMMARY, Results, pipeline_page, real_and_synthetic_by_cluster
 from ioecog.report.spreadsheets import write_csv
+from ioecog.report.summary import summary_page
 from ioecog.signals.scope import BASE, Scope
 from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import Windows
@@ -31,7 +32,7 @@ def _hand_on(folder: Path, selection: pd.DataFrame, comparison: Comparison, para
         save_with_card(saved, folder, base, comparison, limits)
 
 
-def run(params: Params) -> None:
+def read_results(params: Params) -> Results:
     tables: dict[str, pd.DataFrame] = {}
     for folder in (
         layout.INGESTED,
@@ -55,18 +56,24 @@ def run(params: Params) -> None:
     evaluation = read_tables(layout.EVALUATION)
     comparison = Comparison.read(evaluation)
     utility = Utility.read(evaluation)
-    results = Results(params, real, synthetic, clustering, comparison, utility, tables, histories)
+    return Results(params, real, synthetic, clustering, comparison, utility, tables, histories)
+
+
+def run(params: Params) -> None:
+    results = read_results(params)
     page = pipeline_page(results)
     pairs = list(real_and_synthetic_by_cluster(results).values())
 
     with atomic(layout.REPORT.with_name(BLIND_TEST)) as path:
-        path.write_text(blind_test(pairs, real.about["simulated"], params.seed), "utf-8")
+        path.write_text(blind_test(pairs, page.simulated, params.seed), "utf-8")
     with atomic_folder(layout.FIGURES) as folder:
         page.save_figures(folder)
     with atomic(layout.REPORT.with_name("channels.csv")) as path:
-        write_csv(tables["channels"], path)
+        write_csv(results.tables["channels"], path)
     with atomic(layout.REPORT) as path:
         page.save(path)
+    with atomic(layout.REPORT.with_name(SUMMARY)) as path:
+        summary_page(results).save(path)
     with atomic_folder(layout.HANDOFF) as folder:
-        _hand_on(folder, tables["selection"], comparison, params)
+        _hand_on(folder, results.tables["selection"], results.comparison, params)
     print(f"The report is at {layout.REPORT.absolute()}")

@@ -135,6 +135,7 @@ stages:
       - data/code/report
     outs:
       - reports/report.html
+      - reports/summary.html
       - reports/blind_test.html
       - reports/channels.csv
       - reports/figures

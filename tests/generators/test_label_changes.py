@@ -102,7 +102,7 @@ def test_a_file_gets_the_same_signals_block_by_block_and_says_when_they_change(
     trained().save(tmp_path / "model")
     expected = single(label="calm", label_changes=CHANGES)
     options = ["-n", 8, "--seconds", 30, "--seed", 0, "--label", "calm", "--out", "a.fif"]
-    changes = ["--label-change", "20=calm", "--label-change", "10.5=spiky"]
+    changes = ["--label-change", "20=calm", "--label-change", " 10.5 = Spiky\r"]
     run("ioecog", "sample", "model", *options, *changes, cwd=tmp_path)
     raw = mne.io.read_raw_fif(tmp_path / "a.fif", verbose="error")
     np.testing.assert_allclose(raw.get_data(units="uV"), expected, atol=0.01)
@@ -138,6 +138,9 @@ def test_bad_changes_are_named(sample, changes, words):
         ("calm", ["spiky"], "SECONDS=NAME"),
         ("calm", ["1,5=spiky"], "SECONDS=NAME"),
         ("calm", ["2=spiky", "2.0=calm"], "two labels at 2 s"),
+        ("calm", [".5=spiky", "0.5 = calm"], "two labels at 0.5 s"),
+        ("calm", ["2= "], "SECONDS=NAME"),
+        ("calm", ["1=spiky,2=calm"], "no label 'spiky,2=calm'"),
         (None, ["2=spiky"], "Give one --label"),
     ],
 )

@@ -19,9 +19,11 @@ EventRate = Annotated[float | None, typer.Option(help="In each signal; as learne
 def _label_changes(texts: list[str]) -> dict[float, str]:
     changes = {}
     for text in texts:
-        parts = re.fullmatch(r"(\d+(?:\.\d+)?)=(.+)", text)
+        parts = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*=\s*(.+)", text.strip())
         if not parts:
-            raise IoecogError(f"--label-change takes SECONDS=NAME, such as 30=ictal, not {text!r}.")
+            raise IoecogError(
+                f"--label-change takes SECONDS=NAME, such as 30=ictal or 2.5=ictal, not {text!r}."
+            )
         time = float(parts[1])
         if time in changes:
             raise IoecogError(f"--label-change has two labels at {time:g} s.")

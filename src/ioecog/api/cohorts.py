@@ -76,7 +76,7 @@ def sample_cohort(
 
     patients = check_count("patients", patients, 1)
     rows, columns = _grid_size(grid)
-    seed = check_count("seed", recordable_seed(seed), 0)
+    seed = recordable_seed(seed)
     target = claim_tree(out)
     if not isinstance(generator, Generator):
         generator = load(generator)

@@ -53,7 +53,7 @@ def sample_grid(
         )
     check_grid(contacts)
     samples = contacts[0].checked_length(check_count("n", n, 1) * len(contacts), seconds)
-    seed = check_count("seed", recordable_seed(seed), 0)
+    seed = recordable_seed(seed)
     sfreq = contacts[0].sfreq
     changes = checked_changes(label_changes, samples / sfreq)
     grids = _sample_grids(layout, n, samples, seed, label)
@@ -96,7 +96,7 @@ def _sample_bad_contacts(
     model = model_of(generator)
     if generator.facts.epsilon or not isinstance(model, PulseGanModel):  # it knows no neighbours
         return generator.sample(count, grid.shape[2] / generator.sfreq, seed, label=label)
-    seed = check_count("seed", recordable_seed(seed), 0)
+    seed = recordable_seed(seed)
     return sample_between(model, grid, is_bad, generator.classes(count, label, seed), seed)
 
 

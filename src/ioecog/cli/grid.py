@@ -6,7 +6,7 @@ from pathlib import Path
 from ioecog import api
 from ioecog.generators.generator import Generator
 from ioecog.recordings.export import Export, writer_for
-from ioecog.signals.checks import check_count, recordable_seed
+from ioecog.signals.checks import recordable_seed
 from ioecog.signals.labels import Label
 from ioecog.system.errors import IoecogError
 
@@ -48,7 +48,7 @@ def write_grid(
     models = list(chain.from_iterable(model_rows))
     write = writer_for(out, len(models), overwrite)
     generators = {model: api.load(model) for model in dict.fromkeys(models)}
-    seed = check_count("seed", recordable_seed(seed), 0)
+    seed = recordable_seed(seed)
 
     # Labels are drawn here, so that the file can name them.
     requested = _requested_labels(label or [], len(models))

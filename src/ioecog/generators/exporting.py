@@ -32,7 +32,6 @@ def _empty_export(
     events: EventSpool,
 ) -> Export:
     """Return what a file must say of its origin, around signals that are yet to be filled."""
-    assert request.seed is not None
     labels = [model.labels[index] for index in request.classes] if model.labels else []
     settings = request.settings_text
     if request.changes:  # a channel's label would be taken to hold throughout

@@ -37,7 +37,7 @@ from ioecog.generators.request import (
     require_feasible,
     require_memory,
 )
-from ioecog.generators.sampling import events_table, require_finite, sample_into
+from ioecog.generators.sampling import events_table, require_finite
 from ioecog.learning.devices import pick_device
 from ioecog.learning.weights import digest
 from ioecog.params.section import Section
@@ -198,13 +198,18 @@ class Generator:
         n = check_count("n", n, 1)
         samples = self._samples(seconds)
         require_feasible(self._model, n, samples, to_file)
-        seed = None if seed is None else check_count("seed", seed, 0)
+        seed = recordable_seed(seed)
         events = requested_events(self._model, events)
         changes = tuple(
             (time, self.classes(n, later_label))
             for time, later_label in checked_changes(label_changes, samples / self.sfreq)
         )
         return Request(samples, self.classes(n, label, seed), seed, events, changes)
+
+    def _signals(self, request: Request, events: EventSpool | None = None) -> np.ndarray:
+        signals = np.empty(request.shape, "f4")
+        sample_with_changes(self._model, request, signals, events)
+        return signals
 
     def sample_labelled(
         self, n: int, seconds: float | None = None, seed: int | None = None, *, label: Any = None
@@ -217,8 +222,7 @@ class Generator:
             ((6, 1024), 1)
         """
         request = self._request(n, seconds, seed, label)
-        signals = np.empty(request.shape, "f4")
-        sample_into(self._model, request, signals)
+        signals = self._signals(request)
         labels = self.labels
         return signals, [None if index == NO_LABEL else labels[index] for index in request.classes]
 
@@ -247,11 +251,7 @@ class Generator:
             >>> generator.sample(1, 60, label="quiet", label_changes={30: "spiky"}).shape
             (1, 30720)
         """
-        seed = recordable_seed(seed)
-        request = self._request(n, seconds, seed, label, label_changes=label_changes)
-        signals = np.empty(request.shape, "f4")
-        sample_with_changes(self._model, request, signals)
-        return signals
+        return self._signals(self._request(n, seconds, seed, label, label_changes=label_changes))
 
     def sample_events(
         self,
@@ -293,18 +293,16 @@ class Generator:
         """
         require_events(self._model)
         settings = EventSettings(spikes_per_minute, ripples_per_minute, spike_size)
-        seed = recordable_seed(seed)
         request = self._request(n, seconds, seed, label, settings, label_changes=label_changes)
-        signals = np.empty(request.shape, "f4")
         events = EventSpool()
-        sample_with_changes(self._model, request, signals, events)
+        signals = self._signals(request, events)
         return signals, events_table(events, request.shape, self.sfreq)
 
     def export(self, n: int, seconds: float | None, seed: int | None, label: Any) -> "Export":
         """Return `sample` in memory, with its events and what a file must say of its origin."""
         from ioecog.generators.exporting import export_in_memory
 
-        request = self._request(n, seconds, recordable_seed(seed), label)
+        request = self._request(n, seconds, seed, label)
         return export_in_memory(self._model, request, self.version, self.facts.simulated)
 
     def export_to(
@@ -321,7 +319,6 @@ class Generator:
         """Write `sample` by way of temporary files. What is returned only describes the export."""
         from ioecog.generators.exporting import export_to_writer
 
-        seed = recordable_seed(seed)
         request = self._request(
             n, seconds, seed, label, events, to_file=True, label_changes=label_changes
         )
@@ -408,7 +405,7 @@ class Generator:
         """
         self._check_with_labels(with_labels)
         n = None if n is None else check_count("n", n, 1)
-        seed = check_count("seed", recordable_seed(seed), 0)
+        seed = recordable_seed(seed)
         labels = [] if label is None else np.ravel(np.asarray(label, object)).tolist()
         # A bad request is refused here, and not later inside a worker.
         self._request(len(labels) or 1, seconds, seed, None if label is None else labels)

@@ -33,7 +33,7 @@ class Request(NamedTuple):
 
     samples: int  # per signal
     classes: np.ndarray  # each signal's index among the labels
-    seed: int | None
+    seed: int  # a random one if none was given
     events: EventSettings
     changes: tuple[tuple[float, np.ndarray], ...] = ()  # from so many seconds on, other classes
 

@@ -144,7 +144,7 @@ def check_seed(seed: object) -> int:
 
 def recordable_seed(seed: int | None) -> int:
     """Return the given seed, or else a random one, so that a file can say how to make it again."""
-    return secrets.randbelow(SEED_RANGE) if seed is None else seed
+    return secrets.randbelow(SEED_RANGE) if seed is None else check_count("seed", seed, 0)
 
 
 def is_grids(signals: Any) -> bool:

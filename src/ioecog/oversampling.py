@@ -10,7 +10,8 @@ from sklearn.utils import check_random_state
 
 from ioecog.api import fit
 from ioecog.api.partners import as_generator, draw_partner
-from ioecog.generators.generator import MODELS, Generator
+from ioecog.generators.catalogue import MODELS
+from ioecog.generators.generator import Generator
 from ioecog.signals.checks import as_array, check_count, check_signals, has_channels_last
 from ioecog.signals.labels import FEWEST_PER_LABEL, MOST_LABELS, read_labels
 from ioecog.signals.windows import Windows

@@ -11,8 +11,8 @@ from scipy import signal
 
 import ioecog
 from ioecog import IoecogError
+from ioecog.generators.catalogue import MODELS
 from ioecog.generators.fitting import fit_generator
-from ioecog.generators.generator import MODELS
 from ioecog.learning.checkpoints import resumable
 from ioecog.learning.training import DivergedError
 from ioecog.params.training import TrainGan

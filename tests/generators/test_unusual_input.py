@@ -7,7 +7,8 @@ from helpers import background, spiky
 from scipy import signal
 
 import ioecog
-from ioecog.generators.generator import MODELS, level_model
+from ioecog.generators.catalogue import MODELS
+from ioecog.generators.generator import level_model
 from ioecog.generators.levels.analysis import LOG_SD, OFFSET
 
 NOISE = np.random.default_rng(0).normal(0, 50, (30, 512))

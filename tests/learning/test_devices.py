@@ -9,7 +9,7 @@ from helpers import run, spiky
 
 import ioecog
 from ioecog import studies
-from ioecog.generators.generator import MODELS
+from ioecog.generators.catalogue import MODELS
 from ioecog.learning import devices
 from ioecog.params.files import flat_values, override
 from ioecog.signals.windows import Windows

@@ -10,7 +10,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import ioecog
 from ioecog.cli import doctor
-from ioecog.generators.generator import MODELS
+from ioecog.generators.catalogue import MODELS
 from ioecog.learning import fourier
 from ioecog.signals.windows import Windows
 

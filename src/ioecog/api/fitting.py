@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ioecog.api.loading import load
+from ioecog.generators.catalogue import MODELS
 from ioecog.generators.cohorts.areas import label_facts
-from ioecog.generators.generator import MODELS, Generator, plugin_version
+from ioecog.generators.generator import Generator, plugin_version
 from ioecog.generators.grids.together import with_grids
 from ioecog.learning.devices import describe, pick_device
 from ioecog.params.data import Ingest

@@ -14,8 +14,9 @@ from scipy.signal import lfilter
 from torch.optim import Optimizer
 
 from ioecog import __version__
+from ioecog.generators.catalogue import MODELS
 from ioecog.generators.fitting import fit_generator
-from ioecog.generators.generator import MODELS, Generator
+from ioecog.generators.generator import Generator
 from ioecog.learning import devices
 from ioecog.learning.training import Trainer, seeded, set_rate
 from ioecog.signals.windows import Windows

@@ -8,8 +8,9 @@ import numpy as np
 import torch
 
 from ioecog.features.descriptors import describe, energy_distance, scale_like
+from ioecog.generators.catalogue import MODELS
 from ioecog.generators.facts import Facts
-from ioecog.generators.generator import MODELS, Generator
+from ioecog.generators.generator import Generator
 from ioecog.generators.models.plugin import PluginModel
 from ioecog.learning import devices
 from ioecog.learning.training import SCORE, Observer, best_score, seeded, train

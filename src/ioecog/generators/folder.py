@@ -1,7 +1,6 @@
 """A generator's folder: what its description may say, and how it is written and opened."""
 
 import threading
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -19,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from ioecog.generators.catalogue import STORED_MODELS
 from ioecog.generators.facts import Facts
 from ioecog.generators.models.base import Model
 from ioecog.generators.models.plugin import PluginModel
@@ -116,9 +116,7 @@ def save_folder(
                 (staging / CARD).write_text(card, "utf-8")
 
 
-def open_folder(
-    folder: Path, models: Mapping[str, type[Model]], plugin: type | str | None = None
-) -> tuple[Model, Facts]:
+def open_folder(folder: Path, plugin: type | str | None) -> tuple[Model, Facts]:
     """`plugin` is the caller's class, in case the folder holds a plug-in."""
     plugin_module = ""
 
@@ -126,11 +124,11 @@ def open_folder(
         nonlocal plugin_module
         description = Description.model_validate(content)
         name = description.model.removesuffix(LABELLED)
-        if name not in models:
+        if name not in STORED_MODELS:
             raise IoecogError(
                 f"{folder} holds a model {name[:80]!r} that this ioecog lacks. Upgrade ioecog."
             )
-        model_class = models[name]
+        model_class = STORED_MODELS[name]
         try:
             settings = model_class.Settings.model_validate(description.settings)
         except ValidationError as error:
@@ -139,7 +137,7 @@ def open_folder(
         arguments = (description.sfreq, description.samples, settings, description.labels)
         if not isinstance(settings, Plugin):
             return model_class(*arguments)
-        if settings.name in {model.name for model in models.values()} - {PluginModel.name}:
+        if settings.name in {model.name for model in STORED_MODELS.values()} - {PluginModel.name}:
             raise ValueError("settings.name is that of one of ioecog's own models")
         with torch.device("cpu"):  # the module may make tensors as it is imported
             generator_class, plugin_module = named_class(settings, folder, plugin)

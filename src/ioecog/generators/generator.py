@@ -10,9 +10,6 @@ import pandas as pd
 import torch
 from torch.utils.data import TensorDataset
 
-from ioecog.compat.models.envelope_gan import EnvelopeGanModel
-from ioecog.compat.models.first_pulse_gan import FirstPulseGanModel
-from ioecog.compat.models.waveform_flow import WaveformFlowModel
 from ioecog.generators.card import card
 from ioecog.generators.endless import EndlessDataset
 from ioecog.generators.facts import Facts
@@ -20,11 +17,8 @@ from ioecog.generators.folder import open_folder, save_folder
 from ioecog.generators.forms import as_dataset, as_figure
 from ioecog.generators.label_changes import checked_changes, sample_with_changes
 from ioecog.generators.models.base import NO_LABEL, Model, Start
-from ioecog.generators.models.dcwgan import DcwganModel
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.models.plugin import PluginModel
-from ioecog.generators.models.pulse_gan import PulseGanModel
-from ioecog.generators.models.shaped_noise import ShapedNoiseModel
 from ioecog.generators.noise import Noise
 from ioecog.generators.pieces import AS_LEARNED, EventSettings
 from ioecog.generators.request import (
@@ -50,11 +44,6 @@ from ioecog.system.steps import Progress, without_progress
 if TYPE_CHECKING:
     from ioecog.recordings.export import Export, Writer
 
-MODELS: dict[str, type[Model]] = {
-    model.name: model for model in (DcwganModel, EnvelopeGanModel, WaveformFlowModel, PulseGanModel)
-}
-NEVER_BY_NAME: list[type[Model]] = [FirstPulseGanModel, ShapedNoiseModel, PluginModel]
-STORED_MODELS = {model.stored_name(): model for model in [*MODELS.values(), *NEVER_BY_NAME]}
 PLOTTED_SECONDS = 10.0
 BASE_RATE_TOLERANCE = 1e-4  # relative
 
@@ -459,11 +448,12 @@ class Generator:
 def open_generator(
     folder: Path, source: str | None = None, plugin: type | str | None = None
 ) -> Generator:
-    model, facts = open_folder(folder, STORED_MODELS, plugin)
+    """The scripts that MLflow has stored import this from here, so it cannot move."""
+    model, facts = open_folder(folder, plugin)
     return Generator(model, facts, source)
 
 
-def model_of(generator: Generator) -> Any:
+def model_of(generator: Generator) -> Model:
     """Return its model, for the package's own use."""
     return generator._model
 

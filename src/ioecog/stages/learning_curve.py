@@ -15,8 +15,8 @@ from ioecog.stages import layout
 
 def _synthesise(real: Windows, seed: int, params: Params) -> Windows:
     """Train on these windows, and return `generate.windows` synthetic ones of each label."""
+    from ioecog.generators.catalogue import MODELS
     from ioecog.generators.fitting import fit_generator
-    from ioecog.generators.generator import MODELS
     from ioecog.learning.devices import describe, pick_device
     from ioecog.system.progress import progress_bar
 

@@ -65,6 +65,12 @@ def check_grid(contacts: Sequence[Generator]) -> None:
             raise IoecogError(reason)
 
 
+def _pulse_gan(contact: Generator) -> PulseGanModel:
+    model = model_of(contact)
+    assert isinstance(model, PulseGanModel)
+    return model
+
+
 def _draw_tissue(contacts: Sequence[Generator], columns: int, rng: np.random.Generator) -> _Tissue:
     if any(map(why_no_grids, dict.fromkeys(contacts))):
         identity = np.eye(len(contacts))
@@ -76,7 +82,7 @@ def _draw_tissue(contacts: Sequence[Generator], columns: int, rng: np.random.Gen
     law = coherence.mean_of([contact.facts.coherence or Coherence() for contact in contacts])
     coherency = coherence.draw_coherency(law, field[BY_BAND], places, rng)
     bursts = np.maximum(field[ENVELOPE].clip(0) ** BURST_BOOST, abs(field[SIGNAL]))
-    reach = np.mean([model_of(contact).variation.reach_contacts.item() for contact in contacts])
+    reach = np.mean([_pulse_gan(contact).variation.reach_contacts.item() for contact in contacts])
     mixings = Mixings(
         bands=mixing_for(coherency * (2 - abs(coherency) ** NOISE_BOOST)),
         bursts=mixing_for(bursts),
@@ -104,7 +110,7 @@ def _sample_sheet(
     events = []
     for generator in dict.fromkeys(contacts):
         rows = [row for row, contact in enumerate(contacts) if contact is generator]
-        model = model_of(generator)
+        model = _pulse_gan(generator)
         noise = SheetNoise(tissue.mixings, sfreq, patient, recording, rows)
         pieces = model.pieces(length, noise, classes[rows], AS_LEARNED, tissue.delays[rows])
         signals[rows], backgrounds[rows], placed = collected(model, pieces)

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from sklearn.cluster import KMeans
 
+from ioecog.generators.catalogue import MODELS
 from ioecog.generators.fitting import fit_generator
-from ioecog.generators.generator import MODELS, Generator
+from ioecog.generators.generator import Generator
 from ioecog.generators.grids.field import split_bands
 from ioecog.generators.grids.together import sample_together, with_grids
 from ioecog.learning.training import Curve

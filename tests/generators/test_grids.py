@@ -17,8 +17,8 @@ from ioecog.evaluation.grids import grid_scores
 from ioecog.generators.generator import model_of
 from ioecog.generators.grids.between import sample_between
 from ioecog.generators.grids.sheet_noise import in_patches, patch_mixing
-from ioecog.generators.models.base import NO_LABEL
 from ioecog.params.data import Ingest
+from ioecog.signals.labels import NO_CLASS
 from ioecog.signals.sheets import by_offset, lattice, sheets_of_pairs
 
 pytestmark = pytest.mark.xdist_group("grids")
@@ -116,7 +116,7 @@ def test_a_bad_contacts_code_follows_its_neighbours():
     real = levels * rng.normal(0, 20, (40, 2, 3, 512))
     model = model_of(ioecog.fit(real, 128, steps=1))
     is_bad = np.arange(6).reshape(2, 3) == 1
-    made = [sample_between(model, grid, is_bad, np.array([NO_LABEL]), seed=0) for grid in real[:12]]
+    made = [sample_between(model, grid, is_bad, np.array([NO_CLASS]), seed=0) for grid in real[:12]]
     assert np.corrcoef(np.log(np.std(made, (1, 2))), np.log(levels[:12].ravel()))[0, 1] > 0.9
 
 

@@ -11,8 +11,8 @@ from ioecog.generators.levels.gaussians import Gaussians
 from ioecog.generators.levels.transport import MAIN_DIRECTIONS, Transport
 from ioecog.generators.levels.variation import LONE, SMOOTH, WIDE, Variation
 from ioecog.generators.levels.variation_fit import fit_variation
-from ioecog.generators.models.base import NO_LABEL
 from ioecog.generators.noise import independent_noise
+from ioecog.signals.labels import NO_CLASS
 from ioecog.signals.sheets import Sheet, lattice, with_sheets
 from ioecog.signals.windows import Windows
 
@@ -96,8 +96,8 @@ def fitted(planted, sheets=(), **columns):
     mixture.fit(codes, np.arange(len(codes)), seed=0)
     windows = with_sheets(Windows.of(np.zeros((len(codes), WINDOW_SECONDS)), 1, **columns), sheets)
     variation = Variation(mixture.column_count)
-    classes = np.full(len(codes), NO_LABEL)
-    fit_variation(variation, {NO_LABEL: mixture}, codes, windows, classes, keeps_axes=False, seed=0)
+    classes = np.full(len(codes), NO_CLASS)
+    fit_variation(variation, {NO_CLASS: mixture}, codes, windows, classes, keeps_axes=False, seed=0)
     return variation
 
 

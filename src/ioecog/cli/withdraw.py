@@ -19,6 +19,7 @@ from ioecog.recordings.sources.survey import list_recordings
 from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import Windows, fingerprint
 from ioecog.stages import layout
+from ioecog.stages.leftovers import GENERATOR_FILES
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import suggestion
 from ioecog.tracking import erasure, participation
@@ -27,7 +28,6 @@ from ioecog.tracking.location import ARTIFACTS, DATABASE, SQLITE, compact
 from ioecog.tracking.store import mlflow_errors, open_client
 
 NOT_SEARCHED = {".dvc", ".git", ".venv", ARTIFACTS}
-GENERATOR_FILES = ("weights.safetensors", "MODEL_CARD.md", "generator.json")
 
 
 class Store(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ioecog import __version__, studies
 from ioecog.cli.project import git, pipeline_template
 from ioecog.compat.package_link import replace_sources
-from ioecog.params.files import read_params, with_all_keys
+from ioecog.params.files import UNLIMITED_WIDTH, read_params, with_all_keys
 from ioecog.stages import FINGERPRINT, WHOLE_PACKAGE
 from ioecog.system.errors import IoecogError
 from ioecog.system.storage import atomic
@@ -20,7 +20,6 @@ COMMAND = re.compile(
 SIGNS_OF_A_RUN = ("mlflow.db", "data/participation")
 RELEASE_KEY = "max_epsilon"  # in params.yaml since projects can release generators
 DATA_SOURCE = "${data.source}"
-UNLIMITED_WIDTH = 10**6  # of a line of YAML
 
 
 class Upgrade(NamedTuple):

@@ -8,6 +8,7 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import StratifiedGroupKFold, cross_val_predict
 
+from ioecog.features.detectors.spikes import MAD_PER_SD
 from ioecog.signals.measures import TINY, standardise
 from ioecog.signals.sheets import correlation, lattice, offsets
 from ioecog.system.cores import parallel_map
@@ -20,11 +21,11 @@ TREES = 200
 FEWEST_GRIDS = 3
 DECIMALS = 4
 
+# The judge has a band of its own, and not the one that generators are fitted in.
 SHARP_LOW_HZ = 10.0
 SHARP_HIGH_HZ = 60.0
 SHARP_THRESHOLD_SD = 4.0
 COINCIDENCE_SECONDS = 0.02
-MAD_PER_SD = 0.6745  # of a Gaussian
 
 
 def _shared_sharp_peaks(signals: np.ndarray, sfreq: float) -> np.ndarray:

@@ -16,7 +16,7 @@ from ioecog.generators.facts import Facts
 from ioecog.generators.folder import open_folder, save_folder
 from ioecog.generators.forms import as_dataset, as_figure
 from ioecog.generators.label_changes import checked_changes, sample_with_changes
-from ioecog.generators.models.base import NO_LABEL, Model, Start
+from ioecog.generators.models.base import Model, Start
 from ioecog.generators.models.level_model import LevelModel
 from ioecog.generators.models.plugin import PluginModel
 from ioecog.generators.noise import Noise
@@ -36,7 +36,7 @@ from ioecog.learning.devices import pick_device
 from ioecog.learning.weights import digest
 from ioecog.params.section import Section
 from ioecog.signals.checks import check_count, recordable_seed
-from ioecog.signals.labels import Label, class_numbers
+from ioecog.signals.labels import NO_CLASS, Label, class_numbers
 from ioecog.signals.spools import EventSpool
 from ioecog.system.errors import IoecogError
 from ioecog.system.steps import Progress, without_progress
@@ -163,7 +163,7 @@ class Generator:
             return requested_classes(n, label, self.labels)
         if self.labels:
             return classes_in_shares(n, self.facts.label_windows, seed)
-        return np.full(n, NO_LABEL)
+        return np.full(n, NO_CLASS)
 
     def synthesise(self, samples: int, noise: Noise, classes: np.ndarray) -> np.ndarray:
         """Turn the given noise into signals (n, samples) in µV."""
@@ -213,7 +213,7 @@ class Generator:
         request = self._request(n, seconds, seed, label)
         signals = self._signals(request)
         labels = self.labels
-        return signals, [None if index == NO_LABEL else labels[index] for index in request.classes]
+        return signals, [None if index == NO_CLASS else labels[index] for index in request.classes]
 
     def sample(
         self,

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ioecog.generators.models.base import NO_LABEL, Model
+from ioecog.generators.models.base import Model
 from ioecog.generators.pieces import EventSettings
-from ioecog.signals.labels import Label, class_numbers
+from ioecog.signals.labels import NO_CLASS, Label, class_numbers
 from ioecog.system.errors import IoecogError
 
 # What is made in one piece, or returned as an array, has to fit into memory.
@@ -19,7 +19,7 @@ MOST_SIGNALS = 2**23  # of a file too, since each has a name and a label
 MOST_EVENTS_PER_MINUTE = 120
 USUAL_EVENTS_PER_MINUTE = 30  # stands for a learned rate, where room on a disk is estimated
 LARGEST_SPIKE_SIZE = 50  # in SDs of the background
-RIPPLES_ABOVE_SFREQ = 400.0  # in Hz, as for their detector
+RIPPLES_ABOVE_SFREQ = 400.0  # in Hz, as for their detector, which sampling must not import
 LABEL_STREAM = 1  # joins the seed, so that labels and signals get independent random numbers
 FILE_ADVICE = "The command `ioecog sample` writes any amount to a file."
 RETRAINING_ADVICE = (
@@ -133,7 +133,7 @@ def requested_classes(n: int, label: Any, known_labels: Sequence[Label]) -> np.n
     if len(wanted) != n:
         raise IoecogError(f"label must be one label, or one for each of the {n} signals.")
     classes = class_numbers(known_labels, wanted)
-    unknown = np.flatnonzero(classes == NO_LABEL)
+    unknown = np.flatnonzero(classes == NO_CLASS)
     if len(unknown):
         choices = ", ".join(map(str, known_labels)) or "none, since it was trained without labels"
         raise IoecogError(f"The generator has no label {wanted[unknown[0]]!r}. It knows {choices}.")

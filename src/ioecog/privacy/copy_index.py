@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from ioecog.signals.measures import TINY
 from ioecog.signals.windows import Windows
 from ioecog.system.cores import parallel_map
 
@@ -33,7 +34,6 @@ SPAN_STEP = 4  # of those steps, between the starts of two spans
 BATCH_WINDOWS = 32
 BATCH_SNIPPETS = 1024
 NO_MATCH = -1  # no correlation is lower
-TINY = 1e-20
 
 
 def _phases(signals: np.ndarray, sfreq: float, bands: int) -> np.ndarray:

@@ -20,7 +20,7 @@ from ioecog.system.errors import IoecogError
 
 FEWEST_PATIENTS = 6  # below this, no sensible budget tells anything
 PATIENTS_PER_NOISE = 15  # under so many patients per SD of noise, a summary is mostly noise
-FEWEST_PER_LABEL = 3  # patients, below which the label's very name points to them
+FEWEST_PATIENTS_PER_LABEL = 3  # below this, the label's very name points to them
 MOST_WINDOWS = 1000  # of one patient, to bound the time
 PUBLIC_CODES = 1500  # per label
 SUMMARISED_WINDOWS = 250  # per label
@@ -40,7 +40,7 @@ def rare_labels(windows: Windows) -> list[Label]:
     if "label" not in windows.rows:
         return []
     patients = windows.rows.groupby("label")["group"].nunique()
-    return list(patients.index[patients < FEWEST_PER_LABEL])
+    return list(patients.index[patients < FEWEST_PATIENTS_PER_LABEL])
 
 
 def noise_warning(windows: Windows, labels: Sequence[Label], budget: Budget) -> str | None:

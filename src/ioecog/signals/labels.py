@@ -20,7 +20,7 @@ LONGEST_LABEL = 200  # characters
 FEWEST_PER_LABEL = 5  # windows; a summary of fewer would describe each of them
 # Fewer patients than this may well differ in just the class that is wanted.
 FEWEST_PATIENTS_TO_SUSPECT = 3
-NO_CLASS = -1
+NO_CLASS = -1  # in place of an index among the known labels
 
 _MISSING = {"", "n/a", "#n/a", "nan", "<na>"}
 _SPELLINGS = {

@@ -13,6 +13,7 @@ from ioecog.features.detectors.scanning import Detector, Event, Padded
 from ioecog.recordings.windowing.intervals import runs
 
 Band = tuple[float, float]  # its lowest and highest frequency in Hz
+RIPPLE_HZ = (80.0, 250.0)
 
 # Levels of the smoothed envelope, in multiples of its median
 THRESHOLD = 2.0  # which an event's peak exceeds
@@ -130,7 +131,7 @@ def find_hfos(
 
 
 RIPPLES = Detector(
-    "ripple", partial(find_hfos, (80.0, 250.0)), MEASURES, above_sfreq=400.0, enough_sfreq=800.0
+    "ripple", partial(find_hfos, RIPPLE_HZ), MEASURES, above_sfreq=400.0, enough_sfreq=800.0
 )
 FAST_RIPPLES = Detector(
     "fast_ripple",

@@ -17,7 +17,7 @@ from ioecog.generators.events.shapes import (
     placed_spikes,
 )
 from ioecog.generators.events.timing import pick_frames, with_regularity
-from ioecog.generators.events.tracks import RIPPLE_HZ, SPIKE_HZ, Tracks, log_floor
+from ioecog.generators.events.tracks import RIPPLE_FLOOR_HZ, SPIKE_FLOOR_HZ, Tracks, log_floor
 from ioecog.generators.levels.analysis import LOG_SD
 from ioecog.generators.noise import Noise
 
@@ -163,7 +163,7 @@ class EventStream:
             factors = wishes.spike_size * background_sds / abs(spikes.heights)
             spikes = spikes.scaled(factors)
             extent = extent * factors
-        return spikes, np.log(extent) - log_floor(wishes.codes, SPIKE_HZ, law.sfreq)[rows]
+        return spikes, np.log(extent) - log_floor(wishes.codes, SPIKE_FLOOR_HZ, law.sfreq)[rows]
 
     def _ripples(
         self, wishes: Wishes, rows: np.ndarray, peaks: np.ndarray, host_levels: np.ndarray
@@ -179,7 +179,9 @@ class EventStream:
         drawn = law.ripple_marks.sample(context, self._ripple_traits[rows], fresh)
         lags = np.where(np.isfinite(host_levels), drawn[:, marks.LAG], 0)
         peaks = peaks + np.round(lags * law.sfreq).astype(int)
-        log_heights = drawn[:, marks.LEVEL] + log_floor(wishes.codes, RIPPLE_HZ, law.sfreq)[rows]
+        log_heights = (
+            drawn[:, marks.LEVEL] + log_floor(wishes.codes, RIPPLE_FLOOR_HZ, law.sfreq)[rows]
+        )
         phasors = np.exp(log_heights + 2j * np.pi * cycles)
         hz = drawn[:, marks.HZ]
         return placed_ripples(rows, peaks, phasors, hz, drawn[:, marks.SD_SECONDS], law.sfreq)

@@ -10,15 +10,14 @@ from ioecog.generators.events.marks import MarkMixture
 from ioecog.generators.events.shapes import bumps
 from ioecog.generators.events.spike_fit import ShapePrior
 from ioecog.generators.events.timing import INFLUENCE_FRAMES, fit_influence
-from ioecog.generators.events.tracks import RIPPLE_HZ, SPIKE_HZ, Found, log_floor
+from ioecog.generators.events.tracks import RIPPLE_FLOOR_HZ, SPIKE_FLOOR_HZ, Found, log_floor
 from ioecog.generators.levels.vocoder import vocoder_hop
 from ioecog.generators.pieces import EventSettings
 from ioecog.system.errors import IoecogError
 
 FEWEST_EVENTS = 8  # of a kind, to learn it from
 FEWEST_SPIKY_WINDOWS = 3
-SPIKE_GAP_SECONDS = 0.15  # the shortest refractory times
-RIPPLE_GAP_SECONDS = 0.08
+RIPPLE_GAP_SECONDS = 0.08  # the shortest refractory time; that of spikes is their detector's
 HOST_COLUMNS = 2  # of a ripple's context
 HOST_WEIGHT = 3.0  # against one column of the code
 
@@ -40,7 +39,7 @@ def _ripple_marks(
     found: Found, codes: np.ndarray, sfreq: float, rng: np.random.Generator
 ) -> np.ndarray:
     ripples = found.ripples
-    floors = log_floor(codes, RIPPLE_HZ, sfreq)[ripples["window"]]
+    floors = log_floor(codes, RIPPLE_FLOOR_HZ, sfreq)[ripples["window"]]
     levels = np.log(ripples["amplitude"] + 1e-12) - floors
 
     hosted = ripples[ripples["host"] >= 0]
@@ -56,7 +55,7 @@ def ripple_contexts_and_marks(
     found: Found, codes: np.ndarray, context: np.ndarray, sfreq: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a row of each for every ripple. `context` has the windows' scaled codes."""
-    floors = log_floor(codes, SPIKE_HZ, sfreq)[found.spikes["window"]]
+    floors = log_floor(codes, SPIKE_FLOOR_HZ, sfreq)[found.spikes["window"]]
     spike_levels = np.log(found.spikes["extent"].to_numpy()) - floors
     host_levels = np.r_[spike_levels, np.nan][found.ripples["host"]]  # no host picks the NaN
     contexts = ripple_context(context[found.ripples["window"]], host_levels)
@@ -129,6 +128,8 @@ class EventLaw(nn.Module):
 
         With `groups`, return the fewest patients behind what is stored of each kind.
         """
+        from ioecog.features.detectors.spikes import GAP_SECONDS  # sampling must do without MNE
+
         spikes = found.spikes
         ripples = found.ripples
         samples = found.tracks.spikes.shape[1]
@@ -143,7 +144,7 @@ class EventLaw(nn.Module):
             marks = spike_marks.of_windows(found, self.prior, rng)
             fewest = self.spike_marks.fit(context[windows], marks, windows, groups, seed)
             patient_counts.append(fewest)
-            self.spike_influence.copy_(self._influence(spikes, samples, SPIKE_GAP_SECONDS, seed))
+            self.spike_influence.copy_(self._influence(spikes, samples, GAP_SECONDS, seed))
 
         if len(ripples) >= FEWEST_EVENTS:
             windows = ripples["window"].to_numpy()

@@ -4,14 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ioecog.features.detectors.ripples import band_gain
+from ioecog.features.detectors.ripples import RIPPLE_HZ, TOP_SHARE, band_gain
 from ioecog.features.detectors.scanning import Padded
 from ioecog.generators.events.shapes import ripple_lags, ripple_parts
 
-RIPPLE_HZ = (80.0, 250.0)
-PASSBAND_HZ = (65.0, 280.0)  # wider, since a short ripple has side bands
+PASSBAND_HZ = (65.0, 280.0)  # wider than `RIPPLE_HZ`, since a short ripple has side bands
 FILTER_ORDER = 4
-TOP_SHARE = 0.45  # of the sampling rate
 SD_SECONDS = (0.008, 0.05)  # the limits of an envelope's SD
 FIRST_SD_SECONDS = 0.015
 ROUNDS = 5

@@ -9,8 +9,8 @@ from ioecog.generators.levels.analysis import LOG_SD, SPECTRUM
 from ioecog.generators.levels.spectrum import knot_hz
 
 # An event stands out, or not, from the background in these bands.
-SPIKE_HZ = (12.0, 40.0)
-RIPPLE_HZ = (80.0, 160.0)
+SPIKE_FLOOR_HZ = (12.0, 40.0)
+RIPPLE_FLOOR_HZ = (80.0, 160.0)
 
 # The columns of `Tracks.clues`.
 SPIKE_WAVE = 0
@@ -51,13 +51,13 @@ class Tracks(NamedTuple):
             return 0.5 * np.log1p(np.einsum("nfs,nfs->nf", framed, framed) / hop)
 
         # Scaled so that it has the track's own height in the middle of the spikes' band.
-        slope_per_height = np.pi * sum(SPIKE_HZ) / sfreq
+        slope_per_height = np.pi * sum(SPIKE_FLOOR_HZ) / sfreq
         slope = np.diff(self.spikes, append=self.spikes[:, -1:])
-        slope_floor = log_floor(codes, SPIKE_HZ, sfreq) + np.log(slope_per_height)
+        slope_floor = log_floor(codes, SPIKE_FLOOR_HZ, sfreq) + np.log(slope_per_height)
         clues = [
             np.arcsinh(by_frame(self.spikes, codes[:, LOG_SD]).mean(2)),
             log_power(by_frame(slope, slope_floor)),
-            log_power(by_frame(self.ripples, log_floor(codes, RIPPLE_HZ, sfreq))),
+            log_power(by_frame(self.ripples, log_floor(codes, RIPPLE_FLOOR_HZ, sfreq))),
         ]
         return np.stack(clues, 2)
 

@@ -20,6 +20,7 @@ from ioecog.generators.grids.field import (
     some_sheets,
     split_bands,
 )
+from ioecog.generators.levels.pulses import SHARP_HZ
 from ioecog.signals.measures import TINY
 from ioecog.signals.sheets import Sheet, by_offset, offsets
 from ioecog.system.cores import parallel_map
@@ -30,7 +31,6 @@ COMMON_QUANTILES = np.linspace(0.1, 0.9, 5)
 MOST_COMMON = 0.95
 SOURCES = 12  # independent ones, which make pairs at one offset differ
 
-SHARP_HZ = (8.0, 45.0)
 MOST_LAG_SECONDS = 0.05
 LOCKED = 0.5  # the correlation of two contacts' sharp waves, above which their lag counts
 FEWEST_LAGS = 10

@@ -17,8 +17,6 @@ from ioecog.params.section import Section
 from ioecog.signals.labels import Label
 from ioecog.signals.windows import Windows
 
-NO_LABEL = -1  # in place of an index among a model's labels
-
 # Windows have offsets if their means exceed either limit, in SDs of the median window.
 MOST_MEDIAN_OFFSET = 0.1
 MOST_MEAN_ABSOLUTE_OFFSET = 0.25
@@ -59,7 +57,7 @@ class Model(nn.Module, ABC):
     def synthesise(self, samples: int, noise: Noise, classes: np.ndarray) -> np.ndarray:
         """Turn noise into signals (n, samples) in µV, no shorter than the trained length.
 
-        `classes` has each signal's index among the labels, or `NO_LABEL` in a model without any.
+        `classes` has each signal's index among the labels, or `NO_CLASS` in a model without any.
         """
 
     @classmethod

@@ -12,9 +12,9 @@ from ioecog.generators.levels.analysis import Levels
 from ioecog.generators.levels.codes import MOST_COMPONENTS, CodeMixture, moved_towards
 from ioecog.generators.levels.crops import make_pools
 from ioecog.generators.levels.spectrum import DETAIL_POINTS, fit_detail, knot_hz
-from ioecog.generators.models.base import NO_LABEL, Model, Start
+from ioecog.generators.models.base import Model, Start
 from ioecog.generators.noise import Noise, independent_noise
-from ioecog.signals.labels import Label, class_numbers
+from ioecog.signals.labels import NO_CLASS, Label, class_numbers
 from ioecog.signals.windows import Windows
 
 # Between these frequencies, the spectrum passes from the brain's to that of the filters and the
@@ -79,9 +79,9 @@ class LevelModel(Model):
         self.float()
 
     def mixtures(self) -> dict[int, CodeMixture]:
-        """Return the mixture of each label's index, or the only one under `NO_LABEL`."""
+        """Return the mixture of each label's index, or the only one under `NO_CLASS`."""
         if not self.labels:
-            return {NO_LABEL: self.mixture}
+            return {NO_CLASS: self.mixture}
         return dict(enumerate(cast(Iterable[CodeMixture], self.by_label)))
 
     def with_labels(self, codes: np.ndarray, classes: np.ndarray) -> np.ndarray:
@@ -101,7 +101,7 @@ class LevelModel(Model):
         """Draw codes (count, size) of a label, or of any if this model does not know that one."""
         rng = np.random.default_rng(seed)
         label_index = class_numbers(self.labels, [label])[0]
-        if label_index == NO_LABEL:
+        if label_index == NO_CLASS:
             classes = rng.choice(list(self.mixtures()), count)
         else:
             classes = np.full(count, label_index)

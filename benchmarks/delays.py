@@ -9,7 +9,7 @@ from scipy import fft, signal
 
 import ioecog
 from benchmarks.grid import CONTACTS, POSITIONS, SIDE, read_grids, sampled_grids, trained
-from ioecog.generators.grids.coherence import distances_between
+from ioecog.signals.sheets import distances_between
 
 RHYTHM_HZ = (3, 12)
 MOST_LAG_SECONDS = 0.05

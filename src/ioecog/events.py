@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Sequence
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +26,7 @@ from ioecog.recordings.given.sources import (
     with_checked_units,
 )
 from ioecog.recordings.windowing.summary import reason_lines
-from ioecog.signals.checks import ARRAY_UNITS_ADVICE, as_array, check_signals
+from ioecog.signals.checks import ARRAY_UNITS_ADVICE, as_array, check_signals, is_number
 from ioecog.system.errors import IoecogError, warn
 from ioecog.system.overwriting import claim_file
 from ioecog.system.storage import atomic
@@ -72,7 +71,7 @@ def _sources(signals: Any, sfreq: float | None) -> list[Source]:
 
 
 def _is_finite_number(number: Any) -> bool:
-    return isinstance(number, Real) and not isinstance(number, bool) and math.isfinite(number)
+    return is_number(number) and math.isfinite(number)
 
 
 def _detect(detector: Detector, signals: Any, sfreq: float | None, threshold: Any) -> pd.DataFrame:

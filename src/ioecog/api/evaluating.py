@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ioecog.api.grids import SAME_RATE_TOLERANCE
 from ioecog.api.loading import load
 from ioecog.generators.generator import Generator
 from ioecog.params.pipeline import Params
-from ioecog.signals.checks import as_array, check_seed, is_grids
+from ioecog.signals.checks import as_array, check_seed, is_grids, is_same_rate
 from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
 from ioecog.tracking.lookup import is_saved_model
@@ -86,7 +85,7 @@ def _as_generator(synthetic: Any) -> Generator | None:
 
 
 def _check_rate(generator: Generator, sfreq: float | None) -> None:
-    if sfreq is not None and not np.isclose(sfreq, generator.sfreq, rtol=SAME_RATE_TOLERANCE):
+    if sfreq is not None and not is_same_rate(sfreq, generator.sfreq):
         raise IoecogError(f"The generator has {generator.sfreq:g} Hz, not {sfreq!r}.")
 
 

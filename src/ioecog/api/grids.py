@@ -13,10 +13,14 @@ from ioecog.generators.grids.together import check_grid, sample_together
 from ioecog.generators.label_changes import checked_changes, faded
 from ioecog.generators.models.pulse_gan import PulseGanModel
 from ioecog.learning.devices import device_map, one_thread_per_task
-from ioecog.signals.checks import as_array, check_count, check_signals, recordable_seed
+from ioecog.signals.checks import (
+    as_array,
+    check_count,
+    check_signals,
+    is_same_rate,
+    recordable_seed,
+)
 from ioecog.system.errors import IoecogError
-
-SAME_RATE_TOLERANCE = 1e-4  # relative
 
 
 def sample_grid(
@@ -140,7 +144,7 @@ def fill_grid(
     if (~is_bad).sum() < FEWEST_GOOD:
         raise IoecogError(f"Filling in takes at least {FEWEST_GOOD} good contacts.")
     check_signals(grid[~is_bad], sfreq, "The good contacts")
-    if abs(sfreq / generator.sfreq - 1) > SAME_RATE_TOLERANCE:
+    if not is_same_rate(sfreq, generator.sfreq):
         raise IoecogError(
             f"The generator has {generator.sfreq:g} Hz and the grid {sfreq:g} Hz. Resample it."
         )

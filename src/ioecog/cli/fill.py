@@ -8,7 +8,6 @@ import mne
 import numpy as np
 
 from ioecog import api
-from ioecog.api.grids import SAME_RATE_TOLERANCE
 from ioecog.generators.generator import Generator
 from ioecog.generators.grids.filling import FEWEST_GOOD
 from ioecog.params.data import Ingest
@@ -17,6 +16,7 @@ from ioecog.recordings.sources.geometry import contact_places
 from ioecog.recordings.windowing.cohort import require_windows, single_recording
 from ioecog.recordings.windowing.montage import read_signals
 from ioecog.recordings.windowing.reading import OpenedStream, check_amplitude, open_signals
+from ioecog.signals.checks import is_same_rate
 from ioecog.system.errors import IoecogError
 
 SYNTHETIC_SUFFIX = "-SYN"  # ends the name of a generated contact
@@ -65,7 +65,7 @@ def _good_traces(opened: OpenedStream, span: tuple[int, int], sfreq: float) -> T
     if good:
         unit = str(opened.derivations[0].contacts[0].channel.unit)
         check_amplitude(float(np.median([trace.std() for trace in good.values()])), unit)
-    if abs(opened.sfreq / sfreq - 1) < SAME_RATE_TOLERANCE:
+    if is_same_rate(opened.sfreq, sfreq):
         return good
     return {
         name: mne.filter.resample(trace, sfreq, opened.sfreq, verbose="error")

@@ -26,7 +26,7 @@ from ioecog.report.handoff import chosen_base
 from ioecog.signals.labels import Label
 from ioecog.signals.scope import BASE
 from ioecog.signals.tables import read_tables
-from ioecog.signals.windows import Windows, fingerprint
+from ioecog.signals.windows import Windows, fingerprint, patient_column
 from ioecog.stages import layout, source
 from ioecog.system.errors import IoecogError, warn
 from ioecog.system.storage import atomic_folder
@@ -51,7 +51,7 @@ def _require_current(stage: str, params: Params) -> None:
 def _clean_windows() -> tuple[Windows, list[str]]:
     """Return the windows of all patients, whatever their split, and those patients."""
     clean = Windows.load(layout.CLEAN)
-    patients = clean.rows["subject"].fillna(clean.rows["recording"])
+    patients = patient_column(clean.rows)
     if any(map(is_withdrawn, set(patients))):
         raise IoecogError("A withdrawal is unfinished. Run ioecog withdraw again.")
     labels = clean.rows["label"].to_numpy(object, na_value=None)

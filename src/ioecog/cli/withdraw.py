@@ -17,7 +17,7 @@ from ioecog.privacy.withdrawn import LISTS, is_withdrawn, note_withdrawal
 from ioecog.recordings.sources.catalogue import patient_key
 from ioecog.recordings.sources.survey import list_recordings
 from ioecog.signals.tables import read_tables
-from ioecog.signals.windows import Windows, fingerprint
+from ioecog.signals.windows import Windows, fingerprint, patient_column
 from ioecog.stages import layout
 from ioecog.stages.leftovers import GENERATOR_FILES
 from ioecog.system.errors import IoecogError
@@ -69,7 +69,7 @@ def _patients_in(folder: Path) -> set[str]:
     if not (folder / "rows.parquet").is_file():
         return set()
     rows = Windows.load(folder).rows
-    return set(map(patient_key, rows["subject"].fillna(rows["recording"])))
+    return set(map(patient_key, patient_column(rows)))
 
 
 def _patient_by_recording(params: Params) -> dict[str, str]:

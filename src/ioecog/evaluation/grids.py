@@ -10,7 +10,7 @@ from sklearn.model_selection import StratifiedGroupKFold, cross_val_predict
 
 from ioecog.features.detectors.spikes import MAD_PER_SD
 from ioecog.signals.measures import TINY, standardise
-from ioecog.signals.sheets import correlation, lattice, offsets
+from ioecog.signals.sheets import correlation, distances_between, lattice, offsets
 from ioecog.system.cores import parallel_map
 from ioecog.system.errors import IoecogError
 
@@ -85,7 +85,7 @@ def _correlation_error(
 ) -> float:
     """Return the largest gap in mean correlation, over distances rounded to whole contacts."""
     gaps = correlations[is_synthetic].mean(0) - correlations[~is_synthetic].mean(0)
-    distances = np.linalg.norm(offsets(lattice(rows, columns)), axis=2).round().astype(int).ravel()
+    distances = distances_between(lattice(rows, columns)).round().astype(int).ravel()
     gap_by_distance = np.bincount(distances, gaps.ravel()) / np.bincount(distances)
     return float(np.abs(gap_by_distance).max())
 

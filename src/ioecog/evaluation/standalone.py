@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from ioecog.privacy.copies import CopySearch
 from ioecog.recordings.export import read_npz
 from ioecog.recordings.given.windows import as_windows, is_path_of_recordings, mne_objects
 from ioecog.recordings.windowing.splits import independent_groups
-from ioecog.signals.checks import check_windows
+from ioecog.signals.checks import check_windows, is_same_rate
 from ioecog.signals.windows import SIGNAL, Windows
 from ioecog.system.errors import IoecogError
 from ioecog.system.steps import Announce, silently
@@ -33,7 +34,6 @@ FORMS_WITH_RATE = ("npz", "mne")
 LONG_SECONDS = 15.0  # a copy that crosses the end of such a window leaves enough on one side
 SEARCHED_SECONDS = 600.0  # per channel of training recordings, since a copy may come from anywhere
 LARGEST_GAP_SAMPLES = 0.75  # between windows that count as adjacent
-SFREQ_TOLERANCE = 1e-4  # relative
 
 
 def read_given(
@@ -126,13 +126,16 @@ def _assign_stored_labels(windows: Windows, path: Path, set_name: str) -> None:
         windows.rows["label"] = labelled.rows["label"]
 
 
+def _adjacent_pieces(windows: Windows, samples: int) -> Windows:
+    return windows.cut(samples, range(0, windows.signals.shape[1] - samples + 1, samples))
+
+
 def _cut_to(windows: Windows, samples: int, set_name: str) -> Windows:
     """Cut longer signals into adjacent windows. Pieces of one signal stay in one group."""
     if windows.groups is None:
         rows = windows.rows.assign(group=np.arange(len(windows)))
         windows = replace(windows, rows=rows, about=windows.about | {"split_by": "signal"})
-    starts = range(0, windows.signals.shape[1] - samples + 1, samples)
-    pieces = windows.cut(samples, starts)
+    pieces = _adjacent_pieces(windows, samples)
     if len(pieces) < FEWEST_WINDOWS:
         raise IoecogError(
             f"{len(pieces)} {set_name} windows are too few to evaluate; it takes {FEWEST_WINDOWS}."
@@ -172,7 +175,7 @@ def compare_given(
     if train:
         given[TRAIN] = train
     for name, windows in given.items():
-        if abs(windows.sfreq / real.sfreq - 1) > SFREQ_TOLERANCE:
+        if not is_same_rate(windows.sfreq, real.sfreq):
             raise IoecogError(
                 f"The {name} signals have {windows.sfreq:g} Hz and the real ones "
                 f"{real.sfreq:g} Hz. Resample one."
@@ -205,10 +208,7 @@ def utility_of_given(
 ) -> GivenUtility | None:
     """Measure utility if the real windows have labels, at the length that `compare_given` takes."""
     shortest = min(windows.signals.shape[1] for windows in (real, synthetic, train) if windows)
-
-    def cut(windows: Windows) -> Windows:
-        return windows.cut(shortest, range(0, windows.signals.shape[1] - shortest + 1, shortest))
-
+    cut = partial(_adjacent_pieces, samples=shortest)
     if "label" not in real.rows or real.rows["label"].isna().all():
         return None
     return given_utility(cut(real), cut(synthetic), cut(train) if train else None, params)

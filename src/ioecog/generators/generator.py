@@ -35,7 +35,7 @@ from ioecog.generators.sampling import events_table, require_finite
 from ioecog.learning.devices import pick_device
 from ioecog.learning.weights import digest
 from ioecog.params.section import Section
-from ioecog.signals.checks import check_count, recordable_seed
+from ioecog.signals.checks import check_count, is_same_rate, recordable_seed
 from ioecog.signals.labels import NO_CLASS, Label, class_numbers
 from ioecog.signals.spools import EventSpool
 from ioecog.system.errors import IoecogError
@@ -45,7 +45,6 @@ if TYPE_CHECKING:
     from ioecog.recordings.export import Export, Writer
 
 PLOTTED_SECONDS = 10.0
-BASE_RATE_TOLERANCE = 1e-4  # relative
 
 
 def _training_summary(facts: Facts) -> str:
@@ -408,7 +407,7 @@ class Generator:
         """Return its networks for a model to adapt, or say why they do not fit."""
         if model != self.model:
             raise IoecogError(f"The base is a {self.model}, so it cannot be adapted as {model}.")
-        if abs(sfreq / self.sfreq - 1) > BASE_RATE_TOLERANCE:
+        if not is_same_rate(sfreq, self.sfreq):
             raise IoecogError(
                 f"The base has {self.sfreq:g} Hz and the signals {sfreq:g} Hz. Resample "
                 "them to the base's rate."

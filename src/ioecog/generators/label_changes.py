@@ -6,7 +6,6 @@ At a change, the one fades into the other.
 
 import math
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from ioecog.generators.models.base import Model
 from ioecog.generators.request import Request
 from ioecog.generators.sampling import sample_into
+from ioecog.signals.checks import is_number
 from ioecog.signals.spools import EventSpool, SignalSpool
 from ioecog.system.errors import IoecogError
 from ioecog.system.steps import Progress, without_progress
@@ -28,7 +28,7 @@ def checked_changes(changes: Any, seconds: float) -> list[tuple[float, Any]]:
     if not isinstance(changes, Mapping):
         raise IoecogError('label_changes must map seconds to labels, as in {30: "ictal"}.')
     for time, label in changes.items():
-        if isinstance(time, bool) or not isinstance(time, Real) or not 0 < float(time) < seconds:
+        if not is_number(time) or not 0 < float(time) < seconds:
             raise IoecogError(
                 f"The times of label_changes must lie between 0 and the signals' {seconds:g} s, "
                 f"and {time!r} does not. label gives the label at 0 s."

@@ -9,6 +9,7 @@ import numpy as np
 
 from ioecog.generators.models.base import Model
 from ioecog.generators.pieces import EventSettings
+from ioecog.signals.checks import is_number
 from ioecog.signals.labels import NO_CLASS, Label, class_numbers
 from ioecog.system.errors import IoecogError
 
@@ -90,8 +91,7 @@ def require_events(model: Model) -> None:
 
 
 def _is_between(number: Any, lowest: float, highest: float) -> bool:
-    is_number = isinstance(number, Real) and not isinstance(number, bool)
-    return is_number and lowest <= number <= highest
+    return is_number(number) and lowest <= number <= highest
 
 
 def requested_events(model: Model, settings: EventSettings) -> EventSettings:

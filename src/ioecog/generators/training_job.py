@@ -20,7 +20,7 @@ from ioecog.signals.checks import FEWEST_TRAINING_WINDOWS, FEWEST_VALIDATION_WIN
 from ioecog.signals.labels import learnable
 from ioecog.signals.scope import Scope
 from ioecog.signals.sheets import Sheet, with_sheets
-from ioecog.signals.windows import TRAIN, VALIDATION, Windows, fingerprint
+from ioecog.signals.windows import TRAIN, VALIDATION, Windows, fingerprint, patient_column
 from ioecog.system.errors import IoecogError
 from ioecog.system.steps import Announce
 
@@ -32,7 +32,7 @@ MOST_SAMPLES = 2**26  # to train on: 36 hours at 512 Hz. Their analysis takes te
 
 def _by_patient(windows: Windows) -> Windows:
     """A small cohort may be split by channel, but channels must not be counted as patients."""
-    patients = windows.rows["subject"].fillna(windows.rows["recording"])
+    patients = patient_column(windows.rows)
     return replace(windows, rows=windows.rows.assign(group=patients))
 
 

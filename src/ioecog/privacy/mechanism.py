@@ -3,12 +3,12 @@
 OpenDP draws the noise, from the system's secure source, and keeps the account.
 """
 
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import opendp.prelude as dp
 
+from ioecog.signals.checks import is_number
 from ioecog.system.errors import IoecogError
 
 DELTA = 1e-5
@@ -42,8 +42,7 @@ def clipped(rows: np.ndarray) -> np.ndarray:
 
 def _checked(name: str, value: Any, limits: tuple[float, float]) -> float:
     lowest, highest = limits
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and lowest <= float(value) <= highest):
+    if not (is_number(value) and lowest <= float(value) <= highest):
         raise IoecogError(f"{name} must be from {lowest:g} to {highest:g}, not {value!r}.")
     return float(value)
 

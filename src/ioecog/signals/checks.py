@@ -12,6 +12,7 @@ from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError, warn
 
 SFREQ_LIMITS = (32.0, 100_000.0)
+SAME_RATE_TOLERANCE = 1e-4  # relative
 FEWEST_SAMPLES = 64
 FEWEST_TRAINING_WINDOWS = 10
 FEWEST_VALIDATION_WINDOWS = 6  # with fewer, training windows score checkpoints and models
@@ -128,6 +129,15 @@ def check_units(rms: pd.Series, what: str, parts: str, advice: str) -> None:
         raise IoecogError(
             f"{what} have an amplitude of {rms.median():.1e} µV, which is no brain's. {advice}"
         )
+
+
+def is_same_rate(sfreq: float, other: float) -> bool:
+    return abs(sfreq / other - 1) <= SAME_RATE_TOLERANCE
+
+
+def is_number(value: object) -> bool:
+    """Tell a real number from anything else, such as True, which Python counts as one."""
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def check_count(name: str, value: object, least: int) -> int:

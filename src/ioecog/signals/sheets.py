@@ -42,6 +42,11 @@ def offsets(places: np.ndarray) -> np.ndarray:
     return np.abs(places[:, None] - places)
 
 
+def distances_between(places: np.ndarray) -> np.ndarray:
+    """Return the distances (contacts, contacts), in spacings of the grid."""
+    return np.linalg.norm(offsets(places), axis=2)
+
+
 def by_offset(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Replace each entry of (..., contacts, contacts) by the mean of all at the same offset."""
     _, offset_ids = np.unique(offsets(places).reshape(-1, 2), axis=0, return_inverse=True)

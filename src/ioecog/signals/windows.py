@@ -136,6 +136,11 @@ class Windows:
         return cls(signals, about.pop("sfreq"), pd.read_parquet(folder / "rows.parquet"), about)
 
 
+def patient_column(rows: pd.DataFrame) -> pd.Series:
+    """Return each window's patient. Its recording stands in where no subject is named."""
+    return rows["subject"].fillna(rows["recording"])
+
+
 def joined(sets: Sequence[Windows]) -> Windows:
     """Return the windows of all the sets, with the first one's rate and facts."""
     rows = pd.concat([windows.rows for windows in sets], ignore_index=True)

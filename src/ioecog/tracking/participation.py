@@ -13,6 +13,7 @@ from mlflow.entities.model_registry import ModelVersion
 
 from ioecog.privacy.withdrawn import MARK, mark_of
 from ioecog.recordings.sources.catalogue import patient_key
+from ioecog.signals.windows import patient_column
 from ioecog.system.storage import atomic, project_root, read_versioned, write_versioned
 
 RECORDS = Path("data/participation")
@@ -22,8 +23,8 @@ Roles = dict[str, list[str]]  # patients by their split
 
 
 def patients_by_split(rows: pd.DataFrame) -> Roles:
-    """Return the patients of each split. A recording stands in where no patient is named."""
-    patients = rows["subject"].fillna(rows["recording"])
+    """Return the patients of each split."""
+    patients = patient_column(rows)
     return {str(split): sorted(set(names)) for split, names in patients.groupby(rows["split"])}
 
 

@@ -3,14 +3,13 @@
 import numpy as np
 import torch
 
-from ioecog.generators.grids.coherence import distances_between
 from ioecog.generators.grids.filling import NEAREST, SHRINKAGE
 from ioecog.generators.levels.codes import CodeMixture
 from ioecog.generators.levels.variation import Variation
 from ioecog.generators.models.pulse_gan import PulseGanModel
 from ioecog.generators.noise import independent_noise
 from ioecog.generators.sampling import require_finite
-from ioecog.signals.sheets import lattice
+from ioecog.signals.sheets import distances_between, lattice
 
 MOST_DEVIATIONS = 3  # of a neighbour from the mixture's mean, in any direction
 

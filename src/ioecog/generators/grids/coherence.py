@@ -22,7 +22,7 @@ from ioecog.generators.grids.field import (
 )
 from ioecog.generators.levels.pulses import SHARP_HZ
 from ioecog.signals.measures import TINY
-from ioecog.signals.sheets import Sheet, by_offset, offsets
+from ioecog.signals.sheets import Sheet, by_offset, distances_between
 from ioecog.system.cores import parallel_map
 
 FAR_CONTACTS = 3.0  # from this distance on, a correlation counts as common
@@ -35,10 +35,6 @@ MOST_LAG_SECONDS = 0.05
 LOCKED = 0.5  # the correlation of two contacts' sharp waves, above which their lag counts
 FEWEST_LAGS = 10
 USUAL_LAG_EXPONENT = 0.5
-
-
-def distances_between(places: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(offsets(places), axis=2)
 
 
 def _coherency(analytic: np.ndarray) -> np.ndarray:

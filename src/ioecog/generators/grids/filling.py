@@ -10,7 +10,7 @@ from scipy import fft
 
 from ioecog.generators.grids.field import possible, split_bands
 from ioecog.generators.levels.spectrum import fit_spectrum, gain
-from ioecog.signals.sheets import by_offset, correlation, lattice, offsets
+from ioecog.signals.sheets import by_offset, correlation, distances_between, lattice
 
 BANDS = 8
 NEAREST = 12  # contacts that predict a missing one
@@ -60,7 +60,7 @@ def fill(good: np.ndarray, missing: np.ndarray, synthetic: np.ndarray, sfreq: fl
     `synthetic` has a generator's signal for each missing one.
     """
     places = lattice(*missing.shape)
-    distances = np.linalg.norm(offsets(places), axis=2)
+    distances = distances_between(places)
     is_good = ~missing.ravel()
     means = good.mean(1, keepdims=True)
     signals = np.zeros((len(places), good.shape[1]), "f4")

@@ -16,7 +16,7 @@ from ioecog.generators.levels.variation import nearness
 from ioecog.generators.models.pulse_gan import PulseGanModel
 from ioecog.generators.pieces import AS_LEARNED
 from ioecog.generators.sampling import clipped, collected
-from ioecog.signals.sheets import Sheet, lattice
+from ioecog.signals.sheets import Sheet, distances_between, lattice
 from ioecog.system.errors import IoecogError
 
 # Exponents that make up for what networks and filters lose of a correlation.
@@ -87,7 +87,7 @@ def _draw_tissue(contacts: Sequence[Generator], columns: int, rng: np.random.Gen
         bands=mixing_for(coherency * (2 - abs(coherency) ** NOISE_BOOST)),
         bursts=mixing_for(bursts),
         patches=patch_mixing(np.sqrt(bursts)),
-        codes=mixing_for(nearness(coherence.distances_between(places), float(reach))),
+        codes=mixing_for(nearness(distances_between(places), float(reach))),
     )
     return _Tissue(mixings, coherence.draw_delays(law, places, rng), coherency)
 

@@ -20,7 +20,7 @@ from ioecog.recordings.windowing.cohort import processing_of, read_cohort, requi
 from ioecog.recordings.windowing.summary import totals
 from ioecog.signals.checks import check_units, check_windows
 from ioecog.signals.labels import learnable, require_anonymous
-from ioecog.signals.windows import Windows, by_chunks
+from ioecog.signals.windows import Windows, by_chunks, patient_column
 from ioecog.system.errors import IoecogError, warn
 
 SHORTEST_WINDOW_SECONDS = 1
@@ -98,7 +98,7 @@ def _of_recordings(path: Path, settings: Ingest, role: str, with_labels: bool) -
         rms = by_chunks(lambda signals: signals.std(axis=1), windows.signals)
         names = rows["channel"] + " of " + rows["recording"]
         check_units(pd.Series(rms, names), f"The signals in {path}", "windows", FILE_UNITS_ADVICE)
-    rows["group"] = rows["subject"].fillna(rows["recording"])
+    rows["group"] = patient_column(rows)
     if with_labels:
         rows["label"], note = learnable(rows)
         if note:

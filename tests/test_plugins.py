@@ -15,7 +15,7 @@ import ioecog
 from ioecog import IoecogError
 from ioecog.api.evaluating import evaluate_with
 from ioecog.evaluation.gains import effects
-from ioecog.evaluation.plugin_classifiers import plugin_gains
+from ioecog.evaluation.plugin_classifiers import plugin_gains, plugin_metrics
 from ioecog.evaluation.run import Run
 from ioecog.features.plugin import plugin_features
 from ioecog.generators.fitting import fit_plugin
@@ -304,9 +304,13 @@ def test_a_classifiers_gain_is_that_of_what_was_added(here):
     )
     named = ["evaluate.classifiers=[mine]", "evaluate.mine.import=my_classifier.on_shape"]
     params = override(Params(), [*named, "evaluate.bootstrap=100"])
-    by_set = effects(plugin_gains(evaluated, params), "mine")
+    gains = plugin_gains(evaluated, params)
+    by_set = effects(gains, "mine")
     assert by_set["real"].accuracy == by_set["synthetic"].accuracy == 1
     assert by_set["real + partner"].gain.value == -1  # its labels are swapped
+    metrics = plugin_metrics(gains)
+    assert metrics["classifier.mine.utility_gain"] == 0 and len(metrics) == 6
+    assert metrics["classifier.mine.utility_partner_gain_high"] == -1
     with pytest.raises(IoecogError, match=r"numpy\.pi cannot be used.*fit, predict"):
         plugin_gains(evaluated, override(params, ["evaluate.mine.import=numpy.pi"]))
 
@@ -333,6 +337,9 @@ def test_the_manuals_project_runs_and_an_edit_invalidates_what_uses_it(tmp_path)
     assert clustering["sets"] == ["thesis", "shape"]
     gains = pd.read_csv(lab / "reports/evaluation/utility_plugins.csv")
     assert "real + synthetic" in set(gains.query("classifier == 'mine'")["trained_on"])
+    gain = effects(gains, "mine")["real + synthetic"].gain.value
+    logged = query(lab, "select value from metrics where key = 'classifier.mine.utility_gain'")
+    assert logged == [(pytest.approx(gain),)]
     page = (lab / "reports/report.html").read_text()
     assert "What this plug-in stores was not checked" in page and "Your classifiers" in page
     assert [path.name for path in (lab / "reports/handoff").iterdir()] == ["README"]

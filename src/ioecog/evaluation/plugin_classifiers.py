@@ -1,6 +1,7 @@
 """Do a run's synthetic windows, or its partners', help the classifiers in `params.yaml`?"""
 
 import inspect
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import reduce
@@ -10,9 +11,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ioecog.evaluation.additions import partner_sets, with_controls
+from ioecog.evaluation.additions import joint_set, partner_sets, with_controls
 from ioecog.evaluation.estimators import WindowClassifier
-from ioecog.evaluation.gains import Trial, measure_gains
+from ioecog.evaluation.gains import Effect, Trial, effects, measure_gains
+from ioecog.evaluation.headline import GAIN, PARTNER_GAIN
 from ioecog.evaluation.run import LABEL, Run, usable_targets
 from ioecog.evaluation.sets import BOTH, REAL, SYNTHETIC
 from ioecog.learning.labelled import Labelled
@@ -106,3 +108,20 @@ def plugin_gains(run: Run, params: Params) -> pd.DataFrame:
                 table = measure_gains([trial], settings.bootstrap, seed, baseline=REAL)
             tables.append(table.assign(classifier=plugin.name, added=added))
     return pd.concat(tables, ignore_index=True)
+
+
+def judged_set(added: object, effects_by_set: dict[str, Effect]) -> str:
+    """Return the training set whose gain is the answer for what was added."""
+    return BOTH if added == SYNTHETIC else joint_set(effects_by_set)
+
+
+def plugin_metrics(gains: pd.DataFrame) -> dict[str, float]:
+    """Name the gains of `plugin_gains` as ours are, as in `classifier.mine.utility_gain_low`."""
+    if gains.empty:
+        return {}
+    metrics: dict[str, float] = {}
+    for (name, added), table in gains.groupby(["classifier", "added"]):
+        by_set = effects(table, str(name))
+        score = GAIN if added == SYNTHETIC else PARTNER_GAIN
+        metrics |= by_set[judged_set(added, by_set)].gain.named(f"classifier.{name}.{score.key}")
+    return {key: number for key, number in metrics.items() if math.isfinite(number)}

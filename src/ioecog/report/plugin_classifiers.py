@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from ioecog.evaluation.additions import gain_verdict, joint_set
+from ioecog.evaluation.additions import gain_verdict
 from ioecog.evaluation.gains import effects
-from ioecog.evaluation.sets import BOTH, SYNTHETIC
+from ioecog.evaluation.plugin_classifiers import judged_set
 from ioecog.report.page import Page
 
 
@@ -15,7 +15,7 @@ def add_plugin_classifiers(page: Page, gains: pd.DataFrame) -> None:
     rows = []
     for (name, added), table in gains.groupby(["classifier", "added"], sort=False):
         by_set = effects(table, str(name))
-        judged = BOTH if added == SYNTHETIC else joint_set(by_set)
+        judged = judged_set(added, by_set)
         verdicts.append((name, added, gain_verdict(by_set, judged, "Balanced accuracy")))
         for set_name, effect in by_set.items():
             rows.append((name, added, set_name, effect.accuracy, f"{effect.gain:+.3f}"))

@@ -11,10 +11,11 @@ import pandas as pd
 from ioecog.clusters.classifier import open_classifier
 from ioecog.evaluation import verdicts
 from ioecog.evaluation.findings import Findings
+from ioecog.evaluation.plugin_classifiers import plugin_metrics
 from ioecog.evaluation.run import AVERAGED_SCORES, WORST_CASE_SCORES
 from ioecog.evaluation.selection import SCORE_KIND
 from ioecog.evaluation.sets import SYNTHETIC
-from ioecog.evaluation.tables import Comparison
+from ioecog.evaluation.tables import Comparison, Utility
 from ioecog.evaluation.verdicts import Answer
 from ioecog.generators.generator import open_generator, plugin_version
 from ioecog.params.pipeline import Params
@@ -122,6 +123,8 @@ def _classifier_entry(params: Params, metrics: dict[str, Any], parent: str) -> E
 
 def _log_results(store: Store, parent: str, metrics: dict[str, Any]) -> None:
     store.log(parent, {name: value for name, value in metrics.items() if name != "simulated"})
+    utility = Utility.read(read_tables(layout.EVALUATION))
+    store.log(parent, plugin_metrics(utility.utility_plugins))
     if layout.PARTNERS.is_dir():  # outputs of release 0.1 have no partners
         partners = read_tables(layout.PARTNERS)["partners"]
         for number, row in enumerate(partners.itertuples(), 1):

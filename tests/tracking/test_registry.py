@@ -345,6 +345,7 @@ import sys, mlflow, numpy
 models = [mlflow.pyfunc.load_model(f"models:/lab-cluster-0/{n}") for n in (1, 2)]
 numpy.save("made.npy", [model.predict({"n": 1, "seed": 0}) for model in models])
 assert "ioecog" not in sys.modules
+assert "mne" not in sys.modules, "MNE is not among the requirements of a served generator"
 """
 REGISTER = """
 import sys, pathlib

@@ -28,8 +28,8 @@ CHANGES = {
     "alpha": (
         NOISE + 2 * sine(10),
         [
-            "Alpha activity just above 10 Hz has more of the power",
-            "Alpha activity near 10 Hz has more of the power",
+            "Alpha activity just above 10 Hz is relatively stronger",
+            "Alpha activity near 10 Hz is relatively stronger",
             "A rhythm at 10 Hz stands out more",
             "Alpha activity at 8–16 Hz is steadier",
         ],
@@ -48,7 +48,7 @@ CHANGES = {
             "near 21.8 Hz and gamma activity near 44.8 Hz wax and wane together more",
             "Beta activity at 16–32 Hz comes more in bursts",
             "Bursts of beta activity at 16–32 Hz are longer",
-            "at 16–32 Hz coincide more with those an octave slower",
+            "at 16–32 Hz and bursts in the octave below coincide more",
             "Waves of up to 35.2 ms come more in bursts",
             "Steep flanks of up to 35.2 ms pause more",
             "Runs of fine details of up to 35.2 ms more often last for 46.9 ms",

@@ -66,12 +66,13 @@ def planted(table, keep=()):
 
 
 def test_no_signal_name_or_setting_changes_a_byte_of_the_summary_or_its_picture(
-    project, results, tmp_path, monkeypatch
+    results, tmp_path, monkeypatch
 ):
     def other_windows(windows):
         noise = np.random.default_rng(0).normal(0, 50, windows.signals.shape)
         return replace(windows, signals=noise, rows=planted(windows.rows, keep=["split"]))
 
+    expected = html_of(results)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LOGNAME", SECRET)
     monkeypatch.setattr(socket, "gethostname", lambda: SECRET)
@@ -107,7 +108,7 @@ def test_no_signal_name_or_setting_changes_a_byte_of_the_summary_or_its_picture(
         tables=tables,
     )
     assert SECRET in str(other.usefulness())  # as the report would have it
-    assert html_of(other) == (project / "reports/summary.html").read_text("utf-8")
+    assert html_of(other) == expected and "<img" in expected
 
 
 def test_a_plugin_is_not_named_and_a_run_without_a_base_or_scores_is_summed_up(results):

@@ -53,7 +53,7 @@ def _on_privacy(answers: Answers) -> tuple[Question, str]:
     if leaking in (Answer.FOUND, Answer.SLIGHT):
         sentence = (
             "It gives patients away: with it and a person's recording, one can tell better than "
-            "by chance whether it learned from that person. Treat it as patient data."
+            "by chance whether it learned from that person. Treat the generator as patient data."
         )
     elif copying is Answer.NONE_FOUND and leaking is Answer.NONE_FOUND:
         sentence = (
@@ -61,7 +61,9 @@ def _on_privacy(answers: Answers) -> tuple[Question, str]:
             "from. That is evidence, and no guarantee."
         )
     else:
-        sentence = "Whether it gives patients away is not settled, so treat it as patient data."
+        sentence = (
+            "Whether it gives patients away is not settled, so treat the generator as patient data."
+        )
     return Question.LEAKING, sentence
 
 

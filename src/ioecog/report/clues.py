@@ -27,7 +27,7 @@ BAND_NAMES = {
 # A key is the name of a measure, with # for each number. In its sentence, {0} and {1} are those
 # numbers, and [this|that] are the words for a synthetic value above and below the real one.
 DESCRIPTOR_SENTENCES = {
-    "Power from # Hz up": "{0.band} activity just above {0} Hz has [more|less] of the power",
+    "Power from # Hz up": "{0.band} activity just above {0} Hz is relatively [stronger|weaker]",
     "Amplitude": "the amplitude is [higher|lower]",
     "Range over amplitude": "the largest deflections stand out [more|less] from the background",
     "Skew of the signal": "large deflections lean more to the [positive|negative] side",
@@ -37,7 +37,7 @@ DESCRIPTOR_SENTENCES = {
     "Evenness of the octave below # Hz": "{0.octave} [is steadier|comes more in bursts]",
     "Length of bursts in the octave below # Hz": "bursts of {0.octave} are [longer|shorter]",
     "Bursts that the octave below # Hz shares with the next": (
-        "bursts of {0.octave} coincide [more|less] with those an octave slower"
+        "bursts of {0.octave} and bursts in the octave below coincide [more|less]"
     ),
 }
 # What a kernel responds to, in each form of the signal.
@@ -65,7 +65,7 @@ BURST_SENTENCES = {
     ),
 }
 SPECTRUM_SENTENCES = {
-    "Power at # Hz": "{0.activity} has [more|less] of the power",
+    "Power at # Hz": "{0.activity} is relatively [stronger|weaker]",
     "Peak at # Hz": "a rhythm at {0} Hz stands out [more|less] from the frequencies around it",
     "Line at # Hz": "a narrow line at {0} Hz, such as a hum leaves, is [stronger|weaker]",
     "Sharpest line from # Hz up": (

@@ -16,6 +16,7 @@ ingest:
   situations: [1]                   # Sessions SITUATION<n><letter> to take; 1 is before resection
   include: {}                       # Take only these entities or participants, such as {task: [rest], engel: [1*]}
   exclude: {}                       # Leave these out, such as {task: [ictal, stim*]}
+  seizure_free: false               # Take only patients in Engel or ILAE class 1, if the cohort records outcomes
   channel_types: [ECOG, SEEG]       # BIDS channel types to take
   reference: none                   # none, bipolar or average
   grids: {}                         # Rows x columns, such as {Gr: 4x5}; overrides coordinates and sidecars
@@ -29,6 +30,7 @@ ingest:
   encoding: null                    # Of text that is not Unicode, such as cp1251, gbk, shift_jis or cp949
   strict: false                     # Stop at a faulty file or signal instead of skipping it
   trim_seconds: 60.0                # Clean signal kept per channel, nearest the middle
+  whole_signals: false              # Gate and cluster unbroken trim_seconds at the native rate, and resample afterwards
   validation_share: 0.1             # Share of patients that picks checkpoints and models
   test_share: 0.6                   # Share of patients kept for evaluation
 
@@ -44,6 +46,7 @@ qc:
 features:
   autocorrelation_seconds: 0.02     # Lag of the autocorrelation
   entropy_bins: 30                  # Bins of the amplitude histogram
+  mean_peak: false                  # Add the feature mean_peak_1_2_hz, on which the thesis clusters
   set: [thesis]                     # What to cluster on: any of thesis, biomarkers, autoencoder and your plug-ins
   autoencoder:
     steps: 300                      # Updates
@@ -113,6 +116,7 @@ evaluate:
   windows: 100                      # Most windows per set; all sets are scored at one size
   scalograms: 16                    # Scalograms per set, and pairs compared
   amplitude_bins: 30                # Bins for the Wasserstein distance
+  as_thesis: false                  # Pair training with synthetic windows, on the thesis's scale; headline its scores
   classifier_windows: 3000          # Most real windows that a classifier trains on
   folds: 10                         # Folds of the classifiers' cross-validation
   thesis_test_share: 0.3            # Test share of the thesis protocol's random split

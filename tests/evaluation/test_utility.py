@@ -8,6 +8,7 @@ from ioecog.evaluation import bootstrap, utility, verdicts
 from ioecog.evaluation.gains import Trial, effects, measure_gains
 from ioecog.evaluation.screening import inliers
 from ioecog.evaluation.sets import BOTH, WEIGHTED
+from ioecog.evaluation.thesis_scores import accuracy_scores
 from ioecog.evaluation.verdicts import Answer
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Evaluate
@@ -58,10 +59,10 @@ def test_a_useless_generator_gains_under_the_thesis_protocol_alone():
         features=apart.features * [1, -1, 1, -1]
     )  # at right angles to the truth
     thesis = utility.thesis_protocol(real, useless, Evaluate(folds=2), 0)
-    accuracy = (
-        thesis.query("part == 'test' and metric == 'accuracy'").groupby("source")["value"].mean()
-    )
-    assert accuracy["synthetic"] == 1 and accuracy[BOTH] > accuracy["real"] + 0.08
+    scores = accuracy_scores(thesis)
+    assert scores["accuracy_synthetic"] == 1
+    assert scores["accuracy_mixed"] > scores["accuracy_real"] + 0.08
+    assert scores["accuracy_mixed_on_real"] < scores["accuracy_real"] + 0.02
     assert answer(held_out(real, useless, blobs(400, 0.6, 2))) is not Answer.YES
 
 

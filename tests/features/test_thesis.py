@@ -62,3 +62,13 @@ def test_vectorised_features_agree_with_tsfel(name, reference, tolerance):
     signals = np.vstack([spiky(3, 5120), np.random.default_rng(0).standard_normal(5120)])
     expected = [reference(x - x.mean()) for x in signals]
     np.testing.assert_allclose(features(signals)[name], expected, atol=tolerance)
+
+
+def test_the_mean_peak_is_added_on_request_and_changes_no_other_feature():
+    # Every other bin from 1 to 2 Hz holds a tone, and the strongest tone lies beyond the band.
+    amplitudes = {1.0: 10, 1.5: 20, 2.0: 60, 3.0: 80}
+    signal = sum(tone(hz, 256, 4, amplitude) for hz, amplitude in amplitudes.items())
+    row = thesis_features(signal[None], 256, Features(mean_peak=True)).iloc[0]
+    assert row["mean_peak_1_2_hz"] == pytest.approx(30 / signal.std(), rel=1e-3)
+    assert row["peak_amplitude_1_2_hz"] == pytest.approx(60 / signal.std(), rel=1e-3)
+    assert row.drop("mean_peak_1_2_hz").equals(features(signal).iloc[0])

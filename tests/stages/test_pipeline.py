@@ -32,6 +32,7 @@ def test_outputs(project):
             "too few to judge it",
             "convolutional network",
             "thesis table 5.4",
+            "The elbow lies at",
             "When does it help?",
             "After screening",
             "Spikes per minute",
@@ -117,6 +118,11 @@ def test_each_models_page_has_its_own_scores(project):
     metrics = json.loads((project / "reports/metrics.json").read_text())
     (parent,) = client.search_runs(["1"], "tags.dvc_experiment = 'workspace'")
     assert parent.data.metrics["spectral_error_db"] == metrics["spectral_error_db"]
+    pairs = pd.read_csv(project / "reports/evaluation/pairs.csv")
+    distance = pairs.query("cluster == 1 and first != second and second == 'synthetic'")["mean"]
+    logged = parent.data.metrics["thesis/wasserstein_real_synthetic_cluster_1"]
+    assert logged == pytest.approx(distance.iloc[0], abs=1e-4)
+    assert {"thesis/accuracy_mixed", "thesis/purity_cluster_0"} <= set(parent.data.metrics)
 
 
 def test_a_second_run_does_nothing_and_registering_twice_adds_no_version(project):

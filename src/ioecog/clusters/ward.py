@@ -9,9 +9,10 @@ from sklearn.cluster import AgglomerativeClustering, KMeans
 from sklearn.metrics import silhouette_score
 from sklearn.neighbors import KNeighborsClassifier
 
+from ioecog.clusters.advice import count_advice
 from ioecog.clusters.naming import name_clusters
 from ioecog.features.biomarkers import rescale_biomarkers
-from ioecog.params.data import Cluster
+from ioecog.params.data import MEAN_PEAK, Cluster
 from ioecog.signals.scope import NO_CLUSTER
 from ioecog.signals.windows import NO_LABEL, SIGNAL, TRAIN, at_most
 from ioecog.system.errors import IoecogError
@@ -26,7 +27,7 @@ NOISE_FEATURE = "mean_fft_30_70_hz"  # that a noisy cluster stands out by
 
 class Clustering(NamedTuple):
     clusters: np.ndarray  # per window; NO_CLUSTER where `method: labels` meets no label
-    model: dict[str, Any]  # features, their centre and scale, and the clusters' names
+    model: dict[str, Any]  # features, their centre and scale, the clusters' names, and advice
     tables: dict[str, pd.DataFrame]
 
 
@@ -104,6 +105,8 @@ def _thesis_columns(z_scores: pd.DataFrame, labels: pd.Series, settings: Cluster
     if isinstance(settings.features, str):  # auto
         return rank_features(z_scores, labels, settings)
     unknown = [name for name in settings.features if name not in z_scores]
+    if MEAN_PEAK in unknown:
+        raise IoecogError(f"cluster.features: {MEAN_PEAK} needs features.mean_peak=true.")
     if unknown:
         name = unknown[0]
         raise IoecogError(f"cluster.features: {name} is not a feature.{suggestion(name, z_scores)}")
@@ -191,4 +194,6 @@ def cluster_windows(
         "centre": centre[chosen].tolist(),
         "scale": scale[chosen].tolist(),
     }
+    if settings.method == "ward":  # or else the labels fix the number
+        model["advice"] = count_advice(tables["cluster_counts"], len(names))
     return Clustering(clusters[signal_ids], model, tables)

@@ -115,6 +115,18 @@ def _curves(curve_of: Callable[[Windows], pd.DataFrame], sets: dict[str, Windows
     return stack({name: curve_of(windows) for name, windows in sets.items()}, "set")
 
 
+def pairwise_measures(sets: dict[str, Windows], settings: Evaluate, seed: int) -> pd.DataFrame:
+    """Pair each set with the real windows. In the thesis, those are the ones trained on."""
+    wavelet = fidelity.COMPLEX_MORLET
+    if settings.as_thesis:
+        wavelet = fidelity.THESIS_MORLET
+        sets = dict(sets)
+        if TRAINING in sets:
+            sets[REAL] = sets.pop(TRAINING)
+    bins = settings.amplitude_bins
+    return fidelity.pair_table(sets, REAL, settings.scalograms, bins, seed, wavelet)
+
+
 def _score_table(scores: dict[str, dict[str, float]]) -> pd.DataFrame:
     rows = [
         (set_name, measure_name, score)
@@ -161,9 +173,7 @@ def compare(
     return Comparison(
         scores=_score_table(scores),
         clues=clues[SYNTHETIC],
-        pairs=fidelity.pair_table(
-            plotted, REAL, settings.scalograms, bins=settings.amplitude_bins, seed=seed
-        ),
+        pairs=pairwise_measures(plotted, settings, seed),
         spike_shapes=stack({name: summary.spike_shape for name, summary in events.items()}, "set"),
         projections=projections(real, sets[SYNTHETIC], seed),
         spectra=_curves(fidelity.spectrum_curve, plotted),

@@ -1,5 +1,7 @@
 """Do synthetic windows look like real ones in time, frequency and both?"""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import pywt
@@ -13,13 +15,23 @@ from ioecog.signals.windows import Windows, by_chunks
 
 SHARE_BANDS = {"slow_delta": (0.5, 2.0), "fast_delta": (2.0, 4.0)} | measures.BANDS
 SCALOGRAM_HZ = np.linspace(1, 30, 30)
-SCALOGRAM_SFREQ = 128  # ample for 30 Hz
-MORLET = "cmor1.5-1.0"
 PHASE_HZ = (0.5, 4.0)
 AMPLITUDE_HZ = (30.0, 80.0)
 QUANTILES = np.r_[0.001, 0.003, np.linspace(0.01, 0.99, 50), 0.997, 0.999]
 QUANTILE_STEP = 3  # every third sample is enough
 TIME_POINTS = 400
+
+
+class Wavelet(NamedTuple):
+    name: str  # in PyWavelets
+    sfreq: float  # at which it is applied; magnitudes grow with the root of this
+    upsamples: bool
+
+
+COMPLEX_MORLET = Wavelet("cmor1.5-1.0", 128, upsamples=False)  # ample for 30 Hz
+# The thesis names only "Morlet". PyWavelets' real one, at the thesis's rate, gives MSEs of the
+# published order.
+THESIS_MORLET = Wavelet("morl", 512, upsamples=True)
 
 
 def phase_amplitude_coupling(signals: np.ndarray, sfreq: float) -> np.ndarray:
@@ -92,14 +104,14 @@ def wasserstein_pairs(first: np.ndarray, second: np.ndarray | None, bins: int) -
     return gaps.ravel() * 2 / bins  # times the width of a bin
 
 
-def scalograms(signals: np.ndarray, sfreq: float) -> np.ndarray:
+def scalograms(signals: np.ndarray, sfreq: float, wavelet: Wavelet = COMPLEX_MORLET) -> np.ndarray:
     """Return Morlet magnitudes (n, frequencies, time) of the peak-normalised signals."""
-    new_sfreq = min(sfreq, SCALOGRAM_SFREQ)
+    new_sfreq = wavelet.sfreq if wavelet.upsamples else min(sfreq, wavelet.sfreq)
     samples = round(signals.shape[1] * new_sfreq / sfreq)
-    downsampled = signal.resample(peak_normalise(signals), samples, axis=1)
-    freqs = SCALOGRAM_HZ[new_sfreq / 2 > SCALOGRAM_HZ]
-    scales = pywt.frequency2scale(MORLET, freqs / new_sfreq)
-    coefficients, _ = pywt.cwt(downsampled, scales, MORLET, method="fft")
+    resampled = signal.resample(peak_normalise(signals), samples, axis=1)
+    freqs = SCALOGRAM_HZ[min(sfreq, new_sfreq) / 2 > SCALOGRAM_HZ]
+    scales = pywt.frequency2scale(wavelet.name, freqs / new_sfreq)
+    coefficients, _ = pywt.cwt(resampled, scales, wavelet.name, method="fft")
     return np.abs(coefficients).transpose(1, 0, 2)
 
 
@@ -117,14 +129,19 @@ def scalogram_similarity(first: np.ndarray, second: np.ndarray) -> dict[str, flo
 
 
 def pair_table(
-    sets: dict[str, Windows], reference: str, scalogram_count: int, bins: int, seed: int
+    sets: dict[str, Windows],
+    reference: str,
+    scalogram_count: int,
+    bins: int,
+    seed: int,
+    wavelet: Wavelet = COMPLEX_MORLET,
 ) -> pd.DataFrame:
     """Return each pairwise measure's mean and SD, for every set with the reference and itself."""
     rng = np.random.default_rng(seed)
     scalograms_by_set = {}
     for name, windows in sets.items():
         picks = rng.permutation(len(windows))[:scalogram_count]
-        scalograms_by_set[name] = scalograms(windows.signals[picks], windows.sfreq)
+        scalograms_by_set[name] = scalograms(windows.signals[picks], windows.sfreq, wavelet)
     pairs = [(reference, name) for name in sets]
     pairs += [(name, name) for name in sets if name != reference]
     rows = []

@@ -18,6 +18,7 @@ from ioecog.params.pipeline import Evaluate
 from ioecog.recordings.windowing.splits import group_folds
 
 MOST_THESIS_ROWS = 1000  # per source; the protocol fits 198 classifiers
+REAL_TEST = "real test"
 OVERSAMPLING_NEIGHBOURS = 5
 
 Folds = list[tuple[np.ndarray, np.ndarray]]  # the training and the held-out rows of each
@@ -59,36 +60,49 @@ def _stratified_folds(train: Labelled, most_folds: int, seed: int) -> Folds:
         return list(splitter.split(train.features, train.classes))
 
 
-def _thesis_sources(real: Labelled, synthetic: Labelled, seed: int) -> dict[str, Labelled]:
-    """Draw equally many of each, so that the mixture is half and half, as published."""
+def _thesis_splits(
+    real: Labelled, synthetic: Labelled, test_share: float, seed: int
+) -> dict[str, tuple[Labelled, Labelled]]:
+    """Return each source's training and test rows. The mixture is half and half, as published.
+
+    It joins the splits of the other two, so that no real test row is ever trained on.
+    """
     size = min(len(real.classes), len(synthetic.classes), MOST_THESIS_ROWS)
     rng = np.random.default_rng(seed)
-    real = real.take(rng.permutation(len(real.classes))[:size])
-    synthetic = synthetic.take(rng.permutation(len(synthetic.classes))[:size])
-    return {REAL: real, SYNTHETIC: synthetic, BOTH: real.plus(synthetic)}
+    splits = {}
+    for source, examples in {REAL: real, SYNTHETIC: synthetic}.items():
+        drawn = examples.take(rng.permutation(len(examples.classes))[:size])
+        train_rows, test_rows = stratified_split(drawn.classes, test_share, seed)
+        splits[source] = (drawn.take(train_rows), drawn.take(test_rows))
+    real_train, real_test = splits[REAL]
+    synthetic_train, synthetic_test = splits[SYNTHETIC]
+    splits[BOTH] = (real_train.plus(synthetic_train), real_test.plus(synthetic_test))
+    return splits
 
 
 def thesis_protocol(
     real: Labelled, synthetic: Labelled, settings: Evaluate, seed: int
 ) -> pd.DataFrame:
-    """Return tables 5.1 to 5.4: each source is split at random, and tested on its own kind."""
+    """Return tables 5.1 to 5.4: each source is split at random, and tested on its own kind.
+
+    Each is also tested on the real test rows alone, which the thesis does not do.
+    """
     class_count = int(real.plus(synthetic).classes.max()) + 1
+    splits = _thesis_splits(real, synthetic, settings.thesis_test_share, seed)
+    _, real_test = splits[REAL]
     fits = {}
     validations = {}
-    for source, examples in _thesis_sources(real, synthetic, seed).items():
-        train_rows, test_rows = stratified_split(examples.classes, settings.thesis_test_share, seed)
-        train = examples.take(train_rows)
-        test = examples.take(test_rows)
+    for source, (train, test) in splits.items():
         folds = _stratified_folds(train, settings.folds, seed)
         for classifier in CLASSIFIERS:
             key = (source, classifier)
-            fits[key] = FitJob(classifier, train, [train, test], class_count, seed)
+            fits[key] = FitJob(classifier, train, [train, test, real_test], class_count, seed)
             validations[key] = _CrossValidationJob(classifier, train, folds, class_count, seed)
     accuracies_by_job = run_jobs(_fold_accuracies, validations)
     scores_by_job = run_jobs(fit_and_score, fits)
     rows = []
     for key, job in fits.items():
-        parts = zip(("train", "test"), job.tests, scores_by_job[key], strict=True)
+        parts = zip(("train", "test", REAL_TEST), job.tests, scores_by_job[key], strict=True)
         for part, examples, scores in parts:
             for metric, score in plain_metrics(examples.classes, scores).items():
                 if not str(metric).startswith("f1_class"):

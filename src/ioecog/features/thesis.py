@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft, ndimage, special
 
-from ioecog.params.data import Features
+from ioecog.params.data import MEAN_PEAK, Features
 from ioecog.signals import measures
 from ioecog.signals.measures import TINY
 from ioecog.signals.windows import chunks
@@ -102,14 +102,18 @@ def _non_linear(z_scores: np.ndarray, lag: int) -> Columns:
     }
 
 
+def _amplitude_spectrum(power: np.ndarray, sfreq: float, samples: int) -> np.ndarray:
+    """Scale a periodogram so that a pure tone shows its amplitude."""
+    return 2 * np.sqrt(power * sfreq / samples)
+
+
 def _frequency(z_scores: np.ndarray, sfreq: float) -> Columns:
     freqs, power = measures.periodogram(z_scores, sfreq)
     band_powers = {
         f"{name}_power": measures.band_share(freqs, power, low, high)
         for name, (low, high) in measures.BANDS.items()
     }
-    # Scaled so that a pure tone shows its amplitude, in standard deviations of the window.
-    amplitude = 2 * np.sqrt(power * sfreq / z_scores.shape[1])
+    amplitude = _amplitude_spectrum(power, sfreq, z_scores.shape[1])
     shares = amplitude / (amplitude.sum(1, keepdims=True) + TINY)
     centroid = shares @ freqs
     cumulative = shares.cumsum(1)
@@ -125,6 +129,15 @@ def _frequency(z_scores: np.ndarray, sfreq: float) -> Columns:
         "peak_amplitude_1_2_hz": amplitude[:, is_slow].max(1),
         "mean_fft_30_70_hz": amplitude[:, is_fast].sum(1) / max(1, is_fast.sum()),
     }
+
+
+def _mean_slow_peak(z_scores: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return the mean height of the amplitude spectrum's peaks at 1-2 Hz, or 0 without any."""
+    freqs, power = measures.periodogram(z_scores, sfreq)
+    amplitude = _amplitude_spectrum(power, sfreq, z_scores.shape[1])
+    is_local_maximum = amplitude == ndimage.maximum_filter(amplitude, (1, 3))
+    is_peak = is_local_maximum & (freqs >= 1) & (freqs <= 2)
+    return (amplitude * is_peak).sum(1) / np.maximum(1, is_peak.sum(1))
 
 
 def _time_frequency(z_scores: np.ndarray, sfreq: float) -> Columns:
@@ -155,6 +168,8 @@ def _features(signals: np.ndarray, sfreq: float, settings: Features) -> pd.DataF
         | _frequency(z_scores, sfreq)
         | _time_frequency(z_scores, sfreq)
     )
+    if settings.mean_peak:
+        columns[MEAN_PEAK] = _mean_slow_peak(z_scores, sfreq)
     return pd.DataFrame(columns, dtype="f8")
 
 

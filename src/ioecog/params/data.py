@@ -36,6 +36,7 @@ FeatureSet = Literal["thesis", "biomarkers", "autoencoder"]
 ENTITIES = ("subject", "session", "task", "acquisition", "run")
 BUILT_IN = (*ENTITIES, "label", "recording")  # other keys of a selection are patients' columns
 Unit = Annotated[str, BeforeValidator(parse_unit)]
+LONGEST_WINDOW_SECONDS = 600
 GRID_SIZE = r"([1-9]\d*)\s*[xX*\u00d7]\s*([1-9]\d*)"
 
 
@@ -64,7 +65,8 @@ def column_name(text: object) -> str:
 
 Column = Annotated[str, BeforeValidator(column_name)]
 GridSize = Annotated[str, BeforeValidator(_grid_size)]
-# Section 5.1 of the thesis.
+MEAN_PEAK = "mean_peak_1_2_hz"
+# Section 5.1 of the thesis. It takes MEAN_PEAK where this list has the highest peak.
 THESIS_FEATURES = [
     "hurst_exponent",
     "autocorrelation",
@@ -97,7 +99,9 @@ class Reading(Section):
     sfreq: Literal["auto"] | Rate = setting(
         "auto", "Working rate in Hz; auto is 512 if most recordings reach it, else their commonest"
     )
-    window_seconds: Annotated[float, Field(ge=1, le=600)] = setting(20.0, "Length of a window")
+    window_seconds: Annotated[float, Field(ge=1, le=LONGEST_WINDOW_SECONDS)] = setting(
+        20.0, "Length of a window"
+    )
     label: str = setting(
         "auto", "A column or BIDS entity; auto is resected or not, or a file list's label"
     )
@@ -108,6 +112,9 @@ class Reading(Section):
         {}, "Take only these entities or participants, such as {task: [rest], engel: [1*]}"
     )
     exclude: dict[Column, Patterns] = setting({}, "Leave these out, such as {task: [ictal, stim*]}")
+    seizure_free: bool = setting(
+        False, "Take only patients in Engel or ILAE class 1, if the cohort records outcomes"
+    )
     channel_types: Patterns = setting(["ECOG", "SEEG"], "BIDS channel types to take")
     reference: Literal["none", "bipolar", "average"] = setting("none", "none, bipolar or average")
     grids: dict[str, GridSize] = setting(
@@ -148,8 +155,16 @@ class Trimmed(Reading):
             raise ValueError("trim_seconds must be at least window_seconds")
         return self
 
+    @property
+    def most_windows(self) -> int:
+        """How many windows the kept stretch holds."""
+        return int(self.trim_seconds / self.window_seconds + 1e-9)  # for rounding errors
+
 
 class Ingest(Trimmed):
+    whole_signals: bool = setting(
+        False, "Gate and cluster unbroken trim_seconds at the native rate, and resample afterwards"
+    )
     validation_share: OpenShare = setting(
         0.17, "Share of patients that picks checkpoints and models"
     )
@@ -159,6 +174,12 @@ class Ingest(Trimmed):
     def _leaves_training_data(self) -> Self:
         if self.validation_share + self.test_share >= 1:
             raise ValueError("validation_share and test_share must leave a share for training")
+        return self
+
+    @model_validator(mode="after")
+    def _whole_fits_a_window(self) -> Self:
+        if self.whole_signals and self.trim_seconds > LONGEST_WINDOW_SECONDS:
+            raise ValueError(f"whole_signals allows trim_seconds up to {LONGEST_WINDOW_SECONDS}")
         return self
 
 
@@ -194,6 +215,7 @@ class Features(Section):
         0.02, "Lag of the autocorrelation"
     )
     entropy_bins: Annotated[int, Field(ge=2)] = setting(30, "Bins of the amplitude histogram")
+    mean_peak: bool = setting(False, f"Add the feature {MEAN_PEAK}, on which the thesis clusters")
 
 
 class FeatureSets(Features, WithPlugins):

@@ -47,6 +47,9 @@ class Evaluate(WithPlugins):
     )
     scalograms: Annotated[int, Field(ge=2)] = setting(16, "Scalograms per set, and pairs compared")
     amplitude_bins: Annotated[int, Field(ge=2)] = setting(30, "Bins for the Wasserstein distance")
+    as_thesis: bool = setting(
+        False, "Pair training with synthetic windows, on the thesis's scale; headline its scores"
+    )
     classifier_windows: Annotated[int, Field(ge=50)] = setting(
         3000, "Most real windows that a classifier trains on"
     )
@@ -117,8 +120,13 @@ PRESETS: dict[str, list[str]] = {
         "evaluate.bootstrap=100",
         "evaluate.audit_samples=200",
     ],
-    # Table 4.2 of the thesis.
+    # Chapter 4 of the thesis, and its table 4.2.
     "thesis": [
+        "ingest.seizure_free=true",
+        "ingest.whole_signals=true",
+        "features.mean_peak=true",
+        "cluster.features=[hurst_exponent, autocorrelation, mean_peak_1_2_hz, spectral_spread, "
+        "delta_power, dominant_hz, time_frequency_peaks, mean_fft_30_70_hz]",
         "train_gan.device=gpu",
         "train_gan.models=[dcwgan_gp]",
         "train_gan.checks=20",
@@ -131,6 +139,7 @@ PRESETS: dict[str, list[str]] = {
         "train_gan.dcwgan_gp.latent=100",
         "train_gan.dcwgan_gp.widths=[512,384,256,128,64,32]",
         "generate.per_real_window=1",
+        "evaluate.as_thesis=true",
         "evaluate.audit_samples=2000",
     ],
 }

@@ -103,7 +103,13 @@ def _label_share_table(shares: pd.DataFrame, names: Names) -> pd.DataFrame:
 
 
 def add_clusters(
-    page: Page, tables: Tables, real: Windows, names: Names, features: list[str], seed: int
+    page: Page,
+    tables: Tables,
+    real: Windows,
+    names: Names,
+    features: list[str],
+    advice: str,
+    seed: int,
 ) -> None:
     page.section("Clusters")
     page.text(
@@ -115,6 +121,8 @@ def add_clusters(
         "Share and number of training signals by label. A cluster is named only where its "
         "difference from the others holds across patients.",
     )
+    if advice:
+        page.text(advice)
     page.figure(
         "cluster_counts",
         _count_figure(tables["cluster_counts"], len(names)),

@@ -280,10 +280,12 @@ def add_thesis_figures(page: Page, comparison: Comparison, names: Names) -> None
         _time_figure(comparison.time_courses, names),
         "Mean and standard deviation over windows, each divided by its peak (thesis figure 5.4).",
     )
+    has_training_row = TRAINING in set(comparison.pairs["second"])
+    note = "" if has_training_row else " The real windows are those trained on."
     page.figure(
         "pairs",
         _pair_figure(comparison.pairs, names),
         "Mean and standard deviation over pairs of windows: the distance between amplitude "
         "histograms, and four likenesses of scalograms (thesis figures 5.5 and 5.7). Every row "
-        "should match real–real.",
+        f"should match real–real.{note}",
     )

@@ -268,7 +268,8 @@ def pipeline_page(results: Results) -> Page:
     _add_evaluation(page, results, titles_with_base)
     _add_channels(page, results)
     features = _clustering_features(results.clustering)
-    add_clusters(page, results.tables, real, titles, features, seed=params.seed)
+    advice = results.clustering.get("advice", "")
+    add_clusters(page, results.tables, real, titles, features, advice, seed=params.seed)
     selection = results.tables["selection"]
     add_models(page, selection, results.comparison, results.histories, titles_with_base)
     _add_thesis(page, results, titles_with_base)

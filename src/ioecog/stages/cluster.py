@@ -13,10 +13,9 @@ from ioecog.system.storage import atomic_folder, write_versioned
 def run(params: Params) -> None:
     rows = Windows.load(layout.CLEAN).rows
     tables = read_tables(layout.FEATURES)
-    sets: dict[str, pd.DataFrame] = {
-        name: tables["features" if name == "thesis" else name] for name in params.features.set
-    }
-    clustering = cluster_windows(tables["features"], rows, params.cluster, params.seed, sets)
+    features = tables.get("whole_features", tables["features"])
+    sets = {name: features if name == "thesis" else tables[name] for name in params.features.set}
+    clustering = cluster_windows(features, rows, params.cluster, params.seed, sets)
     with atomic_folder(layout.CLUSTERS) as folder:
         clusters = pd.DataFrame({"cluster": clustering.clusters})
         write_tables(folder, {"clusters": clusters, **clustering.tables})
@@ -26,3 +25,5 @@ def run(params: Params) -> None:
         counts = rows["split"][clustering.clusters == cluster].value_counts().sort_index()
         sizes = ", ".join(f"{count} {split}" for split, count in counts.items())
         print(f"Cluster {cluster} ({name}), windows: {sizes}")
+    if "advice" in clustering.model:
+        print(clustering.model["advice"])

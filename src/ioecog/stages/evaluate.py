@@ -15,6 +15,7 @@ from ioecog.evaluation.run import (
     without_base,
 )
 from ioecog.evaluation.tables import Comparison
+from ioecog.evaluation.thesis_scores import THESIS_FILE, leading_scores, thesis_scores
 from ioecog.evaluation.usefulness import measure_utility
 from ioecog.generators.generator import open_generator
 from ioecog.params.pipeline import Params
@@ -73,7 +74,12 @@ def run(params: Params) -> None:
         utility = replace(utility, utility_plugins=plugin_gains(evaluated, params))
     tables = comparison.tables() | utility.tables()
     for_experiments = headline_of(evaluated, comparison, utility, params)
+    of_thesis = thesis_scores(
+        comparison.pairs, utility.utility_thesis, read_tables(layout.CLUSTERS)
+    )
+    simulated = evaluated.real.about["simulated"]
     with atomic_folder(layout.EVALUATION) as folder:
+        write_metrics(folder / THESIS_FILE, of_thesis, simulated)
         write_versioned(folder / HEADLINE_FILE, for_experiments.as_json())
         write_tables(folder, tables)
         for name, table in (tables | _plot_tables(comparison)).items():
@@ -82,4 +88,6 @@ def run(params: Params) -> None:
         print(f"{partner}: useful? {verdict}")
     metrics = headline(comparison, utility, evaluated.selection)
     metrics |= classifier_accuracy(evaluated, open_classifier(layout.CLASSIFIER))
-    print(write_metrics(layout.METRICS, metrics, evaluated.real.about["simulated"]))
+    if params.evaluate.as_thesis:
+        metrics |= leading_scores(of_thesis)
+    print(write_metrics(layout.METRICS, metrics, simulated))

@@ -9,7 +9,7 @@ from ioecog.features.plugin import plugin_features
 from ioecog.features.thesis import thesis_features
 from ioecog.params.pipeline import Params
 from ioecog.signals.tables import write_tables
-from ioecog.signals.windows import TRAIN, Windows, at_most, by_chunks
+from ioecog.signals.windows import SIGNAL, TRAIN, Windows, at_most, by_chunks
 from ioecog.stages import layout
 from ioecog.system.progress import progress_bar
 from ioecog.system.remote import remote_map
@@ -36,6 +36,13 @@ def _learned_features(windows: Windows, params: Params, folder: Path) -> pd.Data
     return pd.DataFrame(by_chunks(mean_encoding, windows.signals)).add_prefix("learned_")
 
 
+def _whole_features(whole: Windows, windows: Windows, params: Params) -> pd.DataFrame:
+    """Return, for each window, the features of the whole signal that it was cut from."""
+    by_signal = thesis_features(whole.signals, whole.sfreq, params.features, remote_map)
+    by_signal = whole.rows[SIGNAL].join(by_signal)
+    return windows.rows[SIGNAL].merge(by_signal, how="left", on=SIGNAL).drop(columns=SIGNAL)
+
+
 def run(params: Params) -> None:
     windows = Windows.load(layout.CLEAN)
     tables = {
@@ -50,8 +57,10 @@ def run(params: Params) -> None:
             print(f"Unavailable at {windows.sfreq:g} Hz: {', '.join(absent)}.")
     for plugin in params.features.used_plugins:
         tables[plugin.name] = plugin_features(plugin, windows.signals, windows.sfreq)
+    whole = layout.read_whole_signals(layout.CLEAN)
+    for_clustering = {"whole_features": _whole_features(whole, windows, params)} if whole else {}
     with atomic_folder(layout.FEATURES) as folder:
         if "autoencoder" in params.features.set:
             tables["autoencoder"] = _learned_features(windows, params, folder)
-        write_tables(folder, tables)
+        write_tables(folder, tables | for_clustering)
     print(f"{sum(table.shape[1] for table in tables.values())} features of {len(windows)} windows.")

@@ -11,6 +11,7 @@ from ioecog.recordings.windowing.cohort import processing_of, read_cohort, requi
 from ioecog.recordings.windowing.splits import independent_groups, split_groups
 from ioecog.recordings.windowing.summary import totals
 from ioecog.signals.tables import write_tables
+from ioecog.signals.windows import SIGNAL
 from ioecog.stages import layout
 from ioecog.system.storage import atomic_folder
 from ioecog.system.trials import project_path
@@ -29,6 +30,10 @@ def run(params: Params) -> None:
     windows = replace(windows, rows=windows.rows.assign(group=groups, split=split), about=about)
     with atomic_folder(layout.INGESTED) as folder:
         windows.save(folder)
+        if cohort.whole:
+            splits = windows.rows.drop_duplicates(SIGNAL)[[*SIGNAL, "split"]]
+            rows = cohort.whole.rows.merge(splits, how="left", on=SIGNAL)
+            replace(cohort.whole, rows=rows).save(folder / layout.WHOLE)
         write_tables(folder, {"skipped": pd.DataFrame(cohort.skipped, columns=Skipped._fields)})
     counts = groups.groupby(split).nunique()
     sizes = ", ".join(f"{count} {name}" for name, count in counts.items())

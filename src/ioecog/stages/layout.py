@@ -28,6 +28,8 @@ REPORT = Path("reports/report.html")
 RECEIPT = Path("reports/registry.json")
 HANDOFF = Path("reports/handoff")
 PARTNERS = Path("data/partners")
+# In INGESTED and CLEAN, with `ingest.whole_signals`: the signals before they were resampled.
+WHOLE = "whole"
 # No stage's output, since DVC deletes those before every run.
 CHECKPOINTS = Path(".checkpoints")
 # The README in place of a base.
@@ -42,6 +44,10 @@ def generator_folder(model: str, scope: Scope) -> Path:
 
 def history_file(model: str, scope: Scope) -> Path:
     return Path("reports/training", f"{model}-{scope.name}.csv")
+
+
+def read_whole_signals(folder: Path) -> Windows | None:
+    return Windows.load(folder / WHOLE) if (folder / WHOLE).is_dir() else None
 
 
 def read_features() -> pd.DataFrame:

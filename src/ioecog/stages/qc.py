@@ -1,5 +1,7 @@
 """Drop signals that fail a gate, and stop on a cohort that fails too often."""
 
+import pandas as pd
+
 from ioecog.params.pipeline import Params
 from ioecog.quality import gates
 from ioecog.quality.measures import measure_signals
@@ -10,9 +12,15 @@ from ioecog.system.errors import IoecogError, warn
 from ioecog.system.storage import atomic_folder
 
 
+def _passing(windows: Windows, signals: pd.DataFrame) -> Windows:
+    by_window = windows.rows.merge(signals[[*SIGNAL, "failed"]], how="left", on=SIGNAL)
+    return windows.where(by_window["failed"] == "")
+
+
 def run(params: Params) -> None:
     windows = Windows.load(layout.INGESTED)
-    signals = measure_signals(windows)
+    whole = layout.read_whole_signals(layout.INGESTED)
+    signals = measure_signals(whole or windows)
     with atomic_folder(layout.QUALITY) as docs:  # kept when the cohort fails: they show why
         keeper = gates.Gatekeeper(params.qc)
         passed = keeper.passes(signals)
@@ -25,7 +33,8 @@ def run(params: Params) -> None:
     if problem:
         raise IoecogError(problem)
     signals["failed"] = [", ".join(passed.columns[~row]) for row in passed.to_numpy()]
-    by_window = windows.rows.merge(signals[[*SIGNAL, "failed"]], how="left", on=SIGNAL)
     with atomic_folder(layout.CLEAN) as folder:
-        windows.where(by_window["failed"] == "").save(folder)
+        _passing(windows, signals).save(folder)
+        if whole:
+            _passing(whole, signals).save(folder / layout.WHOLE)
         write_tables(folder, {"gates": signals, "pass_rates": rates})

@@ -16,6 +16,7 @@ from ioecog.evaluation.run import AVERAGED_SCORES, WORST_CASE_SCORES
 from ioecog.evaluation.selection import SCORE_KIND
 from ioecog.evaluation.sets import SYNTHETIC
 from ioecog.evaluation.tables import Comparison, Utility
+from ioecog.evaluation.thesis_scores import THESIS_FILE
 from ioecog.evaluation.verdicts import Answer
 from ioecog.generators.generator import open_generator, plugin_version
 from ioecog.params.pipeline import Params
@@ -121,10 +122,18 @@ def _classifier_entry(params: Params, metrics: dict[str, Any], parent: str) -> E
     )
 
 
+def _numbers(metrics: dict[str, Any], prefix: str = "") -> dict[str, float]:
+    return {prefix + name: value for name, value in metrics.items() if name != "simulated"}
+
+
 def _log_results(store: Store, parent: str, metrics: dict[str, Any]) -> None:
-    store.log(parent, {name: value for name, value in metrics.items() if name != "simulated"})
+    store.log(parent, _numbers(metrics))
     utility = Utility.read(read_tables(layout.EVALUATION))
     store.log(parent, plugin_metrics(utility.utility_plugins))
+    thesis_file = layout.EVALUATION / THESIS_FILE
+    if thesis_file.is_file():  # outputs of earlier releases have none
+        # The prefix keeps them together, and apart from the headline numbers.
+        store.log(parent, _numbers(json.loads(thesis_file.read_text()), prefix="thesis/"))
     if layout.PARTNERS.is_dir():  # outputs of release 0.1 have no partners
         partners = read_tables(layout.PARTNERS)["partners"]
         for number, row in enumerate(partners.itertuples(), 1):

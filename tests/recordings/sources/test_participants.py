@@ -49,3 +49,29 @@ def test_the_report_says_whether_outcome_was_used():
     used = outcome_note(Reading(include={"Engel": ["1A", "1B"], "task": ["rest"]}))
     assert used == "Outcome was used: only patients with engel 1A or 1B were taken."
     assert outcome_note(Reading(exclude={"age": ["9"]})).startswith("Outcome was not used")
+
+
+@pytest.mark.parametrize(
+    ("column", "cells"),
+    [
+        ("Engel class", ["IB", "IIA", "n/a"]),
+        ("ILAE", ["1", "2", ""]),
+        ("outcome", ["S", "F", "n/a"]),
+        ("seizure-free", ["yes", "0", "n/a"]),
+    ],
+)
+def test_only_patients_recorded_as_seizure_free_are_taken(cohort, column, cells):
+    rows = [f"sub-0{number}\t{cell}" for number, cell in enumerate(cells, start=1)]
+    (cohort / "participants.tsv").write_text("\n".join([f"participant_id\t{column}", *rows]))
+    found = ingest(cohort, "seizure_free=true")
+    assert set(found.windows.rows["subject"]) == {"01"}
+    assert ["ingest.seizure_free" in entry.reason for entry in found.skipped] == [True] * 3
+
+
+def test_no_outcomes_warn_and_an_unreadable_one_stops_the_run(cohort, capsys):
+    (cohort / "participants.tsv").write_text("participant_id\tage\nsub-01\t7\n")
+    assert ingest(cohort, "seizure_free=true").windows.rows["subject"].nunique() == 4
+    assert "takes every patient here" in capsys.readouterr().err
+    (cohort / "participants.tsv").write_text("participant_id\toutcome\nsub-01\t1\nsub-02\t0\n")
+    with pytest.raises(IoecogError, match="line 3: outcome is '0', which is no Engel or ILAE"):
+        ingest(cohort, "seizure_free=true")

@@ -16,7 +16,7 @@ from ioecog.recordings.names import entries_for
 from ioecog.recordings.sources import sidecars
 from ioecog.recordings.sources.catalogue import Channel, Recording
 from ioecog.recordings.sources.labels import Labels, find_labels, is_marked_bad, shared_label
-from ioecog.recordings.sources.participants import participant_rows, traits, wanted_traits
+from ioecog.recordings.sources.participants import participant_rows, selects_patients, traits
 from ioecog.signals.labels import canonical
 from ioecog.system.errors import IoecogError, warn
 from ioecog.system.files import entries, walk
@@ -212,7 +212,7 @@ def _with_sidecars(recording: Recording, settings: Reading) -> Recording:
 def _described(recording: Recording, settings: Reading) -> Recording:
     """Add what the sidecars say. A fault in one of them becomes the recording's `problem`."""
     # A fault in participants.tsv concerns all recordings, so it is not caught.
-    if wanted_traits(settings):
+    if selects_patients(settings):
         recording = replace(recording, traits=traits(_patient_rows(recording), settings))
     if recording.problem:
         return recording

@@ -16,7 +16,12 @@ from ioecog.recordings.formats.readers import extension
 from ioecog.recordings.formats.tables import Row, read_table
 from ioecog.recordings.sources.catalogue import Channel, Recording
 from ioecog.recordings.sources.labels import find_labels, is_marked_bad
-from ioecog.recordings.sources.participants import participant_rows, traits, wanted_traits
+from ioecog.recordings.sources.participants import (
+    participant_rows,
+    selects_patients,
+    traits,
+    wanted_traits,
+)
 from ioecog.system.errors import IoecogError
 from ioecog.system.text import suggestion
 
@@ -147,7 +152,7 @@ def list_from_table(table: Path, settings: Reading) -> list[Recording]:
 
     @cache
     def patient_rows(subject: str | None) -> list[Row]:
-        if not wanted_traits(settings):
+        if not selects_patients(settings):
             return []
         return participant_rows(table.parent, subject, settings.encoding)
 

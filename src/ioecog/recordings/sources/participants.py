@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ioecog.params.data import BUILT_IN, Reading
 from ioecog.recordings.formats.tables import Row, read_table
 from ioecog.recordings.sources.catalogue import plain_entity
+from ioecog.recordings.sources.outcomes import SEIZURE_FREE, seizure_free
 from ioecog.system.files import state
 
 _OUTCOME_COLUMN = re.compile(r"outcome|engel|ilae|(seizure|sz).?free")
@@ -51,6 +52,10 @@ def wanted_traits(settings: Reading) -> list[str]:
     return [key for key in settings.include | settings.exclude if key not in BUILT_IN]
 
 
+def selects_patients(settings: Reading) -> bool:
+    return settings.seizure_free or bool(wanted_traits(settings))
+
+
 def _agreed_cell(rows: list[Row], column: str) -> str | None:
     cells = [row.word(column) for row in rows]
     distinct = {cell.casefold(): cell for cell in cells if cell}
@@ -66,6 +71,8 @@ def traits(rows: list[Row], settings: Reading) -> dict[str, str | None]:
         rows_with_column = [row for row in rows if column in row.cells]
         if rows_with_column:
             by_column[column] = _agreed_cell(rows_with_column, column)
+    if settings.seizure_free:
+        by_column[SEIZURE_FREE] = seizure_free(rows)
     return by_column
 
 
@@ -81,6 +88,8 @@ def outcome_note(settings: Reading) -> str:
     if any(_OUTCOME_COLUMN.search(column) for column in wanted_traits(settings)):
         return f"Outcome was used: only patients {chosen} were taken."
     others = f" Patients {chosen} were taken." if rules else ""
+    if settings.seizure_free:
+        return f"If the cohort records outcomes, only seizure-free patients were taken.{others}"
     return (
         f"Outcome was not used to choose patients.{others} Resected tissue is surely injured only "
         "in those who became seizure-free; ingest.include takes a column such as outcome or engel."

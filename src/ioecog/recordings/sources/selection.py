@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 
 from ioecog.params.data import Reading
 from ioecog.recordings.sources.catalogue import Recording, plain_entity
+from ioecog.recordings.sources.outcomes import SEIZURE_FREE
 
 _ENTITY_PREFIX = re.compile(r"^(sub|ses|task|acq|run)-")
 # Utrecht's sessions: situation 1 is before the resection, and the later ones are after it.
@@ -53,6 +54,8 @@ def deselected(recording: Recording, settings: Reading) -> str | None:
     reason = _unwanted_situation(recording, settings)
     if reason:
         return reason
+    if settings.seizure_free and recording.traits.get(SEIZURE_FREE) != "yes":
+        return "the patient is not recorded as seizure-free (ingest.seizure_free)"
     # A recording that lacks a key of `include` is ruled out. Labels are judged by channel, later.
     required = dict.fromkeys(set(settings.include) - {"label"})
     return filtered_out(required | facts_of(recording), settings)

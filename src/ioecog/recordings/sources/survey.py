@@ -17,6 +17,7 @@ from ioecog.recordings.sources import bids, filelist
 from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
 from ioecog.recordings.sources.geometry import warn_of_grids
 from ioecog.recordings.sources.matching import TakenStream, match_recording
+from ioecog.recordings.sources.outcomes import SEIZURE_FREE
 from ioecog.recordings.sources.participants import wanted_traits
 from ioecog.recordings.sources.selection import deselected, facts_of, matches
 from ioecog.system.errors import IoecogError, warn
@@ -216,6 +217,13 @@ def survey(
     """Select recordings and settle the working rate, from headers and sidecars alone."""
     source = source.absolute()
     listed = list_recordings(source, settings)
+    has_outcomes = any(recording.traits.get(SEIZURE_FREE) for recording in listed)
+    if settings.seizure_free and not has_outcomes:
+        warn(
+            "ingest.seizure_free takes every patient here, since none has a value in a column "
+            "seizure_free, ilae, engel or outcome."
+        )
+        settings = settings.model_copy(update={"seizure_free": False})
     if is_withdrawn:  # withdrawn patients are not even named as skipped
         listed = [recording for recording in listed if not is_withdrawn(recording.patient)]
     candidates, skipped = _candidates(listed, settings)

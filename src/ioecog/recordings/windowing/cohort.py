@@ -13,12 +13,13 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ioecog.params.data import Reading, Trimmed
+from ioecog.params.data import Ingest, Reading, Trimmed
 from ioecog.recordings.channels import PLACE_COLUMNS
 from ioecog.recordings.sources.catalogue import Skipped, commonest_reasons
 from ioecog.recordings.sources.survey import Survey, survey
 from ioecog.recordings.windowing.cutting import cut_recording
 from ioecog.recordings.windowing.duplicates import Signal, without_duplicates
+from ioecog.recordings.windowing.whole import resample_and_cut, reworded, whole_reading
 from ioecog.signals.labels import read_labels, without_identifying
 from ioecog.signals.windows import Windows
 from ioecog.system.errors import IoecogError
@@ -36,6 +37,7 @@ class Cohort(NamedTuple):
     windows: Windows
     skipped: list[Skipped]
     subjects: dict[str, str | None]  # by recording, skipped ones too
+    whole: Windows | None = None  # with `ingest.whole_signals`, the signals before resampling
 
 
 def one_spelling(column: pd.Series) -> pd.Series:
@@ -90,6 +92,13 @@ def read_cohort(
     is_withdrawn: Callable[[str], bool] | None = None,
 ) -> Cohort:
     """Cut every usable channel of a source into filtered windows at the working rate."""
+    if isinstance(settings, Ingest) and settings.whole_signals:
+        native = read_cohort(source, whole_reading(settings), keep_duplicates, is_withdrawn)
+        return native._replace(
+            windows=resample_and_cut(native.windows, settings),
+            skipped=[reworded(entry) for entry in native.skipped],
+            whole=native.windows,
+        )
     surveyed = survey(source, settings, is_withdrawn)
     cut_one = partial(cut_recording, settings=settings, new_sfreq=surveyed.sfreq)
     with quiet_readers():

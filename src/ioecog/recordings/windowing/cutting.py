@@ -112,8 +112,7 @@ def _cut_stream(
     recording: Recording, opened: OpenedStream, settings: Trimmed, new_sfreq: float
 ) -> Cut:
     margin = band_filter(settings).margin_samples(opened.sfreq)
-    most_windows = int(settings.trim_seconds / settings.window_seconds + 1e-9)
-    plans = _find_windows(opened, most_windows, margin)
+    plans = _find_windows(opened, settings.most_windows, margin)
     skipped = [_without_windows(recording, plan) for plan in plans if not plan.pieces]
     plans = [plan for plan in plans if plan.pieces]
     if not plans:

@@ -150,7 +150,7 @@ def read_labelled(params: Params) -> tuple[Windows, list[Skipped], pd.DataFrame]
     source = Path(params.data.source).absolute()
     settings, notes = _prefer_soz_column(source, params.ingest)
     settings = _without_seizures(source, settings)
-    windows, skipped, _ = read_cohort(source, settings)
+    windows, skipped, *_ = read_cohort(source, settings)
     require_windows(len(windows), skipped, settings.strict)
     windows, wrongly_labelled = _mark_soz(windows, params.labels)
     skipped += wrongly_labelled

@@ -19,7 +19,7 @@ OTHERS = [
     "delays",
     "change",
     "patients",
-    "thesis_model",
+    "thesis",
     "scale",
     "long_signals",
     "cohort_memory",

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import writers
-from helpers import background, run, tone, write_bids
+from helpers import background, run, tone, write_bids, write_edf
 from matplotlib import pyplot
 from scipy import signal
 
@@ -179,6 +179,18 @@ def test_the_command_reads_a_file_as_the_pipeline_does(tmp_path):
     ]
     assert (out / "events.png").is_file()
     assert "exists already" in run("ioecog", "detect", path, "--out", out, fails=True)
+
+
+def test_the_command_finds_a_fast_ripple(tmp_path):
+    signals = background(1, 6 * 2048, rms=20)
+    signals[0, 6144:6208] += tone(350, 2048, 1 / 32, 60) * signal.windows.hann(64)
+    output = run(
+        "ioecog", "detect", write_edf(tmp_path / "a.edf", signals, 2048), "--out", tmp_path
+    )
+    assert "fast ripples a minute" in output
+    (event,) = pd.read_csv(tmp_path / "events.tsv", sep="\t").itertuples()
+    assert (event.trial_type, round(event.onset, 1)) == ("fast_ripple", 3)
+    assert event.frequency == pytest.approx(350, abs=20)
 
 
 def test_events_after_a_pause_are_timed_by_the_clock(tmp_path):

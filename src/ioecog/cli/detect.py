@@ -1,4 +1,4 @@
-"""`ioecog detect`: from a recording to its spikes and ripples."""
+"""`ioecog detect`: from a recording to its spikes, ripples and fast ripples."""
 
 from pathlib import Path
 
@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ioecog.events import sources_of_file, write_events
-from ioecog.features.detectors.ripples import RIPPLES
+from ioecog.features.detectors.choice import SETS
 from ioecog.features.detectors.scanning import scan
-from ioecog.features.detectors.spikes import SPIKES
 from ioecog.recordings.given.sources import Source
 from ioecog.report.detections import events_figure
 from ioecog.system.overwriting import PICTURE_MARK, PICTURE_METADATA, claim_files
@@ -32,13 +31,14 @@ def detect_in_recording(path: Path, assignments: list[str], out: Path, overwrite
     rates = []
     for source in sources:
         columns = {}
-        for detector in (SPIKES, RIPPLES):
+        for detector in SETS["default"]:
+            events_name = f"{detector.kind.replace('_', ' ')}s"
             if source.sfreq <= detector.above_sfreq:
-                notes.append(f"At {source.sfreq:g} Hz, {detector.kind}s lie above Nyquist.")
+                notes.append(f"At {source.sfreq:g} Hz, {events_name} lie above Nyquist.")
                 continue
             events, minutes = scan(detector, source)
             columns["minutes"] = minutes
-            columns[f"{detector.kind}s a minute"] = _per_minute(events, source, minutes)
+            columns[f"{events_name} a minute"] = _per_minute(events, source, minutes)
             detections.append((events, source))
         rates.append(pd.DataFrame(columns))
 

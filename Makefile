@@ -4,6 +4,7 @@ PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 LOWEST := $(CURDIR)/.venv/lowest
 SECOND_SITE := --preset smoke --set seed=1 --set partners.generators=from-demo
+A_TEST_RECORDING := grep -m 1 ,test,used, reports/channels.csv | cut -d , -f 1
 
 export PATH := $(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
@@ -15,8 +16,10 @@ run: .venv/core demo/dvc.yaml
 	cd demo && $(BIN)/ioecog release --to "Second site" --out ../demo-site/from-demo --epsilon 3
 	cd demo-site && { test -d lab || $(BIN)/ioecog init lab $(SECOND_SITE); }
 	cd demo-site/lab && $(BIN)/dvc repro
+	cd demo && $(BIN)/ioecog classify "data/demo/$$($(A_TEST_RECORDING))" --out patient-classified
 	@echo "The report is at $(CURDIR)/demo/reports/report.html"
 	@echo "A second site has used its private release: $(CURDIR)/demo-site/lab/reports/report.html"
+	@echo "A test patient's tissue map is at $(CURDIR)/demo/patient-classified/map.html"
 
 # A checkout in which `dvc repro` has run is a project of its own.
 ui: .venv/core

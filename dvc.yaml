@@ -104,8 +104,9 @@ stages:
 
   classifier:
     cmd: ioecog stage classifier
-    params: [seed, ingest, features, cluster.ids]
+    params: [seed, ingest, qc, features, cluster.ids, tissue]
     deps:
+      - data/ingested
       - data/clean
       - data/features
       - data/clusters
@@ -113,7 +114,7 @@ stages:
       - models/clustering
       - data/partners
       - data/code/classifier
-    outs: [classifier]
+    outs: [classifier, reports/tissue]
 
   evaluate:
     cmd: ioecog stage evaluate
@@ -157,6 +158,8 @@ stages:
       - reports/training
       - reports/evaluation
       - reports/learning_curve
+      - reports/tissue
+      - classifier
       - models/base
       - data/partners
       - data/code/report

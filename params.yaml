@@ -112,6 +112,9 @@ partners:
   labels: {}                        # Their label names as ours, such as {resected: injured}
   windows: 2000                     # Windows drawn from each
 
+tissue:
+  error_rate: 0.1                   # Share of errors allowed among the contacts that the map decides
+
 evaluate:
   windows: 100                      # Most windows per set; all sets are scored at one size
   scalograms: 16                    # Scalograms per set, and pairs compared

@@ -12,6 +12,8 @@ OTHERS = [
     "known_events",
     "spikes",
     "seizures",
+    "tissue",
+    "tissue_demo",
     "detectors",
     "detector_speed",
     "nyquist",

@@ -37,7 +37,7 @@ for request in [(120, 20), (1, 600), (1, 2400)]:
 TIMES = ["training", "120 x 20 s", "1 x 600 s", "1 x 2400 s"]
 
 
-def _released_source(folder: Path) -> Path:
+def released_source(folder: Path) -> Path:
     archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=ROOT)
     with tarfile.open(fileobj=BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
@@ -51,7 +51,7 @@ def measure() -> pd.DataFrame:
     training_file = folder / "training.npy"
     np.save(training_file, train.signals)
     runs = {
-        "release 0.2": (_released_source(folder), 0),
+        "release 0.2": (released_source(folder), 0),
         "today": (ROOT / "src", 0),
         f"today, {SHORT_STEPS} steps": (ROOT / "src", SHORT_STEPS),
     }

@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
-from helpers import background
+from helpers import ROOT, background
 from matplotlib import pyplot
 
 import ioecog
@@ -28,7 +28,13 @@ def given():
     info = mne.create_info([f"G{n}" for n in range(1, 7)], 512, "ecog")
     raw = mne.io.RawArray(1e-6 * signals, info, verbose="error")
     generator = ioecog.fit(raw, window_seconds=2, labels=["spiky"] + ["quiet"] * 5, steps=2)
-    return {"ioecog": ioecog, "raw": raw, "generator": generator, "Path": Path}
+    return {
+        "ioecog": ioecog,
+        "raw": raw,
+        "generator": generator,
+        "Path": Path,
+        "classifier_folder": ROOT / "tests/format_1/classifier",
+    }
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -9,6 +9,7 @@ from .api import (
     sample_cohort,
     sample_grid,
 )
+from .classifying import classify
 from .events import (
     detect_ripples,
     detect_spikes,
@@ -26,6 +27,7 @@ __all__ = [
     "IoecogError",
     "Oversampler",
     "check_generator",
+    "classify",
     "detect_ripples",
     "detect_spikes",
     "evaluate",

@@ -5,7 +5,7 @@ import pandas as pd
 from helpers import background, tone
 
 from ioecog.params.data import Qc
-from ioecog.quality import gates
+from ioecog.quality import gates, limits
 from ioecog.quality.measures import measure
 
 
@@ -38,7 +38,7 @@ def test_each_gate_catches_its_own_fault():
 
 def test_a_measure_that_is_missing_fails_its_gate():
     table = measure((tone(2, 256, 8) + background(7, 2048, rms=10)), 256)
-    every = gates.gates(Qc())
+    every = limits.gates(Qc())
     for row, gate in enumerate(every):
         table.loc[row, gate.column] = np.nan
     passed = gates.Gatekeeper(Qc()).passes(table)

@@ -5,12 +5,11 @@ import dataclasses
 import json
 import pickle
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
 import yaml
+from browser import after_script
 from helpers import background, spiky
 from matplotlib import pyplot
 from scipy.stats import binomtest
@@ -107,17 +106,9 @@ def test_the_blind_test_has_as_many_of_each_in_no_order_and_loses_no_spike(page)
 
 
 def test_a_browser_scores_a_reader(page, tmp_path):
-    if not (browser := shutil.which("chromium")):
-        pytest.skip("Chromium is not installed")
     # The reader errs nine times, after taking back a first answer.
-    reader = """<script>byId("real").click(); byId("back").click();
-    test.traces.forEach((own, at) => byId(own.real == at >= 9 ? "real" : "synthetic").click());
-    </script></body>"""
-    (file := tmp_path / "page.html").write_text(page.replace("</body>", reader))
-    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    options = ["--headless", "--no-sandbox", f"--user-data-dir={tmp_path}", "--dump-dom", *offline]
-    shown = subprocess.run(
-        [browser, *options, file.as_uri()], capture_output=True, text=True
-    ).stdout
+    reader = """byId("real").click(); byId("back").click();
+    test.traces.forEach((own, at) => byId(own.real == at >= 9 ? "real" : "synthetic").click());"""
+    shown = after_script(page, reader, tmp_path)
     low, high = binomtest(31, 40).proportion_ci(method="wilson")
     assert f">You marked 31 of 40 rightly: 78% (95% interval {low:.0%} to {high:.0%})" in shown

@@ -12,7 +12,7 @@ import pytest
 from ioecog.evaluation.tables import Comparison, Utility
 from ioecog.params.files import override, read_params
 from ioecog.params.pipeline import Params
-from ioecog.report.page import render
+from ioecog.report.rendering import render
 from ioecog.report.summary import summary_page
 from ioecog.stages.report import read_results
 

@@ -25,6 +25,8 @@ from helpers import (
 
 import ioecog
 from ioecog.clusters.classifier import open_classifier
+from ioecog.params.data import Qc
+from ioecog.quality.limits import failed_gates
 from ioecog.recordings.simulation import SFREQ, simulate_patient
 
 QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
@@ -163,11 +165,22 @@ def test_classify_ranks_a_new_patients_injured_contacts_above_the_healthy_ones(p
     assert (tissue["class"] == tissue["kind"]).mean() > 0.9 and tissue[
         "p(injured)"
     ].is_monotonic_decreasing
+    assert (tissue["answer"] == tissue["kind"]).mean() > 0.8
+    page = (tmp_path / "map.html").read_text()
+    accuracy = json.loads((project / "reports/metrics.json").read_text())["tissue_accuracy"]
+    stated = f"In 2 simulated test patients, the likeliest label was right for {accuracy:.0%}"
+    assert stated in page and stated in (project / "reports/report.html").read_text()
     assert (tmp_path / "channels.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_map_applies_the_gates_as_great_expectations_does(project):
+    gates = pd.read_parquet(project / "data/clean/gates.parquet")
+    assert gates["failed"].nunique() > 2
+    assert failed_gates(gates, Qc()) == gates["failed"].tolist()
+
+
 def test_a_classifier_that_learned_without_notches_reads_without_them(project, tmp_path):
-    parts = ["clean", "features", "clusters", "synthetic", "partners"]
+    parts = ["ingested", "clean", "features", "clusters", "synthetic", "partners"]
     copy_outputs(project, tmp_path, "models", *(f"data/{name}" for name in parts))
     text = (project / "params.yaml").read_text().replace("line_hz: auto", "line_hz: null")
     (tmp_path / "params.yaml").write_text(text)

@@ -114,7 +114,7 @@ def test_each_models_page_has_its_own_scores(project):
     for cluster, name in {-1: "lab-base", 0: "lab-cluster-0", 1: "lab-cluster-1"}.items():
         assert page(name)["spectral_error_db"] == pytest.approx(expected[cluster], rel=1e-3)
         assert "utility_real" not in page(name)
-    assert list(page("lab-classifier")) == ["classifier_accuracy"]
+    assert sorted(page("lab-classifier")) == ["classifier_accuracy", "tissue_accuracy"]
     metrics = json.loads((project / "reports/metrics.json").read_text())
     (parent,) = client.search_runs(["1"], "tags.dvc_experiment = 'workspace'")
     assert parent.data.metrics["spectral_error_db"] == metrics["spectral_error_db"]
@@ -286,7 +286,7 @@ def test_a_partner_is_a_dependency_and_is_named_in_the_report_and_the_run(projec
     assert metrics["utility_partner_2_gain"] == metrics["utility_partner_gain"]
     assert f"Partner 1, {shelf}: useful? No. Left out: its labels seem swapped" in log
     assert f"trains without partner {shelf}: its labels seem swapped" in log
-    facts = json.loads((lab / "classifier/classifier.json").read_text())["facts"]
+    facts = json.loads((lab / "classifier/tissue.json").read_text())["facts"]
     assert partner.version not in facts["partners"]
     assert query(lab, "select value from tags where key = 'partner.1'") == [
         (f"{shelf}: {partner.version}",)

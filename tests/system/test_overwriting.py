@@ -10,7 +10,7 @@ import pytest
 from helpers import background, run, spiky, write_edf
 
 import ioecog
-from ioecog.cli.classify import claim_outputs
+from ioecog.classifying import claim_outputs
 from ioecog.recordings.export import Export, writer_for
 from ioecog.system.storage import atomic_folder
 
@@ -72,7 +72,7 @@ def test_the_commands_keep_a_recording(tmp_path):
     assert mne.io.read_raw(recording).ch_names == ["SYN001"]
 
 
-@pytest.mark.parametrize("name", ["channels.csv", "channels.png"])
+@pytest.mark.parametrize("name", ["channels.csv", "channels.png", "map.html"])
 def test_classify_keeps_a_users_files(name, tmp_path):
     (tmp_path / name).write_text("channel,class,probability\nA1,mine,1\n")
     with REFUSED:

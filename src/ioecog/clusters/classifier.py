@@ -1,7 +1,5 @@
 """Tell a channel's cluster from its features: a logistic regression that is stored as JSON."""
 
-import hashlib
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,7 @@ from pydantic import Field
 from scipy.special import softmax
 
 from ioecog.learning.labelled import Labelled
+from ioecog.learning.linear import fit_linear
 from ioecog.params.data import Features, Ingest
 from ioecog.params.section import Section
 from ioecog.system.storage import read_versioned, write_versioned
@@ -21,9 +20,7 @@ MOST_DEVIATIONS = 4.0  # z-scores are capped, so that one wild feature cannot de
 UNFAMILIAR_DEVIATIONS = 3.0  # root mean square over the features
 # Synthetic windows must lower validation's loss by this much, or they are left out.
 LEAST_GAIN = 0.01
-ABSENT_CLASS_BIAS = -10.0  # of a class that a fold of few patients lacks
 LEAST_PROBABILITY = 1e-12
-DIGEST_LENGTH = 16
 
 
 def _balanced_loss(probabilities: np.ndarray, classes: np.ndarray) -> float:
@@ -59,11 +56,6 @@ class ChannelClassifier(Section):
         """Return the cross-entropy, with every class weighing the same."""
         return _balanced_loss(self.probabilities(features), classes)
 
-    @property
-    def digest(self) -> str:
-        content = json.dumps(self.model_dump(exclude={"facts"}))
-        return hashlib.sha256(content.encode()).hexdigest()[:DIGEST_LENGTH]
-
     def save(self, folder: Path) -> None:
         write_versioned(folder / FILE, self.model_dump())
 
@@ -77,79 +69,28 @@ def _fit(real: Labelled, extra: Sequence[Labelled], **fields: Any) -> ChannelCla
 
     `fields` are those of the classifier that are not learned: `names`, `ingest` and `features`.
     """
-    from sklearn.linear_model import LogisticRegression
-
     centre = real.features.mean()
     scale = real.features.std(ddof=0) + 1e-9
     features = pd.concat([examples.features for examples in (real, *extra)])
     classes = np.concatenate([examples.classes for examples in (real, *extra)])
-    present = np.unique(classes)
-    class_count = len(fields["names"])
-    weights = np.zeros((class_count, len(centre)))
-    biases = np.full(class_count, ABSENT_CLASS_BIAS)
-    biases[present] = 0
-    if len(present) > 1:
-        z_scores = ((features - centre) / scale).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
-        regression = LogisticRegression(class_weight="balanced", max_iter=1000)
-        regression.fit(z_scores, classes)
-        # For two classes there is one row: the second class against the first.
-        fitted_classes = present[-len(regression.coef_) :]
-        weights[fitted_classes] = regression.coef_
-        biases[fitted_classes] = regression.intercept_
+    z_scores = ((features - centre) / scale).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
+    linear = fit_linear(z_scores.to_numpy(), classes, len(fields["names"]), balanced=True)
     return ChannelClassifier(
         columns=list(centre.index),
         centre=centre.tolist(),
         scale=scale.tolist(),
-        weights=weights.tolist(),
-        biases=biases.tolist(),
+        weights=linear.weights,
+        biases=linear.biases,
         **fields,
     )
 
 
-def likeliest_classes(
-    classifier: ChannelClassifier, features: pd.DataFrame, label_shares: np.ndarray
-) -> Labelled:
-    """Assign our classes to a partner's windows, which have only labels.
-
-    `label_shares` (n, classes) is how common each window's label is in each class. Where the
-    classes are the labels, that alone decides. A window whose label is in no class is left out.
-    """
-    likelihoods = (classifier.probabilities(features) + LEAST_PROBABILITY) * label_shares
-    has_class = label_shares.any(1)
-    return Labelled(features[has_class], likelihoods.argmax(1)[has_class])
-
-
-def _cross_validated_loss(
-    real: Labelled, folds: np.ndarray, extra: Sequence[Labelled], **fields: Any
-) -> float:
-    probabilities = np.zeros((len(folds), len(fields["names"])))
-    for fold in np.unique(folds):
-        held_out = folds == fold
-        classifier = _fit(real.take(~held_out), extra, **fields)
-        probabilities[held_out] = classifier.probabilities(real.features[held_out])
-    return _balanced_loss(probabilities, real.classes)
-
-
-def lowers_loss(real: Labelled, folds: np.ndarray, extra: Labelled, **fields: Any) -> bool:
-    """Tell whether a partner's windows help, by cross-validation over our patients.
-
-    The partner's generator has seen none of them, so every one can be held out in turn.
-    """
-    loss_alone = _cross_validated_loss(real, folds, [], **fields)
-    loss_with_extra = _cross_validated_loss(real, folds, [extra], **fields)
-    return loss_with_extra < loss_alone - LEAST_GAIN
-
-
 def fit_channel_classifier(
-    real: Labelled,
-    synthetic: Labelled,
-    validation: Labelled,
-    partner_windows: Sequence[Labelled] = (),
-    **fields: Any,
+    real: Labelled, synthetic: Labelled, validation: Labelled, **fields: Any
 ) -> ChannelClassifier:
-    """Train on real and partners' windows, and on our synthetic ones if they help on validation."""
-    without_synthetic = _fit(real, partner_windows, **fields)
-    with_synthetic = _fit(real, [*partner_windows, synthetic], **fields)
+    """Train on real windows, and on our synthetic ones too if they help on validation."""
+    without_synthetic = _fit(real, [], **fields)
+    with_synthetic = _fit(real, [synthetic], **fields)
     has_validation = len(validation.classes) > 0
     scored = validation if has_validation else real
     loss_without = without_synthetic.loss(scored.features, scored.classes)

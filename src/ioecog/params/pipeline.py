@@ -40,6 +40,12 @@ class Partners(Section):
         return generators or []
 
 
+class Tissue(Section):
+    error_rate: Annotated[float, Field(gt=0, le=0.5)] = setting(
+        0.1, "Share of errors allowed among the contacts that the map decides"
+    )
+
+
 class Evaluate(WithPlugins):
     listed_in = "classifiers"
     windows: Annotated[int, Field(ge=10)] = setting(
@@ -169,6 +175,7 @@ class Params(Project):
     train_gan: TrainGan = TrainGan()
     generate: Generate = Generate()
     partners: Partners = Partners()
+    tissue: Tissue = Tissue()
     evaluate: Evaluate = Evaluate()
     learning_curve: LearningCurve = LearningCurve()
     release: Release = Release()

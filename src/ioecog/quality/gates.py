@@ -3,12 +3,13 @@
 import logging
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ioecog.params.data import Qc
+from ioecog.quality.limits import gates
 from ioecog.signals.windows import NO_LABEL
 
 os.environ["GX_ANALYTICS_ENABLED"] = "false"  # read on import
@@ -32,49 +33,6 @@ table{border-collapse:collapse}td,th{border-bottom:1px solid #ccc;padding:.3em .
 
 ALL_GATES = "all gates"
 WARNING_PASS_RATE = 0.5  # a label of which fewer signals pass gets a warning
-
-
-class Gate(NamedTuple):
-    name: str
-    column: str  # of the measures
-    remedy: str  # what a user can change to let more signals pass
-    bounds: dict[str, Any]  # arguments of the expectation
-
-
-def gates(settings: Qc) -> list[Gate]:
-    return [
-        Gate(name="finite", column="finite_share", remedy="the source", bounds={"min_value": 1}),
-        Gate(
-            name="not flat",
-            column="flat_share",
-            remedy="qc.max_flat_share",
-            bounds={"max_value": settings.max_flat_share},
-        ),
-        Gate(
-            name="not clipped",
-            column="clipped_share",
-            remedy="qc.max_clipped_share",
-            bounds={"max_value": settings.max_clipped_share},
-        ),
-        Gate(
-            name="amplitude",
-            column="rms_uv",
-            remedy="qc.min_rms_uv or qc.max_rms_uv",
-            bounds={"min_value": settings.min_rms_uv, "max_value": settings.max_rms_uv},
-        ),
-        Gate(
-            name="delta power",
-            column="delta_power",
-            remedy="qc.min_delta_power",
-            bounds={"min_value": settings.min_delta_power, "strict_min": True},
-        ),
-        Gate(
-            name="dominant frequency",
-            column="dominant_hz",
-            remedy="qc.max_dominant_hz",
-            bounds={"max_value": settings.max_dominant_hz},
-        ),
-    ]
 
 
 def _make_readable_offline(folder: Path) -> None:

@@ -46,7 +46,7 @@ def _measure_recording(windows: Windows) -> pd.DataFrame:
     per_signal = [
         _measure_signal(windows.signals[rows.index], windows.sfreq) for _, rows in by_signal
     ]
-    names = by_signal[["subject", "label", "split"]].first().reset_index()
+    names = by_signal.first().filter(["subject", "label", "split"]).reset_index()
     table = names.join(pd.DataFrame(per_signal, columns=list(Measures._fields)))
     # Filtering hides flat and clipped stretches, so take what ingest measured before it filtered.
     from_ingest = ["flat_share", "clipped_share"]

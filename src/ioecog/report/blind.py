@@ -6,7 +6,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from ioecog.report.page import render
+from ioecog.report.rendering import render
 from ioecog.signals.windows import Windows
 
 BLIND_TEST = "blind_test.html"

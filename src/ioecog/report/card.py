@@ -15,6 +15,8 @@ from ioecog.generators.card import card
 from ioecog.generators.folder import CARD
 from ioecog.generators.generator import open_generator
 from ioecog.params.pipeline import Generate
+from ioecog.report.map_words import UNTESTED, accuracy_text, classifier_warnings
+from ioecog.tissue.classifier import TissueClassifier
 
 SCORES = ["detection_auc", "coverage", "spectral_error_db", "copy_rate"]
 SETS = [TRAINING, SYNTHETIC, SURROGATES]
@@ -57,26 +59,36 @@ def save_with_card(
     return text
 
 
-def classifier_card(classifier: ChannelClassifier, test_accuracy: float | None) -> str:
-    facts = classifier.facts
-    settings = classifier.ingest
-    return f"""# Channel classifier: {", ".join(classifier.names)}
+def _tissue_lines(of_tissue: TissueClassifier) -> str:
+    partners = ", ".join(of_tissue.facts["partners"]) or "none"
+    return f"""
+## The map
+It predicts the {of_tissue.facts["target"]} ({", ".join(of_tissue.names)}) from
+{of_tissue.inputs_in_words}. Partners used: {partners}.
+{" ".join([accuracy_text(of_tissue), *classifier_warnings(of_tissue)])}
+"""
 
-Use it through `ioecog classify`. As a pyfunc it takes filtered float32 windows in µV, of
-{settings.window_seconds:g} s at {settings.sfreq:g} Hz, and gives the classes' probabilities.
 
-## Data
-{facts["training_windows"]} {"**simulated**" if facts["simulated"] else "recorded"} windows,
-{"with" if facts["uses_synthetic"] else "without"} synthetic ones.
-Partners used: {", ".join(facts.get("partners", [])) or "none"}.
+def classifier_card(
+    of_clusters: ChannelClassifier, of_tissue: TissueClassifier | None, test_accuracy: float | None
+) -> str:
+    facts = of_clusters.facts
+    settings = of_clusters.ingest
+    return f"""# Channel classifier
+
+Use it through `ioecog classify`. It learned from {facts["training_windows"]}
+{"**simulated**" if facts["simulated"] else "recorded"} windows.
 Fingerprint `{facts["fingerprint"]}`.
+{_tissue_lines(of_tissue) if of_tissue else ""}
+## The clusters: {", ".join(of_clusters.names)}
+As a pyfunc it takes filtered float32 windows in µV, of {settings.window_seconds:g} s at
+{settings.sfreq:g} Hz, and gives these clusters' probabilities.
 
-## Scores
 Validation loss {facts["loss_real"]:.3f} on real windows alone, and
-{facts["loss_with_synthetic"]:.3f} with synthetic ones.
-Balanced accuracy on test patients: {test_accuracy or "not measured"}.
+{facts["loss_with_synthetic"]:.3f} with synthetic ones, which are
+{"used" if facts["uses_synthetic"] else "left out"}.
+Balanced accuracy on test patients: {test_accuracy or "not measured"}. That is agreement with the
+clusters, and not with pathology.
 
 ## Limits
-- For research, not for clinical decisions.
-- Its classes are clusters of signal features, named by their label shares. Its accuracy is
-  agreement with those clusters, not with pathology or the outcome of surgery."""
+For research, not for clinical decisions. {UNTESTED}"""

@@ -1,31 +1,21 @@
 """The one report builder: sections of text, tables and figures, in one offline HTML file."""
 
-import base64
 import io
 from dataclasses import dataclass, field
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ioecog.evaluation.verdicts import Verdict
+from ioecog.report.rendering import render
 
 SIMULATED = "Simulated data"
 FIGURE_DPI = 120
 SMALLEST_PRINTED_P = 0.001
 
 Block = dict[str, Any]  # its `kind` tells the template what else it has
-
-
-def render(template: str, **variables: Any) -> str:
-    """Fill in one of this package's HTML templates."""
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    text = files("ioecog.report").joinpath(template).read_text("utf-8")
-    return environment.from_string(text).render(**variables)
 
 
 def _fixed(number: float, digits: int) -> str:

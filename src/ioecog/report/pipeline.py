@@ -35,10 +35,12 @@ from ioecog.report.page import Page
 from ioecog.report.plugin_classifiers import add_plugin_classifiers
 from ioecog.report.privacy import add_privacy
 from ioecog.report.provenance import add_provenance
+from ioecog.report.tissue import add_tissue
 from ioecog.report.utility import add_thesis_protocol, add_utility, usefulness
 from ioecog.signals.scope import BASE, Scope
 from ioecog.signals.tables import Tables
 from ioecog.signals.windows import INJURED, TEST, TRAIN, Windows, fingerprint
+from ioecog.tissue.classifier import TissueClassifier
 
 SUMMARY = "summary.html"
 BASE_TITLE = "the base, the generator of all clusters"
@@ -69,6 +71,7 @@ class Results(NamedTuple):
     utility: Utility
     tables: Tables  # of the stages before the evaluation
     histories: Histories
+    tissue_classifier: TissueClassifier | None
 
     @property
     def chosen(self) -> dict[int, Trained]:
@@ -266,6 +269,8 @@ def pipeline_page(results: Results) -> Page:
     examples = {titles[cluster]: pair for cluster, pair in pairs.items()}
     page.figure("traces", trace_figure(examples, real.sfreq), "Each cluster, at its own scale.")
     _add_evaluation(page, results, titles_with_base)
+    if results.tissue_classifier:
+        add_tissue(page, results.tissue_classifier, results.tables)
     _add_channels(page, results)
     features = _clustering_features(results.clustering)
     advice = results.clustering.get("advice", "")

@@ -14,8 +14,14 @@ MAX_TRACES = 256
 CLASS_COLOURS = {HEALTHY: BLUE, INJURED: VERMILION, NOISY: GREY}
 
 
-def _class_colour(name: str, classes: list[str]) -> str:
-    return CLASS_COLOURS.get(name, PALETTE[classes.index(name) % len(PALETTE)])
+def class_colour(name: str, classes: list[str]) -> str:
+    """Return a class's colour. Those of healthy and injured go to no other class beside them."""
+    if name in CLASS_COLOURS:
+        return CLASS_COLOURS[name]
+    taken = {CLASS_COLOURS.get(other) for other in classes}
+    free = [colour for colour in PALETTE if colour not in taken]
+    others = [other for other in classes if other not in CLASS_COLOURS]
+    return free[others.index(name) % len(free)]
 
 
 def _first_windows(windows: Windows, channels: pd.Series) -> np.ndarray:
@@ -30,7 +36,7 @@ def ranking_figure(
     """Draw a trace for each row of a ranked table. A star marks a channel that has a note."""
     table = table.head(MAX_TRACES)
     signals = _first_windows(windows, table["channel"])
-    colours = [_class_colour(name, classes) for name in table["class"]]
+    colours = [class_colour(name, classes) for name in table["class"]]
     spacing = 1.1 * np.median(np.ptp(signals, axis=1))
     figure = Figure((WIDTH, 1.2 + 0.28 * len(table)), layout="constrained")
     axes = figure.subplots()
@@ -45,7 +51,7 @@ def ranking_figure(
             ha="right",
             va="center",
         )
-    title = f"{notice}\nChannels ranked by {ranked_by}"
+    title = f"{notice}\nEach channel's cluster, ranked by {ranked_by}"
     if any(table["note"]):
         title += "\n* unlike the training data"
     axes.set_title(title, loc="left")

@@ -1,24 +1,18 @@
-"""Train the classifier behind `ioecog classify`."""
+"""Train the two classifiers behind `ioecog classify`: of a window's cluster, and of the tissue."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ioecog.clusters.classifier import (
-    ChannelClassifier,
-    fit_channel_classifier,
-    likeliest_classes,
-    lowers_loss,
-)
+from ioecog.clusters.classifier import ChannelClassifier, fit_channel_classifier
+from ioecog.evaluation.tissue_training import partner_examples, train_and_score
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.data import Features, Ingest
 from ioecog.params.pipeline import Params
-from ioecog.recordings.windowing.splits import group_folds
-from ioecog.signals.labels import class_numbers
 from ioecog.signals.scope import NO_CLUSTER
-from ioecog.signals.tables import read_tables
+from ioecog.signals.tables import read_tables, save_tables
 from ioecog.signals.windows import TRAIN, VALIDATION, Windows, fingerprint
 from ioecog.stages import layout
 from ioecog.system.storage import atomic_folder
@@ -35,52 +29,6 @@ PROCESSING = {
 }
 
 
-def _label_shares(labels: np.ndarray, clusters: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """Return each label's share of each cluster. A last row of zeros is for no label, or -1."""
-    label_count, cluster_count = shape
-    counts = np.zeros((label_count + 1, cluster_count))
-    np.add.at(counts, (labels, clusters), 1)
-    shares = counts / counts.sum(0)
-    shares[-1] = 0
-    return shares
-
-
-def _helpful_partners(
-    rows: pd.DataFrame, real: Labelled, params: Params, classifier: ChannelClassifier, **fields: Any
-) -> dict[str, Labelled]:
-    """Return the windows of each partner that helps, by its version.
-
-    `real` are the windows of training and validation patients, and `rows` their rows.
-    """
-    partners = read_tables(layout.PARTNERS)["partners"]
-    if partners.empty:
-        return {}
-    from ioecog.evaluation.mixing import FOLDS, partner_fault
-
-    all_windows = Windows.load(layout.PARTNERS)
-    labels = sorted(rows["label"].dropna().unique())
-    by_label = Labelled(real.features.to_numpy(), class_numbers(labels, rows["label"]))
-    shares = _label_shares(by_label.classes, real.classes, (len(labels), len(classifier.names)))
-    helpful = {}
-    for name, version in zip(partners["partner"], partners["version"], strict=True):
-        windows = all_windows.select(partner=name)
-        features = thesis_features(windows.signals, windows.sfreq, params.features)
-        classes = class_numbers(labels, windows.rows["label"])
-        labelled = Labelled(features.to_numpy(), classes).take(classes >= 0)
-        fault = partner_fault(by_label, labelled, params.seed)
-        if not fault:
-            by_cluster = likeliest_classes(classifier, features, shares[classes])
-            folds = group_folds(rows["group"].to_numpy(str), FOLDS, params.seed)
-            if lowers_loss(real, folds, by_cluster, **fields):
-                helpful[version] = by_cluster
-            else:
-                fault = "it does not lower the loss on those"
-        # The report judges a partner by the labels, and may well decide otherwise.
-        decision = f"without partner {name}: {fault}" if fault else f"with partner {name}"
-        print(f"The channel classifier, which predicts clusters, trains {decision}.")
-    return helpful
-
-
 def _fields(names: list[str], sfreq: float, params: Params) -> dict[str, Any]:
     """Return what a classifier stores, so that it reads a new recording as it did these."""
     # Another recording may have other mains, so only the choice of no notches carries over.
@@ -92,45 +40,63 @@ def _fields(names: list[str], sfreq: float, params: Params) -> dict[str, Any]:
     }
 
 
-def run(params: Params) -> None:
-    real = layout.read_clustered()
+def _cluster_classifier(real: Windows, features: pd.DataFrame, params: Params) -> ChannelClassifier:
     names = layout.read_clustering()["names"]
-    examples = Labelled(layout.read_features(), real.rows["cluster"].to_numpy())
+    examples = Labelled(features, real.rows["cluster"].to_numpy())
     has_cluster = examples.classes != NO_CLUSTER
     train = (real.rows["split"] == TRAIN).to_numpy(bool) & has_cluster
     validation = (real.rows["split"] == VALIDATION).to_numpy(bool) & has_cluster
     synthetic = Windows.load(layout.SYNTHETIC)
     synthetic_features = thesis_features(synthetic.signals, real.sfreq, params.features)
-    parts = (
+    classifier = fit_channel_classifier(
         examples.take(train),
         Labelled(synthetic_features, synthetic.rows["cluster"].to_numpy()),
         examples.take(validation),
+        **_fields(names, real.sfreq, params),
     )
-
-    fields = _fields(names, real.sfreq, params)
-    classifier = fit_channel_classifier(*parts, **fields)
-    seen = train | validation
-    partners = _helpful_partners(real.rows[seen], examples.take(seen), params, classifier, **fields)
-    if partners:
-        classifier = fit_channel_classifier(*parts, list(partners.values()), **fields)
-
     sets = [
         real.select(split=split, cluster=cluster)
         for split in (TRAIN, VALIDATION)
         for cluster in params.cluster.ids
     ]
+    # A version under other names, labels or promises is no rival: its own may not hold any more.
+    labels = real.rows.loc[train | validation, "label"].to_csv(index=False)
+    conditions = f"{','.join(names)} {labels} {params.tissue.error_rate}"
     classifier.facts.update(
         simulated=real.about["simulated"],
-        # A version under other names is no rival: its names may not hold any more.
-        fingerprint=fingerprint(*sets, text=",".join(names)),
-        training_windows=int(train.sum()),
-        partners=list(partners),
+        fingerprint=fingerprint(*sets, text=conditions),
+        training_windows=int(np.sum(train)),
     )
+    return classifier
+
+
+def _outcomes() -> pd.Series:
+    """Return whether each patient became seizure-free, of those for whom it is known."""
+    outcomes = read_tables(layout.INGESTED).get("outcomes")
+    if outcomes is None:
+        return pd.Series(dtype=bool)
+    return outcomes.set_index("subject")["seizure_free"]
+
+
+def run(params: Params) -> None:
+    real = layout.read_clustered()
+    features = layout.read_features()
+    of_clusters = _cluster_classifier(real, features, params)
+    partners, faults = partner_examples(real, features, Windows.load(layout.PARTNERS), params)
+    of_tissue, tables = train_and_score(real, features, of_clusters, partners, _outcomes(), params)
+
+    # The report judges a partner by other classifiers, and may well decide otherwise.
+    used = of_tissue.facts["partners"]
+    versions = read_tables(layout.PARTNERS)["partners"].set_index("partner")["version"]
+    for name in versions.index:
+        fault = faults.get(name, "it does not lower the loss on our patients")
+        decision = f"with partner {name}" if name in used else f"without partner {name}: {fault}"
+        print(f"The tissue map's classifier trains {decision}.")
+    # A partner's name is a path at this site, and the classifier may travel.
+    of_tissue.facts["partners"] = versions[used].tolist()
+
     with atomic_folder(layout.CLASSIFIER) as folder:
-        classifier.save(folder)
-    facts = classifier.facts
-    print(
-        f"Validation loss: {facts['loss_real']:.3f} on real windows, "
-        f"{facts['loss_with_synthetic']:.3f} with synthetic ones, which are "
-        f"{'used' if facts['uses_synthetic'] else 'left out'}."
-    )
+        of_clusters.save(folder)
+        of_tissue.save(folder)
+    save_tables(layout.TISSUE, tables)
+    print(f"The map predicts the {of_tissue.facts['target']} from {of_tissue.inputs_in_words}.")

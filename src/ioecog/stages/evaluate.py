@@ -27,6 +27,7 @@ from ioecog.signals.windows import Windows
 from ioecog.stages import layout
 from ioecog.system.progress import step_line
 from ioecog.system.storage import atomic_folder, write_versioned
+from ioecog.tissue.classifier import open_tissue_classifier
 
 
 def _plot_tables(comparison: Comparison) -> Tables:
@@ -88,6 +89,9 @@ def run(params: Params) -> None:
         print(f"{partner}: useful? {verdict}")
     metrics = headline(comparison, utility, evaluated.selection)
     metrics |= classifier_accuracy(evaluated, open_classifier(layout.CLASSIFIER))
+    of_tissue = open_tissue_classifier(layout.CLASSIFIER)
+    if of_tissue and "accuracy" in of_tissue.test_scores:
+        metrics["tissue_accuracy"] = of_tissue.test_scores["accuracy"].value
     if params.evaluate.as_thesis:
         metrics |= leading_scores(of_thesis)
     print(write_metrics(layout.METRICS, metrics, simulated))

@@ -28,6 +28,7 @@ from ioecog.signals.windows import Windows, fingerprint
 from ioecog.stages import layout
 from ioecog.system.errors import warn
 from ioecog.system.storage import atomic, write_json
+from ioecog.tissue.classifier import digest_of, open_tissue_classifier
 from ioecog.tracking.cluster_names import following_names
 from ioecog.tracking.entry import Entry, Scores
 from ioecog.tracking.kinds import CLASSIFIER, GENERATOR
@@ -47,6 +48,7 @@ from ioecog.tracking.registry import Registration, register
 from ioecog.tracking.retirement import Lineup, retire_dropped
 from ioecog.tracking.store import Store, mlflow_errors
 
+CLASSIFIER_SCORES = ["classifier_accuracy", "tissue_accuracy"]
 # The values of a version's tag `leaks`. Any other answer is "Unclear".
 LEAK_TAGS = {Answer.FOUND: "True", Answer.SLIGHT: "True", Answer.NONE_FOUND: "False"}
 
@@ -107,18 +109,20 @@ def _generator_entry(
 
 
 def _classifier_entry(params: Params, metrics: dict[str, Any], parent: str) -> Entry:
-    classifier = open_classifier(layout.CLASSIFIER)
-    accuracy = metrics.get("classifier_accuracy")
+    of_clusters = open_classifier(layout.CLASSIFIER)
+    of_tissue = open_tissue_classifier(layout.CLASSIFIER)  # outputs of earlier releases lack it
+    scores = {name: metrics[name] for name in CLASSIFIER_SCORES if name in metrics}
     return Entry(
         name=f"{params.project}-classifier",
         kind=CLASSIFIER,
         folder=layout.CLASSIFIER,
-        digest=classifier.digest,
-        fingerprint=classifier.facts["fingerprint"],
-        validation_score=classifier.facts["validation_score"],
-        tags={"simulated": str(classifier.facts["simulated"])},
-        card=classifier_card(classifier, accuracy),
-        scores=Scores(parent, {"classifier_accuracy": accuracy} if accuracy is not None else {}),
+        digest=digest_of(of_clusters, of_tissue),
+        fingerprint=of_clusters.facts["fingerprint"],
+        validation_score=(of_tissue or of_clusters).facts["validation_score"],
+        score_kind="tissue" if of_tissue else "",
+        tags={"simulated": str(of_clusters.facts["simulated"])},
+        card=classifier_card(of_clusters, of_tissue, scores.get("classifier_accuracy")),
+        scores=Scores(parent, scores),
     )
 
 

@@ -18,6 +18,7 @@ from ioecog.signals.tables import read_tables
 from ioecog.signals.windows import Windows
 from ioecog.stages import layout
 from ioecog.system.storage import atomic, atomic_folder
+from ioecog.tissue.classifier import open_tissue_classifier
 
 
 def _hand_on(folder: Path, selection: pd.DataFrame, comparison: Comparison, params: Params) -> None:
@@ -41,6 +42,7 @@ def read_results(params: Params) -> Results:
         layout.SYNTHETIC,
         layout.PARTNERS,
         layout.LEARNING_CURVE,
+        layout.TISSUE,
     ):
         tables |= read_tables(folder)
     real = layout.read_clustered()
@@ -56,7 +58,10 @@ def read_results(params: Params) -> Results:
     evaluation = read_tables(layout.EVALUATION)
     comparison = Comparison.read(evaluation)
     utility = Utility.read(evaluation)
-    return Results(params, real, synthetic, clustering, comparison, utility, tables, histories)
+    of_tissue = open_tissue_classifier(layout.CLASSIFIER)
+    return Results(
+        params, real, synthetic, clustering, comparison, utility, tables, histories, of_tissue
+    )
 
 
 def run(params: Params) -> None:

@@ -49,20 +49,25 @@ def classify(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="DIR", help="Gets channels.csv and channels.png; <name>-classified by default."
+            metavar="DIR",
+            help="Gets map.html, channels.csv and channels.png; <name>-classified by default.",
         ),
     ] = None,
     settings: Settings = None,
     overwrite: Overwrite = False,
+    after: Annotated[
+        Path | None, typer.Option(help="A recording from after the resection, to show beside it.")
+    ] = None,
 ) -> None:
-    """Rate each channel as healthy, injured or noisy. For research, not for clinical decisions."""
-    from ioecog.cli.classify import claim_outputs, classify_recording, load_classifier
+    """Map the tissue under each contact. For research, not for clinical decisions."""
+    from ioecog.classifying import PAGE, claim_outputs, map_recordings
 
     out = out or Path(f"{recording.stem}-classified")
-    targets = claim_outputs(out, overwrite)
-    table, notice = classify_recording(recording, load_classifier(model), settings or [], targets)
-    print(table.to_string(index=False, na_rep=""))
-    print(f"\n{notice}\nThe table and the traces are in {out}")
+    claim_outputs(out, overwrite)  # before the work, which would be in vain
+    recordings = [recording] if after is None else [recording, after]
+    tissue_map = map_recordings(recordings, model, settings or [])
+    tissue_map.save(out, overwrite=overwrite)
+    print(f"{tissue_map}\nThe map is at {out / PAGE}")
 
 
 def detect(

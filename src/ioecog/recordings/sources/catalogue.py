@@ -66,6 +66,8 @@ class Recording:
     root: Path | None = None  # of its BIDS tree
     encoding: str | None = None  # of its sidecars, where they are not Unicode
     contents: Contents | None = field(default=None, compare=False)  # if it is open already
+    # Its channels' coordinates, where they come from no sidecar.
+    positions: dict[str, Any] | None = field(default=None, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"contents": None}  # an open file cannot travel to another process

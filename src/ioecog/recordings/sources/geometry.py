@@ -165,7 +165,7 @@ def _laid_out(recording: Recording, names: list[str], grids: dict[str, str]) -> 
     set_sizes = {_key(electrode): size for electrode, size in grids.items()}
     stated_sizes = _stated_sizes(recording)
     try:
-        positions = context.positions(recording)
+        positions = recording.positions or context.positions(recording)
     except IoecogError:
         positions = {}  # signals can be used without their coordinates
     with_positions = electrodes(list(positions))

@@ -212,11 +212,15 @@ def _candidates(
 
 
 def survey(
-    source: Path, settings: Reading, is_withdrawn: Callable[[str], bool] | None = None
+    source: Path | Recording, settings: Reading, is_withdrawn: Callable[[str], bool] | None = None
 ) -> Survey:
     """Select recordings and settle the working rate, from headers and sidecars alone."""
-    source = source.absolute()
-    listed = list_recordings(source, settings)
+    if isinstance(source, Recording):  # one that is in memory
+        listed = [source]
+        simulated = False
+    else:
+        listed = list_recordings(source.absolute(), settings)
+        simulated = _is_simulated(source.absolute())
     has_outcomes = any(recording.traits.get(SEIZURE_FREE) for recording in listed)
     if settings.seizure_free and not has_outcomes:
         warn(
@@ -239,4 +243,4 @@ def survey(
             usable.append(candidate.recording)
             seconds[candidate.recording.name] = candidate.seconds
             channels[candidate.recording.name] = candidate.channels
-    return Survey(usable, seconds, sfreq, skipped, listed, _is_simulated(source), channels)
+    return Survey(usable, seconds, sfreq, skipped, listed, simulated, channels)

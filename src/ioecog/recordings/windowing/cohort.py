@@ -15,7 +15,7 @@ import pandas as pd
 
 from ioecog.params.data import Ingest, Reading, Trimmed
 from ioecog.recordings.channels import PLACE_COLUMNS
-from ioecog.recordings.sources.catalogue import Skipped, commonest_reasons
+from ioecog.recordings.sources.catalogue import Recording, Skipped, commonest_reasons
 from ioecog.recordings.sources.survey import Survey, survey
 from ioecog.recordings.windowing.cutting import cut_recording
 from ioecog.recordings.windowing.duplicates import Signal, without_duplicates
@@ -86,7 +86,7 @@ def _window_rows(signals: list[Signal]) -> pd.DataFrame:
 
 
 def read_cohort(
-    source: Path,
+    source: Path | Recording,
     settings: Trimmed,
     keep_duplicates: bool = False,
     is_withdrawn: Callable[[str], bool] | None = None,

@@ -1,0 +1,103 @@
+"""Where each contact lies on the map. The unit is the distance between two contacts."""
+
+import math
+from typing import NamedTuple
+
+from ioecog.recordings.channels import Place
+from ioecog.recordings.names import electrodes, poles
+
+LONGEST_ROW = 18  # a longer strip is likely a grid of unknown size, and is wrapped
+WRAPPED_ROW = 10
+LEAST_WIDTH = 8
+TITLE_HEIGHT = 0.5
+GAP = 0.4  # between electrodes
+UNPLACED = "Other channels"
+
+Point = tuple[float, float]
+
+
+class Block(NamedTuple):
+    """An electrode, with its contacts' rows and columns from 0."""
+
+    title: str
+    places: dict[str, Place]
+
+    @property
+    def rows(self) -> int:
+        return 1 + max(row for row, _ in self.places.values())
+
+    @property
+    def columns(self) -> int:
+        return 1 + max(column for _, column in self.places.values())
+
+    @property
+    def width(self) -> float:
+        return max(self.columns, len(self.title) / 6)  # six letters are as wide as a contact
+
+
+class Layout(NamedTuple):
+    width: float
+    height: float
+    blocks: list[tuple[Block, Point]]  # each with the top left corner of its contacts
+
+
+def _wrapped(title: str, names: list[str]) -> Block:
+    return Block(title, {name: divmod(index, WRAPPED_ROW) for index, name in enumerate(names)})
+
+
+def _block(places: dict[str, Place]) -> Block:
+    first_name = min(places, key=lambda name: places[name])
+    title = poles(first_name)[0].rstrip("0123456789").strip(" _-") or "Contacts"
+    top = min(row for row, _ in places.values())
+    left = min(column for _, column in places.values())
+    block = Block(
+        title, {name: (row - top, column - left) for name, (row, column) in places.items()}
+    )
+    if block.rows == 1 and block.columns > LONGEST_ROW:
+        return _wrapped(f"{title} (shape unknown)", sorted(places, key=lambda name: places[name]))
+    return block
+
+
+def blocks_of(rated: dict[str, Place], skipped: dict[str, Place]) -> list[Block]:
+    """Group contacts by electrode. A skipped one is shown only beside rated ones."""
+    places = rated | {name: place for name, place in skipped.items() if name not in rated}
+    blocks = []
+    for numbers in electrodes(list(places)).values():
+        if rated.keys() & numbers:
+            # Two pairs may begin at one contact. The first gets its place.
+            name_at = {places[name]: name for name in reversed(numbers)}
+            blocks.append(_block({name: place for place, name in sorted(name_at.items())}))
+    placed = {name for block in blocks for name in block.places}
+    unplaced = [name for name in rated if name not in placed]
+    return [*blocks, _wrapped(UNPLACED, unplaced)] if unplaced else blocks
+
+
+def arrange(blocks: list[Block]) -> Layout:
+    """Set the electrodes in lines, the tallest first, so that the whole is a little wide."""
+    area = sum((block.width + GAP) * (block.rows + TITLE_HEIGHT + GAP) for block in blocks)
+    line_width = max(LEAST_WIDTH, 1.3 * math.sqrt(area), *(block.width for block in blocks))
+    placed = []
+    left = top = bottom = right = 0.0
+    for block in sorted(blocks, key=lambda block: -block.rows):
+        if left + block.width > line_width:
+            left = 0
+            top = bottom + GAP
+        placed.append((block, (left, top + TITLE_HEIGHT)))
+        right = max(right, left + block.width)
+        bottom = max(bottom, top + TITLE_HEIGHT + block.rows)
+        left += block.width + GAP
+    return Layout(right, bottom, placed)
+
+
+def outline(places: list[Place]) -> list[tuple[Point, Point]]:
+    """Return the sides, as two corners (x, y), that part these places from all others."""
+    sides: list[tuple[Point, Point]] = []
+    for row, column in sorted(places):
+        side_towards = {
+            (row - 1, column): ((column, row), (column + 1, row)),
+            (row + 1, column): ((column, row + 1), (column + 1, row + 1)),
+            (row, column - 1): ((column, row), (column, row + 1)),
+            (row, column + 1): ((column + 1, row), (column + 1, row + 1)),
+        }
+        sides += [side for beyond, side in side_towards.items() if beyond not in places]
+    return sides

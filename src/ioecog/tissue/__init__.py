@@ -1,0 +1,1 @@
+"""The classifier behind the tissue map, its calibration and its reasons."""

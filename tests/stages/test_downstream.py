@@ -165,7 +165,7 @@ def test_classify_ranks_a_new_patients_injured_contacts_above_the_healthy_ones(p
     assert (tissue["class"] == tissue["kind"]).mean() > 0.9 and tissue[
         "p(injured)"
     ].is_monotonic_decreasing
-    assert (tissue["answer"] == tissue["kind"]).mean() > 0.8
+    assert ((tissue["probability_of_injured"] > 0.5) == (tissue["kind"] == "injured")).mean() > 0.8
     page = (tmp_path / "map.html").read_text()
     accuracy = json.loads((project / "reports/metrics.json").read_text())["tissue_accuracy"]
     stated = f"In 2 simulated test patients, the likeliest label was right for {accuracy:.0%}"
@@ -177,6 +177,21 @@ def test_the_map_applies_the_gates_as_great_expectations_does(project):
     gates = pd.read_parquet(project / "data/clean/gates.parquet")
     assert gates["failed"].nunique() > 2
     assert failed_gates(gates, Qc()) == gates["failed"].tolist()
+
+
+def test_outcomes_in_participants_tsv_reach_the_maps_scores(project, tmp_path):
+    parts = ["demo", "clean", "features", "clusters", "synthetic", "partners"]
+    copy_outputs(project, tmp_path, "models", *(f"data/{name}" for name in parts))
+    rows = pd.read_parquet(project / "data/clean/rows.parquet")
+    free, not_free = rows.query("split == 'test'")["subject"].unique()
+    participants = tmp_path / "data/demo/participants.tsv"
+    participants.write_text(f"participant_id\tEngel\nsub-{free}\tIA\nsub-{not_free}\tIII\n")
+    run("ioecog", "stage", "ingest", cwd=tmp_path)
+    outcomes = pd.read_parquet(tmp_path / "data/ingested/outcomes.parquet")
+    assert dict(outcomes.to_numpy()) == {free: True, not_free: False}
+    run("ioecog", "stage", "classifier", cwd=tmp_path)
+    scores = pd.read_parquet(tmp_path / "reports/tissue/tissue_outcomes.parquet")
+    assert scores.loc[0, ["seizure_free", "others"]].tolist() == [1, 1]
 
 
 def test_a_classifier_that_learned_without_notches_reads_without_them(project, tmp_path):

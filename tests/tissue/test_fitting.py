@@ -125,7 +125,7 @@ def test_the_first_reason_is_the_planted_one(classifier):
 
 
 def test_every_measure_belongs_to_one_theme():
-    features = thesis_features(background(2, 512), 128, Features())
+    features = thesis_features(background(2, 512), 128, Features(mean_peak=True))
     assert sorted(name for theme in THEMES for name in theme.measures) == sorted(
         [*features, *RATES]
     )

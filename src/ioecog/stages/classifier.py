@@ -72,10 +72,7 @@ def _cluster_classifier(real: Windows, features: pd.DataFrame, params: Params) -
 
 def _outcomes() -> pd.Series:
     """Return whether each patient became seizure-free, of those for whom it is known."""
-    outcomes = read_tables(layout.INGESTED).get("outcomes")
-    if outcomes is None:
-        return pd.Series(dtype=bool)
-    return outcomes.set_index("subject")["seizure_free"]
+    return read_tables(layout.INGESTED)["outcomes"].set_index("subject")["seizure_free"]
 
 
 def run(params: Params) -> None:

@@ -71,12 +71,13 @@ class TissueClassifier(Section):
     def inputs_in_words(self) -> str:
         columns = set(self.scaling.columns)
         is_used = {
-            "rates of spikes and ripples": columns & set(RATES),
+            "event rates": columns & set(RATES),
             "the waveform's features": columns - set(RATES),
             "the rest of the electrode": "electrode" in self.context,
             "the neighbours": "neighbours" in self.context,
         }
-        return ", ".join(words for words, used in is_used.items() if used)
+        *others, last = (words for words, used in is_used.items() if used)
+        return f"{', '.join(others)} and {last}" if others else last
 
     @property
     def test_scores(self) -> dict[str, Estimate]:

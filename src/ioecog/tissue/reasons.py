@@ -45,6 +45,7 @@ THEMES = [
         [
             "delta_power",
             "peak_amplitude_1_2_hz",
+            "mean_peak_1_2_hz",
             "dominant_hz",
             "autocorrelation",
             "hurst_exponent",

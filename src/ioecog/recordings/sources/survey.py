@@ -115,6 +115,19 @@ def list_recordings(source: Path, settings: Reading) -> list[Recording]:
     return recordings
 
 
+def known_outcomes(source: Path, settings: Reading) -> dict[str, bool]:
+    """Tell whether each recording's patient became seizure-free, where the source records it."""
+    with_outcomes = settings.model_copy(update={"seizure_free": True})
+    try:
+        listed = list_recordings(source.absolute(), with_outcomes)
+    except IoecogError as error:
+        cause, *_ = str(error).split(". ")
+        warn(f"The report will not compare outcomes. {cause}.")
+        return {}
+    outcomes = {recording.name: recording.traits.get(SEIZURE_FREE) for recording in listed}
+    return {name: outcome == "yes" for name, outcome in outcomes.items() if outcome}
+
+
 def _looks_intracranial(electrode: str, numbers: set[int]) -> bool:
     """Tell an implanted electrode by its consecutively numbered contacts."""
     if _SPARE_INPUT.fullmatch(electrode):

@@ -12,6 +12,7 @@ from ioecog.learning.supervised import fit_binary
 from ioecog.params.files import override
 from ioecog.params.training import Supervised
 from ioecog.recordings.formats.marks import Span
+from ioecog.recordings.windowing.clips import Clips
 from ioecog.studies.detection import folds
 from ioecog.studies.detection.classifiers import LstmDetector
 from ioecog.studies.detection.dataset import _capped, _features, _groups, plan_windows, read_dataset
@@ -19,6 +20,7 @@ from ioecog.studies.detection.gans import fit_gan
 from ioecog.studies.detection.params import Folds, Gan, Lstm, Params
 from ioecog.studies.shared.derived import WindowFeatures
 from ioecog.studies.shared.seizures import Plan
+from ioecog.studies.shared.tcp import on_tcp_montage
 
 pytestmark = pytest.mark.xdist_group("detection")  # antropy compiles once per process
 
@@ -244,6 +246,49 @@ def test_clips_match_channels_by_name_and_shorten_the_window(tmp_path):
 def test_patients_with_their_own_contacts_are_summarised_over_channels(tmp_path):
     data, _ = read_dataset(clip_list(tmp_path, [[f"A{n // 2}", f"B{n // 2}"] for n in range(6)]))
     assert data.features.shape == (6, 5, 44) and (np.diff(data.features, axis=1) >= 0).all()
+
+
+def tcp_of(names, signals):
+    clips = Clips(np.array([signals], float), np.array([0]), names, [])
+    derived = on_tcp_montage(clips, "a.edf")
+    reasons = {entry.channel: entry.reason for entry in derived.skipped}
+    return dict(zip(derived.names, derived.signals.sum(0).tolist(), strict=False)), reasons
+
+
+def test_the_tcp_montage_is_temples():
+    electrodes = "FP1 FP2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T3 T4 T5 T6 A1 A2 FZ CZ PZ"
+    names = [f"EEG {name}-REF" for name in electrodes.split()]
+    pairs, reasons = tcp_of(names, np.eye(21))
+    temple = (
+        "FP1-F7 F7-T3 T3-T5 T5-O1 FP2-F8 F8-T4 T4-T6 T6-O2 A1-T3 T3-C3 C3-CZ CZ-C4 C4-T4 T4-A2 "
+        "FP1-F3 F3-C3 C3-P3 P3-O1 FP2-F4 F4-C4 C4-P4 P4-O2"
+    )
+    weights = pd.DataFrame(pairs, index=electrodes.split())
+    assert (weights.idxmax() + "-" + weights.idxmin()).tolist() == temple.split()
+    assert list(reasons) == ["EEG FZ-REF", "EEG PZ-REF"]
+
+
+def test_a_tcp_pair_is_taken_as_recorded_or_from_two_electrodes_of_one_reference():
+    names = ["FP1-F7", "C3-A1", "P3-A1", "Cz-A2", "C4-A2", "P4-A2"]
+    pairs, reasons = tcp_of(names, [[1, 2], [5, 9], [1, 1], [7, 3], [2, 4], [2, 4]])
+    assert pairs == {"Fp1-F7": [1, 2], "Cz-C4": [5, -1], "C3-P3": [4, 8]}
+    assert reasons == {"C4-P4": "its two electrodes have the same signal"}
+
+
+def test_tcp_cancels_the_reference_and_refuses_implanted_contacts(tmp_path):
+    params = override(clip_list(tmp_path, [["C3", "T3"]] * 6), ["ingest.reference=tcp"])
+    for number in range(6):
+        common = background(1, 384, number)[0]
+        signals = [common, common + tone(8 + number, 128, 3, 20)]
+        write_edf(tmp_path / f"{number}.edf", signals, 128, ["C3", "T3"])
+    data, _ = read_dataset(params)
+    assert data.about["channels"] == ["t7-c3"]
+    assert data.about["processing"]["reference"] == "bipolar"
+    left = [waves["t7-c3"].std() for waves in data.rows["waves"]]
+    assert left == pytest.approx([20 / np.sqrt(2)] * 6, rel=0.05)
+    clip_list(tmp_path, [["G1", "G2"]] * 6)
+    with pytest.raises(IoecogError, match="no pair of scalp electrodes"):
+        read_dataset(params)
 
 
 def test_data_without_seizures_is_refused(tmp_path):

@@ -1,3 +1,3 @@
-"""Seizure detection with GAN augmentation of features. See docs/study-detection.md."""
+"""Seizure detection with GAN augmentation of features. See docs/studies.md."""
 
 STAGES = ("demo_data", "ingest", "cross_validate", "report", "register")

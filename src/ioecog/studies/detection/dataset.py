@@ -17,6 +17,7 @@ from ioecog.recordings.windowing.splits import FEWEST_GROUPS, independent_groups
 from ioecog.studies.detection.params import CLASSES, Ingest, Labels, Params
 from ioecog.studies.shared import seizures
 from ioecog.studies.shared.derived import WindowFeatures
+from ioecog.studies.shared.params import TCP
 from ioecog.studies.shared.seizures import Part, Plan
 from ioecog.system.errors import IoecogError
 
@@ -140,6 +141,12 @@ def _groups(rows: pd.DataFrame) -> tuple[pd.Series, str]:
     return groups, "recording"
 
 
+def _processing(settings: Ingest) -> dict[str, str | float]:
+    """Return what a partner's signals must match. To a single channel, TCP is just bipolar."""
+    reference = "bipolar" if settings.reference == TCP else settings.reference
+    return settings.model_dump(include={"highpass_hz", "lowpass_hz"}) | {"reference": reference}
+
+
 def read_dataset(params: Params) -> tuple[WindowFeatures, list[Skipped]]:
     """Return features (n, channels, 44) whose rows have `truth` and `group`, and the skipped."""
     source = survey(Path(params.data.source), params.ingest)
@@ -165,7 +172,7 @@ def read_dataset(params: Params) -> tuple[WindowFeatures, list[Skipped]]:
         "simulated": source.simulated,
         "channels": channels,
         "notes": notes,
-        "processing": settings.model_dump(include={"reference", "highpass_hz", "lowpass_hz"}),
+        "processing": _processing(settings),
         "samples": round(settings.window_seconds * source.sfreq),
         "channel_count": int(_typical_channel_count(parts)),
     }

@@ -55,7 +55,10 @@ def _first_mode(signals: np.ndarray, sfreq: float) -> Columns:
 
 
 def decomposition_index(signals: np.ndarray) -> np.ndarray:
-    """Return the successive decomposition index, from the mean size and half-differences."""
+    """Return the successive decomposition index, from the mean size and half-differences.
+
+    It is untested against the paper that defines it.
+    """
     samples = signals.shape[1]
     power_of_two = 2 ** int(np.log2(samples))
     differences = signals[:, :power_of_two]

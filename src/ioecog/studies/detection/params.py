@@ -116,6 +116,7 @@ class Params(Study):
             "lstm.epochs=3",
         ],
         "thesis": [
+            "ingest.reference=tcp",
             "ingest.most_windows=100000",
             "folds.count=10",
             "gan.steps=10000",

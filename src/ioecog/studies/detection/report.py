@@ -142,6 +142,11 @@ def _add_verdicts(page: Page, gains: pd.DataFrame, sizes: pd.DataFrame) -> None:
             "that add no rows; if the AUC below stays the same, it only moved the threshold. "
             "Intervals are over patients, uncorrected for the many comparisons.",
         )
+    if any(name.startswith("partner") for name in added):
+        page.text(
+            "A partner adds both classes, without any check of its signals, and without our mains "
+            "notches. Its single channels are put side by side at random to form windows."
+        )
 
 
 def _add_scores(page: Page, scores: pd.DataFrame) -> None:

@@ -16,11 +16,12 @@ from ioecog.recordings.channels import montage_names
 from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.sources.selection import filtered_out, matches
 from ioecog.recordings.sources.survey import Survey
-from ioecog.recordings.windowing.clips import read_clips, tile
+from ioecog.recordings.windowing.clips import Clips, read_clips, tile
 from ioecog.recordings.windowing.cohort import one_spelling, quiet_readers, require_windows
 from ioecog.recordings.windowing.duplicates import find_twins, shape_key
 from ioecog.studies.shared.outputs import WAVES
-from ioecog.studies.shared.params import Waveforms
+from ioecog.studies.shared.params import TCP, Waveforms
+from ioecog.studies.shared.tcp import on_tcp_montage
 from ioecog.system.errors import IoecogError
 from ioecog.system.remote import remote_map
 
@@ -117,11 +118,21 @@ def evenly_spread(rows: pd.DataFrame, most: int) -> pd.Series:
     return position * most % class_size < most
 
 
+def _read_on_montage(plan: Plan, settings: Reading, sfreq: float) -> Clips:
+    """The readers know every reference but TCP, which is derived from the channels as recorded."""
+    starts = plan.rows["start_seconds"].tolist()
+    if str(settings.reference) != TCP:
+        return read_clips(plan.recording, settings, sfreq, starts)
+    as_recorded = settings.model_copy(update={"reference": "none"})
+    clips = read_clips(plan.recording, as_recorded, sfreq, starts)
+    return on_tcp_montage(clips, plan.recording.name) if len(clips.kept) else clips
+
+
 def _read_plan(
     plan: Plan, settings: Reading, sfreq: float, transform: Transform, most_waves: int
 ) -> tuple[Part | None, list[Skipped]]:
     recording, rows = plan
-    clips = read_clips(recording, settings, sfreq, rows["start_seconds"].tolist())
+    clips = _read_on_montage(plan, settings, sfreq)
     if not len(clips.kept):
         return None, clips.skipped
     rows = rows.iloc[clips.kept].assign(

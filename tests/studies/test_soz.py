@@ -24,6 +24,7 @@ def test_the_smoke_preset(tmp_path):
         and metrics["soz_auc_biomarkers"] > 0.7
     )
     assert {"segment_types_f1_untrained", "soz_auc_untrained"} <= set(metrics)
+    assert metrics["pathology_kappa"] > 0 and "ripple_block_amplitude_auc" in metrics
     assert "upper bound" in page and "above Nyquist at 512 Hz: fast ripple rate" in page
 
 
@@ -92,6 +93,35 @@ def test_auroc_and_mann_whitney_by_hand():
         [1, pytest.approx(2 / 20), 6]
     ]
     assert tables["biomarkers_group"]["auc"].item() == pytest.approx(11 / 12)
+
+
+def test_kappa_between_zone_and_pathology_by_hand():
+    counts = {
+        (1, "pathological"): 20,
+        (1, "physiological"): 5,
+        (0, "pathological"): 10,
+        (0, "physiological"): 15,
+        (1, "noise"): 7,  # the last three do not count
+        (1, None): 7,
+        (-1, "pathological"): 7,
+    }
+    rows = pd.DataFrame(list(counts), columns=["soz", "type"]).astype({"type": "string"})
+    rows = rows.loc[rows.index.repeat(list(counts.values()))].reset_index(drop=True)
+    # The labels agree in 70%, and would in 50% by chance.
+    expected = [(0.7 - 0.5) / (1 - 0.5), 2 * 20 / (2 * 20 + 5 + 10), 50]
+    assert seconds.zone_against_pathology(rows).iloc[0].tolist() == pytest.approx(expected)
+    assert seconds.zone_against_pathology(rows[rows["soz"] == 1]).empty
+
+
+def test_a_blocks_amplitude_is_the_mean_over_its_events_and_zero_without_any():
+    rows = pd.DataFrame(
+        {"recording": "r", "channel": [*"aaabb"], "start_seconds": [0, 300, 600, 0, 300]}
+    )
+    markers = pd.DataFrame(
+        {"spike_rate": [3, 1, 0, 0, 2], "spike_amplitude": [100, 500, np.nan, np.nan, 80]}
+    )
+    amplitudes = channels.block_amplitudes(markers, rows, 600)
+    assert amplitudes.to_dict("list") == {"spike_block_amplitude": [200, 200, 0, 80, 80]}
 
 
 def test_a_left_out_patient_is_scored_with_the_autoencoder_that_never_saw_it():

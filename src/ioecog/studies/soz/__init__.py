@@ -1,3 +1,3 @@
-"""Seizure onset zone: biomarkers against an autoencoder's features. See docs/study-soz.md."""
+"""Seizure onset zone: biomarkers against an autoencoder's features. See docs/studies.md."""
 
 STAGES = ("demo_data", "ingest", "biomarkers", "autoencoder", "experiments", "report", "register")

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from ioecog.evaluation.binary import binary_metrics
-from ioecog.features.biomarkers import rescale_biomarkers
+from ioecog.features.biomarkers import AVERAGED_SCORES, rescale_biomarkers
 from ioecog.learning.labelled import Labelled
 from ioecog.signals.tables import Tables
 from ioecog.signals.windows import SIGNAL
@@ -66,6 +66,27 @@ def _block_numbers(rows: pd.DataFrame, block_seconds: float) -> pd.Series:
     """Cut each signal into blocks of time, and return the number of each window's block."""
     elapsed = rows["start_seconds"] - rows.groupby(SIGNAL)["start_seconds"].transform("min")
     return rows.assign(block=elapsed // block_seconds).groupby([*SIGNAL, "block"]).ngroup()
+
+
+def block_amplitudes(
+    markers: pd.DataFrame, rows: pd.DataFrame, block_seconds: float
+) -> pd.DataFrame:
+    """Return the thesis's mean amplitude per 10 minutes, in µV, for each kind of event.
+
+    Each window gets the mean over the events of its block. The thesis does not say what a block
+    without events counts as. Here it is 0 µV, so that every channel has a value.
+    """
+    block_numbers = _block_numbers(rows, block_seconds)
+    columns = {}
+    for kind in AVERAGED_SCORES:
+        if f"{kind}_rate" not in markers:
+            continue
+        rates = markers[f"{kind}_rate"]  # windows are equally long, so rates weigh as counts do
+        summed_amplitudes = rates * markers[f"{kind}_amplitude"].astype(float)
+        block_sums = summed_amplitudes.groupby(block_numbers).transform("sum")
+        block_rates = rates.groupby(block_numbers).transform("sum")
+        columns[f"{kind}_block_amplitude"] = (block_sums / block_rates).fillna(0.0)
+    return pd.DataFrame(columns, index=markers.index)
 
 
 def _block_means(features: np.ndarray, block_numbers: pd.Series) -> list[np.ndarray]:

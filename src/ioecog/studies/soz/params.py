@@ -36,7 +36,8 @@ class Labels(Section):
         ["healthy", "nsoz", "non-soz", "no", "0"], "Labels of channels outside it"
     )
     segment_column: str = setting(
-        "category", "A column with each channel's segment type; else events tell"
+        "category",
+        "A column of physiological, pathological, mains or noise; else events of those names tell",
     )
 
 
@@ -63,7 +64,7 @@ class Experiments(Section):
     )
     repeats: PositiveInt = setting(3, "Random splits per autoencoder")
     block_seconds: Annotated[float, Field(ge=1)] = setting(
-        600.0, "Experiment 4 averages features over blocks this long"
+        600.0, "Block amplitudes and experiment 4 average over blocks this long"
     )
 
 

@@ -14,7 +14,13 @@ from ioecog.studies.soz.seconds import HELD_OUT
 
 TITLES = {"f1": "F1", "auc": "AUROC", "average_precision": "Average precision"}
 UPPER_BOUND = "best per patient (upper bound)"
-HEADLINE_BIOMARKERS = ["spike_rate", "ripple_rate", "relative_entropy", "control_amplitude"]
+HEADLINE_BIOMARKERS = [
+    "spike_rate",
+    "ripple_rate",
+    "ripple_block_amplitude",
+    "relative_entropy",
+    "control_amplitude",
+]
 GOOD_AUC = 0.7
 
 
@@ -25,6 +31,7 @@ def headline(tables: Tables) -> dict[str, float]:
         tested_on = tables[name]["tested_on"]
         metrics[f"{name}_f1"] = f1[tested_on == HELD_OUT].mean()
         metrics[f"{name}_f1_untrained"] = f1[tested_on == UNTRAINED].mean()
+    metrics["pathology_kappa"] = tables["zone_against_pathology"]["kappa"].mean()
     biomarker_aucs = tables["biomarkers_group"].set_index("biomarker")["auc"]
     for name in HEADLINE_BIOMARKERS:
         metrics[f"{name}_auc"] = biomarker_aucs.get(name, np.nan)
@@ -41,10 +48,10 @@ def _add_separability(page: Page, tables: Tables, name: str, needs: str) -> None
     scores = tables[name].sort_values("pair", kind="stable")
     page.table(
         mean_and_spread(scores, ["pair", "tested_on"], {"f1": "F1"}),
-        "Naive Bayes on each second's reduced features; 0.5 is chance. The random split is the "
-        f"thesis's, and has the same patients on both sides ({HELD_OUT} do not). ± is the SD over "
-        "folds and repeats. Training has helped only as far as it beats the control, which is "
-        "tested on unseen patients too.",
+        "Naive Bayes on each second's reduced features. F1 weighs both classes equally, so 0.5 is "
+        "chance. The random split is the thesis's, and has the same patients on both sides "
+        f"({HELD_OUT} do not). ± is the SD over folds and repeats. Training has helped only as "
+        "far as it beats the control, which is tested on unseen patients too.",
     )
     points = tables["points"].dropna(subset=name).sort_values(name)
     figure, grid = panels(1, 1, row_height=3.6)
@@ -54,6 +61,21 @@ def _add_separability(page: Page, tables: Tables, name: str, needs: str) -> None
     axes.legend(markerscale=2)
     page.figure(
         name, figure, "Seconds of the first fold's unseen patients, in the first two components."
+    )
+
+
+def _add_kappa(page: Page, agreement: pd.DataFrame) -> None:
+    if agreement.empty:
+        page.text(
+            "Agreement with pathology: not measured. It needs physiological and pathological "
+            "seconds, inside and outside the SOZ."
+        )
+        return
+    titles = {"kappa": "Cohen's kappa", "f1": "F1", "seconds": "Seconds"}
+    page.table(
+        agreement.rename(columns=titles),
+        "Do the labels themselves agree: is a second of the SOZ a pathological one? Kappa is 0 by "
+        "chance and 1 if they are the same. Seconds of mains and noise are left out.",
     )
 
 
@@ -84,9 +106,10 @@ def _add_biomarkers(page: Page, tables: Tables, sfreq: float) -> None:
     page.table(
         _biomarker_table(pooled, per_patient),
         "Above 0.5, the SOZ has the higher values. Sizes and durations exist only on channels "
-        "with events, and relative entropy only with a neighbour. p treats channels as "
-        "independent, and is not corrected for the number of tests. The control is the "
-        "signal's SD.",
+        "with events, and relative entropy only with a neighbour. A block amplitude is the "
+        "thesis's mean amplitude per 10 minutes (experiments.block_seconds), and 0 for a block "
+        "without events. p treats channels as independent, and is not corrected for the number "
+        "of tests. The control is the signal's SD.",
     )
     if per_patient.empty:
         page.text(
@@ -129,6 +152,7 @@ def fill(page: Page, tables: Tables, sfreq: float) -> None:
     )
     page.section("2 SOZ seconds")
     _add_separability(page, tables, "soz_seconds", needs="channels inside and outside the SOZ")
+    _add_kappa(page, tables["zone_against_pathology"])
     page.section("3 Biomarkers")
     _add_biomarkers(page, tables, sfreq)
     page.section("4 SOZ channels")

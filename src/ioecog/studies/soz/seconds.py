@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.metrics import cohen_kappa_score, f1_score
 
 from ioecog.evaluation.binary import binary_metrics
 from ioecog.evaluation.utility import stratified_split
@@ -15,7 +16,7 @@ from ioecog.learning.labelled import Labelled
 from ioecog.signals.tables import Tables
 from ioecog.signals.windows import at_most
 from ioecog.studies.soz.bayes import fit_reduction, kernel_bayes
-from ioecog.studies.soz.params import INSIDE, OUTSIDE, UNTRAINED, Experiments
+from ioecog.studies.soz.params import INSIDE, OUTSIDE, UNMARKED, UNTRAINED, Experiments
 
 HELD_OUT = "unseen patients"
 RANDOM = "random seconds"
@@ -100,6 +101,23 @@ def _scatter_points(
     return labels.iloc[unseen].assign(x=points[:, 0], y=points[:, 1])
 
 
+def zone_against_pathology(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return how far a second's lying in the SOZ agrees with its being pathological.
+
+    The table has one row, or none unless both labels take both values.
+    """
+    columns = ["kappa", "f1", "seconds"]
+    is_brain = rows["type"].isin(["physiological", "pathological"])
+    labelled = rows[is_brain & (rows["soz"] != UNMARKED)]
+    if labelled["soz"].nunique() < 2 or labelled["type"].nunique() < 2:
+        return pd.DataFrame(columns=columns, dtype=float)
+    in_zone = (labelled["soz"] == INSIDE).to_numpy(bool)
+    is_pathological = (labelled["type"] == "pathological").to_numpy(bool)
+    kappa = cohen_kappa_score(in_zone, is_pathological)
+    f1 = f1_score(in_zone, is_pathological)
+    return pd.DataFrame([(kappa, f1, len(labelled))], columns=columns)
+
+
 def compare_seconds(
     learned: np.ndarray, untrained: np.ndarray, rows: pd.DataFrame, settings: Experiments, seed: int
 ) -> Tables:
@@ -117,5 +135,6 @@ def compare_seconds(
         control = separability(untrained, labels[name], folds, held_out_only, seed)
         scores = separability(learned, labels[name], folds, settings, seed)
         tables[name] = pd.concat([scores, control.assign(tested_on=UNTRAINED)], ignore_index=True)
+    tables["zone_against_pathology"] = zone_against_pathology(rows)
     tables["points"] = _scatter_points(learned, labels, folds, settings, seed)
     return tables

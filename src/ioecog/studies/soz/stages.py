@@ -90,7 +90,8 @@ def experiments(params: Params) -> None:
     untrained = np.load(LEARNED / "untrained.npy")
     stored = read_tables(BIOMARKERS)
     markers = stored["biomarkers"]
-    with_control = markers.join(stored["control"])
+    amplitudes = channels.block_amplitudes(markers, rows, params.experiments.block_seconds)
+    with_control = markers.join(amplitudes).join(stored["control"])
 
     fold_count, _, window_seconds, size = learned.shape
     second_rows = rows.loc[rows.index.repeat(window_seconds)].reset_index(drop=True)

@@ -7,16 +7,15 @@ import torch
 from helpers import background, run_study, tone, write_edf
 
 from ioecog import IoecogError
-from ioecog.learning.labelled import Labelled
 from ioecog.params.files import override
 from ioecog.recordings.sources.survey import survey
 from ioecog.studies.prediction import alarms, dcgan, images, periods, training, transfer
 from ioecog.studies.prediction.cesp import build_cesp
 from ioecog.studies.prediction.dataset import read_dataset
-from ioecog.studies.prediction.folds import fold_keys, make_fold, seizure_folds
+from ioecog.studies.prediction.folds import all_folds, pools, seizure_folds
 from ioecog.studies.prediction.params import Alarms, Gan, Images, Params, Periods, Transfer
 from ioecog.studies.prediction.planning import patient_timeline
-from ioecog.studies.prediction.scores import score
+from ioecog.studies.prediction.scores import one_tailed_corrected, score
 from ioecog.studies.shared.derived import WindowImages
 
 MINUTE, HOUR = 60, 3600
@@ -281,9 +280,10 @@ def clips(tmp_path_factory):
     )
 
 
-def predict(data, key, params):
-    fold = make_fold(data, *key)
-    rows = training.synthesise_fold(fold, data.sfreq, params)["rows"]
+def predict(data, number, params):
+    pool = pools(all_folds(data), over_patients=False)[number]
+    (fold,) = pool.targets
+    rows = training.synthesise_pool(pool, data.sfreq, params)["rows"]
     made = WindowImages(np.array(list(rows.pop("image"))), data.sfreq, rows)
     return made.images, training.classify_fold((fold, made), params)["predictions"]
 
@@ -292,9 +292,9 @@ def predict(data, key, params):
 def test_clips_have_no_figures_per_hour_and_shuffled_labels_score_at_chance(clips, shuffle, auc):
     params = override(clips, [f"labels.shuffle={shuffle}"])
     data = read_dataset(params)[0]
-    scores = score(
-        pd.concat(predict(data, key, params)[1] for key in fold_keys(data.rows)), data, params
-    )["scores"]
+    scores = score(pd.concat(predict(data, number, params)[1] for number in (0, 1)), data, params)[
+        "scores"
+    ]
     real = scores.query("tested_on == 'real' and trained_on != 'synthetic'")
     assert real["trained_on"].tolist() == ["real", "augmented", "waveforms", "noise"]
     assert real["auc"].tolist() == pytest.approx([auc] * 4, abs=0.12)
@@ -306,18 +306,61 @@ def test_test_windows_reach_no_gan_screen_or_classifier(clips, monkeypatch):
     params, screens = override(clips, ["screening.share=0.1", "cesp.epochs=2"]), []
     monkeypatch.setattr(training, "inliers", lambda real, *_: screens.append(real) or slice(None))
     data = read_dataset(params)[0]
-    key, held = fold_keys(data.rows)[0], np.flatnonzero(data.rows["fold"] == 0)
-    made, before = predict(data, key, params)
+    held = np.flatnonzero(data.rows["fold"] == 0)
+    made, before = predict(data, 0, params)
     data.images[held[1:]] += 50
     for waves in data.rows["waves"][held[1:]]:
         for trace in waves.values():
             trace[:] *= 9
-    remade, after = predict(data, key, params)
+    remade, after = predict(data, 0, params)
     np.testing.assert_array_equal(made, remade)
     np.testing.assert_array_equal(np.vstack(screens[:2]), np.vstack(screens[2:]))
     np.testing.assert_allclose(
         *(table[table["row"] == held[0]]["probability"] for table in (before, after)), atol=1e-6
     )
+
+
+def two_patients():
+    """Return random images of patient a in two folds and of b in three, with one of each class."""
+    rows = pd.DataFrame(
+        {"patient": np.repeat(["a", "b"], [4, 6]), "fold": [0, 0, 1, 1, 0, 0, 1, 1, 2, 2]}
+    ).assign(truth=np.arange(10) % 2)
+    return WindowImages(np.random.default_rng(0).standard_normal((10, 32, 32)), 1, rows)
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_a_pooled_dcgan_learns_from_other_patients_but_not_from_their_test_windows(pooled):
+    settings = ["gan.steps=2", "gan.batch_size=4", "screening.share=null", "waveforms.model=null"]
+    params = override(Params(), settings)
+
+    def made(changed_rows):
+        data = two_patients()
+        data.images[changed_rows] = data.images[changed_rows, ::-1]
+        first_pool = pools(all_folds(data), pooled)[0]
+        rows = training.synthesise_pool(first_pool, 1, params)["rows"]
+        return rows.query("source == 'synthetic'")
+
+    def for_a(rows):
+        return np.array(list(rows.query("patient == 'a'")["image"]))
+
+    unchanged = made([])
+    expected_counts = {"a": 3 * 2, "b": 3 * 4} if pooled else {"a": 3 * 2}
+    assert unchanged["patient"].value_counts().to_dict() == expected_counts
+    np.testing.assert_array_equal(for_a(made([0, 1, 4, 5])), for_a(unchanged))
+    assert np.array_equal(for_a(made([6, 7, 8, 9])), for_a(unchanged)) != pooled
+
+
+def test_the_papers_test_is_one_tailed_and_corrected_over_a_patients_networks():
+    networks = [f"{name}, augmented" for name in ("vgg16", "vgg19", "resnet50", "inception_v3")]
+    comparisons = pd.DataFrame(
+        {
+            "patient": [*"aaaaab"],
+            "against": [*networks, "CESP, real", networks[0]],
+            "z": [2.2414, 1.6449, 0, -2.2414, 1.6449, 1.6449],  # upper tails of 1.25% and 5%
+        }
+    )
+    expected = [0.05, 0.2, 1, 1, 0.05, 0.05]
+    assert one_tailed_corrected(comparisons).tolist() == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.xdist_group("keras")
@@ -343,14 +386,12 @@ def test_transfer_starts_from_a_file_and_trains_on_all_patients_then_on_each(tmp
     saved.body.save_weights(tmp_path / "vgg16.weights.h5")
     loaded = transfer.FromKeras("vgg16", (32, 32), settings, 0)
     np.testing.assert_array_equal(saved.body.get_weights()[2], loaded.body.get_weights()[2])
-    rows = pd.DataFrame(
-        {"patient": np.repeat(["a", "b"], [4, 6]), "fold": [0, 0, 1, 1, 0, 0, 1, 1, 2, 2]}
-    ).assign(truth=np.arange(10) % 2)
-    data = WindowImages(np.random.default_rng(0).standard_normal((10, 32, 32)), 1, rows)
-    nothing = Labelled(data.images[:0], np.empty(0, int))
-    jobs = [(make_fold(data, *key), nothing) for key in fold_keys(rows)]
-    tables = transfer.transfer_round(jobs, 2, settings, 0)
-    # Only b has a third fold. The first stage needs a second batch for a's images.
+    data = two_patients()
+    of_a = pd.DataFrame({"patient": "a", "fold": 1, "source": "synthetic", "truth": [1] * 10})
+    last_pool = pools(all_folds(data), over_patients=True)[2]
+    tables = transfer.transfer_round(last_pool, WindowImages(data.images, 1, of_a), settings, 0)
+    # Only b has a third fold. The first stage needs a second batch for a's real images, and would
+    # need two more for a's synthetic ones.
     steps = tables["curves"].groupby("run", sort=False)["step"].max()
     assert steps.to_dict() == {"vgg16-all-2": 2, "vgg16-b-2": 1}
     assert tables["predictions"]["row"].tolist() == [8, 9]

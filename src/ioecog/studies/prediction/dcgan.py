@@ -1,4 +1,9 @@
-"""The 2-D DCGAN, on images (n, height, width) in [-1, 1]."""
+"""The 2-D DCGAN, on images (n, height, width) in [-1, 1].
+
+One patient's few images would make the paper's network draw a single picture. So here images are
+rotated in time, the discriminator has batch norm, and the generator's weights are averaged. Each
+network also has a small second head, for the rows' means and SDs.
+"""
 
 import copy
 import math

@@ -1,4 +1,4 @@
-"""One patient's fold. Scaling, GANs, screens and classifiers see only its training part."""
+"""Patients' folds. Scaling, GANs, screens and classifiers see only their training parts."""
 
 from typing import Any, NamedTuple
 
@@ -78,6 +78,37 @@ class Fold(NamedTuple):
         else:
             test = {"tested_on": SYNTHETIC, "row": NO_ROW, "truth": synthetic_test.classes}
         return pd.DataFrame(training | test | {"probability": probability})
+
+
+class Pool(NamedTuple):
+    """Folds that share a network: a DCGAN, or a transferred one before its fine-tuning."""
+
+    name: str
+    sources: list[Fold]  # on whose training images it learns
+    targets: list[Fold]  # which it serves, and whose test images it has not seen
+
+    def training_images(self, truth: int) -> np.ndarray:
+        """Return one class's images, each on its own patient's scale."""
+        trains = [fold.train for fold in self.sources]
+        return np.concatenate([train.features[train.classes == truth] for train in trains])
+
+
+def pool_of_patients(folds: list[Fold], number: int) -> Pool:
+    """Pool every patient's fold of this number, among folds in ascending order.
+
+    A patient with fewer folds contributes the training part of the last one, and is not tested.
+    """
+    latest = {fold.patient: fold for fold in folds if fold.number <= number}
+    sources = list(latest.values())
+    return Pool(f"all-{number}", sources, [fold for fold in sources if fold.number == number])
+
+
+def pools(folds: list[Fold], over_patients: bool) -> list[Pool]:
+    """Return a pool for each fold number, or for each fold alone."""
+    if not over_patients:
+        return [Pool(fold.name, [fold], [fold]) for fold in folds]
+    numbers = sorted({fold.number for fold in folds})
+    return [pool_of_patients(folds, number) for number in numbers]
 
 
 def seizure_folds(rows: pd.DataFrame) -> np.ndarray:

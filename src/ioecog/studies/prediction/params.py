@@ -100,6 +100,9 @@ class Images(Section):
 
 
 class Gan(Section):
+    pooled: bool = setting(
+        False, "Learn from all patients, as the paper does; they should share their channels"
+    )
     steps: PositiveInt = setting(900, "Most updates, for each patient, fold and class")
     epochs: PositiveInt | None = setting(None, "Passes over the images; replaces steps when set")
     batch_size: Batch = setting(16, "Images per update")
@@ -142,7 +145,7 @@ class Transfer(Supervised):
     )
     weights: str = setting(
         "imagenet",
-        "imagenet to download, untrained, or a folder of <network>.weights.h5",
+        "imagenet to download, untrained as a control, or a folder of <network>.weights.h5",
         min_length=1,
     )
     device: Device = setting("auto", DEVICES)
@@ -179,6 +182,7 @@ class Params(Study):
             "cesp.epochs=60",
         ],
         "thesis": [
+            "gan.pooled=true",
             "gan.device=gpu",
             "cesp.device=gpu",
             "transfer.device=gpu",

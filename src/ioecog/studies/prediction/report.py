@@ -81,18 +81,31 @@ def _add_comparisons(page: Page, tables: Tables, params: Params) -> None:
     added = comparisons["patient"].map(kept_per_fold).astype(int).astype(str)
     table = comparisons.assign(
         p=comparisons["p"].map(p_text),
+        p_corrected=comparisons["p_corrected"].map(p_text),
         images_added=added.where(comparisons["trained_on"] == AUGMENTED, ""),
     )
-    titles = {"first_auc": "CESP's AUC", "second_auc": "the other's AUC"}
+    titles = {
+        "first_auc": "CESP's AUC",
+        "second_auc": "the other's AUC",
+        "p_corrected": "corrected one-tailed p",
+    }
     page.section("Did the synthetic images help?")
     page.table(
         plain_titles(table.rename(columns=titles)),
         "Synthetic images are the DCGAN's, and waveforms are spectrograms of the main pipeline's "
         "generator. Noise is the control: it has each row's real mean and SD, and nothing else. "
-        "Hanley and McNeil's test on real test windows. It takes windows for independent, which "
-        "neighbours in time are not, so p is too small. Images added are the screened pre-ictal "
-        "ones per fold; where there are none, augmentation was not measured.",
+        "Images added are the screened pre-ictal ones per fold; where there are none, "
+        "augmentation was not measured.",
     )
+    page.text(
+        "p is two-sided, by Hanley and McNeil's test on real test windows. The corrected one is "
+        "the paper's: it asks only whether CESP's AUC is the higher, and is multiplied by the "
+        "number of that patient's comparisons with transferred networks, or else between training "
+        "sets. Both take windows for independent, which neighbours in time are not, so both are "
+        "too small."
+    )
+    if params.gan.pooled:
+        page.text("The DCGANs learned from all patients' training images (gan.pooled).")
     if params.transfer.networks and params.transfer.weights.lower() == "untrained":
         page.text(
             "The transferred networks started from untrained weights, so nothing was transferred.",
@@ -136,7 +149,8 @@ def _add_alarms(page: Page, tables: Tables, params: Params) -> None:
         mean_and_spread(timed, PREDICTOR, ALARM_TITLES),
         f"An alarm sounds when {params.alarms.votes} of the last {params.alarms.windows} windows "
         f"are called pre-ictal. It is true if a seizure begins {earliest_minutes:g} "
-        f"to {latest_minutes:g} minutes later. Hours are interictal ones.",
+        f"to {latest_minutes:g} minutes later. Hours are interictal ones. No alarm sounds "
+        "while an earlier one still waits for its seizure.",
     )
     counts = timed[["seizures", "predicted", "false_alarms"]].astype(int)
     by_patient = timed[["patient", *PREDICTOR]].join([counts, timed["interictal_hours"]])
@@ -144,7 +158,8 @@ def _add_alarms(page: Page, tables: Tables, params: Params) -> None:
     page.table(
         plain_titles(by_patient),
         "Each patient, with the chance that a random predictor with as many false alarms does as "
-        "well.",
+        "well. That predictor gets at least one false alarm, since a few quiet hours do not show a "
+        "rate of zero.",
     )
     page.table(plain_titles(tables["patients"]), "Each patient's periods", folded=True)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ioecog.evaluation.binary import THRESHOLD, compare_aucs, metrics_by, scored_folds
 from ioecog.evaluation.gains import Key
@@ -50,6 +51,18 @@ def _rivals(predictors: list[Key]) -> list[tuple[Key, Key]]:
     return [(first, second) for first, second in pairs if {first, second} <= set(predictors)]
 
 
+def one_tailed_corrected(comparisons: pd.DataFrame) -> pd.Series:
+    """Return the paper's p that the first AUC is the higher: one-tailed, and after Bonferroni.
+
+    As in the paper, a patient's comparisons with transferred networks are one family. Those
+    between CESP's training sets are another.
+    """
+    one_tailed = pd.Series(stats.norm.sf(comparisons["z"]), index=comparisons.index)
+    against_cesp = comparisons["against"].str.startswith(f"{CESP},")
+    family_sizes = one_tailed.groupby([comparisons["patient"], against_cesp]).transform("count")
+    return (one_tailed * family_sizes).clip(upper=1)
+
+
 def _comparisons(on_real: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for patient, predictions in on_real.groupby("patient", sort=False):
@@ -61,7 +74,8 @@ def _comparisons(on_real: pd.DataFrame) -> pd.DataFrame:
             against = f"{rival_model}, {rival_source}"
             test = compare_aucs(trials, candidate, rival)
             rows.append({"patient": patient, "trained_on": source, "against": against, **test})
-    return pd.DataFrame(rows)
+    comparisons = pd.DataFrame(rows)
+    return comparisons.assign(p_corrected=one_tailed_corrected(comparisons))
 
 
 def score(predictions: pd.DataFrame, dataset: WindowImages, params: Params) -> Tables:

@@ -10,7 +10,7 @@ import pandas as pd
 from ioecog.signals.tables import join_tables, read_tables, save_tables, write_tables
 from ioecog.stages import layout
 from ioecog.stages.demo_data import simulate_if_used
-from ioecog.studies.prediction.folds import all_folds
+from ioecog.studies.prediction.folds import all_folds, pools
 from ioecog.studies.prediction.params import Params
 from ioecog.studies.shared import outputs
 from ioecog.studies.shared.derived import WindowImages
@@ -42,17 +42,17 @@ def ingest(params: Params) -> None:
 
 
 def synthesise(params: Params) -> None:
-    from ioecog.studies.prediction.training import synthesise_fold
+    from ioecog.studies.prediction.training import synthesise_pool
     from ioecog.studies.shared.trainings import trainings
 
     real = WindowImages.load(layout.INGESTED)
     real = replace(real, rows=outputs.with_waves(real.rows))
-    work = partial(synthesise_fold, sfreq=real.sfreq, params=params)
+    work = partial(synthesise_pool, sfreq=real.sfreq, params=params)
     with (
         trainings("synthesise", params, params.gan.device) as run,
         atomic_folder(layout.SYNTHETIC) as folder,
     ):
-        tables = run.map(work, all_folds(real))
+        tables = run.map(work, pools(all_folds(real), params.gan.pooled))
         rows = tables.pop("rows")
         images = np.array(list(rows.pop("image")))
         about = {"simulated": real.about["simulated"], "synthetic": True}
@@ -83,10 +83,11 @@ def transfer(params: Params) -> None:
 
     generated = WindowImages.load(layout.SYNTHETIC)
     folds = all_folds(WindowImages.load(layout.INGESTED))
-    jobs = [(fold, fold.examples_from(generated)) for fold in folds]
-    numbers = sorted({fold.number for fold in folds})
     with trainings("transfer", params, settings.device) as run:
-        rounds = [transfer_round(jobs, number, settings, params.seed) for number in numbers]
+        rounds = [
+            transfer_round(pool, generated, settings, params.seed)
+            for pool in pools(folds, over_patients=True)
+        ]
         save_tables(TRANSFER, run.tagged(join_tables(rounds)))
 
 

@@ -8,13 +8,13 @@ from ioecog.evaluation.utility import stratified_split
 from ioecog.learning.devices import pick_device
 from ioecog.learning.labelled import Labelled
 from ioecog.learning.supervised import fit_binary, probabilities
-from ioecog.learning.training import seeded
-from ioecog.signals.tables import Tables
+from ioecog.learning.training import Curve, seeded
+from ioecog.signals.tables import Tables, join_tables
 from ioecog.studies.prediction import dcgan
 from ioecog.studies.prediction.cesp import build_cesp
-from ioecog.studies.prediction.folds import AUGMENTED, CESP, SYNTHETIC, Fold
+from ioecog.studies.prediction.folds import AUGMENTED, CESP, SYNTHETIC, Fold, Pool
 from ioecog.studies.prediction.images import channel_spectrograms, stack_channels
-from ioecog.studies.prediction.params import CLASSES, Images, Params
+from ioecog.studies.prediction.params import CLASSES, Gan, Images, Params
 from ioecog.studies.shared.derived import WindowImages
 from ioecog.studies.shared.outputs import curve_table
 from ioecog.studies.shared.sources import NOISE, REAL, WAVEFORMS, matched_noise
@@ -49,19 +49,24 @@ def _as_images(windows: list[np.ndarray], fold: Fold, sfreq: float, settings: Im
     return fold.scaler.scale(stack_channels([spectrograms], bands))
 
 
-def synthesise_fold(fold: Fold, sfreq: float, params: Params) -> Tables:
-    """Return each source's images as `rows`, with the screen's counts and the curves."""
+def _wanted_count(fold: Fold, truth: int, settings: Gan) -> int:
+    return max(1, round(settings.multiple * np.count_nonzero(fold.train.classes == truth)))
+
+
+def _images_for_fold(
+    fold: Fold, dcgans: list[tuple[np.ndarray, Curve]], sfreq: float, params: Params
+) -> Tables:
+    """Screen each class's DCGAN images for one fold, and make those of the other sources."""
     seed = params.seed
     fold_columns = {"patient": fold.patient, "fold": fold.number}
     waveforms = fit_waveforms(fold.train_rows, sfreq, params.waveforms, params.gan.device, seed)
     rows = []
     screening = []
-    curves = {}
     for truth, name in enumerate(CLASSES):
         real = fold.train.features[fold.train.classes == truth]
-        count = max(1, round(params.gan.multiple * len(real)))
-        unscreened, curve = dcgan.synthesise(real, count, params.gan, seed)
-        kept = _screened(real, unscreened, params.screening.share, seed)
+        count = _wanted_count(fold, truth, params.gan)
+        unscreened, curve = dcgans[truth]
+        kept = _screened(real, unscreened[:count], params.screening.share, seed)
 
         by_source = {SYNTHETIC: kept, NOISE: _noise(real, count, seed + truth)}
         if waveforms:
@@ -73,15 +78,32 @@ def synthesise_fold(fold: Fold, sfreq: float, params: Params) -> Tables:
 
         counts = {"real": len(real), "made": count, "kept": len(kept), "steps": curve[-1]["step"]}
         screening.append({**fold_columns, "class": name, **counts})
-        curves[f"dcgan-{fold.name}-{name}"] = curve
         print(f"{fold.name}: {len(kept)} of {count} {name} images pass the screen.", flush=True)
-    if waveforms:
-        curves[f"{WAVEFORMS}-{fold.name}"] = waveforms.curve
-    return {
+    tables = {
         "rows": pd.DataFrame(rows, columns=["source", "truth", "image"]).assign(**fold_columns),
         "screening": pd.DataFrame(screening),
-        "curves": curve_table(curves),
     }
+    if waveforms:
+        tables["curves"] = curve_table({f"{WAVEFORMS}-{fold.name}": waveforms.curve})
+    return tables
+
+
+def synthesise_pool(pool: Pool, sfreq: float, params: Params) -> Tables:
+    """Return each source's images as `rows`, with the screen's counts and the curves.
+
+    Only the DCGANs learn from the whole pool. The screen, the waveforms and the noise are each
+    patient's own.
+    """
+    dcgans = []
+    curves = {}
+    for truth, name in enumerate(CLASSES):
+        count = max(_wanted_count(fold, truth, params.gan) for fold in pool.targets)
+        real = pool.training_images(truth)
+        images, curve = dcgan.synthesise(real, count, params.gan, params.seed)
+        dcgans.append((images, curve))
+        curves[f"dcgan-{pool.name}-{name}"] = curve
+    by_fold = [_images_for_fold(fold, dcgans, sfreq, params) for fold in pool.targets]
+    return join_tables([{"curves": curve_table(curves)}, *by_fold])
 
 
 def _training_sets(

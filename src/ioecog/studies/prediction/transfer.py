@@ -15,8 +15,9 @@ from ioecog.learning.labelled import Labelled
 from ioecog.learning.supervised import fit_binary, probabilities
 from ioecog.learning.training import seeded
 from ioecog.signals.tables import Tables
-from ioecog.studies.prediction.folds import AUGMENTED, DEVIATIONS, Fold
+from ioecog.studies.prediction.folds import AUGMENTED, DEVIATIONS, Pool
 from ioecog.studies.prediction.params import Transfer
+from ioecog.studies.shared.derived import WindowImages
 from ioecog.studies.shared.outputs import curve_table
 from ioecog.system.errors import IoecogError, extra_needed
 
@@ -138,29 +139,25 @@ class FromHub(nn.Module):
         return self.head(self._pooled(images))
 
 
-def transfer_round(
-    jobs: list[tuple[Fold, Labelled]], number: int, settings: Transfer, seed: int
-) -> Tables:
-    """Train on every patient, then fine-tune and test on each one's fold of this number.
+def transfer_round(pool: Pool, generated: WindowImages, settings: Transfer, seed: int) -> Tables:
+    """Train on every patient, then fine-tune and test on each of the pool's targets.
 
-    A job is a fold with its synthetic images. A patient with fewer folds contributes the training
-    part of the last one, and is not tested.
+    A patient who is not tested adds only real images. Their synthetic ones are of an earlier fold,
+    whose DCGAN may have been pooled over the images that are tested now.
     """
-    latest_jobs = {
-        fold.patient: (fold, synthetic) for fold, synthetic in jobs if fold.number <= number
-    }
-    augmented = [(fold, fold.augmented(synthetic)) for fold, synthetic in latest_jobs.values()]
-    everyone = reduce(Labelled.plus, (examples for _, examples in augmented))
+    augmented = {fold.name: fold.augmented(fold.examples_from(generated)) for fold in pool.targets}
+    everyone = reduce(
+        Labelled.plus, (augmented.get(fold.name, fold.train) for fold in pool.sources)
+    )
     predictions = []
     curves = {}
     for name in settings.networks:
         network_class = FromKeras if name in KERAS_NETWORKS else FromHub
         network = network_class(name, everyone.features.shape[1:], settings, seed)
-        curves[f"{name}-all-{number}"] = fit_binary(network, everyone.weighted(), settings, seed)
+        curves[f"{name}-{pool.name}"] = fit_binary(network, everyone.weighted(), settings, seed)
         common_weights = copy.deepcopy([weight.detach() for weight in network.parameters()])
-        for fold, examples in augmented:
-            if fold.number != number:
-                continue
+        for fold in pool.targets:
+            examples = augmented[fold.name]
             for weight, common_weight in zip(network.parameters(), common_weights, strict=True):
                 weight.data.copy_(common_weight)
             curves[f"{name}-{fold.name}"] = fit_binary(network, examples.weighted(), settings, seed)

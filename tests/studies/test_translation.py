@@ -36,6 +36,7 @@ def test_the_smoke_preset_beats_the_scalp_and_its_translator_works_on_a_new_pati
     controls = ("scalp", "linear_regression", "untrained", "random_pairs")
     assert metrics["agreement"] > 0.02 + max(metrics[f"agreement_{name}"] for name in controls)
     assert metrics["agreement_random_pairs"] < metrics["agreement_scalp"] and "untrained" in page
+    assert {"raw_hellinger", "error_spread"} < set(metrics) and "Robustness over time" in page
     scalp, depth, _, _ = simulation.simulate_patient(
         np.random.default_rng(99), DemoData(seconds=40)
     )
@@ -207,6 +208,23 @@ def test_measures_by_hand():
         depth * np.repeat([2, -1], 20)[:, None], depth, np.arange(40) // 20
     ) == pytest.approx(1)
     assert measures.agreement(np.roll(depth, 1, 0), depth, np.zeros(40)) < 0.05
+
+
+def test_only_the_papers_hellinger_distance_sees_a_wrong_gain():
+    assert measures.raw_hellinger(np.array([9, 16]), np.array([0, 0])) == pytest.approx(5 / 2**0.5)
+    depth = windows(2)
+    doubled, tripled = (measures.distances(gain * depth, depth, 64) for gain in (2, 3))
+    assert tripled["hellinger"].max() < 1e-3
+    np.testing.assert_allclose(tripled["raw_hellinger"], 2 * doubled["raw_hellinger"], rtol=1e-4)
+
+
+def test_an_error_in_a_burst_spreads_and_an_even_one_does_not():
+    errors = np.array([[0, 0, 0, 0, 0, 0, 4, -4], [2, -2, 2, -2, 2, -2, 2, -2]])  # both of RMS 2
+    depth = np.arange(16.0).reshape(2, 8)
+    spreads = measures.error_spreads(depth + errors, depth)
+    assert list(spreads) == [2, 3, 4]
+    # The pieces' errors are 0, 0, 0, 4; then 0, 0, since two samples are left over; then 0, √8.
+    np.testing.assert_allclose(spreads, [[np.sqrt(3), 0, np.sqrt(2)], [0, 0, 0]], atol=1e-9)
 
 
 def test_linear_regression_finds_a_delay_and_a_gain():

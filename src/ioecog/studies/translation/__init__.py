@@ -1,3 +1,3 @@
-"""Scalp EEG to depth EEG. See docs/study-translation.md."""
+"""Scalp EEG to depth EEG. See docs/studies.md."""
 
 STAGES = ("demo_data", "ingest", "cross_validate", "train", "report", "register")

@@ -20,15 +20,37 @@ def _distribution(power: np.ndarray) -> np.ndarray:
     return power / (power.sum(-1, keepdims=True) + TINY)
 
 
+def raw_hellinger(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return Hellinger's formula for spectra as they are, so that a wrong gain counts too.
+
+    This is the paper's measure: its authors' code divides a spectrum by a constant, not by its sum.
+    """
+    return np.linalg.norm(np.sqrt(first) - np.sqrt(second), axis=-1) / np.sqrt(2)
+
+
 def hellinger(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the distance between spectra, each taken as a distribution: 0 is alike, 1 disjoint."""
-    difference = np.sqrt(_distribution(first)) - np.sqrt(_distribution(second))
-    return np.linalg.norm(difference, axis=-1) / np.sqrt(2)
+    return raw_hellinger(_distribution(first), _distribution(second))
 
 
 def psd_error(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the root mean square difference between spectra."""
     return np.sqrt(np.square(first - second).mean(-1))
+
+
+def error_spreads(translated: np.ndarray, depth: np.ndarray) -> pd.DataFrame:
+    """Return how unevenly the error lies in time, in µV: section 3.7.1 of the paper.
+
+    A window is cut into pieces of one width, and its spread is the SD of their RMS errors. There
+    is a row per window, and a column per width in samples, from 2 to half a window.
+    """
+    squared_errors = np.square(translated.astype("f8") - depth)
+    running_sums = np.pad(squared_errors.cumsum(axis=1), ((0, 0), (1, 0)))
+    spreads = {}
+    for width in range(2, depth.shape[1] // 2 + 1):
+        piece_sums = np.diff(running_sums[:, ::width], axis=1)  # without a last, shorter piece
+        spreads[width] = np.sqrt(piece_sums / width).std(axis=1)
+    return pd.DataFrame(spreads)
 
 
 def distances(translated: np.ndarray, depth: np.ndarray, sfreq: float) -> pd.DataFrame:
@@ -41,12 +63,18 @@ def distances(translated: np.ndarray, depth: np.ndarray, sfreq: float) -> pd.Dat
         "dtw": [dtw.distance_fast(first, second) for first, second in pairs],
         "psd": psd_error(translated_power, depth_power),
         "hellinger": hellinger(translated_power, depth_power),
+        "raw_hellinger": raw_hellinger(translated_power, depth_power),
+        "error_spread": error_spreads(translated, depth).mean(axis=1),
     }
     return pd.DataFrame(columns)
 
 
 def log_ratios(translation_distances: pd.DataFrame, scalp_distances: pd.DataFrame) -> pd.Series:
-    """Equation 13: below 0, the translation is nearer to the depth signal than the scalp's is."""
+    """Equation 13: below 0, the translation is nearer to the depth signal than the scalp's is.
+
+    The authors' code averages over windows after the logarithm, which puts even the scalp signal
+    below 0. Here the means come first.
+    """
     ratios = (translation_distances.mean() + TINY) / (scalp_distances.mean() + TINY)
     return ratios.apply(np.log2)
 

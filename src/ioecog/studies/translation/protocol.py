@@ -94,6 +94,15 @@ def _scores(translations: dict[str, np.ndarray], test: Windows, pairs: np.ndarra
     return pd.DataFrame(rows)
 
 
+def _spreads_by_width(translations: dict[str, np.ndarray], depth: np.ndarray) -> pd.DataFrame:
+    """Return each variant's error spread in µV, for each width of the pieces in samples."""
+    tables = []
+    for name, translated in translations.items():
+        spreads = measures.error_spreads(translated, depth).mean()
+        tables.append(pd.DataFrame({"variant": name, "width": spreads.index, "spread": spreads}))
+    return pd.concat(tables, ignore_index=True)
+
+
 def _of_patient(tables: Tables, patient: str) -> Tables:
     return {name: table.assign(patient=patient) for name, table in tables.items()}
 
@@ -133,6 +142,7 @@ def run_variant(job: Job, windows: Windows, params: Params) -> Tables:
         tables["perturbation"] = _perturbations(network, test, test_pairs, params)
         tables["examples"] = _examples(scalp, depth, translations[MAIN])
     tables["scores"] = _scores(translations, test, scored_pairs)
+    tables["spreads"] = _spreads_by_width(translations, depth)
     print(f"{variant} without {patient} is done.", flush=True)
     curves = curve_table({f"{variant}-{patient}": curve})
     return _of_patient(tables, patient) | {"curves": curves}

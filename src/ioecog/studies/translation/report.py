@@ -8,21 +8,25 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 from ioecog.features.descriptors import welch
-from ioecog.report.drawing import PALETTE, curves_figure, legend_below, panels, strips_figure
+from ioecog.report.drawing import PALETTE, curves_figure, legend_below, panels, strips_figure, style
 from ioecog.report.page import Page, mean_and_spread, plain_titles
 from ioecog.signals.tables import Tables
 from ioecog.signals.traces import draw_traces
-from ioecog.studies.translation.params import MAIN, RANDOM, UNTRAINED
+from ioecog.studies.translation.params import E2SGAN, MAIN, RANDOM, UNTRAINED
 from ioecog.studies.translation.template import CENTRE_MM, XYZ
 
 TITLES = {
     "dtw": "DTW",
     "psd": "PSD error",
     "hellinger": "Hellinger",
+    "raw_hellinger": "Raw Hellinger",
+    "error_spread": "Error spread",
     "agreement": "Waveform agreement",
     "invented": "Invented spikes/min",
 }
 COLOURS = {"scalp": PALETTE[2], "depth": PALETTE[0], "translation": PALETTE[1]}
+# The three that the paper compares over time, between the main translator and two controls.
+OVER_TIME = (MAIN, E2SGAN, "no_attention", "neither", "scalp", RANDOM)
 TRACE_SECONDS = 8
 MOST_MAPPED_PATIENTS = 8
 FEWEST_CHANNELS_TO_INTERPOLATE = 4
@@ -54,6 +58,21 @@ def _example_figure(examples: pd.DataFrame, sfreq: float) -> Figure:
             spectrum_axes.plot(freqs[1:-1], decibels, color=colour, label=name, linewidth=1)
         spectrum_axes.set(xlabel="Frequency (Hz)", ylabel="dB")
     legend_below(figure, grid[0, 1])
+    return figure
+
+
+def _spread_figure(spreads: pd.DataFrame, sfreq: float) -> Figure:
+    means = spreads.pivot_table("spread", index="width", columns="variant")
+    figure, grid = panels(1, 1, row_height=3)
+    axes = grid[0, 0]
+    for index, variant in enumerate(OVER_TIME):
+        if variant in means:
+            label = variant.replace("_", " ")
+            line = {"linewidth": 1, "markersize": 4, "markevery": 0.1} | style(index)
+            axes.plot(means.index / sfreq, means[variant], label=label, **line)
+    axes.set(xscale="log", xlabel="Width of the pieces (s)", ylabel="SD of their RMS error (µV)")
+    axes.xaxis.set_major_formatter("{x:g}")
+    legend_below(figure, axes)
     return figure
 
 
@@ -115,10 +134,11 @@ def _add_scores(page: Page, scores: pd.DataFrame, matching: pd.DataFrame) -> Non
     scores = scores.assign(variant=scores["variant"].str.replace("_", " "))
     page.table(
         mean_and_spread(scores, ["variant"], TITLES),
-        f"Mean and SD over {(scores['variant'] == MAIN).sum()} held-out patients. The three "
-        "distances are log2 ratios to the scalp signal's, so −1 is half as far from the depth "
-        "signal. The fixed filter only gives the scalp the depth's typical spectrum. Nearest "
-        "pairs are other pairs, with a baseline of their own.",
+        f"Mean and SD over {(scores['variant'] == MAIN).sum()} held-out patients. The first "
+        "five columns are log2 ratios to the scalp signal's, so −1 is half as far from the depth "
+        "signal. Hellinger compares the shapes of spectra; the raw one, which is the paper's, "
+        "compares their power too. The fixed filter only gives the scalp the depth's typical "
+        "spectrum. Nearest pairs are other pairs, with a baseline of their own.",
     )
     page.text(
         "Agreement is the correlation of waveforms. A translator has learned something only if it "
@@ -126,6 +146,12 @@ def _add_scores(page: Page, scores: pd.DataFrame, matching: pd.DataFrame) -> Non
         "pairs. The distances alone show little, since a fixed filter lowers them too. An invented "
         "spike is one where the depth signal has not even a faint one."
     )
+    if scores["variant"].isin(["asae", "eeggan", "utsgan", "gansynth"]).any():
+        page.text(
+            "ASAE, EEGGAN, uTSGAN and GANSynth are small versions after the paper's short "
+            "descriptions. None grows progressively, and the GANs use the plain gradient penalty. "
+            "A short training says nothing of what they could reach."
+        )
     unmatched = matching.loc[matching["test_pairs"] == 0, "patient"].tolist()
     if unmatched:
         page.text(
@@ -166,6 +192,14 @@ def fill(page: Page, tables: Tables, sfreq: float) -> None:
     main_matching = matching[matching["variant"] == MAIN].drop(columns="variant")
     page.section("Scores")
     _add_scores(page, tables["scores"], main_matching)
+    page.section("Robustness over time")
+    page.figure(
+        "robustness",
+        _spread_figure(tables["spreads"], sfreq),
+        "Each test window is cut into pieces. A high line means that the error comes in bursts. "
+        "The error spread above is the mean over the widths. An output that is merely weak can "
+        "lie low too, so compare with the translator that trained on random pairs.",
+    )
     page.section("Traces")
     _add_traces(page, tables["examples"], sfreq)
     page.section("Matching")

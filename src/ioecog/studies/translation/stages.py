@@ -93,7 +93,8 @@ def report(params: Params) -> None:
 
     tables = read_tables(RESULTS)
     fill_page = partial(fill, tables=tables, sfreq=outputs.ingested().sfreq)
-    exported = {name: table for name, table in tables.items() if name not in ("examples", "curves")}
+    only_drawn = ("examples", "curves", "spreads")
+    exported = {name: table for name, table in tables.items() if name not in only_drawn}
     publish(params, "Scalp to depth translation", fill_page, exported, headline(tables))
 
 

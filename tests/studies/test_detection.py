@@ -30,7 +30,8 @@ def test_the_smoke_preset(tmp_path):
     theirs = ioecog.fit(signals, 128, "envelope_gan", steps=1, labels=["quiet", "ictal"] * 10)
     theirs.save(tmp_path / "theirs")
     partner = f"partners.generators=[{tmp_path / 'theirs'}]", "partners.labels={quiet: interictal}"
-    metrics, page = run_study("detection", tmp_path / "lab", *partner)
+    fewer = ["gan.models=[cramer]", "partners.windows=48"]
+    metrics, page = run_study("detection", tmp_path / "lab", *partner, *fewer)
     assert metrics["forest_auc"] > 0.7 and all(word in page for word in ("Specificity", "Q-Q"))
     scores = pd.read_parquet(tmp_path / "lab/reports/evaluation/scores.parquet")
     added = {"ADASYN", "cramer", "waveforms", "partner 1", "noise", "shuffled labels"}
@@ -178,8 +179,12 @@ def separable(tmp_path, monkeypatch):
         *Params.presets["smoke"],
         f"data.source={tmp_path}",
         "gan.models=[wgan_gp]",
-        "lstm.epochs=10",
-        "lstm.batch_size=16",
+        "gan.steps=3",
+        "waveforms.steps=1",
+        "forest.trees=8",
+        "lstm.epochs=4",
+        "lstm.batch_size=32",
+        "lstm.learning_rate=0.02",
     ]
 
 

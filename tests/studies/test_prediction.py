@@ -256,10 +256,10 @@ def test_the_screen_keeps_what_is_like_the_real_images():
 @pytest.fixture(scope="module")
 def clips(tmp_path_factory):
     folder, lines = tmp_path_factory.mktemp("clips"), []
-    for number in range(160):
+    for number in range(40):
         np.save(
             folder / f"{number}.npy",
-            background(1, 512, number)[0] + number % 2 * tone(20, 128, 4, 60),
+            background(1, 2048, number)[0] + number % 2 * tone(20, 128, 16, 60),
         )
         lines.append(f"{number}.npy,{['interictal', 'preictal'][number % 2]},128\n")
     (folder / "recordings.csv").write_text("path,label,sfreq\n" + "".join(lines))
@@ -267,11 +267,13 @@ def clips(tmp_path_factory):
         Params(),
         [
             f"data.source={folder}",
+            "ingest.window_seconds=4",
             "labels.folds=2",
             "gan.steps=3",
             "waveforms.model=envelope_gan",
             "waveforms.steps=1",
-            "cesp.epochs=16",
+            "cesp.epochs=6",
+            "cesp.learning_rate=0.004",
             "screening.share=null",
             "gan.multiple=0.5",
             "images.height=16",

@@ -15,6 +15,7 @@ from helpers import ROOT, background, run, spiky, tone
 
 from ioecog import studies
 from ioecog.cli.project import project_files
+from ioecog.cli.running import stage_modules
 from ioecog.learning import training
 from ioecog.params.files import entries, override, read_params, render_params
 from ioecog.params.pipeline import Study
@@ -27,6 +28,7 @@ from ioecog.studies.shared.outputs import curve_table, ingested_rows, save_inges
 from ioecog.studies.shared.params import Waveforms
 from ioecog.studies.shared.trainings import trainings
 from ioecog.studies.shared.waveforms import fit_waveforms
+from ioecog.system.code import PACKAGE
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -80,13 +82,12 @@ def test_the_main_pipeline_holds_and_imports_nothing_of_a_study():
         "stud(y|ies)", (ROOT / "dvc.yaml").read_text() + (ROOT / "params.yaml").read_text()
     )
     assert "dvc.yaml" not in {path.name for path in (ROOT / "src").rglob("*")}
-    script = (
-        "import sys; from ioecog import cli, stages, studies; [studies.find_stage(None, s) for s "
-        "in stages.STAGES];"
-        "print([m for m in sys.modules if m.startswith(('ioecog.studies.', 'antropy', 'PyEMD', "
-        "'keras', 'transformers', 'umap', 'dtaid'))])"
-    )
-    assert run(sys.executable, "-c", script).strip() == "[]"
+    imported = set().union(*stage_modules(None).values())
+    assert "ioecog.generators.generator" in imported
+    assert not [module for module in imported if module.startswith("ioecog.studies.")]
+    extras = re.compile(r"(import|from) (antropy|PyEMD|keras|transformers|umap|dtaidistance)\b")
+    users = [path for path in PACKAGE.rglob("*.py") if extras.search(path.read_text())]
+    assert {path.relative_to(PACKAGE).parts[0] for path in users} == {"studies"}
 
 
 def test_init_names_the_studies_and_their_keys(tmp_path):

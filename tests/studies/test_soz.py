@@ -1,10 +1,8 @@
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
 import writers
-from helpers import background, run, run_study, write_bids, write_edf
+from helpers import background, run_study, write_bids, write_edf
 from scipy import stats
 
 from ioecog import IoecogError
@@ -61,23 +59,18 @@ def test_a_patients_signature_flatters_only_the_random_split():
     assert scores[seconds.RANDOM] > 0.9 and scores[seconds.HELD_OUT] < 0.65
 
 
-UMAP_SCRIPT = """
-import numpy as np
-from ioecog.learning.labelled import Labelled
-from ioecog.studies.soz import bayes, params
-classes = np.arange(60) % 2
-features = np.random.default_rng(0).standard_normal((60, 8)) + 4 * classes[:, None]
-settings = params.Experiments(reduction="umap", umap_components=2)
-reduce = bayes.fit_reduction(features[:40], settings, 0)
-points = reduce(features[40:])
-called = bayes.kernel_bayes(Labelled(reduce(features[:40]), classes[:40]), points) > 0.5
-print(points.shape[1], (called == classes[40:]).mean())
-"""
-
-
-def test_umap_separates_what_is_separate():
+def test_umap_separates_what_is_separate(monkeypatch):
     # Compiling UMAP takes far longer than interpreting it on so few rows.
-    assert run(sys.executable, "-c", UMAP_SCRIPT, NUMBA_DISABLE_JIT="1").split() == ["2", "1.0"]
+    monkeypatch.setattr("numba.core.config.DISABLE_JIT", True)
+    # Starting numba's threads would give every later training in this process several too.
+    monkeypatch.setattr("numba.get_num_threads", lambda: 1)
+    monkeypatch.setattr("numba.set_num_threads", lambda _: None)
+    classes = np.arange(60) % 2
+    features = np.random.default_rng(0).standard_normal((60, 8)) + 4 * classes[:, None]
+    reduce = bayes.fit_reduction(features[:40], Experiments(reduction="umap", umap_components=2), 0)
+    points = reduce(features[40:])
+    called = bayes.kernel_bayes(Labelled(reduce(features[:40]), classes[:40]), points) > 0.5
+    assert points.shape == (20, 2) and (called == classes[40:]).all()
 
 
 def test_auroc_and_mann_whitney_by_hand():

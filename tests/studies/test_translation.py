@@ -1,6 +1,6 @@
 import shutil
-import sys
 
+import mlflow
 import mne
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from scipy import ndimage, signal
 from ioecog import IoecogError
 from ioecog.params.files import override
 from ioecog.signals.windows import Windows
-from ioecog.studies.translation import baselines, matching, measures, networks, simulation
+from ioecog.studies.translation import baselines, matching, measures, networks, simulation, stages
 from ioecog.studies.translation.applying import overlap_add, translate_recording
 from ioecog.studies.translation.dataset import read_dataset
 from ioecog.studies.translation.fitting import fit_translator
@@ -29,10 +29,16 @@ def windows(n, seed=0):
     return signal.resample_poly(background(n, 508, seed), 2, 1, axis=1).astype("f4")
 
 
-def test_the_smoke_preset_beats_the_scalp_and_its_translator_works_on_a_new_patient(tmp_path):
+def test_the_smoke_preset_beats_the_scalp_and_its_translator_works_on_a_new_patient(
+    tmp_path, monkeypatch
+):
+    # MNE takes long to fit its head model, once in each process. So all is simulated in this one.
+    monkeypatch.chdir(tmp_path)
+    stages.demo_data(override(Params(), Params.presets["smoke"]))
+    source = f"data.source={tmp_path / 'data/demo'}"
     for_gans = "angle attention frames l1 objective penalty phase skip weighted_patches"
-    idle = tuple(f"translator.{name}" for name in for_gans.split())
-    metrics, page = run_study("translation", lab := tmp_path / "lab", idle=idle)
+    idle = ("demo_data.", *(f"translator.{name}" for name in for_gans.split()))
+    metrics, page = run_study("translation", lab := tmp_path / "lab", source, idle=idle)
     controls = ("scalp", "linear_regression", "untrained", "random_pairs")
     assert metrics["agreement"] > 0.02 + max(metrics[f"agreement_{name}"] for name in controls)
     assert metrics["agreement_random_pairs"] < metrics["agreement_scalp"] and "untrained" in page
@@ -53,21 +59,10 @@ def test_the_smoke_preset_beats_the_scalp_and_its_translator_works_on_a_new_pati
     assert (len(raw.ch_names), raw.n_times, raw.info["sfreq"]) == (19, 40 * 64, 64)
     beneath = signal.resample_poly(depth[-8], 1, 8)  # the last shaft lies under Cz
     assert np.corrcoef(raw.get_data("SYN-CZ")[0], beneath)[0, 1] > 0.4
-    np.save(tmp_path / "in.npy", windows(2))
-    script = (
-        "import mlflow, numpy; model = mlflow.pyfunc.load_model('models:/lab-translator@champion');"
-        "numpy.save('out.npy', model.predict(numpy.load('in.npy')))"
-    )
-    run(
-        sys.executable,
-        "-c",
-        script,
-        cwd=tmp_path,
-        MLFLOW_TRACKING_URI=f"sqlite:///{lab}/mlflow.db",
-        MLFLOW_DISABLE_TELEMETRY="true",
-    )
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{lab}/mlflow.db")
+    registered = mlflow.pyfunc.load_model("models:/lab-translator@champion")
     np.testing.assert_allclose(
-        np.load(tmp_path / "out.npy"),
+        registered.predict(windows(2)),
         open_translator(lab / "models/translator")[0].translate(windows(2)),
         atol=1e-3,
     )

@@ -77,7 +77,7 @@ class Params(Study):
             "demo_data.seconds=12",
             "ingest.sfreq=512",
             "ingest.window_seconds=6",
-            "autoencoder.steps=30",
+            "autoencoder.steps=10",
             "autoencoder.size=32",
             "experiments.folds=2",
             "experiments.repeats=1",

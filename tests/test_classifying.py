@@ -61,6 +61,17 @@ def drawn_places(page):
     return {name: (status, float(y) // 50, float(x) // 50) for status, name, x, y in found}
 
 
+def outlined(page):
+    """A ray from the left crosses the outline an odd number of times on its way to one inside."""
+    sides = re.findall(r"M(\d+) (\d+)L(\d+) (\d+)", "".join(re.findall(r'"resection" d=.*', page)))
+    upright = [(int(y) // 50, int(x) // 50) for x, y, end_x, _ in sides if x == end_x]
+    return {
+        name
+        for name, (_, row, column) in drawn_places(page).items()
+        if sum(side_row == row and left <= column for side_row, left in upright) % 2
+    }
+
+
 def test_a_raw_is_mapped_as_its_file_is_and_as_the_simulator_planted(model, patient, tmp_path):
     write_edf(tmp_path / "new.edf", patient.signals, SFREQ, NAMES)
     of_raw = ioecog.classify(raw_of(patient.signals), model, grids=GRID).channels
@@ -89,17 +100,31 @@ def test_a_bids_recording_has_its_grid_its_bad_contact_and_its_resection(tree, m
     assert "3 channels skipped" in page and "ECG" not in str(tissue_map)
     assert "not for clinical decisions" in page and not re.search(r"(src|href)=|https?://", page)
 
-    # A ray from the left crosses the outline an odd number of times on its way to a resected one.
-    sides = re.findall(r"M(\d+) (\d+)L(\d+) (\d+)", re.search(r'"resection" d="(.*?)"', page)[1])
-    upright = [(int(y) // 50, int(x) // 50) for x, y, end_x, _ in sides if x == end_x]
-    inside = {
-        name
-        for name, (_, row, column) in places.items()
-        if sum(side_row == row and left <= column for side_row, left in upright) % 2
-    }
     marks = pd.read_csv(next(before.parent.glob("*electrodes.tsv")), sep="\t")
-    assert inside == set(marks.query("resected == 'yes'")["name"])
+    assert outlined(page) == set(marks.query("resected == 'yes'")["name"])
     assert "After the resection" not in page
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "expected"),
+    [
+        (
+            "sub-01/ieeg/sub-01_electrodes.tsv",
+            "name,resected,edge\nGr01,yes,no\nGr02,yes,yes\nGr03,no,yes",
+            {"Gr01", "Gr02"},
+        ),
+        ("participants.tsv", "participant_id,resection\nsub-01,yes", set()),
+        ("participants.tsv", "participant_id,resected\nsub-01,left temporal", set()),
+    ],
+)
+def test_the_outline_follows_each_contacts_own_mark(
+    model, patient, tmp_path, table, text, expected
+):
+    path = tmp_path / "sub-01/ieeg/sub-01_task-rest_ieeg.edf"
+    path.parent.mkdir(parents=True)
+    write_edf(path, patient.signals[:3], SFREQ, NAMES[:3])
+    (tmp_path / table).write_text(text.replace(",", "\t"))
+    assert outlined(page_of(ioecog.classify(path, model), tmp_path)) == expected
 
 
 def test_signals_of_no_brain_get_a_warning_and_no_colour(model, tmp_path, capsys):

@@ -13,6 +13,7 @@ from ioecog.recordings.formats.through_mne import stream_of
 from ioecog.recordings.given.sources import MNE_UNITS_ADVICE, of_mne, with_checked_units
 from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
 from ioecog.recordings.sources.geometry import contact_places
+from ioecog.recordings.sources.labels import RESECTION_OUTLINE
 from ioecog.recordings.sources.matching import match_recording
 from ioecog.recordings.sources.survey import NoSuchLabelError
 from ioecog.recordings.windowing.cohort import read_cohort, require_usable, single_recording
@@ -49,7 +50,7 @@ def _read(source: Path | Recording, recording: Recording, settings: Ingest, mark
 
 
 def _read_file(path: Path, settings: Ingest) -> Mapped:
-    with_marks = settings.model_copy(update={"label": "resected"})
+    with_marks = settings.model_copy(update={"label": RESECTION_OUTLINE})
     try:
         surveyed = single_recording(path, with_marks)
     except NoSuchLabelError:

@@ -15,7 +15,13 @@ from ioecog.recordings.formats.tables import NO_VALUE, Row, parse_number, read_t
 from ioecog.recordings.names import entries_for
 from ioecog.recordings.sources import sidecars
 from ioecog.recordings.sources.catalogue import Channel, Recording
-from ioecog.recordings.sources.labels import Labels, find_labels, is_marked_bad, shared_label
+from ioecog.recordings.sources.labels import (
+    RESECTION_OUTLINE,
+    Labels,
+    find_labels,
+    is_marked_bad,
+    shared_label,
+)
 from ioecog.recordings.sources.participants import participant_rows, selects_patients, traits
 from ioecog.signals.labels import canonical
 from ioecog.system.errors import IoecogError, warn
@@ -175,7 +181,7 @@ def _with_channels(recording: Recording, settings: Reading) -> Recording:
     channel_labels = None
     if not recording_label:
         channel_labels = _channel_labels(names, channel_rows, electrode_rows, wanted)
-        if not channel_labels and wanted != "auto":
+        if not channel_labels and wanted not in ("auto", RESECTION_OUTLINE):
             recording_label = _patient_label(recording, wanted)
     default = Channel("", canonical(recording_label))
     labels = channel_labels or dict.fromkeys(names, default.label)

@@ -14,6 +14,8 @@ OTHER_ZONE_HEADINGS = {
     "resected": ("resection", "resect", "is_resected", "in_resection"),
     "soz": ("is_soz", "in_soz", "seizure_onset_zone"),
 }
+# In place of a label, a map asks for this: each contact's own mark, on the resection's edge too.
+RESECTION_OUTLINE = "resection_outline"
 _NAMING_COLUMNS = {"name", "channel", "path", "reference", *ENTITIES}
 
 RowsByChannel = dict[str, list[Row]]
@@ -84,15 +86,16 @@ def _marks(by_channel: RowsByChannel, zone: str, text_columns: Iterable[str]) ->
 
 
 def _zone_labels(
-    by_channel: RowsByChannel, zone: str, text_columns: Iterable[str]
+    by_channel: RowsByChannel, zone: str, text_columns: Iterable[str], with_edge: bool = False
 ) -> Labels | None:
-    """Label channels in the zone as injured. Those on a resection's edge get no label."""
+    """Label channels in the zone as injured. By default, those on a resection's edge get none."""
     marks = _marks(by_channel, zone, text_columns)
     if not marks:
         return None
+    drops_edge = zone == "resected" and not with_edge
     labels: Labels = {}
     for name, is_inside in marks.items():
-        if is_inside is None or (zone == "resected" and _flag(by_channel[name], "edge")):
+        if is_inside is None or (drops_edge and _flag(by_channel[name], "edge")):
             labels[name] = None
         else:
             labels[name] = INJURED if is_inside else HEALTHY
@@ -113,6 +116,8 @@ def find_labels(by_channel: RowsByChannel, wanted: str, in_words: bool = True) -
             or _column_labels(by_channel, "label")
             or _zone_labels(by_channel, "resected", text_columns)
         )
+    if column == RESECTION_OUTLINE:
+        return _zone_labels(by_channel, "resected", text_columns, with_edge=True)
     if column in OTHER_ZONE_HEADINGS:
         return _zone_labels(by_channel, column, text_columns)
     return _column_labels(by_channel, column)

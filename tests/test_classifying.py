@@ -13,6 +13,7 @@ from helpers import ROOT, write_edf
 
 import ioecog
 from benchmarks.tissue import Cohort, other_signals
+from ioecog.classifying import map_recordings
 from ioecog.params.data import Ingest
 from ioecog.recordings.demo import write_demo
 from ioecog.recordings.simulation import SFREQ, simulate_patient
@@ -125,6 +126,16 @@ def test_the_outline_follows_each_contacts_own_mark(
     write_edf(path, patient.signals[:3], SFREQ, NAMES[:3])
     (tmp_path / table).write_text(text.replace(",", "\t"))
     assert outlined(page_of(ioecog.classify(path, model), tmp_path)) == expected
+
+
+def test_a_skipped_pair_keeps_its_place_within_the_outline(model, patient, tmp_path):
+    signals = patient.signals[:5].copy()
+    signals[2] = 0
+    raw = raw_of(signals, NAMES[:5])
+    page = page_of(map_recordings([raw], model, ["ingest.reference=bipolar"], NAMES[:3]), tmp_path)
+    assert drawn_places(page)["Gr03-Gr04"] == ("skipped", 0, 2)
+    assert outlined(page) == {"Gr01-Gr02", "Gr02-Gr03"}
+    assert "pair is drawn at its first contact" in page
 
 
 def test_signals_of_no_brain_get_a_warning_and_no_colour(model, tmp_path, capsys):

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 
 from ioecog.recordings.channels import PLACE_COLUMNS
-from ioecog.recordings.names import contact
+from ioecog.recordings.names import contact, contacts_in
 from ioecog.recordings.sources.catalogue import commonest_reasons
 from ioecog.report.map_layout import UNPLACED, arrange, blocks_of, outline
 from ioecog.report.map_table import SKIPPED
@@ -122,6 +122,7 @@ def _panel(classifier: TissueClassifier, rated: RatedRecording, title: str) -> d
         "title": title,
         "name": recording.name,
         "layout": arrange(blocks_of(places, skipped_places)),
+        "has_pairs": any(len(poles) > 1 for poles in contacts_in(names).values()),
         "looks": looks,
         "resected": recording.resected,
         "skipped": commonest_reasons(recording.skipped),

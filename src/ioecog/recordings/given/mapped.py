@@ -11,6 +11,7 @@ from ioecog.recordings.channels import Place
 from ioecog.recordings.formats.contents import Contents
 from ioecog.recordings.formats.through_mne import stream_of
 from ioecog.recordings.given.sources import MNE_UNITS_ADVICE, of_mne, with_checked_units
+from ioecog.recordings.names import entries_for
 from ioecog.recordings.sources.catalogue import Channel, Recording, Skipped
 from ioecog.recordings.sources.geometry import contact_places
 from ioecog.recordings.sources.labels import RESECTION_OUTLINE
@@ -40,11 +41,18 @@ def _read(source: Path | Recording, recording: Recording, settings: Ingest, mark
     rows = cohort.windows.rows
     resected = {channel.name for channel in recording.channels or [] if channel.label == INJURED}
     resected |= set(rows.loc[rows["label"].isin([INJURED]), "channel"])
+    places = contact_places(recording, names, settings.grids)
+    # A skipped pair has no window to say where it lies, or that it was resected.
+    skipped_names = [entry.channel for entry in cohort.skipped if entry.channel]
+    for name, contacts in entries_for(skipped_names, list(places)).items():
+        places[name] = places[contacts[0]]
+        if resected.issuperset(contacts):
+            resected.add(name)
     return Mapped(
         name=Path(recording.name).name,
         windows=cohort.windows,
         skipped=cohort.skipped,
-        places=contact_places(recording, names, settings.grids),
+        places=places,
         resected=resected if marked else set(),
     )
 

@@ -9,6 +9,7 @@ from ioecog.recordings.names import electrodes, poles
 LONGEST_ROW = 18  # a longer strip is likely a grid of unknown size, and is wrapped
 WRAPPED_ROW = 10
 LEAST_WIDTH = 8
+FRAME_ASPECT = 1.4  # its width over its height, on a laptop or a sheet
 TITLE_HEIGHT = 0.5
 GAP = 0.4  # between electrodes
 UNPLACED = "Other channels"
@@ -72,10 +73,8 @@ def blocks_of(rated: dict[str, Place], skipped: dict[str, Place]) -> list[Block]
     return [*blocks, _wrapped(UNPLACED, unplaced)] if unplaced else blocks
 
 
-def arrange(blocks: list[Block]) -> Layout:
-    """Set the electrodes in lines, the tallest first, so that the whole is a little wide."""
-    area = sum((block.width + GAP) * (block.rows + TITLE_HEIGHT + GAP) for block in blocks)
-    line_width = max(LEAST_WIDTH, 1.3 * math.sqrt(area), *(block.width for block in blocks))
+def _in_lines(blocks: list[Block], line_width: float) -> Layout:
+    """Set the electrodes in lines, the tallest first."""
     placed = []
     left = top = bottom = right = 0.0
     for block in sorted(blocks, key=lambda block: -block.rows):
@@ -87,6 +86,15 @@ def arrange(blocks: list[Block]) -> Layout:
         bottom = max(bottom, top + TITLE_HEIGHT + block.rows)
         left += block.width + GAP
     return Layout(right, bottom, placed)
+
+
+def arrange(blocks: list[Block]) -> Layout:
+    """Return the layout that can be drawn largest in the map's frame."""
+    narrowest = math.ceil(max(LEAST_WIDTH, *(block.width for block in blocks)))
+    one_line = math.ceil(sum(block.width + GAP for block in blocks))
+    widths = range(narrowest, max(narrowest, one_line) + 1)
+    layouts = (_in_lines(blocks, width) for width in widths)
+    return min(layouts, key=lambda layout: max(layout.width, FRAME_ASPECT * layout.height))
 
 
 def outline(places: list[Place]) -> list[tuple[Point, Point]]:

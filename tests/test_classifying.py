@@ -168,6 +168,7 @@ def test_a_classifier_of_release_0_1_draws_a_map_that_decides_nothing(patient, t
     assert "decided" not in set(tissue_map.channels["status"])
     page = page_of(tissue_map, tmp_path)
     assert "It is not calibrated" in page and "accuracy on test patients is not known" in page
+    assert ("▲ ripple" in page) == ("ripple_rate" in tissue_map.channels)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from sklearn.metrics import roc_auc_score
 from ioecog.features.thesis import thesis_features
 from ioecog.learning.labelled import Labelled
 from ioecog.params.data import Features, Qc
+from ioecog.report.map_words import classifier_warnings
 from ioecog.tissue.calibration import calibration_error
 from ioecog.tissue.contacts import RATES, Contacts, Surroundings
 from ioecog.tissue.fitting import Training, fit_tissue_classifier
@@ -93,6 +94,17 @@ def test_contacts_without_a_label_are_not_learned_from():
     contacts, classes = cohort(40, seed=0)
     classes[: 5 * CONTACTS] = -1
     assert fitted(contacts, classes).facts["training_patients"] == 35
+
+
+@pytest.mark.parametrize(("with_injury", "is_rare"), [(0, True), (1, True), (2, False)])
+def test_a_label_that_cannot_be_calibrated_gets_a_warning(with_injury, is_rare):
+    contacts, classes = cohort(4, seed=0)
+    classes[with_injury * CONTACTS :] = 0
+    classifier = fitted(contacts, classes)
+    classifier.facts.update(calibrated=True, target="label", split_by="recording")
+    warnings = " ".join(classifier_warnings(classifier))
+    assert ("Do not trust the probability of injured" in warnings) == is_rare
+    assert "patient" not in warnings
 
 
 def test_a_combination_that_never_occurs_is_unfamiliar_though_each_measure_is_usual(classifier):

@@ -116,7 +116,8 @@ def _panel(classifier: TissueClassifier, rated: RatedRecording, title: str) -> d
         details[name] = _details(classifier, rated, position)
 
     interest = ratings.probabilities[:, class_of_interest(classifier.names)]
-    first_shown = np.argmax(interest + (ratings.statuses == Status.DECIDED))
+    is_rated = np.isin(ratings.statuses, [Status.DECIDED, Status.UNDECIDED])
+    first_shown = np.argmax(interest + is_rated + (ratings.statuses == Status.DECIDED))
     peaks_uv = np.abs(recording.windows.signals).max(1)
     return {
         "title": title,
@@ -157,6 +158,7 @@ def map_page(
         accuracy=accuracy_text(classifier),
         colours={name: class_colour(name, names) for name in names},
         shown=shown,
+        rates=recordings[0].contacts.measures.filter(RATES).columns.tolist(),
         unplaced=UNPLACED,
         outline=outline,
         number_of=_number_of,

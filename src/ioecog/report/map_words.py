@@ -11,20 +11,25 @@ from ioecog.tissue.rating import Status, class_of_interest
 UNTESTED = "The map has not been tested for guiding a resection."
 
 
+def _unit(classifier: TissueClassifier, count: int) -> str:
+    """Return the word for so many patients, or for what stood in for them."""
+    return classifier.facts.get("split_by", "patient") + ("" if count == 1 else "s")
+
+
 def accuracy_text(classifier: TissueClassifier) -> str:
     scores = classifier.test_scores
     if "accuracy" not in scores:
         return "Its accuracy on test patients is not known."
     facts = classifier.facts
     accuracy = scores["accuracy"]
-    unit = facts["split_by"] + ("" if accuracy.patients == 1 else "s")
+    unit = _unit(classifier, accuracy.patients)
     origin = "simulated" if facts["simulated"] else "real"
     interval = "too few for an interval"
     if accuracy.has_interval:
         interval = f"95% interval {accuracy.low:.0%} to {accuracy.high:.0%}"
     sentences = [
         f"In {accuracy.patients} {origin} test {unit}, the likeliest {facts['target']} was right "
-        f"for {accuracy.value:.0%} of the contacts that were not noisy ({interval}). Always "
+        f"for {accuracy.value:.0%} of the contacts ({interval}). Always "
         f"naming the commonest gives {scores['commonest_share'].value:.0%}."
     ]
     if "error_of_decided" in scores:
@@ -33,6 +38,9 @@ def accuracy_text(classifier: TissueClassifier) -> str:
             f"{scores['error_of_decided'].value:.0%} of those. The project allows "
             f"{100 * classifier.error_rate:g}%."
         )
+    sentences.append(
+        f"Noisy contacts do not count, nor those without a {facts['target']} it knows."
+    )
     if facts["split_by"] != "patient":
         sentences.append("Its data named too few patients, so these figures may flatter it.")
     return " ".join(sentences)
@@ -46,13 +54,19 @@ def classifier_warnings(classifier: TissueClassifier) -> list[str]:
             "nothing. Run dvc repro in its project for today's."
         )
     elif classifier.threshold is None:
+        count = classifier.facts["training_patients"]
         warnings.append(
-            f"No contact is decided: the {classifier.facts['training_patients']} patients that the "
+            f"No contact is decided: the {count} {_unit(classifier, count)} that the "
             f"classifier learned from cannot show that errors stay within "
             f"{100 * classifier.error_rate:g}%."
         )
     if classifier.facts["target"] == "cluster":
         warnings.append("The map shows clusters of similar signals, and not clinicians' labels.")
+    elif classifier.facts.get("rare_classes"):
+        warnings.append(
+            f"Do not trust the probability of {' or '.join(classifier.facts['rare_classes'])}: "
+            f"the classifier met it in under two {_unit(classifier, 2)}, noisy contacts aside."
+        )
     return warnings
 
 
@@ -92,7 +106,7 @@ def results_text(classifier: TissueClassifier, channels: pd.DataFrame) -> str:
     rounded = table.round({probability: 2} | dict.fromkeys(RATES, 1))
     text = rounded.rename(columns=titles).to_string(index=False, na_rep="")
     if is_skipped.any():
-        text += f"\nSkipped channels: {is_skipped.sum()}. Their rows in channels.csv say why."
+        text += f"\nSkipped channels: {is_skipped.sum()}. The map says why."
     return text
 
 

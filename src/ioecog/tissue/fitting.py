@@ -74,6 +74,14 @@ class Training:
         self.folds = np.full(len(classes), -1)
         self.folds[is_scored] = group_folds(self.patients[is_scored], FOLDS, seed)
 
+    def rare_classes(self) -> list[str]:
+        """Return the classes that cannot be calibrated, since some fold has to do without them."""
+        return [
+            name
+            for number, name in enumerate(self.names)
+            if len(set(self.patients[self.classes == number])) < 2
+        ]
+
     def first_step(self, design: Design, learns_from: np.ndarray) -> tuple[Scaling, Linear]:
         measures = self.contacts.measures.loc[learns_from, list(design.columns)]
         offsets = {name: LOG_OFFSETS[name] for name in design.columns if name in LOG_OFFSETS}
@@ -169,6 +177,7 @@ def fit_tissue_classifier(
         facts={
             "validation_score": best.loss,
             "partners": list(best.design.partners),
+            "rare_classes": training.rare_classes(),
             "training_patients": len(set(training.patients[has_class])),
         },
     )

@@ -90,6 +90,10 @@ def test_a_true_partner_joins_and_one_with_shuffled_labels_does_not():
     assert fitted(*cohort(4, seed=0, idle_measures=30), partners).facts["partners"] == ["true"]
 
 
+def test_a_single_patient_gives_a_classifier_that_decides_nothing():
+    assert fitted(*cohort(1, seed=0, effect=10)).threshold is None
+
+
 def test_contacts_without_a_label_are_not_learned_from():
     contacts, classes = cohort(40, seed=0)
     classes[: 5 * CONTACTS] = -1

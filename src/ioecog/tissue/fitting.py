@@ -51,6 +51,15 @@ class Trial(NamedTuple):
         return float(self.losses.mean())
 
 
+def _folds(patients: np.ndarray, seed: int | None) -> np.ndarray:
+    """Return each contact's fold. The gates may leave a small project a single patient.
+
+    Then contacts are held out. That decides none, since the bound on errors counts patients.
+    """
+    groups = patients if len(set(patients)) > 1 else np.arange(len(patients))
+    return group_folds(groups, FOLDS, seed)
+
+
 class Training:
     """The contacts to learn from. Those without a class, which is -1, serve only as context."""
 
@@ -72,7 +81,7 @@ class Training:
         # A patient without any class is in no fold, and is never scored.
         is_scored = np.isin(self.patients, self.patients[self.has_class])
         self.folds = np.full(len(classes), -1)
-        self.folds[is_scored] = group_folds(self.patients[is_scored], FOLDS, seed)
+        self.folds[is_scored] = _folds(self.patients[is_scored], seed)
 
     def rare_classes(self) -> list[str]:
         """Return the classes that cannot be calibrated, since some fold has to do without them."""
@@ -162,7 +171,7 @@ def fit_tissue_classifier(
         training.patients[has_class],
         error_rate,
     )
-    folds = group_folds(familiar.rows["group"], FOLDS, seed=None)
+    folds = _folds(familiar.rows["group"].to_numpy(str), seed=None)
     return TissueClassifier(
         names=training.names,
         scaling=scaling,

@@ -72,7 +72,10 @@ def _cluster_classifier(real: Windows, features: pd.DataFrame, params: Params) -
 
 def _outcomes() -> pd.Series:
     """Return whether each patient became seizure-free, of those for whom it is known."""
-    return read_tables(layout.INGESTED)["outcomes"].set_index("subject")["seizure_free"]
+    outcomes = read_tables(layout.INGESTED).get("outcomes")  # earlier releases stored none
+    if outcomes is None:
+        return pd.Series(dtype=bool)
+    return outcomes.set_index("subject")["seizure_free"]
 
 
 def run(params: Params) -> None:

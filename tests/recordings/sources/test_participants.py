@@ -6,6 +6,7 @@ from helpers import background, ingest, write_bids
 from ioecog import IoecogError
 from ioecog.params.data import Reading
 from ioecog.recordings.sources.participants import outcome_note
+from ioecog.recordings.sources.survey import known_outcomes
 
 PEOPLE = "participant_id\tEngel class\tage\nsub-01\t1A\t7\n2\t3a\t9\nsub-03\tn/a\t9\n"
 
@@ -66,6 +67,13 @@ def test_only_patients_recorded_as_seizure_free_are_taken(cohort, column, cells)
     found = ingest(cohort, "seizure_free=true")
     assert set(found.windows.rows["subject"]) == {"01"}
     assert ["ingest.seizure_free" in entry.reason for entry in found.skipped] == [True] * 3
+
+
+@pytest.mark.parametrize("column", ["seizure_free", "ilae"])
+def test_an_unknown_outcome_is_no_failure(cohort, column):
+    rows = [f"participant_id\t{column}", "sub-01\t1", "sub-02\tNA", "sub-03\t-", "sub-04\tn/a"]
+    (cohort / "participants.tsv").write_text("\n".join(rows))
+    assert list(known_outcomes(cohort, Reading()).values()) == [True]
 
 
 def test_no_outcomes_warn_and_an_unreadable_one_stops_the_run(cohort, capsys):

@@ -2,7 +2,7 @@
 
 import re
 
-from ioecog.recordings.formats.tables import Row
+from ioecog.recordings.formats.tables import NO_VALUE, Row
 
 SEIZURE_FREE = "seizure_free"  # the trait, which is yes, no or unknown
 _YES_OR_NO_COLUMN = r"(seizure|sz).?free(dom)?"
@@ -37,7 +37,7 @@ def seizure_free(rows: list[Row]) -> str | None:
             _is_free(row, column)
             for row in rows
             for column in row.cells
-            if re.fullmatch(pattern, column) and row.get(column)
+            if re.fullmatch(pattern, column) and (row.get(column) or "").lower() not in NO_VALUE
         ]
         if answers:
             return "yes" if all(answers) else "no"

@@ -179,6 +179,7 @@ def test_a_classifier_of_release_0_1_draws_a_map_that_decides_nothing(patient, t
         (lambda raw: raw.apply_function(lambda volts: 1e6 * volts), {}, "must hold volts"),
         (lambda raw: raw.resample(256), {}, "sampled at 256 Hz"),
         (lambda raw: raw, {"resected": ["Gr99"]}, "'Gr99', which is no channel"),
+        (lambda raw: raw, {"resected": None}, "resected must be a list"),
         (lambda raw: raw, {"grids": "4x5"}, "grids must be a mapping"),
         (lambda raw: raw, {"grids": {"Gr": "2x2"}}, "numbered from 1 to 20"),
     ],

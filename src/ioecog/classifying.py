@@ -160,6 +160,8 @@ def classify(
     warn.cache_clear()  # so that a warning of an earlier call is given again
     if not isinstance(grids, Mapping | None):
         raise IoecogError(f"grids must be a mapping such as {{'Gr': '4x5'}}, not {grids!r}.")
+    if not isinstance(resected, Collection):
+        raise IoecogError(f"resected must be a list of channel names, not {resected!r}.")
     recordings = [recording] if after is None else [recording, after]
     assignments = [f"ingest.grids={json.dumps(dict(grids or {}), default=str)}"]
     names = [resected] if isinstance(resected, str) else list(resected)

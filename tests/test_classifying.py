@@ -225,3 +225,11 @@ def test_a_reader_chooses_contacts_in_chromium_and_prints_one_sheet(model, patie
     assert seen["after"].startswith("B3, after the resection") and not seen["spikes_after"]
     assert seen["side_by_side"]
     assert printed_sheets(tmp_path / "map.html") == 1
+
+
+def test_a_tall_grid_with_reasons_and_an_outline_prints_on_one_sheet(model, patient, tmp_path):
+    names = [f"G{number}" for number in range(1, 41)]
+    raw = raw_of(np.tile(patient.signals[:, : 8 * SFREQ], (2, 1)), names)
+    raw.info["bads"] = ["G2"]
+    ioecog.classify(raw, model, resected=["G1"], grids={"G": "8x5"}).save(tmp_path)
+    assert printed_sheets(tmp_path / "map.html") == 1

@@ -19,7 +19,6 @@ from ioecog.params.data import Qc
 from ioecog.params.pipeline import Evaluate
 from ioecog.privacy.audit import MOST_AUDITED_SAMPLES, audit
 from ioecog.privacy.copies import CopySearch
-from ioecog.quality.gates import Gatekeeper
 from ioecog.quality.measures import measure
 from ioecog.signals.tables import stack
 from ioecog.signals.windows import Windows
@@ -83,6 +82,9 @@ def _sets_of_one_size(
 
 
 def _gate_pass_shares(sets: dict[str, Windows], gates: Qc) -> pd.Series:
+    # Great Expectations takes seconds to import, and most users of this module never get here.
+    from ioecog.quality.gates import Gatekeeper
+
     quality = pd.concat(
         {name: measure(windows.signals, windows.sfreq) for name, windows in sets.items()}
     )

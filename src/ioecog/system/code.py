@@ -81,8 +81,8 @@ def digest_of(modules: Iterable[str]) -> str:
     digest = hashlib.sha256()
     for module in sorted(modules):
         source = source_file(module)
-        for path in sorted(source.parent.glob(f"{source.stem}.*")):
-            if path.suffix in (".py", ".html"):  # and not an editor's backup
+        for path in (source.with_suffix(".html"), source):
+            if path.is_file():
                 # Git may change line ends on Windows.
                 digest.update(module.encode() + path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()

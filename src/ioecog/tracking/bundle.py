@@ -1,11 +1,15 @@
 """The code that travels with a registered model, since ioecog is on no package index."""
 
+import atexit
 import re
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import ModuleType
+from typing import NamedTuple
 
 from ioecog import __version__
 from ioecog.system.code import PACKAGE, digest_of, imported_modules, source_file
@@ -27,34 +31,49 @@ def _write_copies(pyfunc_module: str, script: Path, package: Path) -> None:
         target.write_text(code, "utf-8")
 
 
-@contextmanager
-def _importable(package: Path) -> Iterator[None]:
-    """Let a package be imported for a while, and leave no bytecode or imported module behind."""
-    imported_before = set(sys.modules)
-    previous_setting = sys.dont_write_bytecode
-    sys.path.append(str(package.parent))
-    sys.dont_write_bytecode = True
-    try:
-        yield
-    finally:
-        sys.dont_write_bytecode = previous_setting
-        sys.path.remove(str(package.parent))
-        for module in set(sys.modules) - imported_before:
-            if module.startswith(package.name):
-                del sys.modules[module]
+class _Bundle(NamedTuple):
+    folder: TemporaryDirectory[str]  # it is deleted when the process ends
+    script: Path
+    package: Path
+    modules: dict[str, ModuleType]  # those of the package that have been imported
+
+
+@cache
+def _written(pyfunc_module: str) -> _Bundle:
+    """Write the copies, once in a process.
+
+    Python imports a name once. So the package is named after its contents, and each of several
+    versions in one process runs its own code.
+    """
+    digest = digest_of(imported_modules(pyfunc_module))[:DIGEST_LENGTH]
+    folder = TemporaryDirectory()
+    atexit.register(folder.cleanup)
+    script = Path(folder.name, source_file(pyfunc_module).name)
+    package = Path(folder.name, f"ioecog_{digest}")
+    _write_copies(pyfunc_module, script, package)
+    return _Bundle(folder, script, package, modules={})
 
 
 @contextmanager
 def bundle(pyfunc_module: str) -> Iterator[tuple[Path, Path]]:
     """Yield copies of a pyfunc's script, and of the part of the package that it imports.
 
-    Python imports a name once. So the copy is named after its contents, and each of several
-    versions in one process runs its own code.
+    MLflow runs the script as it stores it, so the package can be imported meanwhile. No bytecode
+    or imported module is left behind. The modules are kept aside for the next model, since
+    compiling them takes longer than storing it.
     """
-    digest = digest_of(imported_modules(pyfunc_module))[:DIGEST_LENGTH]
-    with tempfile.TemporaryDirectory() as scratch:
-        script = Path(scratch, source_file(pyfunc_module).name)
-        package = Path(scratch, f"ioecog_{digest}")
-        _write_copies(pyfunc_module, script, package)
-        with _importable(package):  # MLflow runs the script as it stores it
-            yield script, package
+    folder, script, package, modules = _written(pyfunc_module)
+    imported_before = set(sys.modules)
+    previous_setting = sys.dont_write_bytecode
+    sys.path.append(folder.name)
+    sys.dont_write_bytecode = True
+    if package.name not in imported_before:  # as it is once a stored model has been loaded
+        sys.modules.update(modules)
+    try:
+        yield script, package
+    finally:
+        sys.dont_write_bytecode = previous_setting
+        sys.path.remove(folder.name)
+        for name in set(sys.modules) - imported_before:
+            if name.startswith(package.name):
+                modules[name] = sys.modules.pop(name)

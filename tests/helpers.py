@@ -140,12 +140,18 @@ def path_with(folder):
     return f"{folder}{os.pathsep}{os.environ['PATH']}"
 
 
-def run(*command, cwd=None, fails=False, **env):
+def quickest(program, path=None):
+    """Return a program's stand-in of `warm.py`, if the path's `ioecog` is one too."""
+    folder = Path(shutil.which("ioecog", path=path)).parent
+    return shutil.which(f"warm-{program}", path=folder) or program
+
+
+def run(program, *arguments, cwd=None, fails=False, **env):
     """Run a command from this environment; return its standard output, or its errors if it
     fails.
     """
     done = subprocess.run(
-        [str(part) for part in command],
+        [str(part) for part in (quickest(program, env.get("PATH")), *arguments)],
         cwd=cwd,
         env=os.environ | ONE_CORE | env,
         capture_output=True,

@@ -15,6 +15,7 @@ from helpers import (
     answers,
     copy_outputs,
     free_port,
+    quickest,
     run,
     stages_run,
     stale,
@@ -49,7 +50,7 @@ def test_a_clone_pulls_the_models_and_fills_a_real_server_which_serves_them(proj
         tmp_path / "artifacts",
     ]
     with started(
-        "mlflow",
+        quickest("mlflow"),
         "server",
         "--host",
         "127.0.0.1",

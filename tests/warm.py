@@ -94,6 +94,8 @@ def warm_up():
     for name in LATE_IMPORTS:
         importlib.import_module(name)
     importlib.import_module("sqlalchemy.orm").configure_mappers()
+    requirements = importlib.import_module("mlflow.utils.requirements_utils")
+    requirements.warn_dependency_requirement_mismatches(["numpy"])  # which lists every package
     return {name: text for name, text in os.environ.items() if before.get(name) != text}
 
 

@@ -28,8 +28,17 @@ from ioecog.tracking.store import Store
 pytestmark = pytest.mark.xdist_group("registry")
 
 
+@pytest.fixture(scope="module")
+def empty_database(tmp_path_factory):
+    """MLflow takes seconds to build one."""
+    path = tmp_path_factory.mktemp("empty") / "mlflow.db"
+    mlflow.MlflowClient(f"sqlite:///{path}").search_experiments()
+    return path
+
+
 @pytest.fixture
-def store(tmp_path, monkeypatch):
+def store(empty_database, tmp_path, monkeypatch):
+    shutil.copy(empty_database, tmp_path)
     monkeypatch.chdir(tmp_path)
     yield Store("lab")
     mlflow.set_tracking_uri(None)

@@ -1,4 +1,4 @@
-"""Releases, their ledger and withdrawals, in a project of twelve simulated patients."""
+"""Releases, their ledger and withdrawals, in a project of six simulated patients."""
 
 import json
 import shutil
@@ -6,7 +6,17 @@ import subprocess
 
 import numpy as np
 import pytest
-from helpers import answers, free_port, query, run, stages_run, started, wait_until
+from helpers import (
+    answers,
+    free_port,
+    query,
+    quickest,
+    run,
+    set_params,
+    stages_run,
+    started,
+    wait_until,
+)
 from mlflow import MlflowClient
 
 import ioecog
@@ -19,17 +29,16 @@ PATIENT, AUTHOR = "SIM003", ["-c", "user.name=test", "-c", "user.email=test@loca
 
 
 @pytest.fixture(scope="module")
-def original(tmp_path_factory):
-    """It has run, and its recordings lie outside."""
+def original(project, tmp_path_factory):
+    """It has run, and its recordings have moved outside."""
     top = tmp_path_factory.mktemp("release")
-    run("ioecog", "init", "simulator", "--preset=smoke", "--set=demo_data.patients=12", cwd=top)
-    run("ioecog", "stage", "demo_data", cwd=top / "simulator")
-    options = ["--preset=smoke", "--data=simulator/data/demo", "--set=release.sender=Site A"]
-    run("ioecog", "init", "lab", *options, "--set=cluster.method=labels", cwd=top)
-    run("dvc", "repro", cwd=top / "lab")
-    run("git", "add", ".", cwd=top / "lab")
-    run("git", *AUTHOR, "commit", "-m", "Run", cwd=top / "lab")
-    return top / "lab"
+    lab = shutil.copytree(project, top / "lab", symlinks=True)
+    source = shutil.move(lab / "data/demo", top / "recordings")
+    set_params(lab, f"data.source={source}", "release.sender=Site A")
+    run("dvc", "repro", "evaluate", cwd=lab)
+    run("dvc", "gc", "--workspace", "--force", cwd=lab)  # the cache had the recordings too
+    run("git", *AUTHOR, "commit", "-am", "Move the recordings", cwd=lab)
+    return lab
 
 
 @pytest.fixture
@@ -54,11 +63,11 @@ def test_a_private_release_is_free_to_repeat_and_new_ones_add_up_to_the_limit(la
     assert all(words in card for words in wanted) and "SIM" not in card
     assert first.facts.processing.line_hz is None  # it was detected, and not stated
     assert "spends nothing" in release(lab, "C", "--epsilon=3")
-    assert ioecog.load(tmp_path / "C").digest == first.digest and spent(lab) == [3] * 12
+    assert ioecog.load(tmp_path / "C").digest == first.digest and spent(lab) == [3] * 6
     run("dvc", "gc", "--workspace", "--force", cwd=lab)
     release(lab, "C", "--epsilon=4")
     assert "release.max_epsilon=8" in release(lab, "D", "--epsilon=2", fails=True)
-    assert spent(lab) == [7] * 12 and not (tmp_path / "D").exists()
+    assert spent(lab) == [7] * 6 and not (tmp_path / "D").exists()
     assert query(lab, "select count(*) from model_versions where name = 'lab-private'") == [(2,)]
     run("ioecog", "sample", "private", "-n", 2, "--label=injured", "--out=s.npz", cwd=lab)
     told = run("ioecog", "patient", PATIENT, cwd=lab)
@@ -107,7 +116,7 @@ def holders(folder, wanted):
 
 
 def test_withdrawing_leaves_no_trace_even_after_a_kill_and_keeps_the_patient_out(lab, original):
-    source = original.parent / "simulator/data/demo"
+    source = original.parent / "recordings"
     recordings = {path: path.stat().st_mtime_ns for path in source.rglob("*")}
     release(lab, "B", "--epsilon=3", out=lab / "reports/sent")
     wanted = [*needles(lab), (lab / "reports/sent/weights.safetensors").read_bytes()]
@@ -136,9 +145,11 @@ def test_withdrawing_leaves_no_trace_even_after_a_kill_and_keeps_the_patient_out
     assert query(lab, "select count(*) from runs union select count(*) from logged_models") == [
         (0,)
     ]
-    assert holders(lab / ".dvc/cache", [b"mine"]) and spent(lab) == [3] * 12
+    assert holders(lab / ".dvc/cache", [b"mine"]) and spent(lab) == [3] * 6
+    plain = ["features.set=[thesis]", "learning_curve.patients=[]", "generate.screening=null"]
+    set_params(lab, *plain, "cluster.method=labels")
     assert "register" in stages_run(run("dvc", "repro", cwd=lab))
-    assert Windows.load(lab / "data/clean").rows["subject"].nunique() == 11
+    assert Windows.load(lab / "data/clean").rows["subject"].nunique() == 5
     assert holders(lab, wanted[:2]) == []
     assert recordings == {path: path.stat().st_mtime_ns for path in source.rglob("*")}
     assert "Nothing. They are kept out" in run("ioecog", "withdraw", PATIENT, "--yes", cwd=lab)
@@ -153,7 +164,13 @@ def test_withdrawing_erases_a_servers_models_and_figures(lab, tmp_path):
     ]
     server = {"MLFLOW_TRACKING_URI": address, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     with started(
-        "mlflow", "server", f"--port={port}", "--workers=1", *options, cwd=tmp_path, **server
+        quickest("mlflow"),
+        "server",
+        f"--port={port}",
+        "--workers=1",
+        *options,
+        cwd=tmp_path,
+        **server,
     ):
         wait_until(lambda: answers(f"{address}/health"))
         run("ioecog", "stage", "register", cwd=lab, **server)

@@ -16,6 +16,12 @@ from ioecog.privacy.ledger import has_ledger
 from ioecog.system.code import PACKAGE
 
 RELEASED = ROOT / "tests/released"
+SMALLER = {
+    "ids: [0, 1]": "ids: [0]",
+    " windows: 600": " windows: 20",
+    "classifier_windows: 3000": "classifier_windows: 50",
+    "steps: 20": "steps: 2",
+}
 OWN_STAGE = """  # Our own count
   count:
     cmd: wc -c < data/clean/signals.npy > count.txt
@@ -76,7 +82,11 @@ def test_dvc_repro_upgrades_a_project_keeps_its_owners_work_and_trains_once(tmp_
     lab = released_project(tmp_path / "lab", None)
     pipeline, params = lab / "dvc.yaml", lab / "params.yaml"
     pipeline.write_text(pipeline.read_text().replace("plots:", OWN_STAGE))
-    params.write_text(params.read_text().replace("seed: 0 ", "seed: 3  # ours\n"))
+    text = params.read_text().replace("seed: 0 ", "seed: 3  # ours\n")
+    for setting, smaller in SMALLER.items():
+        assert setting in text
+        text = text.replace(setting, smaller)
+    params.write_text(text)
     output = run("dvc", "repro", cwd=lab)
     assert output.count("Upgraded this project") == 1
     assert {"count", "register"} <= set(stages_run(output))

@@ -47,6 +47,7 @@ def test_the_pipeline_finds_a_leak_behind_a_difference_between_sites(tmp_path):
         signals = cohort(1, 12, rng, gain=3 if split == "test" else 1).signals
         write_bids(tmp_path / "bids", f"sub-{name}_task-rest", signals.reshape(4, -1), SFREQ)
     settings = ["ingest.test_share=0.4", "ingest.validation_share=0.1", "qc.max_dominant_hz=30"]
+    settings += ["cluster.ids=[0]"]
     options = ["--preset=smoke", "--data=bids", *(f"--set={setting}" for setting in settings)]
     run("ioecog", "init", "lab", *options, cwd=tmp_path)
     run("dvc", "repro", cwd=(lab := tmp_path / "lab"))

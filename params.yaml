@@ -121,6 +121,7 @@ evaluate:
   amplitude_bins: 30                # Bins for the Wasserstein distance
   as_thesis: false                  # Pair training with synthetic windows, on the thesis's scale; headline its scores
   classifier_windows: 3000          # Most real windows that a classifier trains on
+  network_steps: 250                # Updates of the convolutional classifier
   folds: 10                         # Folds of the classifiers' cross-validation
   thesis_test_share: 0.3            # Test share of the thesis protocol's random split
   bootstrap: 1000                   # Resamples of patients per interval

@@ -241,12 +241,12 @@ def test_bad_input_is_refused_with_its_cause(classifier, options, message):
 
 def test_evaluate_measures_utility_from_the_labels_of_npz_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("ioecog.evaluation.convolutional.STEPS", 2)
     for seed, name in enumerate(["real", "train", "true", "swapped"]):
         signals, labels, groups = site(6, seed=seed)
         labels = labels[::-1] if name == "swapped" else labels
         np.savez(name, signals=signals, sfreq=128, labels=labels, groups=groups + 9 * seed)
     few = {"windows": 48, "classifier_windows": 50, "audit_samples": 100, "scalograms": 2}
+    few["network_steps"] = 2
     monkeypatch.setattr("ioecog.api.evaluating.EVALUATED_WINDOWS", 48)
     result = evaluate_with(Params(evaluate=few), "real.npz", partner(), train="train.npz")
     assert "Useful? No gain shown." in repr(result)
@@ -255,7 +255,7 @@ def test_evaluate_measures_utility_from_the_labels_of_npz_files(tmp_path, monkey
     assert metrics["utility_synthetic"] > 0.9 and metrics["utility_real"] > 0.9
 
     def utility(*given):
-        return utility_of_given(*read_given(*given, Params().ingest), Params())
+        return utility_of_given(*read_given(*given, Params().ingest), Params(evaluate=few))
 
     assert utility("real.npz", "swapped.npz", None).scores()["utility_synthetic"] < 0.1
     assert (

@@ -6,6 +6,7 @@ from helpers import spiky
 from ioecog.evaluation import mixing
 from ioecog.evaluation.convolutional import network_scores
 from ioecog.learning.labelled import Labelled
+from ioecog.params.pipeline import NETWORK_STEPS
 
 
 def blobs(n, seed, gap=0.5, offset=0.0):
@@ -40,7 +41,7 @@ def test_the_network_learns_the_polarity_of_spikes_and_nothing_from_shuffled_lab
     train, test = (spiky(160, 256, seed) * (1 - 2 * classes)[:, None] for seed in (0, 1))
 
     def accuracy(labels):
-        (scores,) = network_scores(Labelled(None, labels, None, train), [test], 2, 0)
+        (scores,) = network_scores(Labelled(None, labels, None, train), [test], 2, 0, NETWORK_STEPS)
         return (scores.argmax(1) == classes).mean()
 
     assert (

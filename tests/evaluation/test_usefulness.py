@@ -95,10 +95,6 @@ def test_a_gain_from_the_luck_of_two_folds_trainings_is_not_sure():
 
 
 def test_each_of_several_partners_has_its_own_gain_in_the_metrics_and_the_report(monkeypatch):
-    def network(train, tests, class_count, seed):
-        return [np.zeros((len(test), class_count)) for test in tests]
-
-    monkeypatch.setattr("ioecog.evaluation.convolutional.network_scores", network)
     monkeypatch.setattr(gains, "FEWEST_ROWS_FOR_PROCESSES", 10_000)
 
     def with_signals(labelled):
@@ -106,7 +102,8 @@ def test_each_of_several_partners_has_its_own_gain_in_the_metrics_and_the_report
 
     split = np.repeat(["train", "validation", "test"], [12, 84, 384])
     rows = pd.DataFrame({"group": np.arange(480) // 12, "split": split})
-    site = usefulness._Site(with_signals(examples(480, 0)), rows, ["a", "b"], Params())
+    params = Params(evaluate={"network_steps": 1})
+    site = usefulness._Site(with_signals(examples(480, 0)), rows, ["a", "b"], params)
     swapped = examples(250, 2)._replace(classes=1 - np.arange(250) % 2)
     partners = {"swapped": swapped, "large": examples(250, 1), "tiny": examples(16, 3)}
     partners = {name: with_signals(pool) for name, pool in partners.items()}

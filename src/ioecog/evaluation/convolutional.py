@@ -16,7 +16,6 @@ STRIDE = 4
 TAPS = 2 * STRIDE
 CROP_SAMPLES = 1024
 BATCH_SIZE = 32
-STEPS = 250
 WARMUP_STEPS = 10
 LEARNING_RATE = 1e-2
 SCALING_WINDOWS = 500  # from which the inputs' scales are taken
@@ -56,7 +55,7 @@ def _typical_sd(series: np.ndarray) -> float:
 
 
 def network_scores(
-    train_set: Labelled, tests: list[np.ndarray], class_count: int, seed: int
+    train_set: Labelled, tests: list[np.ndarray], class_count: int, seed: int, steps: int
 ) -> list[np.ndarray]:
     """Train on crops, with every class equally often. Return scores (n, classes) of each test."""
     signals = np.asarray(train_set.signals, "f4")
@@ -70,7 +69,7 @@ def network_scores(
 
     def update(step: int, rng: np.random.Generator) -> Losses:
         warmup = (step + 1) / WARMUP_STEPS
-        decay = 1 - step / STEPS
+        decay = 1 - step / steps
         set_rate([optimiser], LEARNING_RATE * min(warmup, decay))
         rows = rng.choice(len(signals), BATCH_SIZE, p=chances)
         starts = rng.integers(crops.shape[1], size=BATCH_SIZE)
@@ -80,5 +79,5 @@ def network_scores(
         return {"loss": descend(optimiser, nn.functional.cross_entropy(logits, targets))}
 
     with one_thread_per_task(), torch.enable_grad():
-        train(network, Trainer(STEPS, update, [optimiser]), seed)
+        train(network, Trainer(steps, update, [optimiser]), seed)
         return [apply(network, np.array(test), BATCH_SIZE) for test in tests]

@@ -15,6 +15,7 @@ from ioecog.evaluation.bootstrap import intervals, subset_weights, weighted_auc,
 from ioecog.evaluation.learners import CLASSIFIERS, fit_classifier
 from ioecog.evaluation.sets import REAL, WEIGHTED
 from ioecog.learning.labelled import Labelled
+from ioecog.params.pipeline import NETWORK_STEPS
 from ioecog.signals.tables import stack
 from ioecog.stats.estimate import TAIL, Estimate
 from ioecog.system.cores import parallel_map
@@ -40,6 +41,7 @@ class Trial(NamedTuple):
     other_tests: dict[str, Labelled] = {}  # noqa: RUF012  (they have no patients, and no interval)
     network_sets: Collection[str] = ()  # the training sets on which the network is trained too
     classifier: "WindowClassifier | None" = None  # a caller's, in place of all of ours
+    network_steps: int = NETWORK_STEPS
 
 
 class Scored(NamedTuple):
@@ -56,6 +58,7 @@ class FitJob(NamedTuple):
     tests: list[Labelled]
     class_count: int
     seed: int
+    network_steps: int = NETWORK_STEPS
 
 
 def fit_and_score(job: FitJob) -> list[np.ndarray]:
@@ -64,7 +67,7 @@ def fit_and_score(job: FitJob) -> list[np.ndarray]:
         from ioecog.evaluation.convolutional import network_scores
 
         test_signals = [np.asarray(test.signals) for test in job.tests]
-        return network_scores(job.train, test_signals, job.class_count, job.seed)
+        return network_scores(job.train, test_signals, job.class_count, job.seed, job.network_steps)
     score = fit_classifier(job.classifier, job.train, job.class_count, job.seed)
     return [score(test.features) for test in job.tests]
 
@@ -78,18 +81,18 @@ def run_jobs(function: Callable[[Any], Any], jobs: dict[Any, Any]) -> dict[Any, 
 
 
 def _fit_jobs(
-    train: Labelled, tests: list[Labelled], with_network: bool, class_count: int, seed: int
+    train: Labelled, tests: list[Labelled], network_steps: int, class_count: int, seed: int
 ) -> list[FitJob]:
-    """Return a job for each classifier. Only the network's carries signals."""
+    """Return a job for each classifier. Only the network's, if it gets steps, carries signals."""
     bare_tests = [test.without_signals() for test in tests]
     jobs = [
         FitJob(classifier, train.without_signals(), bare_tests, class_count, seed)
         for classifier in CLASSIFIERS
     ]
-    if with_network:
+    if network_steps:
         if any(examples.signals is None for examples in (train, *tests)):
             raise ValueError("The network needs the signals of its training set and of the tests.")
-        jobs.append(FitJob(NETWORK, train, tests, class_count, seed))
+        jobs.append(FitJob(NETWORK, train, tests, class_count, seed, network_steps))
     return jobs
 
 
@@ -102,7 +105,8 @@ def _predict(trial: Trial, class_count: int, seed: int) -> dict[str, Scored]:
         with_network = set_name in trial.network_sets
         # A set to which nothing was added equals its baseline, and is trained on only once.
         digest = joblib.hash(train if with_network else train.without_signals())
-        for job in _fit_jobs(train, list(tests.values()), with_network, class_count, seed):
+        network_steps = trial.network_steps if with_network else 0
+        for job in _fit_jobs(train, list(tests.values()), network_steps, class_count, seed):
             job_id = (digest, job.classifier)
             jobs[job_id] = job
             job_ids[set_name, job.classifier] = job_id

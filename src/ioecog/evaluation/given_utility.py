@@ -94,7 +94,11 @@ def given_utility(
     def trial(recorded: Labelled, is_test: np.ndarray) -> Trial:
         sets = {WEIGHTED: recorded, SYNTHETIC: added, **with_controls(recorded, added, BOTH, seed)}
         weighted = {name: training_set.weighted() for name, training_set in sets.items()}
-        return Trial(weighted, examples.take(is_test), patients[is_test], network_sets=NETWORK_SETS)
+        test = examples.take(is_test)
+        steps = params.evaluate.network_steps
+        return Trial(
+            weighted, test, patients[is_test], network_sets=NETWORK_SETS, network_steps=steps
+        )
 
     if train:
         trials = [trial(as_examples(labelled(train)), np.ones(len(real), bool))]

@@ -123,7 +123,14 @@ def _local_generator_utility(site: _Site, pool: Labelled, sfreq: float) -> Utili
             }
         )
     cross_validation = utility.patient_cross_validation(train, train_patients, settings.folds, seed)
-    trial = Trial(sets, test, test_patients, other_tests, network_sets={WEIGHTED, SYNTHETIC, BOTH})
+    trial = Trial(
+        sets,
+        test,
+        test_patients,
+        other_tests,
+        network_sets={WEIGHTED, SYNTHETIC, BOTH},
+        network_steps=settings.network_steps,
+    )
     return Utility(
         utility_held_out=measure_gains([trial], settings.bootstrap, seed),
         utility_amount=pd.DataFrame(amounts),
@@ -161,7 +168,8 @@ def _partner_gains(site: _Site, partners: dict[str, Labelled]) -> tuple[pd.DataF
         network_sets = {name for name in sets if name != SUMMARISED and not is_control(name)}
         sets = {name: examples.weighted() for name, examples in sets.items()}
         test = site.subset(is_test)
-        trials.append(Trial(sets, test.examples, test.patients, network_sets=network_sets))
+        steps = site.params.evaluate.network_steps
+        trials.append(Trial(sets, *test, network_sets=network_sets, network_steps=steps))
         decisions = each if len(each) == 1 else each | {TOGETHER: together}
         for partner, (added, outcome) in decisions.items():
             outcomes.append(

@@ -9,6 +9,8 @@ from ioecog.params.plugins import WithPlugins
 from ioecog.params.section import OpenShare, Patterns, Section, Share, setting
 from ioecog.params.training import ModelName, TrainGan
 
+NETWORK_STEPS = 250
+
 
 class Generate(Section):
     windows: Annotated[int, Field(ge=10)] = setting(
@@ -59,6 +61,7 @@ class Evaluate(WithPlugins):
     classifier_windows: Annotated[int, Field(ge=50)] = setting(
         3000, "Most real windows that a classifier trains on"
     )
+    network_steps: PositiveInt = setting(NETWORK_STEPS, "Updates of the convolutional classifier")
     folds: Annotated[int, Field(ge=2)] = setting(10, "Folds of the classifiers' cross-validation")
     thesis_test_share: OpenShare = setting(0.3, "Test share of the thesis protocol's random split")
     bootstrap: Annotated[int, Field(ge=100)] = setting(1000, "Resamples of patients per interval")
@@ -121,7 +124,10 @@ PRESETS: dict[str, list[str]] = {
         "generate.windows=30",
         "partners.windows=200",
         "train_gan.adapt_share=0.5",
+        "evaluate.windows=40",
         "evaluate.scalograms=4",
+        "evaluate.classifier_windows=150",
+        "evaluate.network_steps=20",
         "evaluate.folds=2",
         "evaluate.bootstrap=100",
         "evaluate.audit_samples=200",

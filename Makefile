@@ -9,7 +9,7 @@ A_TEST_RECORDING := grep -m 1 ,test,used, reports/channels.csv | cut -d , -f 1
 export PATH := $(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: run ui install test lint docs bench lowest
+.PHONY: run ui install test pytest lint docs bench lowest
 
 run: .venv/core demo/dvc.yaml
 	cd demo && $(BIN)/dvc repro
@@ -27,7 +27,13 @@ ui: .venv/core
 
 install: .venv/installed
 
-test: lint docs
+# The quick checks use the time in which pytest leaves a core idle.
+test: .venv/installed
+	$(MAKE) --jobs 2 --keep-going pytest lint docs
+
+# Compiled as an installed package is, also where Python is told to write no bytecode.
+pytest: .venv/installed
+	$(BIN)/python -m compileall -q src
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: .venv/installed

@@ -16,11 +16,10 @@ for name in (*STORES, "DVC_ROOT", "DVC_EXP_NAME", "DASK_SCHEDULER_ADDRESS"):
 
 import pytest
 from filelock import FileLock
-from helpers import NOTE_READS, on_path, path_with, run
+from helpers import installed_path, path_with, run, watched
 from hypothesis import settings
 from warm import warm_command
 
-INSTALLED = path_with(Path(sys.executable).parent)
 RUN_PIPELINES = {"test_tutorial", "cli", "compat", "stages", "studies", "tracking"}
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -42,23 +41,10 @@ def forget_the_store():
         sys.modules["mlflow"].set_tracking_uri(None)
 
 
-# Python runs this at start-up in every stage: it notes any attempt to leave the machine.
-WATCH = """
-import sys
-def watch(event, arguments):
-    if event in ("socket.getaddrinfo", "socket.connect", "socket.sendto"):
-        address = arguments[0] if event == "socket.getaddrinfo" else arguments[1]
-        if not any(local in str(address) for local in ("127.0.0.1", "localhost", "::1", "/")):
-            open({log!r}, "a").write(f"{{event}} {{address}}\\n")
-            raise OSError("no network")
-sys.addaudithook(watch)
-"""
-
-
 def pytest_configure(config):
     if hasattr(config, "workerinput"):
         return  # test processes inherit the path
-    os.environ["PATH"] = INSTALLED
+    os.environ["PATH"] = installed_path()
     if sys.platform == "linux":
         config.add_cleanup((stack := ExitStack()).close)
         os.environ["PATH"] = path_with(stack.enter_context(warm_command()))
@@ -85,10 +71,6 @@ def project(tmp_path_factory, worker_id):
     base = base if worker_id == "master" else base.parent  # shared by the test processes
     with FileLock(base / "project.lock"):
         if not (lab := base / "lab").exists():
-            (base / "watch").mkdir()
-            (base / "watch/sitecustomize.py").write_text(
-                WATCH.format(log=str(base / "network.log")) + NOTE_READS
-            )
             optional = [
                 "learning_curve.patients=[2]",
                 "learning_curve.repeats=1",
@@ -98,8 +80,7 @@ def project(tmp_path_factory, worker_id):
                 "features.autoencoder.steps=10",
             ]
             run("ioecog", "init", lab, "--preset", "smoke", *(f"--set={item}" for item in optional))
-            as_users_do = {"PATH": INSTALLED, "LOKY_MAX_CPU_COUNT": "2", "CI": ""}
-            run("dvc", "repro", cwd=lab, PYTHONPATH=on_path(base / "watch"), **as_users_do)
+            run("dvc", "repro", cwd=lab, LOKY_MAX_CPU_COUNT="2", **watched(base / "watch"))
             run("git", "add", ".", cwd=lab)
             run(
                 "git",

@@ -8,6 +8,7 @@ import signal
 import socket
 import sqlite3
 import subprocess
+import sys
 import time
 import urllib.request
 from contextlib import contextmanager, suppress
@@ -44,6 +45,18 @@ if "stage" in sys.orig_argv:
                     file.writelines(f"{own.__name__}.{name}\\n" for own in type(self).__mro__)
         return object.__getattribute__(self, name)
     Section.__getattribute__ = read
+"""
+
+# Python runs this at start-up in every stage: it notes any attempt to leave the machine.
+WATCH = """
+import sys
+def watch(event, arguments):
+    if event in ("socket.getaddrinfo", "socket.connect", "socket.sendto"):
+        address = arguments[0] if event == "socket.getaddrinfo" else arguments[1]
+        if not any(local in str(address) for local in ("127.0.0.1", "localhost", "::1", "/")):
+            open({log!r}, "a").write(f"{{event}} {{address}}\\n")
+            raise OSError("no network")
+sys.addaudithook(watch)
 """
 
 
@@ -140,10 +153,26 @@ def path_with(folder):
     return f"{folder}{os.pathsep}{os.environ['PATH']}"
 
 
+def installed_path():
+    """Return a path on which the installed commands come before the stand-ins of `warm.py`."""
+    return path_with(Path(sys.executable).parent)
+
+
 def quickest(program, path=None):
     """Return a program's stand-in of `warm.py`, if the path's `ioecog` is one too."""
     folder = Path(shutil.which("ioecog", path=path)).parent
     return shutil.which(f"warm-{program}", path=folder) or program
+
+
+def watched(folder):
+    """Return the variables under which commands note what they read, and any use of the network.
+
+    The notes go to `folder`. Libraries that report their usage keep quiet if they see `CI`.
+    """
+    folder.mkdir()
+    script = WATCH.format(log=str(folder / "network.log")) + NOTE_READS
+    (folder / "sitecustomize.py").write_text(script)
+    return {"PYTHONPATH": on_path(folder), "CI": ""}
 
 
 def run(program, *arguments, cwd=None, fails=False, **env):

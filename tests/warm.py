@@ -2,7 +2,7 @@
 
 Imports take over half of a smoke run. So one server makes them, and forks for each call. The fork
 takes over the caller's arguments, folder, environment and streams, and dies with the caller.
-The fixture `project` uses the installed commands, as users do.
+One whole run, in `compat/test_upgrade.py`, uses the installed commands, as users do.
 """
 
 import atexit

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 import yaml
-from helpers import ROOT, run, stages_run, stale
+from helpers import ROOT, installed_path, run, stages_run, stale, watched
 
 from ioecog import studies
 from ioecog.cli.project import project_files
@@ -79,6 +79,7 @@ def test_a_project_of_0_2_becomes_todays_and_only_one_that_has_run_gets_a_ledger
 
 
 def test_dvc_repro_upgrades_a_project_keeps_its_owners_work_and_trains_once(tmp_path):
+    """This run is by the installed commands: each stage imports for itself, and is watched."""
     lab = released_project(tmp_path / "lab", None)
     pipeline, params = lab / "dvc.yaml", lab / "params.yaml"
     pipeline.write_text(pipeline.read_text().replace("plots:", OWN_STAGE))
@@ -87,7 +88,9 @@ def test_dvc_repro_upgrades_a_project_keeps_its_owners_work_and_trains_once(tmp_
         assert setting in text
         text = text.replace(setting, smaller)
     params.write_text(text)
-    output = run("dvc", "repro", cwd=lab)
+    output = run("dvc", "repro", cwd=lab, PATH=installed_path(), **watched(tmp_path / "watch"))
+    assert (tmp_path / "watch/sitecustomize.py.reads").exists()
+    assert not (tmp_path / "watch/network.log").exists()
     assert output.count("Upgraded this project") == 1
     assert {"count", "register"} <= set(stages_run(output))
     assert "# Our own count" in pipeline.read_text() and "src/" not in pipeline.read_text()

@@ -70,7 +70,7 @@ def test_a_run_reads_every_parameter(project):
 
 
 def test_nothing_contacts_the_network(project):
-    assert not (project.parent / "network.log").exists()
+    assert not (project.parent / "watch/network.log").exists()
 
 
 def test_one_parent_run_with_live_curves_and_a_champion_per_cluster(project):

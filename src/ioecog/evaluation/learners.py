@@ -15,6 +15,42 @@ from sklearn.svm import SVC
 from ioecog.learning.labelled import Labelled
 
 ABSENT_CLASS_SCORE = -1e9  # for a class that the training set lacks
+BINS = 32  # of each feature, for gradient boosting
+
+
+def _bin_edges(column: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the edges that give each bin an equal share of the weight, or each value a bin."""
+    distinct = np.unique(column)
+    if len(distinct) <= BINS:
+        return (distinct[:-1] + distinct[1:]) / 2
+    order = np.argsort(column)
+    ordered = column[order]
+    cumulative = np.cumsum(weights[order])
+    wanted = np.arange(1, BINS) / BINS * cumulative[-1]
+    # Where a share is met exactly, the edge lies halfway to the next value.
+    lower = ordered[np.searchsorted(cumulative, wanted, "left")]
+    upper = ordered[np.searchsorted(cumulative, wanted, "right")]
+    edges = (lower + upper) / 2
+    filled_bins = np.unique(np.searchsorted(edges, column))
+    return edges[filled_bins[:-1]]
+
+
+class _Boosting(HistGradientBoostingClassifier):
+    """Bins the features beforehand: with weights, scikit-learn spends most of a fit on that."""
+
+    def fit(
+        self, features: np.ndarray, classes: np.ndarray, sample_weight: np.ndarray | None = None
+    ) -> "_Boosting":
+        weights = np.ones(len(classes)) if sample_weight is None else sample_weight
+        self.edges_ = [_bin_edges(column, weights) for column in features.T]
+        return super().fit(self._binned(features), classes, sample_weight)
+
+    def predict_proba(self, features: np.ndarray) -> np.ndarray:
+        return super().predict_proba(self._binned(features))
+
+    def _binned(self, features: np.ndarray) -> np.ndarray:
+        return np.column_stack(list(map(np.searchsorted, self.edges_, features.T)))
+
 
 CLASSIFIERS: dict[str, Callable[[int], Any]] = {
     "random forest": lambda seed: RandomForestClassifier(n_estimators=40, random_state=seed),
@@ -23,11 +59,11 @@ CLASSIFIERS: dict[str, Callable[[int], Any]] = {
     "MLP": lambda seed: MLPClassifier(
         hidden_layer_sizes=(32,), solver="lbfgs", alpha=0.1, max_iter=60, random_state=seed
     ),
-    "gradient boosting": lambda seed: HistGradientBoostingClassifier(
+    "gradient boosting": lambda seed: _Boosting(
         learning_rate=0.2,
         max_iter=25,
         max_depth=3,
-        max_bins=32,
+        max_bins=BINS,
         min_samples_leaf=5,
         early_stopping=False,
         random_state=seed,

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import stats
-from sklearn.ensemble import ExtraTreesClassifier
+from sklearn import config_context
 from sklearn.linear_model import Ridge
+from sklearn.tree import ExtraTreeClassifier
+from sklearn.utils import check_array, compute_sample_weight
 
 from ioecog.evaluation.bootstrap import resampled_auc, window_weights
 from ioecog.evaluation.judges import DESCRIPTORS, JUDGES, LINES, POSITION
@@ -56,11 +58,20 @@ def _spread_within_sets(clues: np.ndarray, is_other: np.ndarray) -> np.ndarray:
 
 
 def _forest(clues: np.ndarray, is_other: np.ndarray, held_out: np.ndarray, seed: int) -> np.ndarray:
-    forest = ExtraTreesClassifier(
-        TREES, min_samples_leaf=3, class_weight="balanced", random_state=seed
-    )
-    forest.fit(clues[~held_out], is_other[~held_out])
-    return forest.predict_proba(clues[held_out])[:, 1]
+    """Score as `ExtraTreesClassifier` does, which takes longer to set up a tree than to grow it."""
+    clues = check_array(clues, dtype="f4")
+    train_clues = clues[~held_out]
+    train_is_other = is_other[~held_out]
+    weights = compute_sample_weight("balanced", train_is_other)
+    random_state = np.random.RandomState(seed)
+    tree = ExtraTreeClassifier(min_samples_leaf=3, random_state=random_state)
+    votes = []
+    with config_context(skip_parameter_validation=True):
+        for tree_seed in random_state.randint(np.iinfo("i4").max, size=TREES):
+            random_state.seed(tree_seed)
+            tree.fit(train_clues, train_is_other, weights, check_input=False)
+            votes.append(tree.predict_proba(clues[held_out], check_input=False)[:, 1])
+    return np.mean(votes, axis=0)
 
 
 def _ridge(clues: np.ndarray, is_other: np.ndarray, held_out: np.ndarray, _seed: int) -> np.ndarray:

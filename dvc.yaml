@@ -6,7 +6,7 @@ stages:
     cmd: ioecog stage fingerprint
     always_changed: true
     outs: [data/code, data/partners.json]
-    meta: {template: t84c94a23f508}
+    meta: {template: t90d73dfd22fe}
 
   check_params:
     cmd: ioecog stage check_params

@@ -392,7 +392,7 @@ def test_a_store_of_the_release_follows_its_project_too(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.move(old, tmp_path / "new"))
     assert add(Store("lab"), "a", score=0.9) == ("2", "1")
     # In a process of its own, since the release's code would shadow ours in later tests.
-    script = LOAD_ALL.rpartition("assert")[0]
+    script = LOAD_ALL.partition("assert")[0]
     run(sys.executable, "-c", script, MLFLOW_TRACKING_URI=f"sqlite:///{Path.cwd()}/mlflow.db")
     for signals in (ioecog.load(0).sample(1, seed=0), *np.load("made.npy")):
         np.testing.assert_allclose(signals, ioecog.load(saved).sample(1, seed=0), atol=1e-2)

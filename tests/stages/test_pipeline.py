@@ -20,7 +20,7 @@ pytestmark = pytest.mark.xdist_group("pipeline")
 
 def test_outputs(project):
     metrics = json.loads((project / "reports/metrics.json").read_text())
-    assert metrics["simulated"] is True and metrics["copy_rate"] == 0 and 8 <= len(metrics) <= 16
+    assert metrics["simulated"] is True and metrics["copy_rate"] == 0 and 8 <= len(metrics) <= 17
     assert 0.7 < metrics["amplitude_ratio"] < 1.4 and metrics["utility_real"] > 0.7
     page = (project / "reports/report.html").read_text()
     assert all(

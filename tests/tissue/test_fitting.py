@@ -111,6 +111,14 @@ def test_a_label_that_cannot_be_calibrated_gets_a_warning(with_injury, is_rare):
     assert "patient" not in warnings
 
 
+def test_a_label_of_one_patient_still_ranks_contacts_the_right_way_round():
+    contacts, classes = cohort(4, seed=0, effect=4)
+    is_kept = (classes == 0) | (contacts.rows["group"] == 0).to_numpy()
+    classifier = fitted(contacts.where(is_kept), classes[is_kept])
+    unseen, truth = cohort(20, seed=1, effect=4)
+    assert roc_auc_score(truth, rated(classifier, unseen).probabilities[:, 1]) > 0.9
+
+
 def test_a_combination_that_never_occurs_is_unfamiliar_though_each_measure_is_usual(classifier):
     contacts, _ = cohort(50, seed=1)
     assert (rated(classifier, contacts).statuses == "unfamiliar").mean() < 0.03

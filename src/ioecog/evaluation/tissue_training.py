@@ -95,8 +95,9 @@ def train_and_score(
     scored_classes = np.where(is_noisy, NO_CLASS, classes)[is_test]
     tables = tissue_scores(test, scored_classes, ratings, control)
     if INJURED in labels and params.ingest.label.lower() in RESECTION_LABELS:
-        injury = ratings.probabilities[:, labels.index(INJURED)]
-        tables["tissue_outcomes"] = outcome_scores(test, injury, seizure_free)
+        injury = ratings.probabilities[ratings.is_rated, labels.index(INJURED)]
+        rated = test.where(ratings.is_rated)
+        tables["tissue_outcomes"] = outcome_scores(rated, injury, seizure_free)
     classifier.facts.update(
         target="label" if labels else "cluster",
         calibrated=True,

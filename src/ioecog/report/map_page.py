@@ -17,7 +17,7 @@ from ioecog.report.rendering import render
 from ioecog.tissue.classifier import TissueClassifier
 from ioecog.tissue.contacts import RATES
 from ioecog.tissue.mapping import RatedRecording
-from ioecog.tissue.rating import Status, class_of_interest
+from ioecog.tissue.rating import RATED, Status, class_of_interest
 from ioecog.tissue.reasons import reasons_for
 
 MARK = rb'<meta name="generator" content="ioecog map">'
@@ -36,7 +36,7 @@ def _strength(probabilities: np.ndarray) -> float:
 
 def _look(names: list[str], probabilities: np.ndarray, status: str) -> dict[str, Any]:
     """Return how a contact is drawn. Only one that is decided or undecided has a colour."""
-    if status not in (Status.DECIDED, Status.UNDECIDED):
+    if status not in RATED:
         return {"status": status}
     colour = np.array(to_rgb(class_colour(names[probabilities.argmax()], names)))
     strength = _strength(probabilities)
@@ -76,7 +76,7 @@ def _stretches(rated: RatedRecording, position: int) -> list[dict[str, Any]]:
 def _details(classifier: TissueClassifier, rated: RatedRecording, position: int) -> dict[str, Any]:
     """Return what choosing a contact shows."""
     measures = rated.contacts.measures
-    is_rated = rated.ratings.statuses[position] in (Status.DECIDED, Status.UNDECIDED)
+    is_rated = rated.ratings.statuses[position] in RATED
     reasons = reasons_for(classifier, measures, rated.ratings, position) if is_rated else []
     rates = [
         f"{measures[rate].iloc[position]:.0f} {rate.removesuffix('_rate').replace('_', ' ')}s"
@@ -116,7 +116,7 @@ def _panel(classifier: TissueClassifier, rated: RatedRecording, title: str) -> d
         details[name] = _details(classifier, rated, position)
 
     interest = ratings.probabilities[:, class_of_interest(classifier.names)]
-    is_rated = np.isin(ratings.statuses, [Status.DECIDED, Status.UNDECIDED])
+    is_rated = ratings.is_rated
     first_shown = np.argmax(interest + is_rated + (ratings.statuses == Status.DECIDED))
     peaks_uv = np.abs(recording.windows.signals).max(1)
     return {

@@ -6,7 +6,7 @@ from ioecog.report.map_table import SKIPPED
 from ioecog.tissue.classifier import TissueClassifier
 from ioecog.tissue.contacts import RATES
 from ioecog.tissue.mapping import RatedRecording
-from ioecog.tissue.rating import Status, class_of_interest
+from ioecog.tissue.rating import RATED, Status, class_of_interest
 
 UNTESTED = "The map has not been tested for guiding a resection."
 
@@ -65,7 +65,7 @@ def classifier_warnings(classifier: TissueClassifier) -> list[str]:
     elif classifier.facts.get("rare_classes"):
         warnings.append(
             f"Do not trust the probability of {' or '.join(classifier.facts['rare_classes'])}: "
-            f"the classifier met it in under two {_unit(classifier, 2)}, noisy contacts aside."
+            f"the classifier met it in too few {_unit(classifier, 2)}, noisy contacts aside."
         )
     return warnings
 
@@ -98,7 +98,7 @@ def results_text(classifier: TissueClassifier, channels: pd.DataFrame) -> str:
     probability = f"probability_of_{name}"
     is_skipped = channels["status"] == SKIPPED
     table = channels[~is_skipped].filter(["channel", "answer", probability, *RATES, "class"])
-    is_rated = channels["status"].isin([Status.DECIDED, Status.UNDECIDED])
+    is_rated = channels["status"].isin(RATED)
     table[probability] = table[probability].where(is_rated)
     table = table.sort_values(probability, ascending=False, kind="stable")
     titles = {rate: f"{rate.removesuffix('_rate')}s/min" for rate in RATES}

@@ -66,7 +66,8 @@ def add_outcomes(page: Page, outcomes: pd.DataFrame) -> None:
     page.table(
         pd.DataFrame(rows),
         "The share of the predicted tissue, or of the spikes, that the resection covered. An AUC "
-        "surely above 0.5 means that more was covered in those who became seizure-free.",
+        "surely above 0.5 means that more was covered in those who became seizure-free. Contacts "
+        "labelled injured are taken as resected. Noisy and unfamiliar ones do not count.",
     )
 
 

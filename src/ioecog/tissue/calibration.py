@@ -11,7 +11,9 @@ from scipy import stats
 BINS = 10
 CONFIDENCE = 0.8  # that the true error rate lies below its bound
 FEWEST_PATIENTS = 3  # for a bound
-THRESHOLDS = np.arange(0.5, 1, 0.005).round(3)
+# Where most contacts are easy, even a toss-up would keep the mean error rate. It is no decision.
+LOWEST_THRESHOLD = 0.7
+THRESHOLDS = np.arange(LOWEST_THRESHOLD, 1, 0.005).round(3)
 
 
 def reliability(probabilities: np.ndarray, classes: np.ndarray) -> pd.DataFrame:

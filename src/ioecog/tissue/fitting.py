@@ -85,10 +85,11 @@ class Training:
 
     def rare_classes(self) -> list[str]:
         """Return the classes that cannot be calibrated, since some fold has to do without them."""
+        spread = pd.DataFrame({"patients": self.patients, "folds": self.folds})
         return [
             name
             for number, name in enumerate(self.names)
-            if len(set(self.patients[self.classes == number])) < 2
+            if spread[self.classes == number].nunique().min() < 2
         ]
 
     def first_step(self, design: Design, learns_from: np.ndarray) -> tuple[Scaling, Linear]:
@@ -114,11 +115,20 @@ class Training:
         classes = self.classes[learns_from]
         return fit_linear(inputs[learns_from], classes, len(self.names), balanced=False)
 
+    def _teachers_of(self, held_out: np.ndarray) -> np.ndarray:
+        """Return the contacts that a fold's first step learns from.
+
+        A class that only this fold has is learned from the fold itself. Else its contacts would get
+        its lowest scores, and the second step would learn to turn the scores round.
+        """
+        is_elsewhere = np.isin(self.classes, self.classes[~held_out])
+        return self.has_class & ~(held_out & is_elsewhere)
+
     def trial(self, design: Design) -> Trial:
         held_out_masks = [self.folds == fold for fold in range(self.folds.max() + 1)]
         scores = np.zeros((len(self.classes), len(self.names)))
         for held_out in held_out_masks:
-            scaling, linear = self.first_step(design, self.has_class & ~held_out)
+            scaling, linear = self.first_step(design, self._teachers_of(held_out))
             scores[held_out] = linear.scores(scaling.z_scores(self.contacts.measures[held_out]))
         inputs = in_context(scores, list(design.context), self.surroundings)
         probabilities = np.zeros_like(scores)

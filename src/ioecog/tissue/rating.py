@@ -21,10 +21,18 @@ class Status(StrEnum):
     UNFAMILIAR = "unfamiliar"
 
 
+RATED = [Status.DECIDED, Status.UNDECIDED]
+
+
 class Ratings(NamedTuple):
     probabilities: np.ndarray  # (contacts, classes)
     statuses: np.ndarray  # a `Status` for each contact
     inputs: np.ndarray  # of the classifier's second step
+
+    @property
+    def is_rated(self) -> np.ndarray:
+        """Whether each contact's probability may be used."""
+        return np.isin(self.statuses, RATED)
 
 
 def class_of_interest(names: list[str]) -> int:

@@ -43,6 +43,10 @@ _POINTER_STARTS = (b"version https://git-lfs", b"/annex/objects/")
 _POINTER_BYTES = 1024
 
 
+class NoTableError(IoecogError):
+    """A file is no table of the wanted kind: it is empty, too large, or lacks the header."""
+
+
 class Decoded(NamedTuple):
     text: str
     doubt: str | None = None  # why its characters outside ASCII cannot be trusted
@@ -58,7 +62,7 @@ def require_file(path: Path) -> int:
         raise IoecogError(f"{path.name} is missing")
     size = path.stat().st_size
     if not size:
-        raise IoecogError(f"{path.name} is empty")
+        raise NoTableError(f"{path.name} is empty")
     if size < _POINTER_BYTES and path.read_bytes().startswith(_POINTER_STARTS):
         raise IoecogError(f"{path.name} is a pointer; fetch its content (git lfs, git annex)")
     return size
@@ -172,7 +176,7 @@ def _normalised(text: str) -> str:
 def decode_file(path: Path, most_bytes: int, encoding: str | None) -> Decoded:
     """Decode a file. The encoding serves where the file is not Unicode."""
     if require_file(path) > most_bytes:
-        raise IoecogError(f"{path.name} is over the limit of {most_bytes // 2**20} MB")
+        raise NoTableError(f"{path.name} is over the limit of {most_bytes // 2**20} MB")
     text, doubt = _decode(path.read_bytes(), path.name, encoding)
     return Decoded(_normalised(text), doubt)
 

@@ -92,6 +92,13 @@ def test_an_ambiguous_list_is_refused_with_its_line(folder, text, message):
         inspect(folder)
 
 
+@pytest.mark.parametrize("name", ["list.csv", "limits.csv", "empty_room.csv"])
+def test_a_faulty_list_is_not_taken_for_samples_whatever_its_name(folder, name):
+    (folder / name).write_text("path,label,Label\nData/a.npy,x,y")
+    with pytest.raises(IoecogError, match="the column label stands twice"):
+        inspect(folder / name)
+
+
 TWO = [[1.5, -3, 2], [-2.25, 4, 0]]
 
 

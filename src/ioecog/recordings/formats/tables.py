@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from ioecog.params.data import column_name
 from ioecog.system.errors import IoecogError
-from ioecog.system.text import MOST_TABLE_BYTES, decode_file
+from ioecog.system.text import MOST_TABLE_BYTES, NoTableError, decode_file
 
 MOST_ROWS = 500_000
 MOST_CELLS = 10_000_000
@@ -86,7 +86,7 @@ def _find_header(lines: list[str], required: Sequence[str], file: str) -> tuple[
             columns = {column_name(cell.strip().strip('"')) for cell in line.split(delimiter)}
             if set(required) <= columns:
                 return index, delimiter
-    raise IoecogError(f"{file}, line 1: no header with the column {' and '.join(required)}")
+    raise NoTableError(f"{file}, line 1: no header with the column {' and '.join(required)}")
 
 
 def _unquoted(cell: str) -> str:
@@ -155,12 +155,12 @@ def read_table(path: Path, required: Sequence[str], encoding: str | None = None)
     text, doubt = decode_file(path, MOST_TABLE_BYTES, encoding)
     lines = text.split("\n")
     if len(lines) > MOST_ROWS:
-        raise IoecogError(f"{path.name} is over the limit of {MOST_ROWS:,} rows")
+        raise NoTableError(f"{path.name} is over the limit of {MOST_ROWS:,} rows")
     top, delimiter = _find_header(lines, required, path.name)
     header, *records = _records(lines[top:], top + 1, delimiter, path.name)
     columns = _column_names(header, required, path.name)
     if len(columns) * len(records) > MOST_CELLS:
-        raise IoecogError(f"{path.name} is over the limit of {MOST_CELLS:,} cells")
+        raise NoTableError(f"{path.name} is over the limit of {MOST_CELLS:,} cells")
 
     width = max(number for number, name in enumerate(columns, 1) if name)
     rows = []

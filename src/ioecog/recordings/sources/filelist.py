@@ -23,7 +23,7 @@ from ioecog.recordings.sources.participants import (
     wanted_traits,
 )
 from ioecog.system.errors import IoecogError
-from ioecog.system.text import suggestion
+from ioecog.system.text import NoTableError, suggestion
 
 LIST_NAME = "recordings.csv"
 COLUMNS = ("path", *ENTITIES, "channel", "label", "sfreq", "unit", "resected", "edge")
@@ -32,9 +32,6 @@ OTHER_COLUMN_NAMES = {
     "subject": r"(patient|participant|subject|subj?|pat)_?(id|no|nr|number|name|code|#)?\.?",
     "sfreq": r"(fs|s?rate|s?freq(uency)?|sampl\w*?(rate|freq\w*))_?(\W?hz\W?)?",
 }
-# An error of `read_table` with one of these words is about a file that is no list, such as a
-# table of samples. Any other is about a faulty list.
-_NO_LIST_ERRORS = ("no header", "limit", "empty")
 
 
 def _is_list(path: Path) -> bool:
@@ -44,8 +41,8 @@ def _is_list(path: Path) -> bool:
         return False
     try:
         read_table(path, ["path"], "latin-1")  # any encoding shows the header
-    except IoecogError as error:
-        return not any(words in str(error) for words in _NO_LIST_ERRORS)
+    except IoecogError as error:  # any other is the fault of a list, which reading it will name
+        return not isinstance(error, NoTableError)
     return True
 
 

@@ -85,7 +85,9 @@ def rows_of(table: pd.DataFrame, cluster: int, **column_values: str) -> pd.DataF
 def score_table(scores: pd.DataFrame, measures: dict[str, str], names: Names) -> pd.DataFrame:
     """Return a row per titled measure and generator, and a column per set."""
     wanted = scores[scores["measure"].isin(measures)]
-    by_set = wanted.pivot_table(values="value", index=["measure", "cluster"], columns="set")
+    is_count = wanted["measure"] == "scored_windows"
+    cells = wanted["value"].astype(object).mask(is_count, wanted["value"].map("{:.0f}".format))
+    by_set = wanted.assign(cell=cells).pivot_table("cell", ["measure", "cluster"], "set", "first")
     row_order = [key for key in product(measures, names) if key in by_set.index]
     table = by_set.reindex(row_order).filter(ORDER).rename(columns=str.capitalize).reset_index()
     titles = table.pop("cluster").map(names)

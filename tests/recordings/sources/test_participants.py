@@ -76,6 +76,13 @@ def test_an_unknown_outcome_is_no_failure(cohort, column):
     assert list(known_outcomes(cohort, Reading()).values()) == [True]
 
 
+@pytest.mark.parametrize("column", ["ILAE follow-up (years)", "engel_followup_months"])
+def test_the_length_of_follow_up_is_no_outcome(cohort, column):
+    rows = [f"participant_id\tengel_2_years\t{column}", "sub-01\tIA\t3", "sub-02\tIII\t1"]
+    (cohort / "participants.tsv").write_text("\n".join(rows))
+    assert list(known_outcomes(cohort, Reading()).values()) == [True, False]
+
+
 def test_no_outcomes_warn_and_an_unreadable_one_stops_the_run(cohort, capsys):
     (cohort / "participants.tsv").write_text("participant_id\tage\nsub-01\t7\n")
     assert ingest(cohort, "seizure_free=true").windows.rows["subject"].nunique() == 4

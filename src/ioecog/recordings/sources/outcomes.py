@@ -8,12 +8,19 @@ SEIZURE_FREE = "seizure_free"  # the trait, which is yes, no or unknown
 _YES_OR_NO_COLUMN = r"(seizure|sz).?free(dom)?"
 # The first of these columns that has a value decides.
 _COLUMNS = [_YES_OR_NO_COLUMN, r".*ilae.*", r".*engel.*", r"(surg\w+_)?outcome"]
+# A length of time, such as engel_followup_years, whose 1 or 2 would pass for a class.
+_FOLLOW_UP_LENGTH = re.compile(r"follow.?up[\W_]*(in_)?(years|months)")
 # Class 1 of either scale is seizure-free. S and F stand for success and failure.
 _SCALE = r"((engel|ilae)\W*)?(class\W*)?"
 _FREE = re.compile(rf"{_SCALE}(1|i)([.,]0|\W*[a-d])?|s|success|seizure.?free")
 _NOT_FREE = re.compile(
     rf"{_SCALE}([2-6]|ii|iii|iv)([.,]0|\W*[a-d])?|f|failure|(not|non).?seizure.?free"
 )
+
+
+def _has_outcome(row: Row, column: str) -> bool:
+    is_length = _FOLLOW_UP_LENGTH.search(column)
+    return not is_length and (row.get(column) or "").lower() not in NO_VALUE
 
 
 def _is_free(row: Row, column: str) -> bool:
@@ -37,7 +44,7 @@ def seizure_free(rows: list[Row]) -> str | None:
             _is_free(row, column)
             for row in rows
             for column in row.cells
-            if re.fullmatch(pattern, column) and (row.get(column) or "").lower() not in NO_VALUE
+            if re.fullmatch(pattern, column) and _has_outcome(row, column)
         ]
         if answers:
             return "yes" if all(answers) else "no"

@@ -4,16 +4,18 @@ import pytest
 
 from ioecog.evaluation import gains, usefulness
 from ioecog.evaluation.gains import Scored, effects, gain_table
+from ioecog.evaluation.mixing import choose_share
 from ioecog.evaluation.partner_verdicts import partner_verdicts
 from ioecog.evaluation.run import headline
 from ioecog.evaluation.sets import PARTNERED, SHUFFLED, SUMMARISED, WEIGHTED
 from ioecog.evaluation.small_sites import sites_of, small_site_gains
 from ioecog.evaluation.tables import Comparison, Utility
-from ioecog.evaluation.verdicts import Answer
+from ioecog.evaluation.verdicts import Answer, Question
 from ioecog.learning.labelled import Labelled
 from ioecog.params.pipeline import Params
 from ioecog.report.page import Page
 from ioecog.report.utility import add_utility
+from ioecog.report.utility import usefulness as answers_on_utility
 
 
 def examples(count, seed):
@@ -126,3 +128,13 @@ def test_each_of_several_partners_has_its_own_gain_in_the_metrics_and_the_report
     add_utility(page, utility, pd.DataFrame({"partner": list(partners)}), None)
     for number in (2, 3):
         assert f"changes by {metrics[f'utility_partner_{number}_gain']:+.3f}" in str(page.blocks)
+
+
+def test_no_gain_is_claimed_only_where_validation_patients_were_scored():
+    def verdict(validation):
+        choice = choose_share([(examples(40, 0), validation)], examples(40, 1), margin=1, seed=0)
+        amount = pd.DataFrame({"added": [0], "validation_gain": choice.gain})
+        return answers_on_utility(Utility(utility_amount=amount), False)[Question.USEFUL]
+
+    assert verdict(examples(0, 2)).answer is Answer.NOT_MEASURED
+    assert verdict(examples(40, 2)).answer is Answer.NO_GAIN

@@ -35,11 +35,19 @@ THESIS_TABLES = {"accuracy": "5.1", "precision": "5.2", "recall": "5.3", "f1": "
 THESIS_LETTERS = {REAL: "R", SYNTHETIC: "S", BOTH: "RS"}
 
 
+def _nothing_added(validation_gain: float) -> Verdict:
+    if pd.isna(validation_gain):
+        reason = "No validation patient has a labelled window, so no synthetic ones were added."
+        return Verdict(Answer.NOT_MEASURED, reason)
+    reason = f"Validation patients gained only {validation_gain:+.3f}, so none were added."
+    return Verdict(Answer.NO_GAIN, reason)
+
+
 def _augmentation_verdict(utility: Utility) -> Verdict:
     """Judge the gain from adding the site's synthetic windows to its real ones."""
     amount = utility.utility_amount
     if not amount.empty and not amount["added"].item():
-        return Verdict(Answer.NO_GAIN, "Validation patients showed none, so none were added.")
+        return _nothing_added(amount["validation_gain"].item())
     held_out = effects(utility.utility_held_out)
     gain = held_out[BOTH].gain if BOTH in held_out else None
     verdict = useful(gain, "Balanced accuracy")

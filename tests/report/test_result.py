@@ -5,6 +5,7 @@ import dataclasses
 import json
 import pickle
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,10 +16,11 @@ from matplotlib import pyplot
 from scipy.stats import binomtest
 
 import ioecog
-from ioecog.evaluation.verdicts import Answer, Question, Verdict
+from ioecog.evaluation.verdicts import Answer, Question, Verdict, realistic
 from ioecog.report.answers import answer_rows
 from ioecog.report.blind import blind_test
 from ioecog.signals.windows import Windows
+from ioecog.stats.estimate import Estimate
 from ioecog.system.errors import IoecogError
 
 
@@ -74,6 +76,15 @@ def test_the_opening_calls_a_generator_private_only_if_both_checks_pass(copying,
     verdicts = {question: Verdict(answer, "") for question, answer in answers.items()}
     realism, *privacy = (row.meaning for row in answer_rows(verdicts, {}, [], {}))
     assert "cannot settle" in realism and words in "".join(privacy)
+
+
+def test_the_opening_does_not_credit_a_judge_with_what_the_amplitude_decided():
+    auc = Estimate(0.5, 0.3, 0.7)
+    too_loud = SimpleNamespace(judge="lines", auc=auc, amplitude_ratio=1.5)
+    verdicts = dict.fromkeys([Question.COPYING, Question.LEAKING], Verdict(Answer.UNCLEAR, ""))
+    verdicts[Question.REALISTIC] = realistic(too_loud, training=None)
+    meaning = answer_rows(verdicts, {}, [], {})[-1].meaning
+    assert "do not use them" in meaning and "judge" not in meaning
 
 
 def test_the_opening_names_a_generator_that_copies_beside_a_base_that_does_not():

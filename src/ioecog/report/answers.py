@@ -22,8 +22,8 @@ SENTENCES = {
         "group of patients from another.",
         Answer.PARTLY: "Its signals resemble real ones, but a trained judge tells them apart more "
         "often than by chance.",
-        Answer.NO: "A trained judge tells its signals from real ones, so do not use them where "
-        "every detail must be right.",
+        Answer.NO: "Its signals differ clearly from real ones, so do not use them where every "
+        "detail must be right.",
         Answer.UNCLEAR: "The test data cannot settle whether its signals are realistic.",
     },
     Question.VARIED: {

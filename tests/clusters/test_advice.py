@@ -31,6 +31,17 @@ def test_a_number_between_the_two_is_supported_as_in_the_thesis():
     assert count_advice(counts, 6).endswith("cluster.ids=[0,1,2,3].")
 
 
+def test_a_number_between_the_two_is_not_supported_if_its_own_groups_are_indistinct():
+    counts = pd.DataFrame(
+        {
+            "clusters": [1, 2, 3, 4, 5, 6],
+            "wcss": [100, 75, 50, 25, 22, 20],
+            "silhouette": [np.nan, 0.49, 0.1, 0.3, 0.2, 0.2],
+        }
+    )
+    assert count_advice(counts, 3).endswith("only 0.10; consider cluster.ids=[0,1].")
+
+
 def test_nothing_is_advised_for_one_cloud_or_three_signals():
     assert count_advice(scan_cluster_counts(NOISE, seed=0), 3).endswith("no number is advised.")
     assert "too few" in count_advice(scan_cluster_counts(NOISE[:3], seed=0), 2)

@@ -13,6 +13,10 @@ def elbow(counts: pd.DataFrame) -> int:
     return int(counts["clusters"].iloc[np.argmax(chord - wcss)])
 
 
+def _suggestion(count: int) -> str:
+    return f"consider cluster.ids=[{','.join(map(str, range(count)))}]"
+
+
 def count_advice(counts: pd.DataFrame, used: int) -> str:
     """Say in plain words what a table of `scan_cluster_counts` means for `cluster.ids`."""
     if len(counts) < 3:
@@ -27,8 +31,11 @@ def count_advice(counts: pd.DataFrame, used: int) -> str:
     if silhouette <= WEAK_SILHOUETTE:
         return f"{found} That is too low to show distinct groups, so no number is advised."
     fewest, most = sorted((bend, best))
+    if fewest < used < most:
+        at_used = counts.loc[counts["clusters"] == used, "silhouette"].item()
+        if at_used <= WEAK_SILHOUETTE:
+            return f"{found} At this run's {used} it is only {at_used:.2f}; {_suggestion(best)}."
     if fewest <= used <= most:
         return f"{found} That supports the {used} of cluster.ids."
     nearest = min(max(used, fewest), most)
-    ids = ",".join(map(str, range(nearest)))
-    return f"{found} This run has {used}; consider cluster.ids=[{ids}]."
+    return f"{found} This run has {used}; {_suggestion(nearest)}."

@@ -86,6 +86,15 @@ def test_init_and_inspect_agree_and_unusable_recordings_still_get_a_project(tmp_
     assert "cannot run on this yet" in too_fast and (tmp_path / "other/dvc.yaml").is_file()
 
 
+def test_whole_signals_that_are_too_short_are_foreseen():
+    def text(seconds):
+        settings = [*Params.presets["thesis"], f"demo_data.seconds={seconds}"]
+        return project_outlook(override(Params(), settings))
+
+    assert "No recording is as long as ingest.trim_seconds" in text(45)
+    assert "The verdicts at best" in text(76)
+
+
 def test_the_estimate_grows_with_all_that_makes_a_run_longer():
     def seconds(*settings, patients=12, sfreq=512):
         params = override(Params(), settings)

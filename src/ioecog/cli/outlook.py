@@ -26,7 +26,9 @@ QUESTION_WIDTH = 2 + max(map(len, Question))
 
 
 def _windows_in(seconds: float, settings: Ingest) -> int:
-    return int(min(seconds, settings.trim_seconds) // settings.window_seconds)
+    windows = min(int(seconds // settings.window_seconds), settings.most_windows)
+    is_too_short = settings.whole_signals and windows < settings.most_windows
+    return 0 if is_too_short else windows
 
 
 def _demo_signals(params: Params) -> tuple[pd.DataFrame, float]:
@@ -87,7 +89,8 @@ def outlook(signals: pd.DataFrame, sfreq: float, params: Params) -> str:
     """Describe a run on these signals, which have the COLUMNS."""
     try:
         if not signals["windows"].any():
-            raise IoecogError("No recording is as long as ingest.window_seconds.")
+            shortest = "trim_seconds" if params.ingest.whole_signals else "window_seconds"
+            raise IoecogError(f"No recording is as long as ingest.{shortest}.")
         sizes = sizes_of(signals, params)
     except IoecogError as error:
         return terminal.wrapped(f"The pipeline cannot run on this yet. {error}")

@@ -35,6 +35,7 @@ OTHERS = [
     "own_models",
     "endless",
     "private",
+    "private_leak",
     "epsilon_audit",
     "picture",
 ]

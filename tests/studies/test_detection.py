@@ -130,6 +130,13 @@ def test_a_cap_on_windows_spreads_them_and_says_what_it_does_to_the_classes():
     assert kept["start_seconds"].tolist() == [0, 4, 8, 9] and "20.0% to 50.0%" in note
 
 
+def test_a_cap_that_keeps_the_balance_of_the_classes_gives_no_warning():
+    plan = pd.DataFrame({"start_seconds": range(8), "truth": [0] * 4 + [1] * 4})
+    ((_, kept),), notes = _capped([Plan(None, plan)], 2)
+    assert len(kept) == 4 and notes == []
+    assert _capped([], 2) == ([], [])
+
+
 def test_only_training_is_thinned_and_patients_stay_apart():
     rows = pd.DataFrame({"group": np.arange(1080) // 180, "truth": np.arange(1080) % 2})
     split = folds.split_fold(rows, (rows["group"] == 0).to_numpy(), Folds(ictal_share=0.1), 0)

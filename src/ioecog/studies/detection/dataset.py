@@ -80,14 +80,17 @@ def _ictal_share(plans: list[Plan]) -> float:
 
 
 def _capped(plans: list[Plan], most: int) -> tuple[list[Plan], list[str]]:
-    """Keep so many evenly spread windows per recording and class, and return a note of that."""
+    """Keep so many evenly spread windows per recording and class, and note a changed balance."""
+    if not plans:
+        return [], []
     kept = [Plan(recording, rows[seizures.evenly_spread(rows, most)]) for recording, rows in plans]
-    if _window_count(kept) == _window_count(plans):
-        return plans, []
+    before = f"{_ictal_share(plans):.1%}"
+    after = f"{_ictal_share(kept):.1%}"
+    if before == after:
+        return kept, []
     note = (
-        f"ingest.most_windows takes the share of ictal windows from {_ictal_share(plans):.1%} to "
-        f"{_ictal_share(kept):.1%}, in test patients too. Precision, F1, accuracy and loss hold "
-        "for the latter share."
+        f"ingest.most_windows takes the share of ictal windows from {before} to {after}, in test "
+        "patients too. Precision, F1, accuracy and loss hold for the latter share."
     )
     return kept, [note]
 

@@ -39,7 +39,3 @@ nav:
       - results.md
       - thesis.md
       - studies.md
-      - study-soz.md
-      - study-detection.md
-      - study-prediction.md
-      - study-translation.md

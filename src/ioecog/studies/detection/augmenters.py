@@ -1,4 +1,10 @@
-"""The training sets that compete in a fold: the real rows, with what each augmenter adds."""
+"""The training sets that compete in a fold: the real rows, with what each augmenter adds.
+
+SMOTE, ADASYN, the GANs, the waveforms and the noise add rows of the rarer class until the classes
+are even. A partner adds both classes, so its labels must be mapped to `ictal` and `interictal`.
+Its single channels are put side by side at random to form windows. Unlike in the main pipeline, it
+is added without any check, and our mains notches are not applied to it.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

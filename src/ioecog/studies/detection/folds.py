@@ -1,4 +1,8 @@
-"""Cross-validation by patient. Scaling, thinning and every augmenter happen inside a fold."""
+"""Cross-validation by patient. Scaling, thinning and every augmenter happen inside a fold.
+
+With under three patients, the folds are of sessions or else of recordings. The paper has 10 folds,
+and does not mention clipping the scaled features, as is done here at `MOST_DEVIATIONS`.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""The convolutional epileptic seizure predictor."""
+"""The convolutional epileptic seizure predictor.
+
+It ends in one logit, where the paper's has two outputs, and by default it is narrower.
+"""
 
 from itertools import pairwise
 

@@ -2,7 +2,11 @@
 
 One patient's few images would make the paper's network draw a single picture. So here images are
 rotated in time, the discriminator has batch norm, and the generator's weights are averaged. Each
-network also has a small second head, for the rows' means and SDs.
+network also has a small second head, for the rows' means and SDs. Batch norm hides those from the
+discriminator, so its head judges them, and the generator's head sets them.
+
+The generator's batch statistics are measured anew after training. Both networks are narrower than
+the paper's, unless the preset is `thesis`.
 """
 
 import copy

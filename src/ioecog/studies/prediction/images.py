@@ -1,4 +1,8 @@
-"""A window's spectrograms, one per channel, stacked into an image."""
+"""A window's spectrograms, one per channel, stacked into an image.
+
+The paper's images have 256 × 256 cells. Ours have 32 × 32 by default, so their bands widen with
+frequency.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""Each patient's scores, over all folds' test windows. The AUC is the mean of the folds' own."""
+"""Each patient's scores, over all folds' test windows. The AUC is the mean of the folds' own.
+
+Hanley and McNeil's correlation of two AUCs is computed from the scores, and not read from their
+table. False alarms are counted per interictal hour; the paper's tables 2 and 3 give 1 - specificity
+under that name.
+"""
 
 import numpy as np
 import pandas as pd

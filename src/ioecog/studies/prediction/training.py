@@ -1,4 +1,8 @@
-"""What is trained in a fold: generators of images, and CESP on each one's."""
+"""What is trained in a fold: generators of images, and CESP on each one's.
+
+The one-class SVM screens only the DCGAN's images. It sees summaries of an image's rows, and not
+the whole image.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,10 @@
-"""Transfer learning from image networks: Keras's on its torch back end, or Hugging Face's."""
+"""Transfer learning from image networks: Keras's on its torch back end, or Hugging Face's.
+
+A name with a slash is a model of Hugging Face, which is downloaded, or a folder with such a model's
+`config.json` and `model.safetensors`. The paper's four networks are built by Keras. A folder of
+weights for them holds `<network>.weights.h5`, saved without the top. Those four are untested with
+ImageNet's weights. By default, the images have far fewer cells than such weights were made for.
+"""
 
 import copy
 import os

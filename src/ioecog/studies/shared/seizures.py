@@ -1,6 +1,10 @@
 """What detection and prediction share: labelled clips, and reading all channels at once.
 
 A window's `truth` is its class: 0 is interictal, and 1 is ictal or pre-ictal.
+
+Channels are matched across recordings by name, so `EEG T3-REF` is the same as `T7`. A channel is
+kept if nine in ten recordings have it, and a window counts only if it is clean on all kept
+channels. If clips are shorter than `ingest.window_seconds`, the window is shortened to fit.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,4 +1,7 @@
-"""A study's run in MLflow."""
+"""A study's run in MLflow.
+
+Training curves reach MLflow only here, in a study's last stage.
+"""
 
 import json
 from collections.abc import Callable

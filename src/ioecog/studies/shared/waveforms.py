@@ -2,6 +2,10 @@
 
 A generator makes single channels, and takes too few labels for one per channel and class. So
 channels with like spectra share a type, and a label is `2 * channel type + class`.
+
+A window is made by taking the labels of a real window's channels, and sampling them together as a
+strip. The generator is trained anew in each fold, and a fold gets no waveforms if one of its
+classes has fewer than `FEWEST_PER_LABEL` traces.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Read windows with each channel's SOZ mark, and each second's segment type."""
+"""Read windows with each channel's SOZ mark, and each second's segment type.
+
+Recordings of the task `ictal` are left out. Mains stays in the signal, since it is a segment type,
+and only the detectors notch it.
+"""
 
 import re
 from dataclasses import replace

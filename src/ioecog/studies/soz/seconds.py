@@ -1,6 +1,9 @@
 """Experiments 1 and 2: do the autoencoder's features tell kinds of seconds apart?
 
 Features are (folds, seconds, size). Those of fold k come from the autoencoder that left k out.
+
+So no test patient has shaped its own features. The thesis splits seconds at random, which is scored
+beside that. F1 weighs both classes equally, so 0.5 is chance.
 """
 
 from itertools import combinations

@@ -1,4 +1,12 @@
-"""Read simultaneous scalp and depth windows, each with its electrode's position."""
+"""Read simultaneous scalp and depth windows, each with its electrode's position.
+
+One file may hold both kinds of channel. Or there are two files, in `eeg/` and `ieeg/`, at any
+rates. These must have the same BIDS entities, and either an `acq_time` or equal lengths.
+
+A window lasts about 16 s. Where a sidecar gives shorter epochs, windows span their joins, and the
+report says so. To avoid that, raise `ingest.sfreq` and shorten `ingest.window_seconds` in
+proportion.
+"""
 
 from dataclasses import replace
 from functools import partial

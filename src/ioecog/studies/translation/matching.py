@@ -1,4 +1,9 @@
-"""Which depth contact each scalp channel is translated into: section 2.2 of the paper."""
+"""Which depth contact each scalp channel is translated into: section 2.2 of the paper.
+
+Channels are paired within an interval of distances, which the paper chooses by a score. A far
+interval can score well by chance, so here the nearest one wins among those within
+`matching.tolerance` of the best score.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,4 +1,10 @@
-"""The generator and the patch critic of the paper's table 1, which has a width of 16."""
+"""The generator and the patch critic of the paper's table 1, which has a width of 16.
+
+By default, E2SGAN departs from the paper so that it learns in seconds on a CPU. Its networks are
+half as wide. Its generator adds to its input, trains on crops, and has an L1 weight of 300. Its
+magnitudes are turned into a signal with the scalp's phase and a fitted polarity. The preset
+`thesis` undoes all of these.
+"""
 
 import math
 from itertools import pairwise

@@ -1,4 +1,8 @@
-"""Shared dipoles, seen from the scalp through MNE's four-shell sphere and from depth electrodes."""
+"""Shared dipoles, seen from the scalp through MNE's four-shell sphere and from depth electrodes.
+
+The depth contacts see the dipoles in an unbounded medium. Some sources are epileptic. At depth, a
+source shows sooner, and with a rectified copy of its rhythm that no linear filter can make.
+"""
 
 from pathlib import Path
 from string import ascii_uppercase

@@ -1,4 +1,8 @@
-"""The end of each recording is held out of the final training, to rank registered translators."""
+"""The end of each recording is held out of the final training, to rank registered translators.
+
+They are ranked by agreement, since a filter that has learned no waveform lowers the Hellinger
+distance too.
+"""
 
 from typing import Any
 

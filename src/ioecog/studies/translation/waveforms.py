@@ -2,6 +2,9 @@
 
 Each returns a list of its views of the depth signal, with the waveform last. A GAN has a critic for
 every view.
+
+ASAE, EEGGAN and uTSGAN, like the variant `gansynth`, are small versions after the paper's short
+descriptions. None grows progressively, and the GANs use the plain gradient penalty.
 """
 
 from torch import Tensor, nn

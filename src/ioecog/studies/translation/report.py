@@ -72,8 +72,14 @@ def _spread_figure(spreads: pd.DataFrame, sfreq: float) -> Figure:
             axes.plot(means.index / sfreq, means[variant], label=label, **line)
     axes.set(xscale="log", xlabel="Width of the pieces (s)", ylabel="SD of their RMS error (µV)")
     axes.xaxis.set_major_formatter("{x:g}")
-    legend_below(figure, axes)
+    axes.legend(ncols=2, loc="upper right")  # in one row, it would be wider than the figure
     return figure
+
+
+def _score_figure(scores: pd.DataFrame) -> Figure:
+    """Seven panels are narrow, so each word of a title gets a line."""
+    titles = {score: title.replace(" ", "\n") for score, title in TITLES.items()}
+    return strips_figure(scores, "variant", titles, line=0)
 
 
 def _flatten(positions: np.ndarray) -> np.ndarray:
@@ -158,8 +164,7 @@ def _add_scores(page: Page, scores: pd.DataFrame, matching: pd.DataFrame) -> Non
             f"Not scored, as no contact lies within the chosen distances: {', '.join(unmatched)}.",
             warning=True,
         )
-    figure = strips_figure(scores, "variant", TITLES, line=0)
-    page.figure("scores", figure, "A dot per held-out patient, and their mean.")
+    page.figure("scores", _score_figure(scores), "A dot per held-out patient, and their mean.")
 
 
 def _add_traces(page: Page, examples: pd.DataFrame, sfreq: float) -> None:

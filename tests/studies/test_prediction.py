@@ -9,13 +9,13 @@ from helpers import background, run_study, tone, write_edf
 from ioecog import IoecogError
 from ioecog.params.files import override
 from ioecog.recordings.sources.survey import survey
-from ioecog.studies.prediction import alarms, dcgan, images, periods, training, transfer
+from ioecog.studies.prediction import alarms, dcgan, images, periods, report, training, transfer
 from ioecog.studies.prediction.cesp import build_cesp
 from ioecog.studies.prediction.dataset import read_dataset
 from ioecog.studies.prediction.folds import all_folds, pools, seizure_folds
 from ioecog.studies.prediction.params import Alarms, Gan, Images, Params, Periods, Transfer
 from ioecog.studies.prediction.planning import patient_timeline
-from ioecog.studies.prediction.scores import one_tailed_corrected, score
+from ioecog.studies.prediction.scores import CESP, one_tailed_corrected, score
 from ioecog.studies.shared.derived import WindowImages
 
 MINUTE, HOUR = 60, 3600
@@ -414,3 +414,13 @@ def test_a_hugging_face_model_starts_from_its_weights_unless_it_is_the_control(t
         settings = Transfer(networks=[str(tmp_path)], weights=weights)
         network = transfer.FromHub(*settings.networks, (32, 32), settings, 1).train()
         assert torch.allclose(network(images), network.head(expected), atol=1e-5) == same
+
+
+def test_a_source_that_was_turned_off_gets_no_panel():
+    predictions = pd.DataFrame({"truth": [0, 1], "probability": [0.2, 0.9]})
+    predictions = predictions.assign(
+        model=CESP, trained_on="real", tested_on="real", patient="a", fold=0
+    )
+    assert [axes.get_title() for axes in report._roc_figure(predictions).axes] == [
+        "Trained on real"
+    ]

@@ -34,7 +34,9 @@ def _image_figure(real: WindowImages, generated: WindowImages) -> Figure:
     fold = make_fold(real, patient, number)
     by_source = {REAL: fold.train}
     for source in (SYNTHETIC, WAVEFORMS, NOISE):
-        by_source[source] = fold.examples_from(generated, source)
+        examples = fold.examples_from(generated, source)
+        if len(examples.classes):
+            by_source[source] = examples
 
     columns = len(by_source) * EXAMPLE_IMAGES
     figure, grid = panels(len(CLASSES), columns, 1.7, subplot_kw={"xticks": [], "yticks": []})
@@ -62,8 +64,9 @@ def _mean_roc(predictions: pd.DataFrame) -> np.ndarray:
 
 def _roc_figure(predictions: pd.DataFrame) -> Figure:
     on_real = cesp_on_real(predictions)
-    figure, grid = panels(1, len(SOURCES), 2.3, sharex=True, sharey=True)
-    for axes, source in zip(grid[0], SOURCES, strict=True):
+    sources = [source for source in SOURCES if source in set(on_real["trained_on"])]
+    figure, grid = panels(1, len(sources), 2.3, sharex=True, sharey=True)
+    for axes, source in zip(grid[0], sources, strict=True):
         by_patient = on_real[on_real["trained_on"] == source].groupby("patient")
         for index, (patient, rows) in enumerate(by_patient):
             axes.plot(FALSE_RATES, _mean_roc(rows), label=patient, color=style(index)["color"])

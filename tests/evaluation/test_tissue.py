@@ -58,3 +58,11 @@ def test_one_patient_with_seizures_answers_nothing():
     page = Page("", simulated=False)
     add_outcomes(page, outcomes_of({name: name != "d" for name in "abcd"}))
     assert "is not known. Of the test patients, 3 are" in page.blocks[0]["text"]
+
+
+def test_without_a_rated_contact_no_patient_counts_for_the_outcome():
+    contacts = contacts_with(np.ones(2), subject=["a", "b"], label=["injured", "healthy"])
+    outcomes = outcome_scores(
+        contacts.where(np.zeros(2, bool)), np.zeros(0), pd.Series({"a": True})
+    )
+    assert outcomes["seizure_free"].tolist() == [0, 0] and "auc" not in outcomes

@@ -71,7 +71,7 @@ lowest:
 	$(LOWEST)/bin/ioecog sample 2>&1 | grep 'Missing argument'
 	$(LOWEST)/bin/ioecog doctor --device cpu
 	lab="$$(mktemp -d)/lab" && ioecog init "$$lab" --preset smoke && cd "$$lab" && dvc repro && \
-		ioecog sample 0 -n 2 --out sampled.edf && ioecog inspect sampled.edf && rm -rf "$$lab"
+		ioecog sample 0 -n 2 --seconds 20 --out sampled.edf && ioecog inspect sampled.edf && rm -rf "$$lab"
 
 demo/dvc.yaml: | .venv/core
 	$(BIN)/ioecog init demo --set project=ioecog --set 'release.sender=The demo' \

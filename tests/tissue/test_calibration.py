@@ -41,7 +41,7 @@ def test_the_threshold_is_where_calibrated_probabilities_keep_the_rate():
 def test_two_patients_promise_nothing_even_without_an_error():
     sure = of_two_classes(np.full(200, 0.99))
     assert decision_threshold(sure, np.ones(200, int), np.arange(200) // 100, 0.1) is None
-    assert decision_threshold(sure, np.ones(200, int), np.arange(200) // 20, 0.1) is not None
+    assert decision_threshold(sure, np.ones(200, int), np.arange(200) // 20, 0.1) == 0.7
 
 
 def test_a_toss_up_is_undecided_however_easy_the_other_contacts_are():

@@ -19,26 +19,22 @@ def test_four_planted_groups_are_advised(used, ending):
     assert advice.endswith(ending)
 
 
-def test_a_number_between_the_two_is_supported_as_in_the_thesis():
-    counts = pd.DataFrame(
-        {
-            "clusters": [1, 2, 3, 4, 5, 6],
-            "wcss": [100, 75, 50, 25, 22, 20],
-            "silhouette": [np.nan, 0.49, 0.3, 0.2, 0.2, 0.2],
-        }
+def with_elbow_at_four(silhouettes):
+    """Return a scan of 1 to 6 clusters. The silhouettes are those of 2 to 6."""
+    wcss = [100, 75, 50, 25, 22, 20]
+    return pd.DataFrame(
+        {"clusters": range(1, 7), "wcss": wcss, "silhouette": [np.nan, *silhouettes]}
     )
+
+
+def test_a_number_between_the_two_is_supported_as_in_the_thesis():
+    counts = with_elbow_at_four(silhouettes=[0.49, 0.3, 0.2, 0.2, 0.2])
     assert count_advice(counts, 3).endswith("at 2 (0.49). That supports the 3 of cluster.ids.")
     assert count_advice(counts, 6).endswith("cluster.ids=[0,1,2,3].")
 
 
 def test_a_number_between_the_two_is_not_supported_if_its_own_groups_are_indistinct():
-    counts = pd.DataFrame(
-        {
-            "clusters": [1, 2, 3, 4, 5, 6],
-            "wcss": [100, 75, 50, 25, 22, 20],
-            "silhouette": [np.nan, 0.49, 0.1, 0.3, 0.2, 0.2],
-        }
-    )
+    counts = with_elbow_at_four(silhouettes=[0.49, 0.1, 0.3, 0.2, 0.2])
     assert count_advice(counts, 3).endswith("only 0.10; consider cluster.ids=[0,1].")
 
 

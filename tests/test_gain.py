@@ -90,7 +90,8 @@ def test_each_partner_has_its_own_gain_and_the_controls_have_none(tmp_path):
     result = gain_of(Wary(), partners={"true": tmp_path / "faster", "swapped": swapped})
     gains = result.table["gain"]
     assert gains["real + partner true"] == 0.5 and gains["real + partner swapped"] < -0.3
-    assert gains["real, repeated"] == gains["real + phase surrogates"] == 0
+    assert gains["real + all partners replaced by real repeats"] == 0
+    assert gains["real + phase surrogates"] == 0
     assert result["gain"] == gains["real + all partners"] and result["real_accuracy"] == 0.5
     assert result.verdicts["answer"].tolist()[:2] == ["Yes", "No, it harms"]
     assert "resampled from 256 Hz" in repr(result) and "it harms" in result._repr_html_()

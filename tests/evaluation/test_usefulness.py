@@ -1,13 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import background
 
 from ioecog.evaluation import gains, usefulness
 from ioecog.evaluation.gains import Scored, effects, gain_table
 from ioecog.evaluation.mixing import choose_share
 from ioecog.evaluation.partner_verdicts import partner_verdicts
 from ioecog.evaluation.run import headline
-from ioecog.evaluation.sets import PARTNERED, SHUFFLED, SUMMARISED, WEIGHTED
+from ioecog.evaluation.sets import BOTH, PARTNERED, SHUFFLED, SUMMARISED, WEIGHTED
 from ioecog.evaluation.small_sites import sites_of, small_site_gains
 from ioecog.evaluation.tables import Comparison, Utility
 from ioecog.evaluation.verdicts import Answer, Question
@@ -138,3 +141,31 @@ def test_no_gain_is_claimed_only_where_validation_patients_were_scored():
 
     assert verdict(examples(0, 2)).answer is Answer.NOT_MEASURED
     assert verdict(examples(40, 2)).answer is Answer.NO_GAIN
+
+
+def test_a_sites_gain_from_its_generator_counts_only_if_its_controls_lack_it(monkeypatch):
+    monkeypatch.setattr(gains, "FEWEST_ROWS_FOR_PROCESSES", 10_000)
+
+    def as_windows(count, seed):
+        """With the 33 features and the signals that the rivals need."""
+        features, classes, *_ = examples(count, seed)
+        return Labelled(np.tile(features, 4)[:, :33], classes, signals=background(count, 512))
+
+    split = np.repeat(["train", "validation", "test"], [8, 112, 360])
+    rows = pd.DataFrame({"group": np.arange(480) // 8, "split": split})
+    params = Params(evaluate={"network_steps": 1, "bootstrap": 200})
+    site = usefulness._Site(as_windows(480, 0), rows, ["a", "b"], params)
+    utility = usefulness._local_generator_utility(site, as_windows(250, 1), sfreq=128)
+    table = utility.utility_held_out
+    shuffled, repeated = f"{BOTH} with shuffled labels", f"{BOTH} replaced by real repeats"
+    found = effects(table)
+    assert found[BOTH].gain.low > found[repeated].gain.value > found[shuffled].gain.value
+
+    def answer_if_as_good(control):
+        as_good = table[table["trained_on"] == BOTH].assign(trained_on=control)
+        changed = pd.concat([table[table["trained_on"] != control], as_good])
+        answers = answers_on_utility(replace(utility, utility_held_out=changed), False)
+        return answers[Question.USEFUL].answer
+
+    assert answer_if_as_good(shuffled) is answer_if_as_good(repeated) is Answer.UNCLEAR
+    assert answer_if_as_good(SHUFFLED) is Answer.YES  # that one is a partner's

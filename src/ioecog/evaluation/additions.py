@@ -9,7 +9,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from ioecog.evaluation.gains import Effect
-from ioecog.evaluation.sets import ALL_PARTNERS, PARTNERED, REPEATED, SHUFFLED_ENDING, partner_set
+from ioecog.evaluation.sets import (
+    ALL_PARTNERS,
+    BOTH,
+    CONTROL_ENDINGS,
+    PARTNERED,
+    REPEATED_ENDING,
+    SHUFFLED_ENDING,
+    partner_set,
+)
 from ioecog.evaluation.verdicts import Answer, Verdict, useful
 from ioecog.learning.labelled import Labelled
 from ioecog.recordings.windowing.splits import group_folds
@@ -43,7 +51,7 @@ def with_controls(
     return {
         set_name: train.plus(added),
         set_name + SHUFFLED_ENDING: train.plus(added.shuffled(seed)),
-        REPEATED: train.plus(repeats),
+        set_name + REPEATED_ENDING: train.plus(repeats),
     }
 
 
@@ -63,7 +71,14 @@ def joint_set(effects_by_set: Mapping[str, Effect]) -> str:
 
 
 def is_control(set_name: str) -> bool:
-    return set_name == REPEATED or set_name.endswith(SHUFFLED_ENDING)
+    return set_name.endswith(CONTROL_ENDINGS)
+
+
+def _controls(effects_by_set: Mapping[str, Effect], set_name: str) -> list[str]:
+    """Return the names of a set's controls. One of several partners has those of all together."""
+    controlled = BOTH if set_name == BOTH else joint_set(effects_by_set)
+    names = [controlled + ending for ending in CONTROL_ENDINGS]
+    return [name for name in names if name in effects_by_set]
 
 
 def gain_verdict(effects_by_set: Mapping[str, Effect], set_name: str, subject: str) -> Verdict:
@@ -74,7 +89,7 @@ def gain_verdict(effects_by_set: Mapping[str, Effect], set_name: str, subject: s
     verdict = useful(gain, subject)
     if verdict.answer is not Answer.YES:
         return verdict
-    for name in filter(is_control, effects_by_set):
+    for name in _controls(effects_by_set, set_name):
         control = effects_by_set[name].gain
         if control.low > 0 and control.value >= gain.low:
             doubt = f"But the control “{name}” gains {control.value:+.3f}, by its size alone."

@@ -19,8 +19,9 @@ ALL_PARTNERS = "real + all partners"  # in place of PARTNERED, where they are se
 WITH_SURROGATES = f"real + {SURROGATES}"
 # Controls, which are as large as the set that they stand beside.
 SHUFFLED_ENDING = " with shuffled labels"
+REPEATED_ENDING = " replaced by real repeats"
+CONTROL_ENDINGS = (SHUFFLED_ENDING, REPEATED_ENDING)
 SHUFFLED = PARTNERED + SHUFFLED_ENDING
-REPEATED = "real, repeated"
 
 
 def partner_set(name: object) -> str:

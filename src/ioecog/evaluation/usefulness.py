@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ioecog.evaluation import mixing, utility
-from ioecog.evaluation.additions import is_control, partner_sets, patient_folds
+from ioecog.evaluation.additions import is_control, partner_sets, patient_folds, with_controls
 from ioecog.evaluation.gains import Trial, cross_validated_gains, measure_gains
 from ioecog.evaluation.run import CLUSTER, LABEL, Run, usable_targets
 from ioecog.evaluation.sets import (
@@ -112,7 +112,8 @@ def _local_generator_utility(site: _Site, pool: Labelled, sfreq: float) -> Utili
             pool.classes, settings.thesis_test_share, seed
         )
         sets[SYNTHETIC] = pool.take(train_rows).weighted()
-        sets[BOTH] = train.plus(added).weighted()
+        mixed = with_controls(train, added, BOTH, seed) if choice.share else {BOTH: train}
+        sets |= {name: examples.weighted() for name, examples in mixed.items()}
         other_tests[SYNTHETIC] = pool.take(test_rows)
         amounts.append(
             {

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ioecog.evaluation.additions import is_control
+from ioecog.evaluation.additions import gain_verdict, is_control
 from ioecog.evaluation.gains import MEAN, NETWORK, effects
 from ioecog.evaluation.partner_verdicts import joint_verdict, partner_gain_verdict, partner_verdicts
 from ioecog.evaluation.sets import (
@@ -19,7 +19,7 @@ from ioecog.evaluation.sets import (
     partner_set,
 )
 from ioecog.evaluation.tables import Utility
-from ioecog.evaluation.verdicts import Answer, Question, Verdict, useful
+from ioecog.evaluation.verdicts import Answer, Question, Verdict
 from ioecog.report.drawing import BLUE, GREY, PALETTE, VERMILION, legend_below, panels, style
 from ioecog.report.page import Page, plain_titles, without_repeats
 
@@ -48,9 +48,7 @@ def _augmentation_verdict(utility: Utility) -> Verdict:
     amount = utility.utility_amount
     if not amount.empty and not amount["added"].item():
         return _nothing_added(amount["validation_gain"].item())
-    held_out = effects(utility.utility_held_out)
-    gain = held_out[BOTH].gain if BOTH in held_out else None
-    verdict = useful(gain, "Balanced accuracy")
+    verdict = gain_verdict(effects(utility.utility_held_out), BOTH, "Balanced accuracy")
     if amount.empty and not utility.utility_cross_validation.empty:
         return verdict._replace(reason="The chosen generators know no labels.")
     return verdict

@@ -227,6 +227,23 @@ def test_a_reader_chooses_contacts_in_chromium_and_prints_one_sheet(model, patie
     assert printed_sheets(tmp_path / "map.html") == 1
 
 
+def test_the_table_from_after_the_resection_is_saved_and_never_outlives_its_map(
+    model, patient, tmp_path
+):
+    raw, table = raw_of(patient.signals[:4], NAMES[:4]), tmp_path / "channels_after.csv"
+    alone = ioecog.classify(raw, model)
+    with_after = ioecog.classify(raw, model, after=raw.copy().pick(NAMES[:2]))
+    with_after.save(tmp_path)
+    assert sorted(pd.read_csv(table)["channel"]) == NAMES[:2]
+    alone.save(tmp_path)
+    assert not table.exists()
+    table.write_text("my notes")
+    alone.save(tmp_path)
+    with pytest.raises(ioecog.IoecogError, match="exists already"):
+        with_after.save(tmp_path)
+    assert table.read_text() == "my notes"
+
+
 def test_a_tall_grid_with_reasons_and_an_outline_prints_on_one_sheet(model, patient, tmp_path):
     names = [f"G{number}" for number in range(1, 41)]
     raw = raw_of(np.tile(patient.signals[:, : 8 * SFREQ], (2, 1)), names)

@@ -20,7 +20,13 @@ from ioecog.report.map_table import SKIPPED, channel_table, ranking_column
 from ioecog.report.ranking import NOTICE, ranking_figure
 from ioecog.report.spreadsheets import write_csv
 from ioecog.system.errors import IoecogError, warn
-from ioecog.system.overwriting import PICTURE_MARK, PICTURE_METADATA, claim_files, has_mark
+from ioecog.system.overwriting import (
+    PICTURE_MARK,
+    PICTURE_METADATA,
+    claim_files,
+    destination,
+    has_mark,
+)
 from ioecog.system.storage import atomic
 from ioecog.tissue.classifier import open_tissue_classifier
 from ioecog.tissue.mapping import Classifiers, RatedRecording, rate_recording
@@ -28,15 +34,18 @@ from ioecog.tracking.lookup import saved_model
 
 PAGE = "map.html"
 TABLE = "channels.csv"
+TABLE_AFTER = "channels_after.csv"
 PICTURE = "channels.png"
 TABLE_MARK = rb"\Achannel,class,probability,[^\n]*,note,notice[,\n]"
 
 
-def claim_outputs(out: Path, overwrite: bool) -> dict[str, Path]:
+def claim_outputs(out: Path, overwrite: bool, has_after: bool = False) -> dict[str, Path]:
     # Release 0.2 left its picture unmarked, so beside our table, any of Matplotlib's counts.
     has_our_table = has_mark(out / TABLE, TABLE_MARK)
     picture_mark = rb"tEXtSoftware\0(ioecog|Matplotlib)" if has_our_table else PICTURE_MARK
     marks = {TABLE: TABLE_MARK, PICTURE: picture_mark, PAGE: map_page.MARK}
+    if has_after:
+        marks[TABLE_AFTER] = TABLE_MARK
     return claim_files(out, marks, overwrite)
 
 
@@ -74,8 +83,11 @@ class TissueMap:
         return "\n\n".join([*parts, map_words.accuracy_text(tissue), self._notice])
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write `map.html`, `channels.csv` and `channels.png`. They hold patient data."""
-        targets = claim_outputs(Path(folder), overwrite)
+        """Write `map.html`, `channels.csv` and `channels.png`. They hold patient data.
+
+        A recording from after the resection gets `channels_after.csv`.
+        """
+        targets = claim_outputs(Path(folder), overwrite, self.channels_after is not None)
         of_clusters, of_tissue = self._classifiers
         page = map_page.map_page(of_tissue, self._recordings, self._warnings)
         figure = ranking_figure(
@@ -89,6 +101,12 @@ class TissueMap:
             figure.savefig(target, format="png", dpi=110, metadata=PICTURE_METADATA)
         with atomic(targets[TABLE]) as target:
             write_csv(self.channels, target)
+        table_after = destination(folder) / TABLE_AFTER
+        if self.channels_after is not None:
+            with atomic(targets[TABLE_AFTER]) as target:
+                write_csv(self.channels_after, target)
+        elif has_mark(table_after, TABLE_MARK):
+            table_after.unlink()  # it is of the map that this one replaces
         with atomic(targets[PAGE]) as target:
             target.write_text(page, "utf-8")
 

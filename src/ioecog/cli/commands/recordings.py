@@ -63,7 +63,7 @@ def classify(
     from ioecog.classifying import PAGE, claim_outputs, map_recordings
 
     out = out or Path(f"{recording.stem}-classified")
-    claim_outputs(out, overwrite)  # before the work, which would be in vain
+    claim_outputs(out, overwrite, after is not None)  # before the work, which would be in vain
     recordings = [recording] if after is None else [recording, after]
     tissue_map = map_recordings(recordings, model, settings or [])
     tissue_map.save(out, overwrite=overwrite)

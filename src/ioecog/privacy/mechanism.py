@@ -3,6 +3,7 @@
 OpenDP draws the noise, from the system's secure source, and keeps the account.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,19 +48,24 @@ def _checked(name: str, value: Any, limits: tuple[float, float]) -> float:
     return float(value)
 
 
+@cache
+def _least_noise_sd(epsilon: float, delta: float) -> float:
+    """Return the noise of one sum that takes a whole budget."""
+
+    def is_enough(noise_sd: float) -> bool:
+        profile = dp.c.make_zCDP_to_approxDP(_gaussian(noise_sd)).map(SENSITIVITY)
+        return bool(profile.epsilon(delta) <= epsilon)
+
+    return dp.binary_search(is_enough, (0.01, 1e5))
+
+
 class Budget:
     """An (ε, δ) that is spent in shares. It is counted as the rho of zCDP, which adds up."""
 
     def __init__(self, epsilon: float, delta: float = DELTA) -> None:
         self.epsilon = _checked("epsilon", epsilon, EPSILON_LIMITS)
         self.delta = _checked("delta", delta, DELTA_LIMITS)
-
-        def is_enough(noise_sd: float) -> bool:
-            profile = dp.c.make_zCDP_to_approxDP(_gaussian(noise_sd)).map(SENSITIVITY)
-            return bool(profile.epsilon(self.delta) <= self.epsilon)
-
-        # The noise of one sum that takes the whole budget.
-        self.noise_sd: float = dp.binary_search(is_enough, (0.01, 1e5))
+        self.noise_sd = _least_noise_sd(self.epsilon, self.delta)
         self._rho_left: float = _gaussian(self.noise_sd).map(SENSITIVITY)
 
     def noisy_sum(self, rows: np.ndarray, share: float) -> NoisySum:

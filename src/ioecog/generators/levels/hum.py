@@ -34,8 +34,9 @@ def _common_tones(signals: np.ndarray, sfreq: float) -> np.ndarray:
     searched = signals[at_most(SEARCHED_WINDOWS, len(signals), 0)]
     segment = min(searched.shape[1], round(SEGMENT_SECONDS * sfreq))
     freqs, power = signal.welch(searched, sfreq, nperseg=segment, nfft=4 * segment)
-    background = ndimage.median_filter(power, (1, BACKGROUND_BINS), mode="mirror")
-    background = background + 1e-10 * power.mean(1)[:, None]
+    # Row by row, since SciPy has a much quicker filter for one dimension.
+    medians = [ndimage.median_filter(row, BACKGROUND_BINS, mode="mirror") for row in power]
+    background = np.array(medians) + 1e-10 * power.mean(1)[:, None]
     rise = np.minimum(power / background, MOST_RISE).mean(0) * (freqs > LOWEST_HZ)
     least_rise = LEAST_RISE + CHANCE_RISE / len(searched) ** 0.5
     peaks, _ = signal.find_peaks(rise, height=least_rise, distance=BINS_BETWEEN_TONES)

@@ -100,20 +100,24 @@ def _jitters(transforms: np.ndarray, periods: np.ndarray) -> np.ndarray:
     return np.sqrt(-2 * np.log(coherence)) / (2 * np.pi)
 
 
+def _weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    """On so few values, `np.quantile` gives the same and takes many times as long."""
+    order = np.argsort(values)
+    cumulative = np.cumsum(weights[order], dtype="f8")
+    return values[order[np.searchsorted(cumulative / cumulative[-1], 0.5)]]
+
+
 def _rhythm_of_trace(trace: np.ndarray, sfreq: float) -> list[float]:
     length = min(len(trace), round(RHYTHM_SECONDS * sfreq))
     segments = np.lib.stride_tricks.sliding_window_view(trace, length)[:: length // 2]
     transforms = fft.rfft(segments, 2 * length)
     longest_period = min(length // 2, int(sfreq / SLOWEST_RHYTHM_HZ))
     periods, regularities = _periods(transforms, longest_period, sfreq)
-
-    def weighted_median(by_segment: np.ndarray) -> float:
-        return np.quantile(by_segment, 0.5, weights=regularities**2, method="inverted_cdf")
-
-    period = weighted_median(periods)
-    deviation = weighted_median(np.abs(np.log(periods / period)))
+    weights = regularities**2
+    period = _weighted_median(periods, weights)
+    deviation = _weighted_median(np.abs(np.log(periods / period)), weights)
     drift = min(DRIFT_PER_MEDIAN_DEVIATION * deviation + LEAST_DRIFT, MOST_DRIFT)
-    jitter = TRUE_JITTER * weighted_median(_jitters(transforms, periods))
+    jitter = TRUE_JITTER * _weighted_median(_jitters(transforms, periods), weights)
     return [np.log(sfreq / period), regularities.mean(), np.log(jitter), np.log(drift)]
 
 

@@ -4,7 +4,7 @@ import lazy_loader
 
 from ioecog.compat import moved as _moved
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # torch takes seconds to import, and `ioecog --help` needs none of it. `__init__.pyi` has the names.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -15,8 +15,8 @@ def load(model: str | int | Path, *, plugin: type | str | None = None) -> Genera
     """Open a generator. No code from the model's folder is run.
 
     Args:
-        model: A saved folder; an MLflow URI such as `models:/ioecog-clusters@injured`; or a
-            cluster's id or name, for its champion in the current project. A cluster named
+        model: A saved folder; an MLflow URI such as `models:/lab-clusters@injured`; or `base`
+            or a cluster's id or name, for its champion in the current project. A cluster named
             `injured` holds other labels too: for that label alone, sample with `label=`.
         plugin: The class of a plug-in generator, or its import path. It is not needed in a project
             whose `params.yaml` names that class, and not used for ioecog's own models.

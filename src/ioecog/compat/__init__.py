@@ -1,4 +1,5 @@
 """What exists only so that projects and models of earlier releases keep working.
 
-A reader of today's product can skip this package.
+The preset `smoke` trains one of those models, since it is quick. Otherwise, a reader of today's
+product can skip this package.
 """

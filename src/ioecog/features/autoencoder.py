@@ -109,6 +109,8 @@ class ConvGru(nn.Module):
 
 
 def open_autoencoder(folder: Path) -> ConvGru:
+    """Open what `ConvGru.save` wrote. No stage does, but stored models have to keep opening."""
+
     def build(description: dict[str, Any]) -> ConvGru:
         return ConvGru(description["frequencies"], Autoencoder(**description["settings"]))
 

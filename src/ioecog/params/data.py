@@ -36,6 +36,7 @@ FeatureSet = Literal["thesis", "biomarkers", "autoencoder"]
 ENTITIES = ("subject", "session", "task", "acquisition", "run")
 BUILT_IN = (*ENTITIES, "label", "recording")  # other keys of a selection are patients' columns
 Unit = Annotated[str, BeforeValidator(parse_unit)]
+SHORTEST_WINDOW_SECONDS = 1
 LONGEST_WINDOW_SECONDS = 600
 GRID_SIZE = r"([1-9]\d*)\s*[xX*\u00d7]\s*([1-9]\d*)"
 
@@ -99,9 +100,9 @@ class Reading(Section):
     sfreq: Literal["auto"] | Rate = setting(
         "auto", "Working rate in Hz; auto is 512 if most recordings reach it, else their commonest"
     )
-    window_seconds: Annotated[float, Field(ge=1, le=LONGEST_WINDOW_SECONDS)] = setting(
-        20.0, "Length of a window"
-    )
+    window_seconds: Annotated[
+        float, Field(ge=SHORTEST_WINDOW_SECONDS, le=LONGEST_WINDOW_SECONDS)
+    ] = setting(20.0, "Length of a window")
     label: str = setting(
         "auto", "A column or BIDS entity; auto is resected or not, or a file list's label"
     )

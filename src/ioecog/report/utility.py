@@ -72,8 +72,8 @@ def _add_partners(page: Page, partners: pd.DataFrame, utility: Utility) -> None:
     if not outcomes.empty:
         page.table(
             pd.DataFrame(partner_verdicts(utility).items(), columns=["Added", "Useful?"]),
-            "Each partner's own gain, as if it were the only one. The channel classifier predicts "
-            "clusters and not labels, so it decides for itself which partners to train on.",
+            "Each partner's own gain, as if it were the only one. The tissue map decides for "
+            "itself which partners to train on.",
         )
         page.table(
             plain_titles(outcomes.drop(columns="windows_added")),

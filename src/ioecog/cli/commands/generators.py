@@ -10,6 +10,9 @@ from ioecog.cli.commands.options import DEVICE_HELP, Out, Overwrite, Settings, s
 from ioecog.system.errors import IoecogError
 from ioecog.system.overwriting import claim_file, claim_files, require_apart
 
+Model = Annotated[
+    str, typer.Argument(help="base, a cluster's id or name, a saved folder, or an MLflow URI.")
+]
 Count = Annotated[int, typer.Option("-n", help="How many to make.")]
 Seconds = Annotated[float | None, typer.Option(help="Length; the trained one by default.")]
 Seed = Annotated[int | None, typer.Option(help="Random by default, and stored in the file.")]
@@ -32,9 +35,7 @@ def _label_changes(texts: list[str]) -> dict[float, str]:
 
 
 def sample(
-    model: Annotated[
-        str, typer.Argument(help="A cluster's id or name, a saved folder, or an MLflow URI.")
-    ],
+    model: Model,
     n: Count,
     out: Out,
     seconds: Seconds = None,
@@ -121,9 +122,7 @@ def sample_grid(
 
 
 def sample_cohort(
-    model: Annotated[
-        str, typer.Argument(help="base, a cluster's id or name, a saved folder, or an MLflow URI.")
-    ],
+    model: Model,
     out: Annotated[Path, typer.Option(metavar="TREE", help="The folder for the BIDS tree.")],
     patients: Annotated[int, typer.Option(help="How many to make.")] = 20,
     grid: Annotated[str, typer.Option(metavar="SIZE", help="Rows x columns.")] = "4x5",
@@ -159,9 +158,7 @@ def sample_cohort(
 
 def fill_grid(
     recording: Path,
-    model: Annotated[
-        str, typer.Argument(help="A cluster's id or name, a saved folder, or an MLflow URI.")
-    ],
+    model: Model,
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .fif file.")],
     bad: Annotated[
         str, typer.Option(metavar="NAMES", help="Bad contacts besides the flat and marked ones.")

@@ -12,8 +12,7 @@ from ioecog.generators.levels.spectrum import knot_hz
 SPIKE_FLOOR_HZ = (12.0, 40.0)
 RIPPLE_FLOOR_HZ = (80.0, 160.0)
 
-# The columns of `Tracks.clues`.
-SPIKE_WAVE = 0
+# The columns of `Tracks.clues`, after the first, which has the spikes' wave.
 SPIKE_POWER = 1
 RIPPLE_POWER = 2
 CLUES = 3

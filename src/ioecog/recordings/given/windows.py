@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ioecog.params.data import Ingest
+from ioecog.params.data import LONGEST_WINDOW_SECONDS, SHORTEST_WINDOW_SECONDS, Ingest
 from ioecog.params.files import override
 from ioecog.params.pipeline import Params
 from ioecog.recordings.export import read_npz
@@ -22,9 +22,6 @@ from ioecog.signals.checks import check_units, check_windows
 from ioecog.signals.labels import learnable, require_anonymous
 from ioecog.signals.windows import Windows, by_chunks, patient_column
 from ioecog.system.errors import IoecogError, warn
-
-SHORTEST_WINDOW_SECONDS = 1
-LONGEST_WINDOW_SECONDS = 600
 
 
 def _is_path(signals: Any) -> bool:

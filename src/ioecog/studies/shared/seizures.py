@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from ioecog.params.data import Reading
+from ioecog.params.data import SHORTEST_WINDOW_SECONDS, Reading
 from ioecog.recordings.channels import montage_names
 from ioecog.recordings.sources.catalogue import Recording, Skipped
 from ioecog.recordings.sources.selection import filtered_out, matches
@@ -31,7 +31,6 @@ from ioecog.system.remote import remote_map
 
 SHUFFLED_NOTE = "The labels are shuffled (labels.shuffle), so every score should be at chance."
 SHORT_CLIP_QUANTILE = 0.1  # a window need not fit into clips that are shorter still
-SHORTEST_WINDOW_SECONDS = 1.0
 
 Settings = TypeVar("Settings", bound=Reading)
 # From windows (n, channels, samples) in µV and their rate, to (n, channels, ...).

@@ -39,7 +39,7 @@ def _nothing_added(validation_gain: float) -> Verdict:
     if pd.isna(validation_gain):
         reason = "No validation patient has a labelled window, so no synthetic ones were added."
         return Verdict(Answer.NOT_MEASURED, reason)
-    reason = f"Validation patients gained only {validation_gain:+.3f}, so none were added."
+    reason = f"On validation patients, the change was {validation_gain:+.3f}, so none were added."
     return Verdict(Answer.NO_GAIN, reason)
 
 
